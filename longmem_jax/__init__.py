@@ -1,0 +1,91 @@
+"""Exact, fast and differentiable long-memory time series.
+
+Importing the package changes no JAX setting, and loads pandas, Matplotlib and NumPyro only when a
+function that needs them is first used. Only the names in `__all__` are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from longmem_jax import datasets, likelihoods
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    FormatError,
+    LongmemError,
+    LongmemWarning,
+    MemoryLimitError,
+    ModelError,
+    OptionError,
+    PrecisionWarning,
+)
+from longmem_jax.inference.estimate import MLEResult
+from longmem_jax.inference.information import fisher_information, observed_information
+from longmem_jax.inference.mle import mle
+from longmem_jax.inference.optimizer import Status
+from longmem_jax.likelihoods.gaussian import loglik
+from longmem_jax.prediction.conditional import Prediction, forecast, impute
+from longmem_jax.prediction.simulation import simulate
+from longmem_jax.processes import constraints
+from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.parameters import parameter, setting
+
+if TYPE_CHECKING:
+    from longmem_jax.api.fitting import fit
+    from longmem_jax.api.predictions import PredictionResult
+    from longmem_jax.api.result import FitResult, load_result
+
+__version__ = "0.1.0"
+
+_LAZY = {
+    "FitResult": "api.result",
+    "PredictionResult": "api.predictions",
+    "fit": "api.fitting",
+    "load_result": "api.result",
+}
+
+__all__ = [
+    "ARFIMA",
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "FitResult",
+    "FormatError",
+    "LongmemError",
+    "LongmemWarning",
+    "MLEResult",
+    "MemoryLimitError",
+    "ModelError",
+    "OptionError",
+    "PrecisionWarning",
+    "Prediction",
+    "PredictionResult",
+    "Process",
+    "Status",
+    "constraints",
+    "datasets",
+    "fisher_information",
+    "fit",
+    "forecast",
+    "impute",
+    "likelihoods",
+    "load_result",
+    "loglik",
+    "mle",
+    "observed_information",
+    "parameter",
+    "setting",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The friendly layer: checked input, labelled results, files and plots."""

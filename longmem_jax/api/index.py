@@ -1,0 +1,156 @@
+"""The time axis of a pandas series: find its step, put back absent dates, and extend it."""
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.errors import DataError
+
+_HOLIDAY = 4  # up to this many weekdays in a row may be absent from trading-day data
+_SPARSEST = 10  # a regular index has at least one date in this many
+_REMEDY = "pass the values alone (.to_numpy()) if they are equally spaced and in time order"
+
+
+def regular(index: pd.Index) -> pd.Index:
+    """Return `index` with its absent times put back. Labels that are not times stay as given."""
+    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    if not timed and index.dtype.kind not in "iuf":
+        return index
+    _check_order(index)
+    if len(index) < 3 or isinstance(index, pd.RangeIndex):
+        return index
+    if isinstance(index, pd.DatetimeIndex):
+        return index if index.freq is not None else _regular_dates(index)
+    if isinstance(index, pd.PeriodIndex):
+        ordinals = _filled(index.asi8, index)  # type: ignore[attr-defined]
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)  # type: ignore[arg-type]
+    if isinstance(index, pd.TimedeltaIndex):
+        return pd.Index(_filled(index.asi8, index).astype(index.dtype), name=index.name)  # type: ignore[attr-defined,arg-type]
+    if index.dtype.kind == "f":
+        return _regular_floats(index)
+    return pd.Index(_filled(index.to_numpy("int64"), index), name=index.name)
+
+
+def _check_order(index: pd.Index) -> None:
+    if index.hasnans:
+        raise DataError(f"The index of y has missing times; drop those rows, or {_REMEDY}.")
+    if not index.is_unique:
+        raise DataError(
+            f"The index of y has the duplicate time {index[index.duplicated()][0]}; keep one "
+            f"value for each time, or {_REMEDY}."
+        )
+    if not index.is_monotonic_increasing:
+        first = int(np.argmax(index[1:] < index[:-1]))
+        raise DataError(
+            f"The index of y is not sorted: {index[first + 1]} follows {index[first]}. "
+            f"Call .sort_index(), or {_REMEDY}."
+        )
+
+
+def _grid(ticks: np.ndarray) -> np.ndarray | None:
+    """Return the equally spaced integers that hold `ticks`, or None if there are none."""
+    steps = np.diff(ticks)
+    step = steps.min()
+    if step <= 0 or np.any(steps % step) or (ticks[-1] - ticks[0]) // step > _SPARSEST * len(ticks):
+        return None
+    # One stray time would otherwise halve the step and turn every other entry into a gap.
+    if np.mean(steps == step) < 0.05:
+        return None
+    return np.arange(ticks[0], ticks[-1] + 1, step)
+
+
+def _filled(ticks: np.ndarray, index: pd.Index) -> np.ndarray:
+    grid = _grid(ticks)
+    if grid is None:
+        raise _uneven(index)
+    return grid
+
+
+def _uneven(index: pd.Index) -> DataError:
+    return DataError(
+        f"The times of y ({index[0]}, {index[1]}, ..., {index[-1]}) are not equally spaced. "
+        f"Resample the series to one frequency, or {_REMEDY}."
+    )
+
+
+def _regular_floats(index: pd.Index) -> pd.Index:
+    """Handle times such as decimal years, which are equally spaced only up to rounding."""
+    times = index.to_numpy(float)
+    steps = np.diff(times)
+    counts = steps / np.mean(steps[steps < 1.5 * steps.min()])
+    if np.any(np.abs(counts - np.round(counts)) > 0.2 * np.sqrt(counts)):
+        raise _uneven(index)
+    ticks = np.concatenate([[0], np.cumsum(np.round(counts))]).astype("int64")
+    return pd.Index(np.interp(_filled(ticks, index), ticks, times), name=index.name)
+
+
+def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    if (inferred := pd.infer_freq(index)) is not None:
+        return pd.DatetimeIndex(index, freq=inferred)
+    local = index.tz_localize(None)
+    months = (12 * local.year + local.month).to_numpy("int64")
+    days = local.to_numpy("datetime64[D]")
+    if (by_month := _grid(months)) is not None and np.median(np.diff(days).astype(int)) >= 28:
+        # Monthly or slower. The dates may drift within their month, as trading days do.
+        full = [
+            _months_later(index, month - months[0])
+            for month in by_month[~np.isin(by_month, months)]
+        ]
+        return _with_frequency(index.union(pd.DatetimeIndex(full, dtype=index.dtype)), index)
+    daily = np.all(np.diff(days).astype(int) > 0)
+    if daily and np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1:
+        return _trading_days(index, days)
+    by_clock = len(set(local.time)) == 1  # so a change of daylight saving time is no unevenness
+    ticks = _filled((local if by_clock else index).asi8, index)  # type: ignore[attr-defined]
+    grid = pd.DatetimeIndex(ticks.astype(f"datetime64[{index.unit}]"), name=index.name)
+    if index.tz is not None:
+        grid = (
+            grid.tz_localize(index.tz) if by_clock else grid.tz_localize("UTC").tz_convert(index.tz)
+        )
+    return _with_frequency(grid, index)
+
+
+def _months_later(index: pd.DatetimeIndex, months: int) -> pd.Timestamp:
+    later = index[0] + pd.DateOffset(months=int(months))
+    return later + pd.offsets.MonthEnd(0) if index.is_month_end.all() else later
+
+
+def _with_frequency(full: pd.Index, given: pd.Index) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(full, freq=pd.infer_freq(full), name=given.name)  # type: ignore[arg-type]
+
+
+def _trading_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex:
+    """Take weekends and holidays for no time at all, and only longer closures for gaps."""
+    absent = np.busday_count(days[:-1], days[1:]) - 1
+    for i in np.flatnonzero(absent > _HOLIDAY)[::-1]:
+        closed = pd.DatetimeIndex([index[i] + pd.offsets.BDay(k + 1) for k in range(absent[i])])
+        index = index.union(closed.as_unit(index.unit).rename(index.name))  # type: ignore[assignment]
+    return index
+
+
+def future(index: pd.Index, steps: int) -> pd.Index:
+    """Return the next `steps` times of a regular index, or positions if it holds no times."""
+    ahead = np.arange(1, steps + 1)
+    if isinstance(index, pd.DatetimeIndex):
+        return _future_dates(index, steps)
+    if isinstance(index, pd.PeriodIndex):
+        ticks = index.asi8  # type: ignore[attr-defined]
+        ordinals = ticks[-1] + (ticks[-1] - ticks[-2]) * ahead
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)  # type: ignore[arg-type]
+    if index.dtype.kind == "f":
+        return pd.Index(
+            index[-1] + (index[-1] - index[0]) / (len(index) - 1) * ahead, name=index.name
+        )
+    if index.dtype.kind in "ium":
+        return pd.Index(index[-1] + (index[-1] - index[-2]) * ahead, name=index.name)
+    return pd.RangeIndex(len(index), len(index) + steps)
+
+
+def _future_dates(index: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
+    frequency = index.freq
+    if frequency is None and (index[-1] - index[0]).days >= 27 * (len(index) - 1):
+        first, last = (12 * date.year + date.month for date in (index[0], index[-1]))
+        step = (last - first) // (len(index) - 1)
+        dates = [index[-1] + pd.DateOffset(months=step * (k + 1)) for k in range(steps)]
+        return pd.DatetimeIndex(dates, dtype=index.dtype, name=index.name)
+    dates = pd.date_range(index[-1], periods=steps + 1, freq=frequency or "B", unit=index.unit)  # type: ignore[assignment]
+    return dates[1:].rename(index.name)  # type: ignore[attr-defined]

@@ -1,0 +1,51 @@
+"""Everything that a fit found, as plain data. A result is a view of one record."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from longmem_jax.api.design import Design
+from longmem_jax.inference.optimizer import Status
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.processes.base import Process
+
+
+class Maximum(NamedTuple):
+    """One maximum of the likelihood. `beta` has a value for each label of the design."""
+
+    process: Process
+    beta: np.ndarray
+    llf: float
+    at_boundary: bool
+
+    @property
+    def params(self) -> np.ndarray:
+        """`beta`, then the parameters of the process."""
+        return np.concatenate([self.beta, self.process.params])
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Record:
+    """What was asked, and what was found. `cov` has zeros for fixed parameters."""
+
+    design: Design
+    likelihood: Likelihood
+    fixed: dict[str, float]
+    dist: str
+    cov_type: str
+    best: Maximum
+    others: tuple[Maximum, ...]
+    cov: np.ndarray
+    status: Status
+    steps: int
+
+    @property
+    def labels(self) -> list[str]:
+        """The label of each parameter."""
+        return [*self.design.labels, *self.best.process.param_names]
+
+    @property
+    def deviations(self) -> np.ndarray:
+        """The differenced series less its mean and regression: a draw of the process."""
+        return self.design.y - self.design.matrix() @ self.best.beta

@@ -1,0 +1,139 @@
+"""A fit in words: its table, and what is doubtful about it."""
+
+import html
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.record import Record
+from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning
+from longmem_jax.inference.optimizer import Status
+
+if TYPE_CHECKING:
+    from longmem_jax.api.result import FitResult
+
+_WIDTH = 78
+_MODES_SHOWN = 4
+_FAILURES = {
+    Status.MAX_STEPS: "the search used all its steps. Raise max_steps, or try a simpler model",
+    Status.STALLED: "the search stalled short of a maximum. Try a simpler model, or another start",
+    Status.NOT_FINITE: "the likelihood is not finite at the start. Try another start",
+    Status.NOT_A_MAXIMUM: (
+        "the likelihood is flat or curves upward where the search ended, so there are no "
+        "standard errors. Some parameters may be redundant: try a simpler model"
+    ),
+}
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def as_text(self) -> str:
+        """Return the plain text."""
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def doubts(record: Record) -> list[LongmemWarning]:
+    """Return a warning for each reason to doubt the fit."""
+    found: list[LongmemWarning] = []
+    if record.status != Status.CONVERGED:
+        found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
+    process = record.best.process
+    near = dict(zip(process.param_names, process._near_edge(), strict=True))
+    for (labels, constraint), values in process._split():
+        edge = [
+            f"{label} = {value:.5g}"
+            for label, value in zip(labels, values, strict=True)
+            if near[label] and label not in record.fixed
+        ]
+        if edge:
+            found.append(
+                BoundaryWarning(
+                    f"The estimate {', '.join(edge)} is at the edge of its region, where standard "
+                    f"errors are unreliable. {constraint.advice}"
+                )
+            )
+    return found
+
+
+def summarise(result: "FitResult", alpha: float) -> Summary:
+    """Return the text of `FitResult.summary`."""
+    record = result._record
+    table = _table(result, alpha)
+    width = max(_WIDTH, *map(len, table))
+    name = record.design.data.name
+    lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
+    lines += ["-" * width, *table, "=" * width]
+    for note in [*_notes(result), *(f"Warning: {doubt}" for doubt in doubts(record))]:
+        lines += textwrap.wrap(note, width)
+    if record.others:
+        others = result.modes.iloc[1 : 1 + _MODES_SHOWN]
+        shown = others[["llf", *result.process.param_names]].map(lambda x: f"{x:.5g}")
+        shown["llf"] = others["llf"].map("{:.3f}".format)
+        shown[""] = np.where(others["at_boundary"], "(edge)", "")
+        lines += [f"Other maxima of the likelihood ({len(record.others)} found):"]
+        lines += shown.to_string(index=False).splitlines()
+    return Summary("\n".join(line.rstrip() for line in lines))
+
+
+def _facts(result: "FitResult") -> list[str]:
+    gaps = int(np.isnan(result._record.design.data.y).sum())
+    left = {
+        "Method": result.method,
+        "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
+        "Covariance": result.cov_type,
+        "Converged": "yes" if result.converged else "NO",
+    }
+    right = {
+        "Log-likelihood": result.llf,
+        "AIC": result.aic,
+        "BIC": result.bic,
+        "HQIC": result.hqic,
+    }
+    return [
+        f"{a + ':':<14}{x:<28}{b + ':':<16}{y:>20.3f}"
+        for (a, x), (b, y) in zip(left.items(), right.items(), strict=True)
+    ]
+
+
+def _table(result: "FitResult", alpha: float) -> list[str]:
+    limits = result.conf_int(alpha)
+    columns: list[tuple[str, pd.Series, str]] = [
+        ("coef", result.params, ".6g"),
+        ("std err", result.bse, ".4g"),
+        ("z", result.tvalues, ".2f"),
+        ("P>|z|", result.pvalues, ".3f"),
+        (f"[{alpha / 2:g}", limits[0], ".5g"),
+        (f"{1 - alpha / 2:g}]", limits[1], ".5g"),
+    ]
+    rows = [["", *(title for title, _, _ in columns)]]
+    for label in result.params.index:
+        cells = [format(values[label], style) for _, values, style in columns]
+        rows.append([label, *([cells[0], "fixed", *[""] * 4] if label in result.fixed else cells)])
+    widths = [max(9, *map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        row[0].ljust(widths[0] + 3)
+        + "".join(c.rjust(w + 2) for c, w in zip(row[1:], widths[1:], strict=True))
+        for row in rows
+    ]
+
+
+def _notes(result: "FitResult") -> list[str]:
+    record, notes = result._record, []
+    if result.diff:
+        notes.append(
+            f"The model describes the series after {result.diff} difference(s); "
+            f"total d = {result.total_d:.4f}."
+        )
+    plain = record.design.mean == "sample" or not record.likelihood.sees_mean
+    if record.design.mean and plain and "const" not in record.fixed:
+        notes.append("const is the sample mean, with its standard error under the fitted process.")
+    return notes

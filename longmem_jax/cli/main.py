@@ -1,0 +1,66 @@
+"""Parse the arguments, run a command, and turn errors and warnings into single lines."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from longmem_jax import __version__
+from longmem_jax.cli import cache, fit, forecast, simulate
+from longmem_jax.errors import LongmemError
+
+_COMMANDS = {"fit": fit, "forecast": forecast, "simulate": simulate}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"longmem: error: {message} (see '{self.prog} --help')\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: a flag added later must not change what an old command line means.
+    parser = _Parser(
+        prog="longmem", description="Exact, fast long-memory time series.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"longmem {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        about = module.__doc__
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"longmem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _show_warning(message: object, *details: Any, **more: Any) -> None:
+    _say("warning", message)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; return 0, or 2 for bad input."""
+    args = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            cache.ignore_its_warnings()
+            print(_COMMANDS[args.command].run(args), flush=True)
+    except LongmemError as error:
+        _say("error", error)
+        return 2
+    except BrokenPipeError:  # the reader, such as head, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def run() -> NoReturn:
+    """Run as a process of its own, which may keep compiled programs on disk."""
+    cache.enable()
+    sys.exit(main())

@@ -1,0 +1,139 @@
+"""The arguments and the output that the commands have in common."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import longmem_jax as lm
+from longmem_jax.errors import OptionError
+from longmem_jax.likelihoods.registry import METHODS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DEFAULT_MODEL = "ARFIMA(0,d,0)"
+_MEANS = {"gls": True, "sample": "sample", "zero": False}
+
+
+def assignment(text: str) -> tuple[str, float]:
+    """Parse LABEL=VALUE."""
+    label, _, value = text.rpartition("=")
+    try:
+        if label:
+            return label.strip(), float(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not of the form LABEL=NUMBER, as in d=0.3")
+
+
+def by_label(pairs: list[tuple[str, float]] | None) -> dict[str, float]:
+    """Gather repeated LABEL=VALUE flags."""
+    found: dict[str, float] = {}
+    for label, value in pairs or []:
+        if found.setdefault(label, value) is not value:
+            raise OptionError(f"{label} is given twice; give it once.")
+    return found
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that name a series."""
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a CSV file, or - for standard input (default: the bundled Nile minima)",
+    )
+    parser.add_argument("--column", metavar="NAME", help="the column that holds the series")
+
+
+def add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `lm.fit`."""
+    add = parser.add_argument
+    add("--model", metavar="M", help=f"such as 'ARFIMA(1,d,1)' (default: '{DEFAULT_MODEL}')")
+    add("--method", metavar="M", help=f"the likelihood: {', '.join(METHODS)} (default: exact)")
+    add("--mean", choices=list(_MEANS), help="how to estimate the mean (default: gls)")
+    add("--diff", type=int, metavar="K", help="take K whole differences first")
+    add(
+        "--fix",
+        type=assignment,
+        action="append",
+        metavar="LABEL=VALUE",
+        help="fix a parameter; repeatable",
+    )
+
+
+def series(args: argparse.Namespace) -> "pd.Series":
+    """Return the series that the arguments name."""
+    from longmem_jax.api.files import read_csv
+
+    if args.file is not None:
+        return read_csv(args.file, args.column)
+    if args.column is not None:
+        raise OptionError("--column needs a FILE; give one, or leave it out for the Nile minima.")
+    return lm.datasets.nile()
+
+
+def model_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `lm.fit`."""
+    return {
+        "model": DEFAULT_MODEL if args.model is None else args.model,
+        "method": args.method,
+        "mean": _MEANS[args.mean or "gls"],
+        "diff": args.diff or 0,
+        "fixed": by_label(args.fix),
+    }
+
+
+def as_json(content: dict[str, Any]) -> str:
+    """Return strict JSON, with null for NaN."""
+    from longmem_jax.api.storage import plain
+
+    return json.dumps(plain(content), allow_nan=False)
+
+
+def as_csv(table: "pd.DataFrame") -> str:
+    """Return a table as CSV, without the last line end."""
+    return table.to_csv(index_label=str(table.index.name or "time"), lineterminator="\n").rstrip(
+        "\n"
+    )
+
+
+def check_output(path: str | None, source: str | None) -> None:
+    """Refuse, before any work, an output path that has no folder or that is the input."""
+    if path is None:
+        return
+    target = Path(path).resolve()
+    if target.is_dir() or not target.parent.is_dir():
+        raise OptionError(f"Cannot write {path}: it is a folder, or lies in none. Choose another.")
+    if source is not None and target == Path(source).resolve():
+        raise OptionError(f"{path} is the input file; choose another name for the output.")
+
+
+def add_process_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that give a process to draw from."""
+    add = parser.add_argument
+    add("--model", metavar="M", required=True, help="such as 'ARFIMA(0,0.3,0)' or 'ARFIMA(1,d,1)'")
+    add(
+        "--param",
+        type=assignment,
+        action="append",
+        metavar="LABEL=VALUE",
+        help="a parameter, such as ar.L1=0.5; repeatable (defaults: const=0, sigma2=1)",
+    )
+    add("-n", "--n", type=int, default=1000, help="the length of each series (default: 1000)")
+    add("--seed", type=int, default=0, help="the same seed gives the same draws (default: 0)")
+
+
+def true_process(args: argparse.Namespace) -> tuple[lm.Process, float]:
+    """Return the process that the arguments give, and its mean."""
+    from longmem_jax.api.models import as_model
+
+    process, values = as_model(args.model, by_label(args.param))
+    const = values.pop("const", 0.0)
+    process = process.with_params(values)
+    if absent := [k for k in process.param_names if k not in values and k != "sigma2"]:
+        raise OptionError(
+            f"{args.model} needs a value for {', '.join(absent)}; add --param {absent[0]}=VALUE."
+        )
+    return process, const

@@ -1,0 +1,41 @@
+"""Draw series from a model and print them as CSV."""
+
+import argparse
+
+import numpy as np
+
+import longmem_jax as lm
+from longmem_jax.cli import shared
+from longmem_jax.likelihoods.base import require_memory
+from longmem_jax.numerics.programs import in_float64
+from longmem_jax.options import whole_number
+from longmem_jax.prediction.simulation import METHODS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of this command."""
+    shared.add_process_arguments(parser)
+    add = parser.add_argument
+    add("--reps", type=int, default=1, metavar="R", help="how many series (default: 1)")
+    add("--method", choices=METHODS, default="auto", help="the algorithm (default: auto)")
+
+
+@in_float64
+def run(args: argparse.Namespace) -> str:
+    """Return the output of this command."""
+    import pandas as pd
+
+    from longmem_jax.api.models import describe
+    from longmem_jax.api.predictions import random_key
+
+    n, reps = whole_number("--n", args.n), whole_number("--reps", args.reps)
+    require_memory(f"{reps:,} series of {n:,} values", 100 * reps * n, "ask for fewer at a time")
+    process, const = shared.true_process(args)
+    draws = lm.simulate(random_key(args.seed), process, n, shape=(reps,), method=args.method)
+    values = const + np.asarray(draws)
+    if args.json:
+        params = {"const": const} | dict(zip(process.param_names, process.params, strict=True))
+        about = {"model": describe(process, {}), "params": params, "n": n, "seed": args.seed}
+        return shared.as_json(about | {"series": values})
+    names = ["value"] if reps == 1 else [f"value{i + 1}" for i in range(reps)]
+    return shared.as_csv(pd.DataFrame(values.T, pd.RangeIndex(1, n + 1), names))

@@ -1,0 +1,54 @@
+"""The errors and warnings of the package. Each message names the cause and the remedy."""
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "FormatError",
+    "LongmemError",
+    "LongmemWarning",
+    "MemoryLimitError",
+    "ModelError",
+    "OptionError",
+    "PrecisionWarning",
+]
+
+
+class LongmemError(ValueError):
+    """Base class of every error that bad input causes."""
+
+
+class DataError(LongmemError):
+    """The series, its index, its mask or its regressors cannot be used."""
+
+
+class ModelError(LongmemError):
+    """A model string, a label or a parameter value is wrong."""
+
+
+class OptionError(LongmemError):
+    """An option is unknown, out of range, or does not apply."""
+
+
+class MemoryLimitError(LongmemError):
+    """The chosen engine would need more memory than it allows itself."""
+
+
+class FormatError(LongmemError):
+    """A saved result cannot be read."""
+
+
+class LongmemWarning(UserWarning):
+    """Base class of every warning of the package."""
+
+
+class ConvergenceWarning(LongmemWarning):
+    """A search or a sampler did not settle, so its result is doubtful."""
+
+
+class BoundaryWarning(LongmemWarning):
+    """An estimate lies at the edge of the region where the model or the method is valid."""
+
+
+class PrecisionWarning(LongmemWarning):
+    """A result has fewer correct digits than usual."""

@@ -1,0 +1,1 @@
+"""The optimiser, maximum likelihood and information."""

@@ -1,0 +1,104 @@
+"""Fisher information: in the limit, for n values, and as observed. Each is per observation."""
+
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from longmem_jax.errors import PrecisionWarning
+from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.gaussian import sample_loglik
+from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.numerics.arrays import Length, is_traced
+from longmem_jax.numerics.derivatives import value_and_jacobian
+from longmem_jax.numerics.programs import program
+from longmem_jax.numerics.quadrature import adaptive_rule
+from longmem_jax.options import whole_number
+from longmem_jax.processes.base import Process, prepared
+
+
+def fisher_information(process: Process, n: int | None = None) -> Array:
+    """Return the information per observation, ordered as `process.param_names`.
+
+    Without `n` it is the limit Gamma(theta) of Chan and Palma (2006, equation 17): the integral
+    of (d log f / d theta_i)(d log f / d theta_j) / (4 pi) over the circle. With `n` it is the
+    exact expected information of n values, tr(T^-1 T_i T^-1 T_j) / 2, over n.
+
+    A process outside its region raises if it is concrete, and gives NaN if it is traced.
+    """
+    ready = prepared(process)
+    process._check()
+    if n is not None:
+        return expected_information(ready, whole_number("n", n), n)
+    information, error = limit_information(ready)
+    if not is_traced(error) and error > 100 * _tolerance(error):
+        warnings.warn(
+            f"The spectrum of {process!r} is so sharply peaked that its information is right only "
+            f"to about {float(error):.0e}; give n for the exact information of n values.",
+            PrecisionWarning,
+            stacklevel=2,
+        )
+    return information
+
+
+def observed_information(
+    process: Process, y: Any, method: str | Likelihood = "exact", *, observed: Any = None
+) -> Array:
+    """Return minus the Hessian of `loglik`, over the number of observed values."""
+    ready = prepared(process)
+    sample, chosen = as_sample(y, observed, as_likelihood(method))
+    if not is_traced(process) and not chosen.valid(process):
+        process._check()
+    return sample_information(ready, sample, chosen)
+
+
+def _tolerance(like: Array) -> float:
+    return 1e-9 if like.dtype == jnp.float64 else 1e-4
+
+
+def _symmetric(matrix: Array, valid: Array) -> Array:
+    return jnp.where(valid, (matrix + matrix.T) / 2, jnp.nan)
+
+
+@program()
+def limit_information(process: Process) -> tuple[Array, Array]:
+    """Return Gamma(theta), and the estimated relative error of its quadrature."""
+
+    def scores(process: Process, omega: Array) -> Array:
+        log_f = lambda params: process.with_params(params)._log_spectrum(omega)  # noqa: E731
+        return jax.jacfwd(log_f)(process.params)
+
+    still = lax.stop_gradient(process)
+    breaks = jnp.sort(jnp.concatenate([jnp.array([0, jnp.pi]), jnp.asarray(still.poles())]))
+    rule = adaptive_rule(lambda omega: scores(still, omega) ** 2, breaks, _tolerance(breaks))
+    found = scores(process, rule.nodes)
+    information = (found.T * rule.weights) @ found / (2 * jnp.pi)
+    return _symmetric(information, process.in_region()), rule.error
+
+
+@program("size")
+def expected_information(process: Process, size: int, length: Length) -> Array:
+    """Return the exact information of `length` values, with no n x n matrix.
+
+    It is minus half the second derivative of log det T in the autocovariances, taken along
+    their derivatives in the parameters.
+    """
+
+    def both(params: Array) -> tuple[Array, Array]:
+        moved = process.with_params(params)
+        return exact.inverse(moved, size, length).logdet_gradient(), moved.acvf(size)
+
+    _, (of_gradient, of_acvf) = value_and_jacobian(both, process.params, size)
+    return _symmetric(-of_gradient @ of_acvf.T / (2 * length), process.in_region())
+
+
+@program("method")
+def sample_information(process: Process, sample: Sample, method: Likelihood) -> Array:
+    """Return the observed information of the first column of `sample`."""
+    score = jax.grad(lambda params: sample_loglik(process.with_params(params), sample, method))
+    _, hessian = value_and_jacobian(score, process.params, sample.size)
+    return _symmetric(-hessian / sample.count, method.valid(process))

@@ -1,0 +1,146 @@
+"""The search for every maximum, over concrete data.
+
+Whittle's likelihood is climbed from many starts, and the problem's own from each distinct place
+where those searches end. The compiled programs are shared by all starts.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.inference.estimate import MLEResult, estimate
+from longmem_jax.inference.optimizer import Search, Status, minimize
+from longmem_jax.inference.problem import Problem, climb, pilot, set_up
+from longmem_jax.inference.regression import Regression
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.whittle import Periodogram
+from longmem_jax.numerics.programs import program
+from longmem_jax.processes.base import Process, prepared
+
+_SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
+_HOPELESS = 50.0  # a pilot this far below the best, in log-likelihood, is not followed
+_SAME_PLACE = 0.01
+_SAME_HEIGHT = 1e-5
+
+
+class Mode(NamedTuple):
+    """Where one or more searches ended."""
+
+    process: Process
+    beta: np.ndarray
+    loglik: float
+    converged: bool
+    at_boundary: bool
+
+
+def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResult, list[Mode]]:
+    """Return the highest maximum in NumPy, and the other maxima found, highest first."""
+    start = problem.normalised(start)
+    regression, spectrum = set_up(sample, problem.mean)
+    places = _starts(start, problem, jax.device_get(spectrum))
+    start = start.from_unconstrained(places[0], problem.held(start))
+    ready = prepared(start)
+    if problem.wants_pilot(start):
+        led = _pilots(start, places, spectrum, problem)
+        places = led + (places if sample.size <= _SHORT else places[:1])
+    searches = [climb(ready, u[None], regression.sample, spectrum, problem) for u in places]
+    # Of the searches that reach the same height, one that says it converged comes first.
+    searches = sorted(
+        jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)
+    )
+    best = jax.device_get(estimate(ready, searches[0], regression, problem))
+    way_back = jax.device_get(regression._replace(sample=None))  # type: ignore[arg-type]
+    modes: list[Mode] = []
+    for search in searches:
+        mode = _mode(start, search, way_back, problem)
+        if not modes or (mode.converged and not any(_same(mode, other) for other in modes)):
+            modes.append(mode)
+    return best._replace(process=best.process.with_params(best.process.params)), modes[1:]
+
+
+def _starts(start: Process, problem: Problem, spectrum: Periodogram) -> list[np.ndarray]:
+    """Return the distinct starting points inside the region, in unconstrained space."""
+    real, held = spectrum.weights > 0, problem.held(start)
+    changes = start._starts(
+        np.asarray(spectrum.omega)[real], np.asarray(spectrum.values)[0, 0, real]
+    )
+    moved = [start.with_params({k: v for k, v in c.items() if k not in held}) for c in changes]
+    inside = [process for process in [start, *moved] if problem.method.valid(process)]
+    if not inside:
+        inside = [feasible(start, held)]
+    return list({u.tobytes(): u for u in (p.to_unconstrained(held) for p in inside)}.values())
+
+
+def _pilots(
+    start: Process, places: list[np.ndarray], spectrum: Periodogram, problem: Problem
+) -> list[np.ndarray]:
+    """Return the distinct, promising maxima of Whittle's likelihood."""
+    held, kept = problem.held(start), []
+    found = [pilot(prepared(start.from_unconstrained(u, held)), spectrum, problem) for u in places]
+    found = sorted(jax.device_get(found), key=lambda search: search.value)
+    seen: list[Process] = []
+    for search in found:
+        process = start.from_unconstrained(search.x, held)
+        if search.value < found[0].value + _HOPELESS and not any(_near(process, p) for p in seen):
+            seen.append(process)
+            kept.append(search.x)
+    return kept  # type: ignore[return-value]
+
+
+def _near(a: Process, b: Process) -> bool:
+    scale = np.where(a._variances(), a.params, 1)
+    return bool(np.all(np.abs(a.params - b.params) < _SAME_PLACE * scale))
+
+
+def _same(a: Mode, b: Mode) -> bool:
+    gap = abs(a.loglik - b.loglik)
+    return gap < _SAME_HEIGHT or (gap < 1e3 * _SAME_HEIGHT and _near(a.process, b.process))
+
+
+def _mode(start: Process, search: Search, regression: Regression, problem: Problem) -> Mode:
+    process = start.from_unconstrained(search.x, problem.held(start))._rescaled(search.extra[0])
+    coefficients = np.pad(search.extra[1:], (int(problem.mean == "sample"), 0))
+    return Mode(
+        process,
+        np.asarray(regression.offset + regression.basis @ coefficients),
+        -float(search.value),
+        bool(search.status == Status.CONVERGED),
+        bool(np.any(process._near_edge() & process._free(problem.fixed))),
+    )
+
+
+def feasible(start: Process, fixed: tuple[str, ...]) -> Process:
+    """Return a process inside the region with the `fixed` values of `start`, or raise.
+
+    A fixed value may need company: ar.L1 = 1.2 is stationary only if ar.L2 is below -0.2.
+    """
+    targets = dict(zip(start.param_names, start.params, strict=True))
+    kept: Mapping[str, Any] = {label: targets[label] for label in fixed}
+    if np.all(np.isfinite(start.params)):
+        found = jax.device_get(_nearest_inside(prepared(start), fixed)).with_params(kept)
+        if found.in_region():
+            return found
+    start._check()
+    return start
+
+
+@program("fixed")
+def _nearest_inside(target: Process, fixed: tuple[str, ...]) -> Process:
+    held = ~target._free(fixed) & ~target._variances()
+
+    def misfit(u: Array) -> Array:
+        return 1e3 * (target.from_unconstrained(u).params - target.params)[held]
+
+    def curvature(u: Array) -> Array:
+        jacobian = jax.jacfwd(misfit)(u)
+        return jacobian.T @ jacobian + jnp.eye(len(u))
+
+    def objective(u: Array) -> tuple[Array, Array]:
+        return (jnp.sum(misfit(u) ** 2) + jnp.sum(u**2)) / 2, jnp.zeros(0)
+
+    origin = jnp.full((1, len(held)), -0.1)
+    return target.from_unconstrained(minimize(objective, curvature, origin, 200, 0).x)

@@ -1,0 +1,40 @@
+"""The exact likelihood by dense algebra: O(n^3), and the reference for the other engines."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jax import Array
+
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms, require_memory
+from longmem_jax.numerics import dense, toeplitz
+from longmem_jax.processes.base import Process
+
+_MATRICES = 8  # n x n arrays alive at once during a gradient
+
+
+@dataclasses.dataclass(frozen=True)
+class Cholesky(Likelihood):
+    """Factor the n x n covariance matrix. It refuses series of more than 8,192 values."""
+
+    name = "cholesky"
+    takes_gaps = True
+
+    def prepare(self, sample: Sample) -> Evaluator:
+        require_dense(sample.size, "use method='exact', whose memory is linear in n")
+
+        def terms(process: Process) -> Terms:
+            logdet, white = dense.whiten(covariance(process, sample.mask), sample.columns)
+            return Terms(logdet, white @ white.T, sample.count)
+
+        return terms
+
+
+def require_dense(n: int, remedy: str) -> None:
+    """Refuse dense algebra on a long series."""
+    require_memory(f"Dense algebra on {n:,} values", _MATRICES * 8 * n**2, remedy)
+
+
+def covariance(process: Process, mask: Array) -> Array:
+    """Return the covariance matrix, with the identity in the rows and columns not in `mask`."""
+    n = mask.shape[0]
+    return jnp.where(mask[:, None] & mask, toeplitz.dense(process.acvf(n)), jnp.eye(n))

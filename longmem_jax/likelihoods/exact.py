@@ -1,0 +1,86 @@
+"""The choice of the fastest exact engine."""
+
+import dataclasses
+from typing import Self
+
+import numpy as np
+from jax import Array
+
+from longmem_jax.likelihoods import arfima, gaps
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
+from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
+from longmem_jax.numerics import levinson
+from longmem_jax.numerics.arrays import Length
+from longmem_jax.numerics.toeplitz import ToeplitzInverse
+from longmem_jax.options import whole_number
+from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.base import Process
+
+
+@dataclasses.dataclass(frozen=True)
+class Exact(Likelihood):
+    """The exact Gaussian likelihood, by the fastest engine for the process and the size.
+
+    The gaps of a concrete mask are counted. For a traced mask, `max_gaps` bounds their number,
+    and more gaps than that give NaN; without it the masked dense engine is used.
+    """
+
+    max_gaps: int | None = None
+
+    name = "exact"
+    takes_gaps = True
+
+    def __post_init__(self) -> None:
+        if self.max_gaps is not None:
+            whole_number("max_gaps", self.max_gaps, minimum=0)
+
+    def prepare(self, sample: Sample) -> Evaluator:
+        if sample.observed is None:
+            return lambda process: _terms(process, sample)
+        if self.max_gaps is None:
+            require_dense(sample.size, "bound the traced mask's gaps with Exact(max_gaps=...)")
+            return Cholesky().prepare(sample)
+        found = self._locate(sample.observed)
+        return lambda process: gaps.terms(
+            inverse(process, sample.size, sample.length), sample, found
+        )
+
+    def _locate(self, observed: Array) -> gaps.Gaps:
+        size = observed.shape[0]
+        limit = size if self.max_gaps is None else min(self.max_gaps, size)
+        found = gaps.locate(observed, max(limit, 1))
+        return found._replace(fit=found.fit & ((limit > 0) | observed.all()))
+
+    def _for_gaps(self, observed: np.ndarray | None) -> Self:
+        if observed is None:
+            return self
+        # Rounded up, so that masks with about as many gaps share a compiled program.
+        count = int(np.sum(~observed))
+        unit = max(8, 1 << max(count.bit_length() - 3, 0))
+        return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
+
+
+def _has_closed_form(process: Process) -> bool:
+    # A subclass may have changed the autocovariances.
+    return type(process) is ARFIMA
+
+
+def _terms(process: Process, sample: Sample) -> Terms:
+    if _has_closed_form(process):
+        return arfima.terms(process, sample)  # type: ignore[arg-type]
+    return DurbinLevinson().prepare(sample)(process)
+
+
+def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
+    """Return the inverse covariance of `length` values, padded to `size`."""
+    if _has_closed_form(process):
+        return arfima.inverse(process, size, length)  # type: ignore[arg-type]
+    return DurbinLevinson()._inverse(process, size, length)
+
+
+def innovations(process: Process, columns: Array) -> tuple[Array, Array]:
+    """Return the one-step prediction errors of each row of `columns`, and their variances."""
+    if _has_closed_form(process):
+        return arfima.innovations(process, columns)  # type: ignore[arg-type]
+    return levinson.innovations(process.acvf(columns.shape[-1]), columns)

@@ -1,0 +1,53 @@
+"""From the arrays that the pure functions take to a `Sample`. Shapes are checked, not values."""
+
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from longmem_jax.errors import DataError
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.numerics.arrays import as_float, concrete, is_traced, namespace
+from longmem_jax.numerics.programs import bucket
+
+_Method = TypeVar("_Method", bound=Likelihood)
+
+
+def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
+    """Return `y` as the one column of a sample, and `method` made ready for its gaps."""
+    y = jnp.asarray(y) if is_traced(y) else np.asarray(y)
+    if y.dtype.kind not in "iuf":
+        raise DataError(f"y has dtype {y.dtype}; give real numbers.")
+    if y.ndim != 1 or y.size == 0:
+        raise DataError(
+            f"y has shape {y.shape}; give one series that is not empty, and use jax.vmap for many."
+        )
+    if observed is None:
+        return Sample(as_float(y[None])), method
+    observed = namespace(observed).asarray(observed)
+    if observed.shape != y.shape or observed.dtype != bool:
+        raise DataError(
+            f"observed has shape {observed.shape} and dtype {observed.dtype}; give a boolean mask "
+            f"of shape {y.shape}, true where a value was seen."
+        )
+    known = concrete(observed)
+    if known is not None and known.all():
+        return Sample(as_float(y[None])), method
+    if known is not None and not known.any():
+        raise DataError("observed is false everywhere; give at least one observed value.")
+    columns = as_float(namespace(y, observed).where(observed, y, 0)[None])
+    return Sample(columns, observed=observed), method._for_gaps(known)
+
+
+def bucketed(columns: np.ndarray, method: _Method) -> tuple[Sample, _Method]:
+    """Return concrete `columns` as a padded sample, with gaps where the first of them is NaN."""
+    n = columns.shape[1]
+    observed = ~np.isnan(columns[0])
+    extra = bucket(n) - n
+    values = as_float(np.pad(np.where(observed, columns, 0), ((0, 0), (0, extra))))
+    length = jax.device_put(np.asarray(n))
+    if observed.all():
+        return Sample(values, length), method
+    mask = jax.device_put(np.pad(observed, (0, extra), constant_values=True))
+    return Sample(values, length, mask), method._for_gaps(observed)

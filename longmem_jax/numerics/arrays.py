@@ -1,0 +1,91 @@
+"""Working precision, and the difference between concrete and traced values."""
+
+import functools
+import warnings
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import PrecisionWarning
+
+Scalar: TypeAlias = Any
+"""A Python number, or a 0-d NumPy or JAX array."""
+
+Vector: TypeAlias = Any
+"""A sequence of numbers, or a 1-d NumPy or JAX array."""
+
+Length: TypeAlias = int | Array
+"""How many leading entries of a padded array are real; it may be traced."""
+
+_Tree = TypeVar("_Tree")
+
+
+@functools.cache
+def _warn_of_float32() -> None:
+    warnings.warn(
+        "JAX is in float32, where long-memory likelihoods keep about three digits. Call "
+        'jax.config.update("jax_enable_x64", True) first, or use lm.fit, which always '
+        "computes in float64.",
+        PrecisionWarning,
+        stacklevel=2,
+    )
+
+
+def working_dtype() -> np.dtype[Any]:
+    """Return the widest float of the caller's JAX setting, and warn once if it is float32."""
+    dtype = np.dtype(jax.dtypes.canonicalize_dtype(np.float64))
+    if dtype != np.float64:
+        _warn_of_float32()
+    return dtype
+
+
+def as_float(x: Any) -> Array:
+    """Return `x` as a JAX array of the working precision."""
+    dtype = working_dtype()
+    if isinstance(x, jax.Array) or concrete(x) is None:
+        return jnp.asarray(x, dtype)
+    return jax.device_put(np.asarray(x, dtype))
+
+
+def floats(tree: _Tree) -> _Tree:
+    """Return `tree` with every leaf in the working precision."""
+    return jax.tree.map(as_float, tree)
+
+
+def is_traced(tree: Any) -> bool:
+    """Tell whether a JAX transformation is following any leaf of `tree`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def concrete(x: Any) -> np.ndarray | None:
+    """Return the value of `x` in NumPy, or None if it is traced."""
+    return None if is_traced(x) else np.asarray(x)
+
+
+def namespace(*values: Any) -> Any:
+    """Return NumPy for concrete values, which spares JAX a compilation for each small step."""
+    return jnp if is_traced(values) else np
+
+
+def within(size: int, length: Length) -> Array:
+    """Return the mask of the first `length` of `size` entries."""
+    return jnp.arange(size) < length
+
+
+def padded(x: Array, size: int) -> Array:
+    """Return `x` with its last axis cut, or filled with zeros, to `size`."""
+    extra = size - x.shape[-1]
+    return x[..., :size] if extra <= 0 else jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, extra)])
+
+
+def delayed(x: Array, lag: int = 1) -> Array:
+    """Return `x` moved `lag` places later along its last axis, with zeros moving in."""
+    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(lag, 0)])[..., : x.shape[-1]]
+
+
+def impulse(size: int) -> Array:
+    """Return (1, 0, ..., 0)."""
+    return (jnp.arange(size) == 0).astype(float)

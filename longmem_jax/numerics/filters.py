@@ -1,0 +1,80 @@
+"""Linear recursions along the last axis, each from a zero past."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.numerics.arrays import Vector, delayed
+from longmem_jax.numerics.fourier import convolve
+
+_DIRECT_TAPS = 16
+
+
+def running_product(ratios: Array) -> Array:
+    """Return (1, r_0, r_0 r_1, ...), as long as `ratios`.
+
+    A scan, because the derivatives of `jnp.cumprod` take seconds to compile.
+    """
+    ones = jnp.ones(ratios.shape[:-1], ratios.dtype)
+    _, products = lax.scan(lambda total, r: (total * r, total), ones, jnp.moveaxis(ratios, -1, 0))
+    return jnp.moveaxis(products, 0, -1)
+
+
+@jax.custom_jvp
+def nonzero_product(ratios: Array) -> Array:
+    """Return `running_product` of ratios that are never zero, with cheaper derivatives."""
+    return running_product(ratios)
+
+
+@nonzero_product.defjvp
+def _nonzero_product_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    products = nonzero_product(*primals)
+    return products, products * delayed(running_sum(tangents[0] / primals[0]))
+
+
+def running_sum(x: Array) -> Array:
+    """Return the cumulative sum, by a scan for the reason that `running_product` gives."""
+    return divide(-np.ones(1), x)
+
+
+def multiply(coefficients: Vector, x: Array) -> Array:
+    """Return (1 + c_1 B + ... + c_p B^p) x."""
+    if coefficients.shape[0] > _DIRECT_TAPS:
+        return x + delayed(convolve(coefficients, x))
+    total = x
+    for lag in range(1, coefficients.shape[0] + 1):
+        total = total + coefficients[lag - 1] * delayed(x, lag)
+    return total
+
+
+def divide(coefficients: Vector, x: Array) -> Array:
+    """Return x / (1 + c_1 B + ... + c_p B^p).
+
+    Stated as a linear solve, so that each derivative is one more plain recursion and stores
+    no state for each step.
+    """
+    if coefficients.shape[0] == 0:
+        return x
+
+    def step(past: Array, value: Array) -> tuple[Array, Array]:
+        new = value - jnp.sum(past * coefficients, axis=-1)
+        return jnp.concatenate([new[..., None], past[..., :-1]], axis=-1), new
+
+    def solve(_: object, right: Array, reverse: bool = False) -> Array:
+        past = jnp.zeros(right.shape[:-1] + coefficients.shape, right.dtype)
+        _, solution = lax.scan(step, past, jnp.moveaxis(right, -1, 0), reverse=reverse)
+        return jnp.moveaxis(solution, 0, -1)
+
+    product = functools.partial(multiply, coefficients)
+    solution: Array = lax.custom_linear_solve(
+        product, x, solve, functools.partial(solve, reverse=True)
+    )
+    return solution
+
+
+def continue_recursion(coefficients: Vector, first: Array, forcing: Array) -> Array:
+    """Return `first`, continued by x_t = forcing_t - c_1 x_{t-1} - ... - c_p x_{t-p}."""
+    return divide(coefficients, jnp.concatenate([multiply(coefficients, first), forcing]))

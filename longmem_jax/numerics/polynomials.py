@@ -1,0 +1,57 @@
+"""Lag polynomials 1 - phi_1 z - ... - phi_p z^p and their reflection coefficients.
+
+The roots all lie outside the unit circle exactly when every reflection coefficient lies in
+(-1, 1) (Barndorff-Nielsen and Schou, 1973).
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.numerics.arrays import Vector, namespace
+
+
+def from_reflections(reflections: Vector) -> Vector:
+    """Return phi_1..phi_p, by the Levinson recursion."""
+    xp = namespace(reflections)
+    phi = reflections[:1]
+    for k in range(1, len(reflections)):
+        phi = xp.concatenate([phi - reflections[k] * phi[::-1], reflections[k : k + 1]])
+    return phi
+
+
+def to_reflections(phi: Vector) -> Vector:
+    """Return the reflection coefficients, by the Levinson recursion run backwards."""
+    xp = namespace(phi)
+    found = [phi[-1:]]
+    with np.errstate(all="ignore"):
+        while len(phi) > 1:
+            last, rest = phi[-1], phi[:-1]
+            phi = (rest + last * rest[::-1]) / (1 - last**2)
+            found.append(phi[-1:])
+    return xp.concatenate(found[::-1])
+
+
+def solve_yule_walker(phi: Array, right: Array) -> Array:
+    """Solve gamma(h) - sum_j phi_j gamma(|h - j|) = right(h) for gamma(0..p).
+
+    Each step of `to_reflections` turns the equations into those of one order less.
+    """
+    if len(phi) == 0:
+        return right
+    last, rest = phi[-1], phi[:-1]
+    lower = solve_yule_walker(
+        (rest + last * rest[::-1]) / (1 - last**2),
+        (right + last * right[::-1])[:-1] / (1 - last**2),
+    )
+    return jnp.concatenate([lower, right[-1:] + jnp.sum(phi * lower[::-1])])
+
+
+def squared_gain(coefficients: Array, omega: Array) -> Array:
+    """Return |1 + c_1 z + ... + c_p z^p|^2 at z = exp(i omega), by Horner's rule."""
+    cosine, sine = jnp.cos(omega), jnp.sin(omega)
+    real, imaginary = jnp.zeros_like(omega), jnp.zeros_like(omega)
+    for k in reversed(range(coefficients.shape[0])):
+        real = real + coefficients[k]
+        real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+    return (1 + real) ** 2 + imaginary**2

@@ -1,0 +1,58 @@
+"""Power series and cosine series, each in O(n log n)."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.numerics.fourier import fft_size
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_MIN_PANELS = 4096
+_HALVINGS = 30
+_TAYLOR_TERMS = 18
+
+
+def exponential(coefficients: Array) -> Array:
+    """Return the series exp(sum_j c_j z^j), as long as `coefficients`.
+
+    It is evaluated on a circle inside the unit disc, where aliasing dies out below rounding
+    while undoing the damping costs under two digits.
+    """
+    n = coefficients.shape[0]
+    size = fft_size(12 * n)
+    damping = jnp.exp(-40 * jnp.arange(n) / size)
+    values = jnp.exp(jnp.fft.rfft(coefficients * damping, size))
+    return jnp.fft.irfft(values, size)[:n] / damping
+
+
+def cosine_coefficients(function: Callable[[Array], Array], poles: Array, n: int) -> Array:
+    """Return the integrals of function(w) cos(jw) over (0, pi), for j = 0..n-1.
+
+    Equal Gauss-Legendre panels are halved again and again towards each of the `poles`, which
+    may be logarithmic. The sum over their nodes is a non-uniform FFT, by Taylor's series about
+    the nearest grid point.
+    """
+    panels = fft_size(max(n, _MIN_PANELS))
+    width = np.pi / panels
+    reach = width * 0.5 ** np.arange(_HALVINGS)
+    poles = lax.stop_gradient(poles)
+    graded = (poles[:, None] + np.concatenate([-reach, [0], reach])).ravel()
+    breaks = jnp.sort(jnp.concatenate([width * jnp.arange(panels + 1), graded.clip(0, np.pi)]))
+    half = jnp.diff(breaks)[:, None] / 2
+    nodes = (breaks[:-1, None] + half * (1 + _NODES)).ravel()
+    on_pole = jnp.any(jnp.abs(nodes[:, None] - poles) <= 4e-16 * poles, axis=1)
+    values = function(jnp.where(on_pole, width / 3, nodes))
+    masses = jnp.where(on_pole, 0, (half * _WEIGHTS).ravel() * values)
+
+    cells = jnp.round(nodes / width).astype(int)
+    offsets, turn = nodes / width - cells, -1j * width * jnp.arange(n)
+
+    def add_term(state: tuple[Array, ...], order: Array) -> tuple[tuple[Array, ...], None]:
+        total, moments, factor = state
+        total += (factor * jnp.fft.rfft(jnp.zeros(2 * panels).at[cells].add(moments))[:n]).real
+        return (total, moments * offsets, factor * turn / order), None
+
+    first: tuple[Array, ...] = (jnp.zeros(n), masses, jnp.ones_like(turn))
+    return lax.scan(add_term, first, jnp.arange(1.0, _TAYLOR_TERMS + 2))[0][0]

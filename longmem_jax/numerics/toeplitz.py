@@ -1,0 +1,119 @@
+"""The inverse of a symmetric positive definite Toeplitz matrix T, held as one column.
+
+With x = T^-1 e_1, x~ = (0, x_{n-1}, ..., x_1) and L(.) lower-triangular Toeplitz, the formula of
+Gohberg and Semencul (1972) is
+
+    T^-1 = (L(x) L(x)' - L(x~) L(x~)') / x_0,
+
+so once x is known every product with T^-1 costs a few FFTs.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from longmem_jax.numerics.arrays import Length, within
+from longmem_jax.numerics.fourier import convolve, correlate, toeplitz_product
+from longmem_jax.numerics.levinson import first_column_and_logdet
+
+Recursion = Callable[[Array, Length], tuple[Array, Array]]
+"""Maps a first column and a length to the last prediction filter and the reflections."""
+
+_BLOCK = 1024
+
+
+class ToeplitzInverse(NamedTuple):
+    """T^-1 for the leading `length` rows and columns of T. Vectors are zero past `length`."""
+
+    column: Array
+    logdet: Array
+    """log det T."""
+    length: Length
+
+    @property
+    def _mask(self) -> Array:
+        return within(self.column.shape[0], self.length)
+
+    @property
+    def generators(self) -> Array:
+        """The rows x and x~, over sqrt(x_0)."""
+        t = jnp.arange(self.column.shape[0])
+        mirrored = jnp.where(self._mask & (t > 0), jnp.roll(self.column[::-1], self.length + 1), 0)
+        return jnp.stack([self.column, mirrored]) / jnp.sqrt(self.column[0])
+
+    def solve(self, x: Array) -> Array:
+        """Return T^-1 x along the last axis."""
+        generators = self.generators
+        both = convolve(generators, correlate(generators, x[..., None, :]))
+        return jnp.where(self._mask, both[..., 0, :] - both[..., 1, :], 0)
+
+    def gram(self, rows: Array) -> Array:
+        """Return X' T^-1 X, where X' is `rows`."""
+        plus, minus = correlate(self.generators[:, None], rows)
+        return plus @ plus.T - minus @ minus.T
+
+    def diagonal(self) -> Array:
+        """Return the diagonal of T^-1."""
+        plus, minus = self.generators
+        return jnp.where(self._mask, jnp.cumsum(plus**2 - minus**2), 0)
+
+    def logdet_gradient(self) -> Array:
+        """Return the derivative of log det T in its first column: the diagonal sums of T^-1."""
+        x = self.column
+        t = jnp.arange(x.shape[0])
+        plain, weighted = correlate(jnp.stack([x, t * x]), x)
+        sums = ((self.length - t) * plain - 2 * weighted) / x[0]
+        return jnp.where(self._mask, jnp.where(t > 0, 2, 1) * sums, 0)
+
+    def block(self, indices: Array) -> Array:
+        """Return the rows and columns `indices` of T^-1, in O(k^2 n) time and O(k^2 + n) memory."""
+        size = self.column.shape[0]
+        width = min(size, _BLOCK)
+        # Row i of L(x), read backwards from its diagonal, is a window of the reversed x.
+        source = jnp.pad(self.generators[:, ::-1], ((0, 0), (0, size + width)))
+
+        @jax.checkpoint
+        def part(offset: Array) -> Array:
+            starts = size - 1 - indices + offset
+            plus, minus = (
+                jax.vmap(lambda i, row=row: lax.dynamic_slice(row, (i,), (width,)))(starts)
+                for row in source
+            )
+            return plus @ plus.T - minus @ minus.T
+
+        total = jnp.zeros((indices.shape[0],) * 2, source.dtype)
+        return lax.scan(lambda s, o: (s + part(o), None), total, jnp.arange(0, size, width))[0]
+
+
+def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInverse:
+    """Invert by `recursion`, with derivatives that never pass through it."""
+    return ToeplitzInverse(*_invert(recursion, column, jnp.asarray(length, float)), length)
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _invert(recursion: Recursion, column: Array, length: Array) -> tuple[Array, Array]:
+    count = length.astype(int)
+    return first_column_and_logdet(column, *recursion(column, count), count)
+
+
+@_invert.defjvp
+def _invert_jvp(
+    recursion: Recursion, primals: tuple[Array, Array], tangents: tuple[Array, Any]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Apply dx = -T^-1 dT x and d log det T = tr(T^-1 dT), both in O(n log n)."""
+    column, length = primals
+    # Calling the decorated function keeps this rule in force for higher derivatives.
+    x, logdet = _invert(recursion, column, length)
+    inverse = ToeplitzInverse(x, logdet, length.astype(int))
+    change = jnp.where(inverse._mask, toeplitz_product(tangents[0], x), 0)
+    return (x, logdet), (-inverse.solve(change), inverse.logdet_gradient() @ tangents[0])
+
+
+def dense(column: Array) -> Array:
+    """Return the symmetric Toeplitz matrix with this first column."""
+    t = jnp.arange(column.shape[0])
+    return column[jnp.abs(t[:, None] - t)]

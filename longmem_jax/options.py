@@ -1,0 +1,42 @@
+"""Checks of the plain Python options that both layers take."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+from longmem_jax.errors import LongmemError, OptionError
+
+
+def whole_number(
+    name: str, value: Any, minimum: int = 1, error: type[LongmemError] = OptionError
+) -> int:
+    """Return `value` as an int, or raise unless it is a whole number of at least `minimum`."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        if int(value) >= minimum:
+            return int(value)
+    elif hasattr(value, "aval") and value.shape == () and value.dtype.kind == "i":
+        try:
+            return whole_number(name, int(value), minimum, error)
+        except TypeError:
+            raise error(f"{name} sets a shape, so it must be static under jit.") from None
+    raise error(f"{name}={value!r} is not valid; give a whole number of at least {minimum}.")
+
+
+def one_of(
+    name: str, value: Any, choices: Iterable[str], error: type[LongmemError] = OptionError
+) -> str:
+    """Return `value`, or raise with the choices and the nearest of them."""
+    known = list(choices)
+    if isinstance(value, str) and value in known:
+        return value
+    near = difflib.get_close_matches(str(value), known, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise error(f"Unknown {name} {value!r}; choose from {', '.join(known)}.{hint}")
+
+
+def probability(name: str, value: Any) -> float:
+    """Return `value` as a float, or raise unless it lies strictly between 0 and 1."""
+    if isinstance(value, numbers.Real) and 0 < float(value) < 1:
+        return float(value)
+    raise OptionError(f"{name}={value!r} is not valid; give a number between 0 and 1.")

@@ -1,0 +1,1 @@
+"""Simulation, and conditional means with their standard errors."""

@@ -1,0 +1,123 @@
+"""Exact conditional means and standard errors, given the values that were seen."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.gaps import Gaps
+from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.numerics.arrays import within
+from longmem_jax.numerics.dense import inverse_cholesky
+from longmem_jax.numerics.fourier import toeplitz_product
+from longmem_jax.numerics.programs import program
+from longmem_jax.numerics.toeplitz import ToeplitzInverse
+from longmem_jax.options import whole_number
+from longmem_jax.processes.base import Process, prepared
+
+
+class Prediction(NamedTuple):
+    """Conditional means, and the standard deviations of their errors."""
+
+    mean: Array
+    std: Array
+
+
+def forecast(process: Process, y: Any, steps: int, *, observed: Any = None) -> Prediction:
+    """Return the best predictions of the next `steps` values from the finite past `y`.
+
+    `observed` is true where a value was seen. A process outside its region raises if it is
+    concrete, and gives NaN if it is traced.
+    """
+    ready, steps = prepared(process), whole_number("steps", steps)
+    process._check()
+    return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
+
+
+class Conditioned(NamedTuple):
+    """A series with its gaps filled by their conditional means."""
+
+    filled: Array
+    inverse: ToeplitzInverse
+    gaps: Gaps | None
+    root: Array
+    """W, where W'W is the conditional covariance of the gaps."""
+
+    def over_gaps(self, effect: Any, shape: tuple[int, ...]) -> Array:
+        """Return the variance that the gaps add to `effect`, a linear function of the series."""
+        total, gaps = jnp.zeros(shape), self.gaps
+        if gaps is None:
+            return total
+        size = self.filled.shape[0]
+        return lax.scan(lambda s, w: (s + effect(gaps.put(w, size)) ** 2, None), total, self.root)[
+            0
+        ]
+
+
+def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
+    """Condition on the first column of `sample`. Outside the region the series becomes NaN."""
+    inverse = exact.inverse(process, sample.size, sample.length)
+    inverse = inverse._replace(column=jnp.where(process.in_region(), inverse.column, jnp.nan))
+    y = sample.columns[0]
+    if sample.observed is None:
+        return Conditioned(y, inverse, None, jnp.zeros((0, 0)))
+    gaps = method._locate(sample.observed)
+    root = inverse_cholesky(gaps.precision(inverse))
+    missing = -root.T @ (root @ gaps.take(inverse.solve(y)))
+    return Conditioned(y + gaps.put(missing, sample.size), inverse, gaps, root)
+
+
+@program("method", "steps", "sums")
+def forecast_sample(
+    process: Process, sample: Sample, method: Exact, steps: int, sums: int = 0
+) -> Prediction:
+    """Forecast the first column of `sample`, summed over the horizon `sums` times.
+
+    The covariance S of the errors has displacement rank 2: S_ij - S_{i-1,j-1} = u_i u_j - v_i v_j,
+    where u and v are the covariances of the future with the standardised forward and backward
+    prediction errors of order n - 1. So its diagonal is a running sum.
+    """
+    known = condition(process, sample, method)
+    size, n = sample.size, sample.length
+    acvf = process.acvf(size + steps)
+
+    def ahead(weights: Array, start: Any = n) -> Array:
+        """Return the covariances of the values from `start` on with weights' y."""
+        found = lax.dynamic_slice_in_dim(toeplitz_product(acvf, weights), start, steps, axis=-1)
+        for _ in range(sums):
+            found = jnp.cumsum(found, axis=-1)
+        return found
+
+    def predict(y: Array) -> Array:
+        return ahead(known.inverse.solve(y))
+
+    backward = known.inverse.generators[0]
+    forward = jnp.where(within(size, n), jnp.roll(backward[::-1], n), 0)
+    variance = jnp.cumsum(ahead(forward, n - 1) ** 2 - ahead(backward) ** 2)
+    return Prediction(
+        predict(known.filled), jnp.sqrt(variance + known.over_gaps(predict, (steps,)))
+    )
+
+
+def impute(process: Process, y: Any, observed: Any) -> Prediction:
+    """Return `y` with each gap filled by its conditional mean; `std` is 0 where it was seen.
+
+    Gaps before the first observed value give backcasts, and after the last one forecasts.
+    """
+    ready = prepared(process)
+    process._check()
+    return impute_sample(ready, *as_sample(y, observed, Exact()))
+
+
+@program("method")
+def impute_sample(process: Process, sample: Sample, method: Exact) -> Prediction:
+    """Impute the first column of `sample`."""
+    known = condition(process, sample, method)
+    if known.gaps is None:
+        return Prediction(known.filled, jnp.zeros_like(known.filled))
+    return Prediction(
+        known.filled, known.gaps.put(jnp.linalg.norm(known.root, axis=0), sample.size)
+    )

@@ -1,0 +1,47 @@
+"""One-step prediction errors: each value less its best prediction from the values seen before."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.base import Sample, require_memory
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.programs import program
+from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.processes.base import Process
+
+
+@program("method")
+def one_step(process: Process, sample: Sample, method: Exact) -> Prediction:
+    """Predict each entry of the first column of `sample` from those observed before it."""
+    y = sample.columns[0]
+    if sample.observed is None:
+        errors, variances = exact.innovations(process, y[None])
+        return Prediction(y - errors[0], jnp.sqrt(variances))
+
+    gaps = method._locate(sample.observed)
+    k = len(gaps.places)
+    require_memory(
+        f"The residuals of {sample.size:,} values with {k:,} gaps",
+        64 * k * sample.size,
+        "compute them on a shorter stretch of the series",
+    )
+    rows = jnp.concatenate([y[None], gaps.put(jnp.eye(k), sample.size)])
+    errors, variances = exact.innovations(process, rows)
+
+    def step(state: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
+        """Filter the missing values, on which the errors of the zero-filled series depend."""
+        (mean, cov), (row, variance, t) = state, now
+        entering = (gaps.used & (gaps.places == t)).astype(float)
+        loading = row[1:] * (gaps.places < t)
+        gain = cov @ loading
+        error, variance = row[0] + loading @ mean, variance + loading @ gain
+        seen = 1 - jnp.sum(entering)
+        mean -= error * (seen * gain / variance + entering)
+        cov += jnp.outer(entering, variance * entering - gain)
+        cov -= jnp.outer(gain, seen * gain / variance + entering)
+        return (mean, cov), (error, variance)
+
+    first, times = (jnp.zeros(k), jnp.zeros((k, k))), jnp.arange(sample.size)
+    _, (errors, variances) = lax.scan(step, first, (errors.T, variances, times))  # type: ignore[arg-type]
+    return Prediction(y - errors, jnp.sqrt(variances))

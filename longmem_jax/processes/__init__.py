@@ -1,0 +1,1 @@
+"""What a model is: its autocovariances, spectrum, weights and region."""

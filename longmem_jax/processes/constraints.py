@@ -1,0 +1,215 @@
+"""Regions for blocks of parameters, each with a smooth map from unconstrained space.
+
+In every method `values` is the whole block and `free` a static mask. The map covers the region
+that is left when the other entries keep their value.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from longmem_jax.numerics.arrays import Scalar, Vector, namespace
+from longmem_jax.numerics.polynomials import from_reflections, to_reflections
+
+__all__ = [
+    "Constraint",
+    "Interval",
+    "Invertible",
+    "Memory",
+    "Positive",
+    "Real",
+    "Stationary",
+    "Variance",
+]
+
+_MEMORY_MARGIN = 0.01
+_MARGIN = 1e-3
+
+
+@dataclasses.dataclass(frozen=True)
+class Constraint(ABC):
+    """An open region for one field of a process."""
+
+    joint: ClassVar[bool] = False
+    """Whether neighbouring fields with this constraint form one block."""
+
+    advice: ClassVar[str] = "Try fixing it, or a simpler model."
+    """What to try when an estimate lies at the edge."""
+
+    @property
+    @abstractmethod
+    def rule(self) -> str:
+        """The region in words, to follow "must"."""
+
+    @abstractmethod
+    def contains(self, values: Vector) -> Scalar:
+        """Tell whether the block lies inside the region."""
+
+    @abstractmethod
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        """Return the free entries that the unconstrained `u` stands for."""
+
+    @abstractmethod
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        """Return the unconstrained form of the free entries."""
+
+    def near_edge(self, values: Vector) -> Vector:
+        """Tell, for each entry, whether it is too near the edge for the usual asymptotics."""
+        return np.zeros(len(values), bool)
+
+
+def _squash(u: Vector, low: Scalar, high: Scalar) -> Vector:
+    return (low + high) / 2 + (high - low) / 2 * namespace(u).tanh(u)
+
+
+def _stretch(x: Vector, low: Scalar, high: Scalar) -> Vector:
+    return namespace(x, low, high).arctanh((2 * x - low - high) / (high - low))
+
+
+@dataclasses.dataclass(frozen=True)
+class Real(Constraint):
+    """Any finite number."""
+
+    @property
+    def rule(self) -> str:
+        return "be finite"
+
+    def contains(self, values: Vector) -> Scalar:
+        return namespace(values).isfinite(values).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        return u
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return values[free]
+
+
+@dataclasses.dataclass(frozen=True)
+class Positive(Constraint):
+    """A positive number."""
+
+    @property
+    def rule(self) -> str:
+        return "be positive and finite"
+
+    def contains(self, values: Vector) -> Scalar:
+        return ((values > 0) & (values < np.inf)).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        return namespace(u).exp(u)
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return namespace(values).log(values[free])
+
+
+@dataclasses.dataclass(frozen=True)
+class Variance(Positive):
+    """A scale: multiplying all such parameters by c multiplies the autocovariances by c.
+
+    That promise lets `mle` concentrate the scale out of the likelihood.
+    """
+
+    advice = "That part of the model has vanished; try the model without it."
+
+
+@dataclasses.dataclass(frozen=True)
+class Interval(Constraint):
+    """A number strictly between `low` and `high`."""
+
+    low: float
+    high: float
+
+    @property
+    def rule(self) -> str:
+        return f"lie strictly between {self.low:g} and {self.high:g}"
+
+    @property
+    def _margin(self) -> float:
+        return _MARGIN * (self.high - self.low) / 2
+
+    def contains(self, values: Vector) -> Scalar:
+        return ((values > self.low) & (values < self.high)).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        return _squash(u, self.low, self.high)
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return _stretch(values[free], self.low, self.high)
+
+    def near_edge(self, values: Vector) -> Vector:
+        return (values < self.low + self._margin) | (values > self.high - self._margin)
+
+
+@dataclasses.dataclass(frozen=True)
+class Memory(Interval):
+    """The exponent of a pole: stationary below `high`, invertible above `low`."""
+
+    low: float = -0.5
+    high: float = 0.5
+
+    advice = (
+        "At the upper edge the series may be non-stationary: try differencing it (diff=1), or "
+        "add short-memory terms. At the lower edge it may have been differenced once too often."
+    )
+
+    @property
+    def _margin(self) -> float:
+        return _MEMORY_MARGIN
+
+    @property
+    def rule(self) -> str:
+        return f"{super().rule} (for a non-stationary series, take differences with diff=1)"
+
+
+@dataclasses.dataclass(frozen=True)
+class _RootsOutside(Constraint):
+    """Coefficients whose polynomial has no root in the closed unit disc.
+
+    With all of them free, the map goes through the reflection coefficients (Monahan, 1984). With
+    some fixed, what is left has no such chart and need not even be connected, so the free
+    coefficients stand for themselves and `contains` guards the edge.
+    """
+
+    _sign: ClassVar[float]
+
+    def _reflections(self, values: Vector) -> Vector:
+        return to_reflections(self._sign * values)
+
+    def contains(self, values: Vector) -> Scalar:
+        return (abs(self._reflections(values)) < 1).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        return self._sign * from_reflections(namespace(u).tanh(u)) if free.all() else u
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return namespace(values).arctanh(self._reflections(values)) if free.all() else values[free]
+
+    def near_edge(self, values: Vector) -> Vector:
+        near = (abs(self._reflections(values)) > 1 - _MARGIN).any()
+        return near & np.ones(len(values), bool)
+
+
+@dataclasses.dataclass(frozen=True)
+class Stationary(_RootsOutside):
+    """Autoregressive coefficients, of the polynomial 1 - phi_1 z - ... - phi_p z^p."""
+
+    _sign = 1.0
+    advice = "The AR polynomial has a near-unit root: try differencing (diff=1), or fewer terms."
+
+    @property
+    def rule(self) -> str:
+        return "be stationary (every root of 1 - phi_1 z - ... outside the unit circle)"
+
+
+@dataclasses.dataclass(frozen=True)
+class Invertible(_RootsOutside):
+    """Moving-average coefficients, of the polynomial 1 + theta_1 z + ... + theta_q z^q."""
+
+    _sign = -1.0
+    advice = "The MA polynomial has a near-unit root: try one difference less, or fewer terms."
+
+    @property
+    def rule(self) -> str:
+        return "be invertible (every root of 1 + theta_1 z + ... outside the unit circle)"

@@ -1,0 +1,47 @@
+"""Fractional noise, (1 - B)^d x = e with unit variance of e, in closed form (Hosking, 1981)."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from longmem_jax.numerics.arrays import Scalar, delayed, impulse
+from longmem_jax.numerics.filters import nonzero_product, running_product
+
+
+def variance(d: Scalar) -> Array:
+    """Return Gamma(1 - 2d) / Gamma(1 - d)^2."""
+    logs = gammaln(jnp.stack([1 - 2 * d, 1 - d]))
+    return jnp.exp(logs[0] - 2 * logs[1])
+
+
+def acvf(d: Scalar, n: int) -> Array:
+    """Return the autocovariances at lags 0..n-1, along a new last axis of `d`."""
+    k, d = jnp.arange(1.0, n + 1), jnp.asarray(d)[..., None]
+    return variance(d) * autocorrelations(d, nonzero_product(acf_ratios(d, k)))
+
+
+def acf_ratios(d: Scalar, k: Array) -> Array:
+    """Return rho(k + 1) / rho(k) for k >= 1. Lag 1 is kept apart because it vanishes at d = 0."""
+    return (k + d) / (k + 1 - d)
+
+
+def autocorrelations(d: Scalar, products: Array) -> Array:
+    """Return rho(0), rho(1), ... from the running product of `acf_ratios`."""
+    return impulse(products.shape[-1]) + d / (1 - d) * delayed(products)
+
+
+def difference_weights(d: Scalar, n: int) -> Array:
+    """Return the first n coefficients of (1 - z)^d."""
+    k = jnp.arange(1.0, n + 1)
+    return running_product((k - 1 - jnp.asarray(d)[..., None]) / k)
+
+
+def log_gain(omega: Array) -> Array:
+    """Return log |1 - exp(i omega)|^2."""
+    return 2 * jnp.log(jnp.abs(2 * jnp.sin(omega / 2)))
+
+
+def log_pole(d: Scalar, omega: Array) -> Array:
+    """Return log |1 - exp(i omega)|^(-2d), which is 0 on the pole itself when d is 0."""
+    gain = log_gain(omega)
+    return -d * jnp.where((d == 0) & jnp.isinf(gain), 0, gain)

@@ -1,0 +1,245 @@
+"""Pytrees of labelled, constrained parameters: the part of a process that is not statistics."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Self, dataclass_transform
+
+import jax
+import numpy as np
+
+from longmem_jax.errors import ModelError
+from longmem_jax.numerics.arrays import Scalar, Vector, concrete, is_traced, namespace
+from longmem_jax.options import one_of
+from longmem_jax.processes.constraints import Constraint, Invertible, Real, Variance
+
+_VANISHED = 1e-6
+
+
+def parameter(default: Any, constraint: Constraint | None = None, label: str | None = None) -> Any:
+    """Declare a parameter of a process. A tuple as `default` makes it a vector.
+
+    `label` is a format for the entries of a vector, counted from 1: "ar.L{}".
+    """
+    metadata = {"constraint": constraint or Real(), "label": label}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def setting(default: Any) -> Any:
+    """Declare a field of a process that is not estimated, and is static under `jit`."""
+    return dataclasses.field(default=default, metadata={"static": True})
+
+
+class Block(NamedTuple):
+    """Neighbouring parameters that share a constraint."""
+
+    labels: tuple[str, ...]
+    constraint: Constraint
+
+
+def _stored(field: dataclasses.Field[Any], value: Any) -> Any:
+    """Return the leaf that holds `value`: a float or an array, with nothing rounded."""
+    vector = isinstance(field.default, tuple)
+    if value is None and field.default is None:
+        return None
+    if value is None and vector:
+        return np.zeros(0)
+    if isinstance(value, jax.Array) and value.dtype.kind == "f":
+        leaf = value
+    elif is_traced(value):
+        leaf = jax.numpy.asarray(value, float)
+    else:
+        try:
+            numeric = np.asarray(value).dtype.kind in "iuf"
+        except ValueError:
+            numeric = False
+        if not numeric:
+            wanted = "a list of real numbers" if vector else "a real number"
+            raise ModelError(f"{field.name}={value!r} is not valid; give {wanted}.")
+        leaf = np.array(value, np.float64)  # type: ignore[assignment]
+    if leaf.ndim == 0 and vector:
+        return leaf.reshape(1)
+    return float(leaf) if isinstance(leaf, np.ndarray) and leaf.ndim == 0 else leaf
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+class Parameters:
+    """Makes each subclass a frozen dataclass and a pytree whose leaves are its parameters."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        leaves = [field.name for field in cls._fields()]
+        static = [field.name for field in cls._fields(static=True)]
+
+        def flatten(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+            children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in leaves]
+            return children, tuple(getattr(node, name) for name in static)
+
+        def unflatten(settings: tuple[Any, ...], children: Iterable[Any]) -> Any:
+            # JAX rebuilds a pytree from tracers and placeholders, which must not be checked.
+            node = object.__new__(cls)
+            node.__dict__.update(zip(leaves + static, (*children, *settings), strict=True))
+            return node
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    @classmethod
+    def _fields(cls, static: bool = False) -> list[dataclasses.Field[Any]]:
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        return [field for field in fields if field.metadata.get("static", False) == static]
+
+    def __post_init__(self) -> None:
+        for field in self._fields():
+            object.__setattr__(self, field.name, _stored(field, getattr(self, field.name)))
+
+    def _arguments(self) -> dict[str, Any]:
+        """Return the constructor's arguments, as plain Python where they are concrete."""
+        values = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+        return {
+            name: value.tolist() if hasattr(value, "tolist") and not is_traced(value) else value
+            for name, value in values.items()
+        }
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in self._arguments().items())
+        shown = (text for text in given if not text.endswith(("=None", "=[]")))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __eq__(self, other: object) -> bool:
+        if type(self) is not type(other) or is_traced((self, other)):
+            return self is other
+        return self._arguments() == other._arguments()  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return id(self) if is_traced(self) else hash(tuple(self._flat().tolist()))
+
+    def _label(self, field: dataclasses.Field[Any], position: int) -> str:
+        pattern: str = field.metadata.get("label") or field.name + ".{}"
+        return pattern.format(position)
+
+    def _blocks(self) -> list[Block]:
+        blocks: list[Block] = []
+        for field in self._fields():
+            value, vector = getattr(self, field.name), isinstance(field.default, tuple)
+            if value is None or np.size(value) == 0:
+                continue
+            if np.ndim(value) != vector:
+                raise ModelError(
+                    f"{field.name} has shape {np.shape(value)}, but one process takes "
+                    f"{'a list' if vector else 'one number'}; use jax.vmap for many processes."
+                )
+            positions = range(1, np.size(value) + 1)
+            labels = tuple(self._label(field, i) for i in positions) if vector else (field.name,)
+            constraint = field.metadata.get("constraint", Real())
+            if constraint.joint and blocks and blocks[-1].constraint == constraint:
+                labels = blocks.pop().labels + labels
+            blocks.append(Block(labels, constraint))
+        return blocks
+
+    def _split(self) -> Iterator[tuple[Block, Vector]]:
+        values, start = self.params, 0
+        for block in self._blocks():
+            yield block, values[start : start + len(block.labels)]
+            start += len(block.labels)
+
+    def _flat(self) -> Vector:
+        xp = namespace(self)
+        return xp.concatenate([xp.ravel(xp.asarray(x, float)) for x in jax.tree.leaves(self)])
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The label of each parameter, in the order of the signature."""
+        return tuple(label for block in self._blocks() for label in block.labels)
+
+    @property
+    def params(self) -> Vector:
+        """The parameters as one vector, ordered as `param_names`."""
+        return self._flat()
+
+    def with_params(self, params: Vector | Mapping[str, Scalar]) -> Self:
+        """Return a copy with new parameters: all of them as a vector, or some by label."""
+        names = self.param_names
+        if hasattr(params, "keys"):
+            self._free(params.keys())
+            params = [params.get(k, old) for k, old in zip(names, self.params, strict=True)]
+        values = namespace(params).asarray(params, float)
+        if values.shape != (len(names),):
+            raise ModelError(
+                f"params has shape {values.shape}; give one value for each of {', '.join(names)}."
+            )
+        old, structure = jax.tree.flatten(self)
+        new, start = [], 0
+        for leaf in old:
+            part = values[start : start + np.size(leaf)].reshape(np.shape(leaf))
+            new.append(float(part) if isinstance(part, np.ndarray) and not part.ndim else part)
+            start += np.size(leaf)
+        return jax.tree.unflatten(structure, new)
+
+    def _free(self, fixed: Iterable[str] | str) -> np.ndarray:
+        """Return the mask of the parameters that `fixed` does not name."""
+        names = self.param_names
+        labels = [fixed] if isinstance(fixed, str) else fixed
+        known = {one_of("parameter label", label, names, ModelError) for label in labels}
+        return np.array([name not in known for name in names], bool)
+
+    def _free_blocks(self, fixed: Iterable[str]) -> Iterator[tuple[Constraint, Vector, np.ndarray]]:
+        free = dict(zip(self.param_names, self._free(fixed), strict=True))
+        for block, values in self._split():
+            yield block.constraint, values, np.array([free[label] for label in block.labels])
+
+    def to_unconstrained(self, fixed: Iterable[str] = ()) -> Vector:
+        """Return the unconstrained form of the parameters that `fixed` does not name."""
+        parts = [c.unconstrain(x, free) for c, x, free in self._free_blocks(fixed) if free.any()]
+        return namespace(parts).concatenate(parts) if parts else np.zeros(0)
+
+    def from_unconstrained(self, u: Vector, fixed: Iterable[str] = ()) -> Self:
+        """Return the process that `u` stands for. The `fixed` parameters keep their value."""
+        xp = namespace(self, u)
+        u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed))
+        wanted = sum(int(free.sum()) for _, _, free in blocks)
+        if u.shape != (wanted,):
+            raise ModelError(f"u has shape {u.shape}; give one value for each of {wanted} free.")
+        parts, start = [], 0
+        for constraint, values, free in blocks:
+            if count := int(free.sum()):
+                new = constraint.constrain(u[start : start + count], values, free)
+                values = new if free.all() else xp.where(free, new[np.cumsum(free) - 1], values)
+            parts.append(values)
+            start += count
+        return self.with_params(xp.concatenate(parts))
+
+    def in_region(self, *, invertible: bool = True) -> Scalar:
+        """Tell whether the process is stationary and, unless told not to ask, invertible."""
+        inside: Scalar = np.True_
+        for block, values in self._split():
+            if invertible or not isinstance(block.constraint, Invertible):
+                inside = block.constraint.contains(values) & inside
+        return inside
+
+    def _check(self, *, invertible: bool = True) -> None:
+        """Raise if the parameters are concrete and outside the region."""
+        if is_traced(self):
+            return
+        for (labels, constraint), values in self._split():
+            asked = invertible or not isinstance(constraint, Invertible)
+            if asked and not constraint.contains(concrete(values)):
+                given = ", ".join(f"{k}={v:g}" for k, v in zip(labels, values, strict=True))
+                raise ModelError(
+                    f"{given} is outside the region of {type(self).__name__}: "
+                    f"{'it' if len(labels) == 1 else 'they'} must {constraint.rule}."
+                )
+
+    def _variances(self) -> np.ndarray:
+        """Return the mask of the parameters that carry the scale."""
+        blocks = self._blocks()
+        return np.array([isinstance(b.constraint, Variance) for b in blocks for _ in b.labels])
+
+    def _rescaled(self, factor: Scalar) -> Self:
+        """Return the process with its autocovariances multiplied by `factor`."""
+        return self.with_params(self.params * namespace(factor).where(self._variances(), factor, 1))
+
+    def _near_edge(self) -> Vector:
+        """Return the mask of the parameters that lie at the edge of the region."""
+        xp = namespace(self)
+        near = xp.concatenate([block.constraint.near_edge(x) for block, x in self._split()])
+        variances = xp.where(self._variances(), self.params, 0)
+        return near | (self._variances() & (variances < _VANISHED * variances.max()))
