@@ -1,28 +1,26 @@
-"""Compiled programs, kept between runs of the command in the user's cache folder."""
+"""Where the command keeps compiled programs between runs."""
 
 import os
-import warnings
 from pathlib import Path
 
-import jax
 import platformdirs
+
+from longmem_jax.numerics import programs
+from longmem_jax.numerics.store import Store
 
 
 def enable() -> None:
-    """Use the folder in LONGMEM_CACHE_DIR or the usual one; none if it is empty or unwritable."""
+    """Use the folder in LONGMEM_CACHE_DIR, or the user's cache folder; none if that is unfit."""
     chosen = os.environ.get("LONGMEM_CACHE_DIR")
     if chosen == "":
         return
-    folder = Path(chosen or platformdirs.user_cache_dir("longmem-jax", appauthor=False))
+    base = Path(chosen or platformdirs.user_cache_dir("longmem-jax", appauthor=False))
+    folder = base / "programs"
     try:
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        about = folder.stat()
     except OSError:
         return
-    if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-
-
-def ignore_its_warnings() -> None:
-    """Stay quiet about a damaged or full cache, which costs only time."""
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    # Entries are machine code, so nobody else may be able to write them.
+    if not hasattr(os, "getuid") or (about.st_uid == os.getuid() and not about.st_mode & 0o022):
+        programs.keep_in(Store(folder))

@@ -1,6 +1,7 @@
 """Parse the arguments, run a command, and turn errors and warnings into single lines."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -48,7 +49,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            cache.ignore_its_warnings()
             print(_COMMANDS[args.command].run(args), flush=True)
     except LongmemError as error:
         _say("error", error)
@@ -63,4 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def run() -> NoReturn:
     """Run as a process of its own, which may keep compiled programs on disk."""
     cache.enable()
-    sys.exit(main())
+    # Tracing makes millions of small objects; searching them for cycles is a fifth of the wait.
+    gc.set_threshold(1_000_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

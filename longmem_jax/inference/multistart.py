@@ -44,10 +44,13 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     places = _starts(start, problem, jax.device_get(spectrum))
     start = start.from_unconstrained(places[0], problem.held(start))
     ready = prepared(start)
-    if problem.wants_pilot(start):
-        led = _pilots(start, places, spectrum, problem)
-        places = led + (places if sample.size <= _SHORT else places[:1])
-    searches = [climb(ready, u[None], regression.sample, spectrum, problem) for u in places]
+    extra = np.zeros(len(regression.sample.columns))
+    like = Search(places[0], np.zeros(()), np.zeros((), int), np.zeros((), int), extra)  # type: ignore[arg-type]
+    with estimate.compiling(ready, like, regression, problem):
+        if problem.wants_pilot(start):
+            led = _pilots(start, places, spectrum, problem)
+            places = led + (places if sample.size <= _SHORT else places[:1])
+        searches = [climb(ready, u[None], regression.sample, spectrum, problem) for u in places]
     # Of the searches that reach the same height, one that says it converged comes first.
     searches = sorted(
         jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)

@@ -1,13 +1,19 @@
 """Compilation, which is what a user waits for first."""
 
+import contextlib
 import functools
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+import inspect
+import threading
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, TypeVar
 
 import jax
 import numpy as np
 
 from longmem_jax.numerics.arrays import is_traced
+
+if TYPE_CHECKING:
+    from longmem_jax.numerics.store import Store
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -15,6 +21,7 @@ _R = TypeVar("_R")
 # Halves compile time on a CPU at equal run time. It is no stable interface, so it is probed.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
 _SMALLEST_BUCKET = 256
+_store: "Store | None" = None
 
 
 @functools.cache
@@ -26,23 +33,68 @@ def _quick_is_accepted() -> bool:
     return True
 
 
-def program(*static: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
-    """Return `jax.jit` with these static arguments, compiling faster when it is the outermost."""
+def keep_in(store: "Store | None") -> None:
+    """Keep outermost programs in `store`. Only the package's own processes may then be used."""
+    global _store
+    _store = store
 
-    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
-        nested = jax.jit(function, static_argnames=static)
-        outermost = jax.jit(function, static_argnames=static, compiler_options=_QUICK)
 
-        @functools.wraps(function)
-        def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-            # Under an outer jit even concrete arguments are staged, and so is device_put.
-            inside = is_traced((args, kwargs)) or is_traced(jax.device_put(np.False_))
-            chosen = nested if inside or not _quick_is_accepted() else outermost
-            return chosen(*args, **kwargs)
+class Program(Generic[_P, _R]):
+    """`jax.jit` of a function, which compiles faster, or not at all, when it is the outermost."""
 
-        return call
+    def __init__(self, function: Callable[_P, _R], static: tuple[str, ...]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._static = function, static
+        self._plain = jax.jit(function, static_argnames=static)
+        self._quick = jax.jit(function, static_argnames=static, compiler_options=_QUICK)
 
-    return decorate
+    @property
+    def _outermost(self) -> Any:
+        return self._quick if _quick_is_accepted() else self._plain
+
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        # Under an outer jit even concrete arguments are staged, and so is device_put.
+        if is_traced((args, kwargs)) or is_traced(jax.device_put(np.False_)):
+            return self._plain(*args, **kwargs)
+        if _store is None:
+            return self._outermost(*args, **kwargs)
+        compiled, arrays = self._stored(_store, args, kwargs)
+        return compiled(**arrays)
+
+    def _stored(self, store: "Store", args: Any, kwargs: Any) -> tuple[Any, dict[str, Any]]:
+        bound = inspect.signature(self._function).bind(*args, **kwargs)
+        bound.apply_defaults()
+        arrays = dict(bound.arguments)
+        options = [arrays.pop(name) for name in self._static]
+        leaves, structure = jax.tree.flatten(arrays)
+        types = [jax.typeof(leaf) for leaf in leaves], jax.dtypes.canonicalize_dtype(float)
+        key = (self._function.__module__, self._function.__name__, options, structure, types)
+        return store.fetch(key, lambda: self._outermost.lower(**bound.arguments).compile()), arrays
+
+    @contextlib.contextmanager
+    def compiling(self, *args: _P.args, **kwargs: _P.kwargs) -> Iterator[None]:
+        """Compile for arguments like these on another core, while the block runs."""
+        wide = jax.dtypes.canonicalize_dtype(float) == np.float64
+
+        def work() -> None:
+            # An error here comes again, in the caller's thread, when the program is called.
+            with contextlib.suppress(Exception), jax.enable_x64(bool(wide)):
+                if _store is None:
+                    self._outermost.lower(*args, **kwargs).compile()
+                else:
+                    self._stored(_store, args, kwargs)
+
+        thread = threading.Thread(target=work)
+        thread.start()
+        try:
+            yield
+        finally:
+            thread.join()
+
+
+def program(*static: str) -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
+    """Make a function a `Program` with these static arguments."""
+    return lambda function: Program(function, static)
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -41,7 +41,7 @@ def starts(p: int, q: int, memory: str | None) -> list[dict[str, float]]:
     if p and q:
         found += [start(0.2, [root], [-root]) for root in (0.5, -0.5, -0.9, 0.9, -0.99)]
         found += [start(0.45, [0.75], [-0.85]), start(0.1, [0.99], [-0.96])]
-        found += [start(0.4, [0.95], [-0.99])]
+        found += [start(0.4, [0.95], [-0.99]), start(0.0, [0.993], [-0.999])]
     if p > 1 and q > 1:
         for radius, angle in itertools.product((0.8, 0.97), np.pi * (np.arange(6) + 0.5) / 6):
             pair = [2 * radius * np.cos(angle), -(radius**2)]

@@ -1,0 +1,63 @@
+import json
+import os
+from pathlib import Path
+
+import jax
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "Agg"
+jax.config.update("jax_enable_x64", True)
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+def _shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the reference file {name} is not here")
+    return SHARED / name
+
+
+@pytest.fixture(scope="session")
+def real_series():
+    """Read a reference series that cannot be bundled; skip the test where it is absent."""
+    return lambda name: pd.read_csv(_shared(name))["value"].to_numpy(float)
+
+
+@pytest.fixture(scope="session")
+def peers():
+    """What other packages compute on the reference series."""
+    return json.loads(_shared("peer_results.json").read_text())["entries"]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_programs():
+    """Each compiled kernel takes memory maps, of which Linux allows a process about 65,000."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_text().count("\n") > 25_000:
+        jax.clear_caches()
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one with each compilation."""
+    seen = []
+
+    def listen(name, *args, **kwargs):
+        if "backend_compile" in name:
+            seen.append(name)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listen)

@@ -1,0 +1,40 @@
+"""Every example in the README and the docs runs.
+
+The Python blocks of a page share one namespace and one empty folder. So do its shell lines that
+start with `longmem`.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from longmem_jax.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+
+
+@pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        for line in re.findall(r"^longmem .*", code.replace("\\\n", ""), re.MULTILINE):
+            command, _, target = line.partition(" > ")
+            capsys.readouterr()
+            assert main(shlex.split(command, comments=True)[1:]) == 0, line
+            if target:
+                Path(target.split()[0]).write_text(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = BLOCK.sub("", page.read_text())
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)(?:#[^)]*)?\)", re.sub(r"`[^`]*`", "", text))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
