@@ -27,10 +27,15 @@ from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.prediction.conditional import Prediction, forecast, impute
 from longmem_jax.prediction.simulation import simulate
-from longmem_jax.processes import constraints
+from longmem_jax.processes import classical, constraints
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
+from longmem_jax.processes.fgn import FGN
 from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.seasonal import SARFIMA, SFEXP
+from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
     from longmem_jax.api.fitting import fit
@@ -48,6 +53,12 @@ _LAZY = {
 
 __all__ = [
     "ARFIMA",
+    "FEXP",
+    "FGN",
+    "GARMA",
+    "GEXP",
+    "SARFIMA",
+    "SFEXP",
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataError",
@@ -64,6 +75,9 @@ __all__ = [
     "PredictionResult",
     "Process",
     "Status",
+    "Sum",
+    "WhiteNoise",
+    "classical",
     "constraints",
     "datasets",
     "fisher_information",

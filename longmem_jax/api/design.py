@@ -86,6 +86,12 @@ class Design:
                 f"{' after differencing' if self.diff else ''}, and needs at least {needed}. "
                 "Give more data, or a smaller model."
             )
+        shortest, reason = process._shortest()
+        if len(self.y) < shortest:
+            raise DataError(
+                f"y is too short for its period: it has {len(self.y)} values, and {model} needs "
+                f"{reason}. Give more data, or check the period."
+            )
         self._check_variation(fixed)
 
     def _check_variation(self, fixed: Mapping[str, float]) -> None:

@@ -1,6 +1,7 @@
 """`fit`: from a series and a model string to a labelled result."""
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +15,7 @@ from longmem_jax.api.models import as_model, describe
 from longmem_jax.api.record import Maximum, Record
 from longmem_jax.api.result import FitResult
 from longmem_jax.api.summary import doubts
-from longmem_jax.errors import DataError
+from longmem_jax.errors import DataError, ModelError
 from longmem_jax.inference.mle import MAX_STEPS, pose
 from longmem_jax.inference.multistart import maximise
 from longmem_jax.inference.optimizer import Status
@@ -24,6 +25,7 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.constraints import Frequencies
 
 
 @in_float64
@@ -70,6 +72,8 @@ def fit(
     process, values = as_model(model, fixed)
     if isinstance(model, Process) and not values and not likelihood.valid(process):
         process._check()
+    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
+        process = process._ordered()
     pose(process, likelihood, mean, (), max_steps)
     mean = mean if isinstance(mean, str) else bool(mean)
     design = Design(as_data(y, exog), whole_number("diff", diff, 0), mean)
@@ -94,6 +98,8 @@ def _fit(
 ) -> FitResult:
     design.check(process, values, describe(process, values))
     held = {label: value for label, value in values.items() if label in process.param_names}
+    process.with_params(held)._check(only=held)
+    _check_ascending(process, held)
     sample, ready = bucketed(design.columns(values), likelihood)
     estimated_mean = False if design.mean and "const" in values else design.mean
     problem = pose(process, ready, estimated_mean, held, max_steps)
@@ -134,3 +140,17 @@ def _fit(
     for doubt in doubts(result._record):
         warnings.warn(doubt, stacklevel=4)
     return result
+
+
+def _check_ascending(process: Process, held: dict[str, float]) -> None:
+    """Raise unless fixed frequencies leave room for the free ones between them."""
+    for (labels, constraint), _ in process._split():
+        given = [held[label] for label in labels if label in held]
+        if (
+            isinstance(constraint, Frequencies)
+            and len(given) < len(labels)
+            and given != sorted(given)
+        ):
+            raise ModelError(
+                f"The fixed frequencies {given} do not ascend; number them from the lowest."
+            )

@@ -11,13 +11,31 @@ import numpy as np
 from longmem_jax.errors import ModelError
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
+from longmem_jax.processes.fgn import FGN
+from longmem_jax.processes.seasonal import SARFIMA, SFEXP
+from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.white_noise import WhiteNoise
 
 MAX_ORDER = 50
+MAX_CYCLES = 12
+MAX_PERIOD = 10_000
+MAX_PARTS = 8
 
 # Each slot names a field. A vector takes its length, a setting its value, and a single parameter
-# its own name, or a number that fixes it.
+# its own name, or a number that fixes it. `ends` takes ",a" and ",b", for poles at 0 and pi.
 _FORMS: dict[type[Process], tuple[str, str]] = {
     ARFIMA: ("ARFIMA({ar},{d},{ma})", "ARFIMA(1,d,1)"),
+    SARFIMA: (
+        "SARFIMA({ar},{d},{ma})({seasonal_ar},{D},{seasonal_ma})[{period}]",
+        "SARFIMA(1,d,0)(0,D,1)[12]",
+    ),
+    GEXP: ("GEXP({c},{g}{ends})", "GEXP(2,4), GEXP(1,2,a,b)"),
+    GARMA: ("GARMA({c},{ar},{ma}{ends})", "GARMA(1,1,0)"),
+    FEXP: ("FEXP({g})", "FEXP(2)"),
+    SFEXP: ("SFEXP({g})[{period}]", "SFEXP(2)[12]"),
+    FGN: ("FGN", "FGN"),
+    WhiteNoise: ("noise", "ARFIMA(0,d,0)+noise"),
 }
 _SLOT = re.compile(r"\{(\w+)\}")
 
@@ -50,17 +68,32 @@ def as_model(model: Any, fixed: Any) -> tuple[Process, dict[str, float]]:
 
 def parse(text: str) -> tuple[Process, dict[str, float]]:
     """Return a neutral process of the named form, and the values that the string fixes."""
-    compact = re.sub(r"\s*([(),\[\]+])\s*", r"\1", text.strip())
+    compact = re.sub(r"\s*([(),\[\]+])\s*", r"\1", " ".join(text.split()))
+    terms = re.split(r"\+(?![^(]*\))", compact)
+    if len(terms) > MAX_PARTS:
+        raise ModelError(f"The model {text!r} has {len(terms)} parts; give at most {MAX_PARTS}.")
+    parts = [_parse_part(term, text) for term in terms]
+    if len(parts) == 1:
+        return parts[0]
+    total = Sum(tuple(process for process, _ in parts))
+    prefixed = zip(total._prefixes, parts, strict=True)
+    return total, {prefix + k: x for prefix, (_, fixed) in prefixed for k, x in fixed.items()}
+
+
+def _parse_part(term: str, text: str) -> tuple[Process, dict[str, float]]:
     for kind, (template, _) in _FORMS.items():
-        parts = _SLOT.split(template)
         pattern = "".join(
-            rf"(?P<{part}>[^(),\[\]]*)" if i % 2 else re.escape(part)
-            for i, part in enumerate(parts)
+            _slot_pattern(piece) if i % 2 else re.escape(piece)
+            for i, piece in enumerate(_SLOT.split(template))
         )
-        if match := re.fullmatch(pattern, compact, re.IGNORECASE):
+        if match := re.fullmatch(pattern, re.sub("(?i)^white ?(?=noise)", "", term), re.IGNORECASE):
             return _build(kind, match.groupdict(), text)
     examples = ", ".join(example for _, example in _FORMS.values())
     raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}.")
+
+
+def _slot_pattern(name: str) -> str:
+    return "(?P<ends>(?:,a)?(?:,b)?)" if name == "ends" else rf"(?P<{name}>[^(),\[\]]*)"
 
 
 def _build(
@@ -70,18 +103,25 @@ def _build(
     arguments: dict[str, Any] = {}
     fixed = {}
     for name, given in slots.items():
-        if name in vectors:
-            arguments[name] = np.zeros(_count(given, text, MAX_ORDER))
+        if name == "ends":
+            arguments |= dict.fromkeys(given.lower().split(",")[1:], 0.0)
+        elif name == "period":
+            arguments[name] = _count("period", given, text, 2, MAX_PERIOD)
+        elif name == "c":
+            k = _count("number of cycles", given, text, 0, MAX_CYCLES)
+            arguments |= {"c": np.zeros(k), "omega": 3.1 * np.arange(1, k + 1) / (k + 1)}
+        elif name in vectors:
+            arguments[name] = np.zeros(_count("order", given, text, 0, MAX_ORDER))
         elif given.lower() != name.lower():
             fixed[name] = _number(given, name, text)
     return kind(**arguments), fixed
 
 
-def _count(given: str, text: str, limit: int) -> int:
-    if not re.fullmatch(r"[0-9]{1,9}", given) or int(given) > limit:
+def _count(what: str, given: str, text: str, least: int, most: int) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", given) or not least <= int(given) <= most:
         raise ModelError(
-            f"The order {given!r} in model {text!r} is not valid; give a whole number from 0 to "
-            f"{limit}."
+            f"The {what} {given!r} in model {text!r} is not valid; give a whole number from "
+            f"{least} to {most}."
         )
     return int(given)
 
@@ -101,12 +141,21 @@ def _number(given: str, name: str, text: str) -> float:
 
 def describe(process: Process, fixed: Mapping[str, float]) -> str:
     """Return the model string of `process`; the name of its class if it has none."""
+    if isinstance(process, Sum):
+        return "+".join(
+            describe(part, {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed})
+            for prefix, part in zip(process._prefixes, process.parts, strict=True)
+        )
     if type(process) not in _FORMS:
         return type(process).__name__
 
     def slot(match: re.Match[str]) -> str:
         name = match[1]
+        if name == "ends":
+            return "".join(f",{end}" for end in "ab" if end in process.param_names)
         value = getattr(process, name)
+        if name == "period":
+            return str(value)
         if np.ndim(value):
             return str(len(value))
         return repr(fixed[name]).removesuffix(".0") if name in fixed else name

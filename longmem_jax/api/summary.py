@@ -136,4 +136,15 @@ def _notes(result: "FitResult") -> list[str]:
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
+    locations = np.array(result.process.param_names)[result.process._locations()].tolist()
+    for label in locations:
+        period = 2 * np.pi / result.params[label]
+        error = period * result.bse[label] / result.params[label]
+        spread = "" if label in record.fixed else f" (std err {error:.2g})"
+        notes.append(f"{label} is a cycle of period {period:.6g}{spread}.")
+    if set(locations) - set(record.fixed):
+        notes.append(
+            "A frequency converges at rate n, and not to a normal law: its standard error and "
+            "interval are non-standard, and describe only the peak that was found."
+        )
     return notes

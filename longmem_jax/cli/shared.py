@@ -132,7 +132,9 @@ def true_process(args: argparse.Namespace) -> tuple[lm.Process, float]:
     process, values = as_model(args.model, by_label(args.param))
     const = values.pop("const", 0.0)
     process = process.with_params(values)
-    if absent := [k for k in process.param_names if k not in values and k != "sigma2"]:
+    if absent := [
+        k for k in process.param_names if k not in values and k.split(".")[-1] != "sigma2"
+    ]:
         raise OptionError(
             f"{args.model} needs a value for {', '.join(absent)}; add --param {absent[0]}=VALUE."
         )

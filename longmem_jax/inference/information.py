@@ -5,7 +5,8 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from longmem_jax.errors import PrecisionWarning
 from longmem_jax.likelihoods import exact
@@ -16,9 +17,10 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import Length, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.programs import program
-from longmem_jax.numerics.quadrature import adaptive_rule
 from longmem_jax.options import whole_number
-from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.base import Process, prepared, spectral_rule
+
+_TOLERANCE = 1e-9
 
 
 def fisher_information(process: Process, n: int | None = None) -> Array:
@@ -28,14 +30,14 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
     of (d log f / d theta_i)(d log f / d theta_j) / (4 pi) over the circle. With `n` it is the
     exact expected information of n values, tr(T^-1 T_i T^-1 T_j) / 2, over n.
 
-    A process outside its region raises if it is concrete, and gives NaN if it is traced.
+    In the limit, a pole location has inf on the diagonal and 0 off it. A process outside its region raises if it is concrete, and gives NaN if it is traced.
     """
     ready = prepared(process)
     process._check()
     if n is not None:
         return expected_information(ready, whole_number("n", n), n)
     information, error = limit_information(ready)
-    if not is_traced(error) and error > 100 * _tolerance(error):
+    if not is_traced(error) and error > max(100 * _TOLERANCE, 1e4 * jnp.finfo(error.dtype).eps):
         warnings.warn(
             f"The spectrum of {process!r} is so sharply peaked that its information is right only "
             f"to about {float(error):.0e}; give n for the exact information of n values.",
@@ -56,10 +58,6 @@ def observed_information(
     return sample_information(ready, sample, chosen)
 
 
-def _tolerance(like: Array) -> float:
-    return 1e-9 if like.dtype == jnp.float64 else 1e-4
-
-
 def _symmetric(matrix: Array, valid: Array) -> Array:
     return jnp.where(valid, (matrix + matrix.T) / 2, jnp.nan)
 
@@ -68,16 +66,19 @@ def _symmetric(matrix: Array, valid: Array) -> Array:
 def limit_information(process: Process) -> tuple[Array, Array]:
     """Return Gamma(theta), and the estimated relative error of its quadrature."""
 
-    def scores(process: Process, omega: Array) -> Array:
-        log_f = lambda params: process.with_params(params)._log_spectrum(omega)  # noqa: E731
-        return jax.jacfwd(log_f)(process.params)
+    regular = ~process._locations()
 
-    still = lax.stop_gradient(process)
-    breaks = jnp.sort(jnp.concatenate([jnp.array([0, jnp.pi]), jnp.asarray(still.poles())]))
-    rule = adaptive_rule(lambda omega: scores(still, omega) ** 2, breaks, _tolerance(breaks))
+    def scores(process: Process, omega: Array) -> Array:
+        def log_f(theta: Array) -> Array:
+            return process.with_params(process.params.at[regular].set(theta))._log_spectrum(omega)
+
+        return jax.jacfwd(log_f)(process.params[regular])
+
+    rule = spectral_rule(process, lambda p, omega: scores(p, omega) ** 2, _TOLERANCE)
     found = scores(process, rule.nodes)
-    information = (found.T * rule.weights) @ found / (2 * jnp.pi)
-    return _symmetric(information, process.in_region()), rule.error
+    information = jnp.diag(jnp.where(regular, 0, jnp.inf))
+    information = information.at[np.ix_(regular, regular)].set((found.T * rule.weights) @ found)
+    return _symmetric(information / (2 * jnp.pi), process.in_region()), rule.error
 
 
 @program("size")

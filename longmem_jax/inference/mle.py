@@ -13,7 +13,7 @@ from longmem_jax.inference.regression import Mean
 from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.numerics.arrays import as_float
+from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
@@ -50,14 +50,16 @@ def mle(
         max_steps: The most evaluations of the likelihood to spend.
     """
     sample, chosen = as_sample(y, observed, as_likelihood(method))
-    ready = prepared(start)
+    ready, problem = prepared(start), pose(start, chosen, mean, fixed, max_steps)
+    if not is_traced(start) and start.in_region():
+        start.to_unconstrained(problem.fixed)  # raises if the frequencies do not ascend
     if exog is not None:
         regressors = as_float(exog)
         if regressors.ndim not in (1, 2) or len(regressors) != sample.size:
             raise DataError(f"exog has shape {regressors.shape}; give ({sample.size}, k).")
         rows = regressors.reshape(sample.size, -1).T
         sample = sample.with_columns(jnp.concatenate([sample.columns, rows]))
-    return solve(ready, sample, pose(start, chosen, mean, fixed, max_steps))
+    return solve(ready, sample, problem)
 
 
 def pose(

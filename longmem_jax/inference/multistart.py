@@ -4,6 +4,7 @@ Whittle's likelihood is climbed from many starts, and the problem's own from eac
 where those searches end. The compiled programs are shared by all starts.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,17 +13,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.errors import PrecisionWarning
 from longmem_jax.inference.estimate import MLEResult, estimate
 from longmem_jax.inference.optimizer import Search, Status, minimize
 from longmem_jax.inference.problem import Problem, climb, pilot, set_up
 from longmem_jax.inference.regression import Regression
 from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.exact_whittle import ExactWhittle
 from longmem_jax.likelihoods.whittle import Periodogram
 from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
 _HOPELESS = 50.0  # a pilot this far below the best, in log-likelihood, is not followed
+_FINEST_GRID = 2**17
 _SAME_PLACE = 0.01
 _SAME_HEIGHT = 1e-5
 
@@ -38,19 +42,56 @@ class Mode(NamedTuple):
 
 
 def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResult, list[Mode]]:
-    """Return the highest maximum in NumPy, and the other maxima found, highest first."""
+    """Return the highest maximum in NumPy, and the other maxima found, highest first.
+
+    Unless `start` sets its own grid, all searches share the one that their starts need, and a
+    finer one if the best of them ran into its limit.
+    """
     start = problem.normalised(start)
     regression, spectrum = set_up(sample, problem.mean)
-    places = _starts(start, problem, jax.device_get(spectrum))
-    start = start.from_unconstrained(places[0], problem.held(start))
-    ready = prepared(start)
-    extra = np.zeros(len(regression.sample.columns))
-    like = Search(places[0], np.zeros(()), np.zeros((), int), np.zeros((), int), extra)  # type: ignore[arg-type]
+    starts = _starts(start, problem, np.asarray(regression.sample.columns)[0, : int(sample.length)])
+    automatic = start == start._with_grid(None)
+    grid = max(process._grid_in_use() for process in starts)
+    inverse = isinstance(problem.method, ExactWhittle)
+    if automatic:
+        starts = [process._with_grid(grid) for process in starts]
+    best, others = _search(starts, regression, spectrum, problem)
+
+    def blocked() -> bool:
+        return best.process._grid_needed(inverse) > grid and (
+            best.at_boundary or not best.converged
+        )
+
+    finest = max(_FINEST_GRID, 16 * sample.size)
+    while automatic and blocked() and grid < finest:
+        grid = min(8 * best.process._grid_needed(inverse), finest)
+        again = [problem.normalised(best.process)._with_grid(grid)]
+        best, _ = _search(again, regression, spectrum, problem)
+    if blocked() and not best.converged:
+        warnings.warn(
+            f"The search may have been stopped by its grid of {grid:,} frequencies, too coarse for "
+            f"{best.process!r}. Give a process with a larger grid= as the model, or simplify it.",
+            PrecisionWarning,
+            stacklevel=5,
+        )
+    if automatic:
+        best = best._replace(process=best.process._with_grid(None))
+        others = [mode._replace(process=mode.process._with_grid(None)) for mode in others]
+    return best, others
+
+
+def _search(
+    starts: list[Process], regression: Regression, spectrum: Periodogram, problem: Problem
+) -> tuple[MLEResult, list[Mode]]:
+    start, sample = starts[0], regression.sample
+    ready, places = prepared(start), [p.to_unconstrained(problem.held(start)) for p in starts]
+    count, extra = np.zeros((), int), np.zeros(len(sample.columns))
+    like = Search(places[0], np.zeros(()), count, count, extra)  # type: ignore[arg-type]
     with estimate.compiling(ready, like, regression, problem):
         if problem.wants_pilot(start):
             led = _pilots(start, places, spectrum, problem)
             places = led + (places if sample.size <= _SHORT else places[:1])
-        searches = [climb(ready, u[None], regression.sample, spectrum, problem) for u in places]
+        searches = [climb(ready, u[None], sample, spectrum, problem) for u in places]
     # Of the searches that reach the same height, one that says it converged comes first.
     searches = sorted(
         jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)
@@ -65,17 +106,22 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     return best._replace(process=best.process.with_params(best.process.params)), modes[1:]
 
 
-def _starts(start: Process, problem: Problem, spectrum: Periodogram) -> list[np.ndarray]:
-    """Return the distinct starting points inside the region, in unconstrained space."""
-    real, held = spectrum.weights > 0, problem.held(start)
-    changes = start._starts(
-        np.asarray(spectrum.omega)[real], np.asarray(spectrum.values)[0, 0, real]
-    )
+def _starts(start: Process, problem: Problem, y: np.ndarray) -> list[Process]:
+    """Return the distinct starting points inside the region."""
+    held, values = problem.held(start), dict(zip(start.param_names, start.params, strict=True))
+    changes = [{}, *start._starts(y, {label: values[label] for label in problem.fixed})]
+    if problem.scale_label(start) is None:  # then a free variance has to start on the data's scale
+        scaled = dict.fromkeys(
+            np.array(start.param_names)[start._variances()].tolist(), y.var() / 2
+        )
+        changes += [change | scaled for change in changes]
     moved = [start.with_params({k: v for k, v in c.items() if k not in held}) for c in changes]
-    inside = [process for process in [start, *moved] if problem.method.valid(process)]
-    if not inside:
-        inside = [feasible(start, held)]
-    return list({u.tobytes(): u for u in (p.to_unconstrained(held) for p in inside)}.values())
+    inside = [p for p in dict.fromkeys(moved) if problem.method.valid(p) and _in_order(p, held)]
+    return inside or [feasible(start, held)]
+
+
+def _in_order(process: Process, held: tuple[str, ...]) -> bool:
+    return not np.any(process._free(held) & process._locations()) or process == process._ordered()
 
 
 def _pilots(
@@ -96,6 +142,7 @@ def _pilots(
 
 def _near(a: Process, b: Process) -> bool:
     scale = np.where(a._variances(), a.params, 1)
+    scale = np.where(a._locations(), 0.01, scale)
     return bool(np.all(np.abs(a.params - b.params) < _SAME_PLACE * scale))
 
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from longmem_jax.numerics.dense import cholesky, inverse_cholesky, product
+from longmem_jax.numerics.dense import cholesky, product
 
 _MEMORY = 30
 _FAR = 4.0  # squared standard errors
@@ -61,6 +61,8 @@ class _Point(NamedTuple):
     root: Array
     """Its inverse."""
     far: Array
+    trusted: Array
+    """False once a step has had to be cut back twice, which shows the curvature to be poor."""
     extra: Array
 
 
@@ -90,8 +92,8 @@ def minimize(
     `objective` returns its value and a vector of `extras` by-products.
 
     `curvature` gives a cheap, positive definite guess at the Hessian, and L-BFGS works in the
-    coordinates where that guess is the identity. Far from the optimum it restarts at every step,
-    which is Fisher scoring; near it, L-BFGS learns what the guess lacks (Fletcher and Xu, 1987).
+    coordinates where that guess is the identity. While the guess serves far from the optimum, it restarts
+    at every step, which is Fisher scoring; otherwise L-BFGS learns what the guess lacks (Fletcher and Xu, 1987).
     A value that is not finite marks a point as outside the region. The search stops once
     g' H^-1 g is below `tolerance`.
     """
@@ -103,16 +105,18 @@ def minimize(
     def advance(state: _State, x: Array, value: Array, gradient: Array, extra: Array) -> _Point:
         """Accept x, and find the next direction."""
         old, starting = state.point, state.steps < count
-        leaping = ~starting & (old.value - value > _FAR / 2)
+        stale = old.memory.count >= 10 + 4 * k
+        trusted = (starting | stale | old.trusted) & (state.backtracks < 2)
+        leaping = trusted & ~starting & (old.value - value > _FAR / 2)
 
         def afresh() -> tuple[Array, Array, Array]:
             guess = curvature(x)
-            far = leaping | (jnp.sum(gradient**2 / jnp.diag(guess)) > _FAR)
+            far = leaping | trusted & (jnp.sum(gradient**2 / jnp.diag(guess)) > _FAR)
             # A ridge that grows with the gradient keeps early steps out of flat directions.
             guess += far * jnp.max(jnp.abs(gradient), initial=0) / 2 * jnp.eye(k)
-            return cholesky(guess), inverse_cholesky(guess), far
+            return *cholesky(guess), far
 
-        restart = starting | leaping | old.far | (old.memory.count >= 10 + 2 * k)
+        restart = starting | leaping | old.far | stale
         lower, root, far = lax.cond(restart, afresh, lambda: (old.lower, old.root, old.far))
         # Powell's (1978) damping keeps the update positive definite without a Wolfe search.
         change, expected = gradient - old.gradient, -state.stride * old.gradient
@@ -121,7 +125,9 @@ def minimize(
         before = product(gradient - share * change - (1 - share) * expected, root.T)
         memory = _select(restart, empty, old.memory._replace(updates=before))
         update, memory = lbfgs.update(product(gradient, root.T), memory, product(x, lower))
-        return _Point(x, value, gradient, -product(update, root), memory, lower, root, far, extra)
+        return _Point(
+            x, value, gradient, -product(update, root), memory, lower, root, far, trusted, extra
+        )
 
     def body(state: _State) -> _State:
         old, starting = state.point, state.steps < count
@@ -167,6 +173,7 @@ def minimize(
         unit,
         unit,
         zero > 0,
+        zero == 0,
         jnp.zeros(extras),
     )
     first = _State(nowhere, jnp.ones((), x.dtype), zero, zero, zero + _RUNNING)

@@ -53,7 +53,10 @@ class Problem:
 
     def wants_pilot(self, process: Process) -> bool:
         """Tell whether a search on Whittle's likelihood is worth running first."""
-        return process._free(self.held(process)).sum() > 1 and self.method != Whittle()  # type: ignore[return-value]
+        searched = process._free(self.held(process))
+        # Whittle's likelihood would keep a pole away from the very frequency of its peak.
+        roaming = np.any(searched & process._locations())
+        return bool(searched.sum() > 1 and not roaming and self.method != Whittle())
 
     def objective(
         self, start: Process, evaluate: Evaluator
@@ -74,6 +77,9 @@ class Problem:
         at = start.from_unconstrained(u, held)
         omega, weights = whittle.off_poles(at, spectrum.omega, spectrum.weights)
         scores = jax.jacfwd(lambda u: start.from_unconstrained(u, held)._log_spectrum(omega))(u).T
+        # A pole's location has unbounded scores, but n values resolve it only to about 1/n.
+        if start._locations().any():
+            scores = jnp.clip(scores, -jnp.sum(weights) / 3, jnp.sum(weights) / 3)
         if self.scale_label(start) is not None:
             scores -= (scores @ weights)[:, None] / jnp.sum(weights)
         information = jnp.nan_to_num((scores * weights) @ scores.T / 2, posinf=0, neginf=0)

@@ -23,8 +23,8 @@ class Cholesky(Likelihood):
         require_dense(sample.size, "use method='exact', whose memory is linear in n")
 
         def terms(process: Process) -> Terms:
-            logdet, white = dense.whiten(covariance(process, sample.mask), sample.columns)
-            return Terms(logdet, white @ white.T, sample.count)
+            logdet, gram = dense.logdet_and_gram(covariance(process, sample.mask), sample.columns)
+            return Terms(logdet, gram, sample.count)
 
         return terms
 

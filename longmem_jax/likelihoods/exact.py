@@ -9,13 +9,16 @@ from jax import Array
 from longmem_jax.likelihoods import arfima, gaps
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
-from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
+from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics import levinson
 from longmem_jax.numerics.arrays import Length
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+
+# Measured by benchmarks/engines.py. Superfast is never slower than the O(n^2) engines.
+_CLOSED_FORM_ORDER = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,24 +66,24 @@ class Exact(Likelihood):
 
 def _has_closed_form(process: Process) -> bool:
     # A subclass may have changed the autocovariances.
-    return type(process) is ARFIMA
+    return type(process) is ARFIMA and max(len(process.ar), len(process.ma)) <= _CLOSED_FORM_ORDER
 
 
 def _terms(process: Process, sample: Sample) -> Terms:
     if _has_closed_form(process):
         return arfima.terms(process, sample)  # type: ignore[arg-type]
-    return DurbinLevinson().prepare(sample)(process)
+    return Superfast().prepare(sample)(process)
 
 
 def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
     """Return the inverse covariance of `length` values, padded to `size`."""
     if _has_closed_form(process):
         return arfima.inverse(process, size, length)  # type: ignore[arg-type]
-    return DurbinLevinson()._inverse(process, size, length)
+    return Superfast()._inverse(process, size, length)
 
 
 def innovations(process: Process, columns: Array) -> tuple[Array, Array]:
     """Return the one-step prediction errors of each row of `columns`, and their variances."""
-    if _has_closed_form(process):
-        return arfima.innovations(process, columns)  # type: ignore[arg-type]
+    if type(process) is ARFIMA:
+        return arfima.innovations(process, columns)
     return levinson.innovations(process.acvf(columns.shape[-1]), columns)

@@ -55,7 +55,7 @@ def locate(observed: Array, capacity: int) -> Gaps:
 def terms(inverse: ToeplitzInverse, sample: Sample, gaps: Gaps) -> Terms:
     """Return the terms of the likelihood of the observed values; NaN if the gaps did not fit."""
     solved = inverse.solve(sample.columns)
-    logdet, white = dense.whiten(gaps.precision(inverse), gaps.take(solved))
-    gram = sample.columns @ solved.T - white @ white.T
+    logdet, explained = dense.logdet_and_gram(gaps.precision(inverse), gaps.take(solved))
+    gram = sample.columns @ solved.T - explained
     poison = jnp.where(gaps.fit, 1, jnp.nan)
     return Terms((inverse.logdet + logdet) * poison, gram * poison, sample.count)

@@ -10,7 +10,7 @@ from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
 from longmem_jax.numerics.fourier import half_dft
 from longmem_jax.processes.base import Process
 
-_ON_POLE = 1e-9
+_ON_POLE = 1e-3  # of the spacing of the frequencies
 
 
 class Periodogram(NamedTuple):
@@ -54,8 +54,8 @@ def periodogram(sample: Sample) -> Periodogram:
 def off_poles(process: Process, omega: Array, weights: Array) -> tuple[Array, Array]:
     """Return `omega` and `weights` with any frequency on a pole moved aside and given no weight."""
     distance = jnp.abs(omega[:, None] - lax.stop_gradient(jnp.asarray(process.poles())))
-    on_pole = jnp.any(distance < max(_ON_POLE, 8 * jnp.finfo(omega.dtype).eps), axis=1)
-    return jnp.where(on_pole, omega * 0.9990234, omega), jnp.where(on_pole, 0, weights)
+    on_pole = jnp.any(distance < _ON_POLE * omega[0], axis=1)
+    return jnp.where(on_pole, omega - omega[0] / 7, omega), jnp.where(on_pole, 0, weights)
 
 
 def terms(process: Process, found: Periodogram) -> Terms:

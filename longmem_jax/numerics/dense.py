@@ -1,39 +1,84 @@
-"""Small dense linear algebra."""
+"""Dense linear algebra.
+
+On a CPU, a batched LAPACK call holds one thread of XLA's pool while it waits for the others, so
+as many such calls as there are cores, running at once, hang for good. Small matrices therefore
+never reach LAPACK, and large ones reach it one at a time and never inside a derivative.
+"""
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
 _UNROLLED = 4
+_SMALL = 64
 
 
-def cholesky(matrix: Array) -> Array:
-    """Return the lower Cholesky factor; NaN unless `matrix` is positive definite."""
-    # A 1 x 1 matrix is the commonest case, and LAPACK costs more to load than the whole fit.
-    return jnp.sqrt(matrix) if matrix.shape[0] <= 1 else jnp.linalg.cholesky(matrix)
+def cholesky(matrix: Array) -> tuple[Array, Array]:
+    """Return the lower Cholesky factor and its inverse; NaN unless `matrix` is positive definite."""
+    k = matrix.shape[0]
+    if k <= 1:
+        return jnp.sqrt(matrix), 1 / jnp.sqrt(matrix)
+    if k > _SMALL:
+        return _large_cholesky(matrix)
+
+    def step(rows: Array, i: Array) -> tuple[Array, Array]:
+        row = rows[i] / jnp.sqrt(rows[i, i])
+        return rows - row[:k, None] * row, row
+
+    # Elimination turns [A, I] into [L', L^-1].
+    _, rows = lax.scan(step, jnp.concatenate([matrix, jnp.eye(k)], axis=1), jnp.arange(k))
+    rows *= jnp.where(jnp.isfinite(rows[-1, -1]), 1, jnp.nan)
+    return jnp.tril(rows[:, :k].T), rows[:, k:]
 
 
-def inverse_cholesky(matrix: Array) -> Array:
-    """Return the lower-triangular W with W'W = matrix^-1."""
-    lower = cholesky(matrix)
-    if matrix.shape[0] <= 1:
-        return 1 / lower
-    return solve_triangular(lower, jnp.eye(matrix.shape[0], dtype=matrix.dtype), lower=True)
+@sequential_vmap
+def _factor(matrix: Array) -> tuple[Array, Array]:
+    lower = jnp.linalg.cholesky(matrix, symmetrize_input=False)
+    return lower, solve_triangular(lower, jnp.eye(len(matrix)), lower=True)
+
+
+@jax.custom_jvp
+def _large_cholesky(matrix: Array) -> tuple[Array, Array]:
+    return _factor(matrix)
+
+
+@_large_cholesky.defjvp
+def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    lower, root = _large_cholesky(*primals)
+    change = root @ tangents[0] @ root.T
+    half = jnp.tril(change + change.T) * (0.5 - 0.25 * jnp.eye(len(change)))
+    return (lower, root), (lower @ half, -half @ root)
 
 
 def positive_inverse(matrix: Array) -> Array:
     """Return the inverse of a positive definite matrix; NaN for any other."""
-    root = inverse_cholesky(matrix)
+    root = cholesky(matrix)[1]
     return root.T @ root
 
 
-def whiten(matrix: Array, rows: Array) -> tuple[Array, Array]:
-    """Return log det of `matrix` = L L', and L^-1 applied to each of `rows`."""
-    lower = jnp.linalg.cholesky(matrix, symmetrize_input=False)
-    return 2 * jnp.sum(jnp.log(jnp.diag(lower))), solve_triangular(lower, rows.T, lower=True).T
+@jax.custom_jvp
+def _logdet_and_inverse(matrix: Array) -> tuple[Array, Array]:
+    lower, root = cholesky(matrix)
+    return 2 * jnp.sum(jnp.log(jnp.diag(lower))), root.T @ root
+
+
+@_logdet_and_inverse.defjvp
+def _logdet_and_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    logdet, inverse = _logdet_and_inverse(*primals)
+    return (logdet, inverse), (jnp.sum(inverse * tangents[0]), -inverse @ tangents[0] @ inverse)
+
+
+def logdet_and_gram(matrix: Array, rows: Array) -> tuple[Array, Array]:
+    """Return log det A and X' A^-1 X, where A is `matrix` and X' is `rows`."""
+    logdet, inverse = _logdet_and_inverse(matrix)
+    solved = rows @ inverse
+    # With the residual added, the rounding errors of the inverse enter only to second order.
+    return logdet, solved @ rows.T + (rows - solved @ matrix) @ solved.T
 
 
 def eliminate(matrix: Array, count: int) -> tuple[Array, Array]:

@@ -63,3 +63,9 @@ def half_dft(x: Array, length: Length) -> Array:
     kernel = jnp.concatenate([padded(chirp[:count], total - size + 1), chirp[:0:-1]])
     product = jnp.fft.fft(x * chirp.conj(), total) * jnp.fft.fft(kernel)
     return jnp.fft.ifft(product)[..., :count] * chirp[:count].conj()
+
+
+def expected_periodogram(acvf: Array, length: Length, size: int) -> Array:
+    """Return 2 pi times the mean periodogram of `length` values, at 2 pi j / size."""
+    weighted = acvf * jnp.clip(1 - jnp.arange(acvf.shape[-1]) / length, 0)
+    return 2 * jnp.fft.rfft(weighted, size).real - acvf[0]

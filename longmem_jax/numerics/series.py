@@ -27,17 +27,19 @@ def exponential(coefficients: Array) -> Array:
     return jnp.fft.irfft(values, size)[:n] / damping
 
 
-def cosine_coefficients(function: Callable[[Array], Array], poles: Array, n: int) -> Array:
+def cosine_coefficients(
+    function: Callable[[Array], Array], poles: Array, n: int, power_law: bool = False
+) -> Array:
     """Return the integrals of function(w) cos(jw) over (0, pi), for j = 0..n-1.
 
     Equal Gauss-Legendre panels are halved again and again towards each of the `poles`, which
-    may be logarithmic. The sum over their nodes is a non-uniform FFT, by Taylor's series about
+    may be logarithmic; with `power_law`, a positive function may be like w^a at zero. The sum over their nodes is a non-uniform FFT, by Taylor's series about
     the nearest grid point.
     """
     panels = fft_size(max(n, _MIN_PANELS))
     width = np.pi / panels
     reach = width * 0.5 ** np.arange(_HALVINGS)
-    poles = lax.stop_gradient(poles)
+    poles = jnp.pad(lax.stop_gradient(poles), (1, 0))
     graded = (poles[:, None] + np.concatenate([-reach, [0], reach])).ravel()
     breaks = jnp.sort(jnp.concatenate([width * jnp.arange(panels + 1), graded.clip(0, np.pi)]))
     half = jnp.diff(breaks)[:, None] / 2
@@ -54,5 +56,10 @@ def cosine_coefficients(function: Callable[[Array], Array], poles: Array, n: int
         total += (factor * jnp.fft.rfft(jnp.zeros(2 * panels).at[cells].add(moments))[:n]).real
         return (total, moments * offsets, factor * turn / order), None
 
-    first: tuple[Array, ...] = (jnp.zeros(n), masses, jnp.ones_like(turn))
+    missed = jnp.zeros(())
+    if power_law:  # what the rule misses of the innermost panel
+        low, high = function(jnp.array([1, 2]) * reach[-1])
+        a = jnp.log2(high / low)
+        missed = reach[-1] * low * (1 / (1 + a) - ((1 + _NODES) / 2) ** a @ _WEIGHTS / 2)
+    first: tuple[Array, ...] = (jnp.full(n, missed), masses, jnp.ones_like(turn))
     return lax.scan(add_term, first, jnp.arange(1.0, _TAYLOR_TERMS + 2))[0][0]

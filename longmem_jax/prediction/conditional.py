@@ -11,7 +11,7 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.numerics.arrays import within
-from longmem_jax.numerics.dense import inverse_cholesky
+from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.programs import program
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
@@ -65,7 +65,7 @@ def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
     if sample.observed is None:
         return Conditioned(y, inverse, None, jnp.zeros((0, 0)))
     gaps = method._locate(sample.observed)
-    root = inverse_cholesky(gaps.precision(inverse))
+    root = cholesky(gaps.precision(inverse))[1]
     missing = -root.T @ (root @ gaps.take(inverse.solve(y)))
     return Conditioned(y + gaps.put(missing, sample.size), inverse, gaps, root)
 

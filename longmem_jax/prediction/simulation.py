@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
-from longmem_jax.numerics import levinson, toeplitz
+from longmem_jax.numerics import dense, levinson, toeplitz
 from longmem_jax.numerics.arrays import is_traced
 from longmem_jax.numerics.fourier import fft_size
 from longmem_jax.numerics.programs import program
@@ -59,7 +59,7 @@ def simulate(
 def _simulate(key: Array, process: Process, n: int, shape: tuple[int, ...], method: str) -> Array:
     count = math.prod(shape)
     if method == "cholesky":
-        lower = jnp.linalg.cholesky(toeplitz.dense(process.acvf(n)))
+        lower = dense.cholesky(toeplitz.dense(process.acvf(n)))[0]
         draws = jax.random.normal(key, (count, n)) @ lower.T
     elif method == "durbin-levinson":
         draws = levinson.colour(process.acvf(n), jax.random.normal(key, (count, n)))

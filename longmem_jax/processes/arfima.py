@@ -5,6 +5,8 @@ start. Here x is fractional noise, a = x / Phi(B) and y = Theta(B) a, and everyt
 u(h) = E[x_{t+h} a_t], which obeys u(h) = gamma_x(h) + sum_j phi_j u(h + j).
 """
 
+from typing import Self
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,15 +15,15 @@ from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.numerics.filters import continue_recursion, multiply
 from longmem_jax.numerics.polynomials import solve_yule_walker
 from longmem_jax.processes import arma, fractional
-from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Invertible, Memory, Stationary, Variance
+from longmem_jax.processes.factored import Factored, Poles
 from longmem_jax.processes.parameters import parameter
 
 _STEP = 0.2
 _LOG_NODES = np.arange(-45.0, 5.0, _STEP)
 
 
-class ARFIMA(Process):
+class ARFIMA(Factored):
     """(1 - phi_1 B - ...)(1 - B)^d y = (1 + theta_1 B + ...) e, with var(e) = sigma2."""
 
     d: Scalar = parameter(0.0, Memory())
@@ -34,18 +36,23 @@ class ARFIMA(Process):
         u = cross_covariances(self, fractional.acvf(self.d, reach))
         return self.sigma2 * unit_acvf(self, u, n)
 
-    def _log_spectrum(self, omega: Array) -> Array:
-        short = arma.log_gain(self.ar, self.ma, omega)
-        return jnp.log(self.sigma2 / (2 * jnp.pi)) + short + fractional.log_pole(self.d, omega)
+    def _poles(self) -> Poles:
+        return Poles.at_zero(self.d)
+
+    def _log_short(self, omega: Array) -> Array:
+        return arma.log_gain(self.ar, self.ma, omega)
+
+    def _short_cepstrum(self, n: int) -> Array:
+        return arma.cepstrum(self.ar, self.ma, n)
+
+    def _reciprocal(self) -> Self:
+        return type(self)(-self.d, -self.ma, -self.ar, 1 / self.sigma2)
 
     def _weights(self, n: int, power: int) -> Array:
         weights = fractional.difference_weights(-power * self.d, n)
         return arma.apply(self.ar, self.ma, weights, power)
 
-    def _zero_memory(self) -> Scalar:
-        return self.d
-
-    def _starts(self, omega: np.ndarray, periodogram: np.ndarray) -> list[dict[str, float]]:
+    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         return arma.starts(len(self.ar), len(self.ma), "d")
 
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.numerics.arrays import padded
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.numerics.polynomials import squared_gain
 
@@ -19,6 +20,15 @@ def apply(ar: Array, ma: Array, x: Array, power: int) -> Array:
     """Return (Theta(B) / Phi(B))^power x from a zero past, for a power of 1 or -1."""
     top, bottom = (ma, -ar) if power == 1 else (-ar, ma)
     return divide(bottom, multiply(top, x))
+
+
+def cepstrum(ar: Array, ma: Array, n: int) -> Array:
+    """Return g_1..g_n of log |Theta / Phi|^2 = sum_j g_j cos jw, without roots.
+
+    The coefficients of z P'(z) / P(z) are j times those of log P.
+    """
+    j = jnp.arange(1, n + 1)
+    return 2 * (divide(ma, j * padded(ma, n)) + divide(-ar, j * padded(ar, n))) / j
 
 
 def starts(p: int, q: int, memory: str | None) -> list[dict[str, float]]:

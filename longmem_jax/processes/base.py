@@ -1,16 +1,19 @@
 """What every process offers, and what a new one has to supply."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics import series
 from longmem_jax.numerics.arrays import Vector, as_float, floats
 from longmem_jax.numerics.levinson import partial_correlations
 from longmem_jax.numerics.programs import in_float64, program
+from longmem_jax.numerics.quadrature import Rule, adaptive_rule
 from longmem_jax.options import whole_number
 from longmem_jax.processes.parameters import Parameters
 
@@ -55,6 +58,12 @@ class Process(Parameters):
         """Return the frequencies in [0, pi] where the spectrum may be infinite or zero."""
         return np.zeros(1)
 
+    def __add__(self, other: "Process") -> "Process":
+        """Return the sum of two independent processes."""
+        from longmem_jax.processes.sums import Sum
+
+        return Sum((self, other)) if isinstance(other, Process) else NotImplemented
+
     def _acvf(self, n: int) -> Array:
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
@@ -77,13 +86,54 @@ class Process(Parameters):
         low, high = np.log(np.asarray(in_float64(self.spectral_density)(near)))
         return round((low - high) / (2 * np.log(10)), 6)
 
-    def _resolved(self) -> Self:
-        """Return the process with the settings that depend on concrete parameters filled in."""
+    def _log_innovation_variance(self) -> Array:
+        """Return the mean of log 2 pi f over the circle (Kolmogorov's formula)."""
+        rule = spectral_rule(self, lambda p, omega: 1 + p._log_spectrum(omega)[:, None] ** 2, 1e-12)
+        return jnp.log(2 * jnp.pi) + rule.weights @ self._log_spectrum(rule.nodes) / jnp.pi
+
+    def _inverse_acvf(self, n: int) -> Array:
+        """Return the autocovariances of the spectrum 1 / (4 pi^2 f)."""
+        found = series.cosine_coefficients(
+            lambda omega: jnp.exp(-self._log_spectrum(omega)), as_float(self.poles()), n, True
+        )
+        return found / (2 * jnp.pi**2)
+
+    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        """Return changes to the parameters, by label, from which to fit the centred series y."""
+        return []
+
+    def _ordered(self) -> Self:
+        """Return the same concrete process with its frequencies in ascending order."""
         return self
 
-    def _starts(self, omega: np.ndarray, periodogram: np.ndarray) -> list[dict[str, float]]:
-        """Return changes to the parameters, by label, from which a search is worth starting."""
-        return []
+    def _shortest(self) -> tuple[int, str]:
+        """Return the length below which a series cannot identify the process, and the reason."""
+        return 0, ""
+
+    # The rest concerns processes whose autocovariances come from a grid of frequencies.
+
+    def _with_grid(self, grid: int | None) -> Self:
+        return self
+
+    def _grid_in_use(self) -> int:
+        return 0
+
+    def _grid_needed(self, inverse: bool = False) -> int:
+        """Return the grid that the concrete parameters call for, for f or for 1 / f."""
+        return 0
+
+    def _warn_if_coarse(self) -> None:
+        pass
+
+
+def spectral_rule(
+    process: Process, integrand: Callable[[Process, Array], Array], tolerance: float
+) -> Rule:
+    """Return a quadrature rule on (0, pi) that suits `integrand` and the poles of `process`."""
+    still = lax.stop_gradient(process)
+    breaks = jnp.sort(jnp.concatenate([jnp.array([0, jnp.pi]), jnp.asarray(still.poles())]))
+    tolerance = max(tolerance, 1e3 * float(jnp.finfo(breaks.dtype).eps))
+    return adaptive_rule(functools.partial(integrand, still), breaks, tolerance)
 
 
 def prepared(process: Any) -> Any:
@@ -94,7 +144,9 @@ def prepared(process: Any) -> Any:
             "Model strings are for lm.fit."
         )
     process._blocks()
-    return floats(process._resolved())
+    process = process._resolved()
+    process._warn_if_coarse()
+    return floats(process)
 
 
 @program("n")

@@ -10,22 +10,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from longmem_jax.numerics.arrays import Scalar, Vector, namespace
+from longmem_jax.errors import ModelError
+from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.numerics.polynomials import from_reflections, to_reflections
 
 __all__ = [
     "Constraint",
+    "Frequencies",
     "Interval",
     "Invertible",
     "Memory",
     "Positive",
     "Real",
+    "SeasonalMemory",
     "Stationary",
     "Variance",
 ]
 
 _MEMORY_MARGIN = 0.01
 _MARGIN = 1e-3
+_FREQUENCY_MARGIN = 3e-3
 
 
 @dataclasses.dataclass(frozen=True)
@@ -161,6 +165,92 @@ class Memory(Interval):
     @property
     def rule(self) -> str:
         return f"{super().rule} (for a non-stationary series, take differences with diff=1)"
+
+
+@dataclasses.dataclass(frozen=True)
+class SeasonalMemory(Constraint):
+    """The pair d, D of (1 - B)^d (1 - B^s)^D, whose poles have the exponents d + D and D."""
+
+    joint = True
+    advice = (
+        "The exponents d + D and D must stay within 0.5 of zero. At the upper edge, try "
+        "differencing the series or removing its seasonal means."
+    )
+
+    @property
+    def rule(self) -> str:
+        return "satisfy |d + D| < 0.5 and |D| < 0.5"
+
+    def _exponents(self, values: Vector) -> Vector:
+        return values + np.array([1, 0]) * values[1]
+
+    def _seasonal_range(self, values: Vector, free: np.ndarray) -> tuple[Scalar, Scalar]:
+        xp, d = namespace(values), 0.0 if free[0] else values[0]
+        return xp.maximum(-0.5, -0.5 - d), xp.minimum(0.5, 0.5 - d)
+
+    def contains(self, values: Vector) -> Scalar:
+        return (abs(self._exponents(values)) < 0.5).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        seasonal = _squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
+        return namespace(u, values).stack([_squash(u[0], -0.5, 0.5) - seasonal, seasonal])[free]
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        total = _stretch(values.sum(), -0.5, 0.5)
+        seasonal = _stretch(values[1], *self._seasonal_range(values, free))
+        return namespace(values).stack([total, seasonal])[free]
+
+    def near_edge(self, values: Vector) -> Vector:
+        near = abs(self._exponents(values)) > 0.5 - _MEMORY_MARGIN
+        return near | near[0]
+
+
+@dataclasses.dataclass(frozen=True)
+class Frequencies(Constraint):
+    """The locations of poles: distinct, and in (0, pi). The map keeps them in ascending order.
+
+    Each run of free ones divides the room between its fixed neighbours, by a softmax.
+    """
+
+    advice = (
+        "A pole has run into its neighbour, 0 or pi: try fewer cycles, or a pole at 0 or pi "
+        "instead, as in 'GEXP(1,2,a)'."
+    )
+
+    @property
+    def rule(self) -> str:
+        return "be distinct, in radians, and strictly between 0 and pi (use 2*pi/period)"
+
+    def _steps(self, values: Vector) -> Vector:
+        xp = namespace(values)
+        return xp.diff(xp.concatenate([np.zeros(1), values, np.full(1, np.pi)]))
+
+    def _runs(self, free: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
+
+    def contains(self, values: Vector) -> Scalar:
+        distinct = (values[:, None] == values).sum() == len(values)
+        return distinct & ((values > 0) & (values < np.pi)).all()
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        xp, parts = namespace(u, values), []
+        for first, stop in self._runs(free):
+            low = values[first - 1] if first else 0.0
+            high = values[stop] if stop < len(free) else np.pi
+            shares = xp.exp(u[free[:first].sum() : free[:stop].sum()])
+            below = (np.tri(stop - first) * shares).sum(axis=1)
+            parts.append(low + (high - low) * below / (1 + shares.sum()))
+        return xp.concatenate(parts)
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        xp, steps = namespace(values), self._steps(values)
+        if not is_traced(values) and (steps[1:-1] < 0).any():
+            raise ModelError(f"omega={values.tolist()} does not ascend; sort it, and c with it.")
+        return xp.concatenate([xp.log(steps[a:b] / steps[b]) for a, b in self._runs(free)])
+
+    def near_edge(self, values: Vector) -> Vector:
+        close = abs(self._steps(values)) < _FREQUENCY_MARGIN
+        return close[1:] | close[:-1]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Pytrees of labelled, constrained parameters: the part of a process that is not statistics."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self, dataclass_transform
 
 import jax
@@ -10,9 +10,16 @@ import numpy as np
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, concrete, is_traced, namespace
 from longmem_jax.options import one_of
-from longmem_jax.processes.constraints import Constraint, Invertible, Real, Variance
+from longmem_jax.processes.constraints import (
+    Constraint,
+    Frequencies,
+    Interval,
+    Invertible,
+    Real,
+    Variance,
+)
 
-_VANISHED = 1e-6
+_VANISHED = 1e-4
 
 
 def parameter(default: Any, constraint: Constraint | None = None, label: str | None = None) -> Any:
@@ -90,10 +97,14 @@ class Parameters:
     def __post_init__(self) -> None:
         for field in self._fields():
             object.__setattr__(self, field.name, _stored(field, getattr(self, field.name)))
+        self._check_shapes()
+
+    def _check_shapes(self) -> None:
+        """Raise if the fields do not fit together, whatever the parameters' values."""
 
     def _arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments, as plain Python where they are concrete."""
-        values = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+        values = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}  # type: ignore[arg-type]
         return {
             name: value.tolist() if hasattr(value, "tolist") and not is_traced(value) else value
             for name, value in values.items()
@@ -172,7 +183,11 @@ class Parameters:
             part = values[start : start + np.size(leaf)].reshape(np.shape(leaf))
             new.append(float(part) if isinstance(part, np.ndarray) and not part.ndim else part)
             start += np.size(leaf)
-        return jax.tree.unflatten(structure, new)
+        return jax.tree.unflatten(structure, new)._resolved()
+
+    def _resolved(self) -> Self:
+        """Return a copy in which the settings that follow concrete parameters are up to date."""
+        return self
 
     def _free(self, fixed: Iterable[str] | str) -> np.ndarray:
         """Return the mask of the parameters that `fixed` does not name."""
@@ -215,12 +230,19 @@ class Parameters:
                 inside = block.constraint.contains(values) & inside
         return inside
 
-    def _check(self, *, invertible: bool = True) -> None:
-        """Raise if the parameters are concrete and outside the region."""
+    def _check(self, *, invertible: bool = True, only: Collection[str] | None = None) -> None:
+        """Raise if the parameters are concrete and outside the region.
+
+        With `only`, check just those labels, as far as the others cannot make up for them.
+        """
         if is_traced(self):
             return
         for (labels, constraint), values in self._split():
             asked = invertible or not isinstance(constraint, Invertible)
+            if only is not None and not set(labels) <= set(only):
+                asked = isinstance(constraint, Frequencies | Interval)
+                values = values[[label in only for label in labels]]
+                labels = tuple(label for label in labels if label in only)
             if asked and not constraint.contains(concrete(values)):
                 given = ", ".join(f"{k}={v:g}" for k, v in zip(labels, values, strict=True))
                 raise ModelError(
@@ -230,8 +252,14 @@ class Parameters:
 
     def _variances(self) -> np.ndarray:
         """Return the mask of the parameters that carry the scale."""
-        blocks = self._blocks()
-        return np.array([isinstance(b.constraint, Variance) for b in blocks for _ in b.labels])
+        return self._under(Variance)
+
+    def _locations(self) -> np.ndarray:
+        """Return the mask of the pole locations, whose estimates converge at rate n."""
+        return self._under(Frequencies)
+
+    def _under(self, kind: type[Constraint]) -> np.ndarray:
+        return np.array([isinstance(b.constraint, kind) for b in self._blocks() for _ in b.labels])
 
     def _rescaled(self, factor: Scalar) -> Self:
         """Return the process with its autocovariances multiplied by `factor`."""

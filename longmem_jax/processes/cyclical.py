@@ -1,0 +1,188 @@
+"""Long memory at any frequencies: the k-factor GEXP and GARMA processes, and FEXP.
+
+With s_l(w) = 4 sin^2((w - omega_l) / 2), the windows W_l = s_l^-4 / sum_m s_m^-4 add up to 1 and
+vanish to order 8 at every other pole. So W_l f is s_l^-c_l times a smooth function, and s_l^-c_l
+is the spectrum of fractional noise, moved to omega_l.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import ModelError
+from longmem_jax.numerics.arrays import Scalar, Vector, concrete, namespace
+from longmem_jax.numerics.special import phasor
+from longmem_jax.processes import arma, fractional, peaks
+from longmem_jax.processes.constraints import Frequencies, Invertible, Memory, Stationary, Variance
+from longmem_jax.processes.exponential import Exponential
+from longmem_jax.processes.factored import Poles
+from longmem_jax.processes.gridded import Gridded, fourier_coefficients, grid_for_roots, two_sided
+from longmem_jax.processes.parameters import parameter
+
+_POINTS_BETWEEN_POLES = 130  # the windows' coefficients fall like (k x separation)^-8
+
+
+class Windowed(Gridded):
+    """A process with a few poles, each under a window of its own."""
+
+    def _pieces(self, size: int, n: int) -> tuple[Array, Array]:
+        poles = self._poles()
+        if not len(poles.mirrored):
+            poles = Poles.at_zero(0.0)
+        (omega, c), mirrored, k = poles.whole_circle(), poles.mirrored, len(poles.mirrored)
+        grid = 2 * jnp.pi * jnp.arange(size) / size
+        log_b = self._log_short(grid)[None]
+        if len(omega) > 1:
+            apart = (
+                jnp.cos(grid) - jnp.cos(omega)[:, None],
+                jnp.sin(grid) - jnp.sin(omega)[:, None],
+            )
+            log_s = jnp.log(apart[0] ** 2 + apart[1] ** 2 + jnp.finfo(grid.dtype).eps ** 1.5)
+            # Each s_m enters with a positive power, so a grid point on a pole is harmless.
+            others = 1 - np.eye(len(omega))
+            windows = jnp.sum(jnp.exp(4 * others @ log_s), axis=0)
+            log_b += (others[:k] * (4 - c)) @ log_s - jnp.log(windows)
+        b = fourier_coefficients(jnp.exp(log_b)) * (1 + mirrored[:, None])
+        noise = two_sided(fractional.acvf(c[:k], n + size // 2), size, n)
+        moved = noise * phasor(omega[:k], -size // 2, n + size - 1)
+        return (
+            jnp.concatenate([b.real, -b.imag[mirrored]]),
+            jnp.concatenate([moved.real, moved.imag[mirrored]]),
+        )
+
+
+class Cyclical(Windowed):
+    """The poles that GEXP and GARMA share: c at omega, a at 0 and b at pi."""
+
+    if TYPE_CHECKING:
+        c: ClassVar[Vector]
+        omega: ClassVar[Vector]
+        a: ClassVar[Scalar]
+        b: ClassVar[Scalar]
+
+    def _check_shapes(self) -> None:
+        if np.shape(self.c) != np.shape(self.omega):
+            raise ModelError(
+                f"c has {np.size(self.c)} values and omega has {np.size(self.omega)}; give one "
+                "memory parameter for each frequency."
+            )
+
+    def _poles(self) -> Poles:
+        ends = [(place, c) for place, c in ((0.0, self.a), (np.pi, self.b)) if c is not None]
+        omega = [np.ravel(place) for place, _ in ends] + [self.omega.ravel()]
+        xp = namespace(self)
+        c = xp.concatenate([xp.ravel(c) for _, c in ends] + [self.c.ravel()])
+        mirrored = np.arange(len(ends) + self.omega.size) >= len(ends)
+        return Poles(namespace(omega).concatenate(omega), c, mirrored)
+
+    def _grid_for_poles(self) -> float:
+        omega, _, mirrored = self._poles()
+        known = concrete(omega)
+        if known is None or not len(known) or self.omega.ndim > 1:
+            return 0
+        circle = np.sort(np.concatenate([known, 2 * np.pi - known[mirrored]]))
+        separation = np.diff(circle, append=circle[0] + 2 * np.pi).min()
+        return 2 * np.pi * _POINTS_BETWEEN_POLES / separation if separation > 0 else 0
+
+    def _negated(self) -> dict[str, Any]:
+        ends = {name: None if c is None else -c for name, c in (("a", self.a), ("b", self.b))}
+        return ends | {"c": -self.c, "sigma2": 1 / self.sigma2}
+
+    def _ordered(self) -> Self:
+        order = np.argsort(self.omega)
+        labels = {f"c.{i + 1}": self.c[j] for i, j in enumerate(order)}
+        return self.with_params(
+            labels | {f"omega.{i + 1}": self.omega[j] for i, j in enumerate(order)}
+        )
+
+    def _cycles(self, y: np.ndarray, fixed: dict[str, float], q: int) -> list[dict[str, float]]:
+        """Return starts at the cycles that best explain the periodogram, over an EXP(q)."""
+        known = [fixed.get(f"omega.{i + 1}") for i in range(len(self.omega))]
+        ends = {
+            name: place
+            for name, place in (("a", 0.0), ("b", np.pi))
+            if getattr(self, name) is not None
+        }
+        starts = []
+        for found in peaks.find(y, known, list(ends.values()), q):
+            start = dict(zip(ends, found.ends, strict=True))
+            for name in ("omega", "c", "g"):
+                start |= {f"{name}.{i}": x for i, x in enumerate(getattr(found, name), 1)}
+            starts.append({k: x for k, x in start.items() if k in self.param_names})
+        return starts
+
+
+class GEXP(Exponential, Cyclical):
+    """The k-factor generalised exponential process of McElroy and Holan.
+
+    2 pi f(w) = sigma2 exp(sum_j g_j cos jw) |1 - z|^(-2a) |1 + z|^(-2b)
+    prod_l |1 - 2 cos(omega_l) z + z^2|^(-2 c_l) at z = exp(iw). Each exponent lies in
+    (-1/2, 1/2), and the frequencies ascend in (0, pi).
+    """
+
+    c: Vector = parameter((), Memory())  # type: ignore[misc]
+    omega: Vector = parameter((), Frequencies())  # type: ignore[misc]
+    g: Vector = parameter(())
+    a: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    b: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    sigma2: Scalar = parameter(1.0, Variance())
+
+    def _reciprocal(self) -> Self:
+        return self._sharing_grid(g=-self.g, **self._negated())
+
+    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        return self._cycles(y, fixed, len(self.g))
+
+
+class GARMA(Cyclical):
+    """The k-factor Gegenbauer ARMA process (Woodward, Cheng and Gray, 1998).
+
+    Phi(B) (1 - B)^a (1 + B)^b prod_l (1 - 2 cos(omega_l) B + B^2)^(c_l) y = Theta(B) e.
+    """
+
+    c: Vector = parameter((), Memory())  # type: ignore[misc]
+    omega: Vector = parameter((), Frequencies())  # type: ignore[misc]
+    ar: Vector = parameter((), Stationary(), "ar.L{}")
+    ma: Vector = parameter((), Invertible(), "ma.L{}")
+    a: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    b: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    sigma2: Scalar = parameter(1.0, Variance())
+
+    def _log_short(self, omega: Array) -> Array:
+        return arma.log_gain(self.ar, self.ma, omega)
+
+    def _short_cepstrum(self, n: int) -> Array:
+        return arma.cepstrum(self.ar, self.ma, n)
+
+    def _grid_for_short_memory(self, inverse: bool) -> float:
+        return grid_for_roots(self.ma if inverse else -self.ar)
+
+    def _reciprocal(self) -> Self:
+        return self._sharing_grid(ar=-self.ma, ma=-self.ar, **self._negated())
+
+    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        p, q = len(self.ar), len(self.ma)
+        cycles = self._cycles(y, fixed, 2 * (p + q))
+        shorts = arma.starts(p, q, None if self.a is None else "a")[1:4]
+        return cycles + [best | short for best in cycles[:1] for short in shorts]
+
+
+class FEXP(Exponential, Windowed):
+    """The fractional exponential process: 2 pi f = sigma2 |1 - z|^(-2d) exp(sum_j g_j cos jw)."""
+
+    d: Scalar = parameter(0.0, Memory())
+    g: Vector = parameter(())
+    sigma2: Scalar = parameter(1.0, Variance())
+
+    _SMALLEST_GRID = 512
+
+    def _grid_for_poles(self) -> float:
+        return 0
+
+    def _poles(self) -> Poles:
+        return Poles.at_zero(self.d)
+
+    def _reciprocal(self) -> Self:
+        return self._sharing_grid(d=-self.d, g=-self.g, sigma2=1 / self.sigma2)

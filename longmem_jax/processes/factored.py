@@ -1,0 +1,128 @@
+"""Processes whose spectrum is a product of poles and a smooth short-memory part.
+
+    2 pi f(w) = sigma2 exp(sum_j g_j cos jw) prod_l |1 - exp(i (w - omega_l))|^(-2 c_l),
+
+with l running over the whole circle (McElroy and Holan, equation 2.1). The cepstrum of such a
+spectrum has a closed form, and so do the large-sample results that follow from it.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+from longmem_jax.numerics import series, special
+from longmem_jax.numerics.arrays import Length, Scalar, Vector, delayed, namespace
+from longmem_jax.processes import fractional
+from longmem_jax.processes.base import Process
+
+_CEPSTRUM = 8192  # terms of the short-memory cepstrum, enough for roots of modulus 0.997
+
+
+class Poles(NamedTuple):
+    """The poles in [0, pi]. `mirrored` is static, and true for those that have an image."""
+
+    omega: Vector
+    c: Vector
+    mirrored: np.ndarray
+
+    @classmethod
+    def at_zero(cls, d: Scalar) -> Self:
+        """Return the one pole of fractional noise."""
+        return cls(np.zeros(1), namespace(d).ravel(d), np.zeros(1, bool))
+
+    def whole_circle(self) -> tuple[Array, Array]:
+        """Return the frequencies and exponents of these poles, then of their images."""
+        omega, c = jnp.asarray(self.omega), jnp.asarray(self.c)
+        if not self.mirrored.any():
+            return omega, c
+        return jnp.concatenate([omega, -omega[self.mirrored]]), jnp.concatenate(
+            [c, c[self.mirrored]]
+        )
+
+
+class Factored(Process):
+    """A subclass gives its poles and its short-memory part; sigma2 is the innovation variance."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def sigma2(self) -> Scalar: ...
+
+    def _poles(self) -> Poles:
+        raise NotImplementedError
+
+    def _log_short(self, omega: Array) -> Array:
+        """Return sum_j g_j cos(j omega)."""
+        raise NotImplementedError
+
+    def _short_cepstrum(self, n: int) -> Array:
+        """Return g_1..g_n."""
+        raise NotImplementedError
+
+    def _reciprocal(self) -> Self:
+        """Return the process with the spectrum 1 / (4 pi^2 f)."""
+        raise NotImplementedError
+
+    def poles(self) -> Vector:
+        return self._poles().omega
+
+    def _zero_memory(self) -> Scalar:
+        omega, c, _ = self._poles()
+        return np.sum(np.where(np.asarray(omega) == 0, c, 0))
+
+    def _log_poles(self, omega: Array) -> Array:
+        places, c = self._poles().whole_circle()
+        each = (fractional.log_pole(c[i], omega - places[i]) for i in range(len(c)))
+        return sum(each, jnp.zeros_like(omega))
+
+    def _log_spectrum(self, omega: Array) -> Array:
+        return jnp.log(self.sigma2 / (2 * jnp.pi)) + self._log_short(omega) + self._log_poles(omega)
+
+    def _log_innovation_variance(self) -> Array:
+        return jnp.log(self.sigma2)
+
+    def _inverse_acvf(self, n: int) -> Array:
+        return self._reciprocal().acvf(n)
+
+    def _pole_cepstrum(self, n: int) -> Array:
+        omega, c, mirrored = self._poles()
+        cosines = special.phasor(jnp.asarray(omega), 1, n).real
+        return 2 * ((1 + mirrored) * c) @ cosines / jnp.arange(1, n + 1)
+
+    def _cepstrum(self, n: int) -> Array:
+        """Return theta_1..theta_n, the cosine coefficients of log f (their equation 4.2)."""
+        return self._pole_cepstrum(n) + self._short_cepstrum(n)
+
+    def _weights(self, n: int, power: int) -> Array:
+        return series.exponential(delayed(power * self._cepstrum(n) / 2))
+
+    def _asymptotic_logdet(self, n: Length) -> Array:
+        """Return the Fisher-Hartwig limit of log det T_n (their Proposition 1)."""
+        omega, c = self._poles().whole_circle()
+        g = self._short_cepstrum(_CEPSTRUM)
+        barnes = 2 * special.log_barnes_g(1 - c) - special.log_barnes_g(1 - 2 * c)
+        own = c**2 * jnp.log(n) + c * self._log_short(omega) + barnes
+        smooth = jnp.arange(1, _CEPSTRUM + 1) @ g**2 / 4
+        return n * jnp.log(self.sigma2) + smooth + jnp.sum(own) + c @ _from_others(omega, c) / 2
+
+    def _leading_tail(self, n: int) -> tuple[Array, Array]:
+        """Return the largest exponent c, and sigma2 A_h / Gamma(c)^2 for h = 0..n-1 (3.3)."""
+        poles = self._poles()
+        omega, c = poles.whole_circle()
+        if not len(c):
+            return jnp.zeros(()), jnp.zeros(n)
+        top = jnp.max(c)
+        heights = jnp.where(c == top, jnp.exp(self._log_short(omega) + _from_others(omega, c)), 0)
+        k = len(poles.mirrored)
+        amplitude = ((1 + poles.mirrored) * heights[:k]) @ special.phasor(omega[:k], 0, n).real
+        return top, self.sigma2 * amplitude * (top / jnp.exp(gammaln(1 + top))) ** 2
+
+
+def _from_others(omega: Array, c: Array) -> Array:
+    """Return, at each pole, the log of the factors that all the other poles contribute."""
+    apart = ~np.eye(len(omega), dtype=bool)
+    distance = jnp.where(apart, omega[:, None] - omega, jnp.pi)
+    return -jnp.where(apart, fractional.log_gain(distance), 0) @ c

@@ -1,0 +1,163 @@
+"""Autocovariances with many poles, to rounding error.
+
+The spectrum is split by smooth windows into pieces, each of them a singular factor whose
+autocovariances have a closed form, times a smooth function b. An FFT of b on a grid gives its
+Fourier coefficients, and the autocovariances of the piece are their convolution with the closed
+form. The last of those coefficients show whether the grid was fine enough.
+"""
+
+import copy
+import dataclasses
+import math
+import warnings
+from typing import Any, ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.errors import ModelError, PrecisionWarning
+from longmem_jax.numerics import special
+from longmem_jax.numerics.arrays import Vector, concrete, is_traced
+from longmem_jax.numerics.fourier import correlate, fft_size
+from longmem_jax.options import whole_number
+from longmem_jax.processes.factored import Factored
+
+LARGEST_GRID = 2**22
+_LARGEST_FOR_INVERSE = 2**15
+_DECAY = 80.0  # coefficients that fall like r^k are below 1e-13 by k = (3/8) _DECAY / -log r
+
+
+def _static(**options: Any) -> Any:
+    return dataclasses.field(default=None, kw_only=True, metadata={"static": True}, **options)
+
+
+class Gridded(Factored):
+    """The processes of the GEXP family. Both settings are keyword-only.
+
+    Attributes:
+        grid: The number of frequencies on which the smooth part of the spectrum is sampled. By
+            default it is sized from those parameters that are concrete. Where it proves too
+            coarse, the autocovariances are NaN.
+        truncation: If given, the autocovariances are McElroy and Holan's truncated sum with
+            J = truncation, which is less accurate.
+    """
+
+    grid: int | None = _static()
+    truncation: int | None = _static()
+    _size: int = _static(init=False)
+
+    _SMALLEST_GRID: ClassVar[int] = 4096
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, least in (("grid", 16), ("truncation", 1)):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), least, ModelError)
+        object.__setattr__(self, "_size", self._chosen_grid())
+
+    def _pieces(self, size: int, n: int) -> tuple[Array, Array]:
+        """Return rows of Fourier coefficients for k = 1 - size/2..size/2, and rows of closed
+        forms for the lags -size/2..n + size/2 - 2, whose convolutions add up to gamma / sigma2."""
+        raise NotImplementedError
+
+    def _grid_for_poles(self) -> float:
+        raise NotImplementedError
+
+    def _grid_for_short_memory(self, inverse: bool) -> float:
+        raise NotImplementedError
+
+    def _grid_needed(self, inverse: bool = False) -> int:
+        with np.errstate(all="ignore"):
+            needed = max(self._grid_for_poles(), self._grid_for_short_memory(inverse), 1)
+        return 2 ** math.ceil(math.log2(min(needed, 2 * LARGEST_GRID)))
+
+    def _chosen_grid(self) -> int:
+        if self.grid is not None:
+            return self.grid + self.grid % 2
+        # Near-unit MA roots matter only to the reciprocal spectrum, so they get a smaller say.
+        inverse = min(self._grid_needed(inverse=True), _LARGEST_FOR_INVERSE)
+        return min(max(self._SMALLEST_GRID, self._grid_needed(), inverse), LARGEST_GRID)
+
+    def _grid_in_use(self) -> int:
+        return self._size
+
+    def _with_grid(self, grid: int | None) -> Self:
+        return dataclasses.replace(self, grid=grid)  # type: ignore[type-var]
+
+    def _resolved(self) -> Self:
+        if is_traced(self) or (size := self._chosen_grid()) == self._size:
+            return self
+        resolved = copy.copy(self)
+        object.__setattr__(resolved, "_size", size)
+        return resolved
+
+    def _sharing_grid(self, **changes: Any) -> Self:
+        """Return a changed process on this one's grid, which traced parameters could not size."""
+        return dataclasses.replace(self, grid=self._size, **changes)  # type: ignore[type-var]
+
+    def _warn_if_coarse(self) -> None:
+        exact = self.truncation is None and not is_traced(self)
+        if exact and self._grid_needed() > 2 * self._size and self.in_region(invertible=False):
+            warnings.warn(
+                f"A grid of {self._size:,} is too coarse for {self!r}, whose autocovariances may "
+                "come out as NaN. Give a larger grid=, or move the poles or AR roots apart.",
+                PrecisionWarning,
+                stacklevel=4,
+            )
+
+    def _acvf(self, n: int) -> Array:
+        if self.truncation is not None:
+            return truncated_acvf(self, n, self.truncation)
+        size = self._size
+        coefficients, closed_forms = self._pieces(size, n)
+        total = fft_size(n + size)
+        product = jnp.fft.rfft(coefficients, total) * jnp.fft.rfft(closed_forms, total)
+        acvf = jnp.fft.irfft(jnp.sum(product, axis=0), total)[size - 1 : size - 1 + n]
+        tails = jnp.sum(jnp.abs(coefficients[:, -(size // 8) :]), axis=1)
+        error = lax.stop_gradient(tails @ jnp.abs(closed_forms[:, size // 2]) / acvf[0])
+        tolerance = 2e-9 if acvf.dtype == jnp.float64 else 1e-2
+        return self.sigma2 * acvf * jnp.where(jnp.abs(error) < tolerance, 1, jnp.nan)
+
+
+def two_sided(acvf: Array, size: int, n: int) -> Array:
+    """Return the lags that `Gridded._pieces` asks for, from the lags 0..n + size/2 - 1."""
+    return jnp.concatenate([acvf[..., size // 2 : 0 : -1], acvf[..., : n + size // 2 - 1]], -1)
+
+
+def fourier_coefficients(values: Array) -> Array:
+    """Return the b_k of b(w) = sum_k b_k exp(-ikw), from its values at 2 pi j / size."""
+    half = jnp.fft.rfft(values) / values.shape[-1]
+    return jnp.concatenate([half[..., -2:0:-1], half.conj()], axis=-1)
+
+
+def grid_for_roots(coefficients: Vector, lag: int = 1) -> float:
+    """Return the grid that resolves 1 / |1 + c_1 z^lag + ...|^2; 0 if that cannot be known."""
+    values = concrete(coefficients)
+    if values is None or values.ndim != 1 or not np.isfinite(values).all():
+        return 0
+    radius = np.abs(np.roots([1, *values])).max(initial=0)
+    return 4 * lag * len(values) - _DECAY * lag / np.log(radius) if 0 < radius < 1 else 0
+
+
+def grid_for_exponential(g: Vector) -> float:
+    """Return the grid that resolves exp(sum_j g_j cos jw); 0 if that cannot be known."""
+    values = concrete(g)
+    if values is None or values.ndim != 1 or not np.isfinite(values).all():
+        return 0
+    return float(4 * np.arange(1, len(values) + 1) @ np.abs(values) + 40 * len(values))
+
+
+def truncated_acvf(process: Factored, n: int, truncation: int, tail: bool = True) -> Array:
+    """Return sum_{j<J} beta_j beta_{j+h} and its estimated tail (McElroy and Holan, 4.6-4.7)."""
+    if n > truncation:
+        raise ModelError(
+            f"The truncation J={truncation} is below the {n} lags asked for; raise it."
+        )
+    weights = process._weights(truncation + n, 1)
+    acvf = process.sigma2 * correlate(weights[:truncation], weights)[:n]
+    if not tail:
+        return acvf
+    c, amplitude = process._leading_tail(n)
+    shape = special.incomplete_hypergeometric(1 - c, 1 - 2 * c, jnp.arange(n) / truncation)
+    return acvf + jnp.where(c > 0, truncation ** (2 * c - 1) * shape * amplitude / (1 - 2 * c), 0)

@@ -1,0 +1,33 @@
+"""White noise, alone or as the noise in a sum."""
+
+from typing import Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.numerics.arrays import Scalar, impulse
+from longmem_jax.processes.constraints import Variance
+from longmem_jax.processes.factored import Factored, Poles
+from longmem_jax.processes.parameters import parameter
+
+
+class WhiteNoise(Factored):
+    """Uncorrelated values with variance sigma2."""
+
+    sigma2: Scalar = parameter(1.0, Variance())
+
+    def _acvf(self, n: int) -> Array:
+        return self.sigma2 * impulse(n)
+
+    def _poles(self) -> Poles:
+        return Poles(np.zeros(0), np.zeros(0), np.zeros(0, bool))
+
+    def _log_short(self, omega: Array) -> Array:
+        return jnp.zeros_like(omega)
+
+    def _short_cepstrum(self, n: int) -> Array:
+        return jnp.zeros(n)
+
+    def _reciprocal(self) -> Self:
+        return type(self)(1 / self.sigma2)
