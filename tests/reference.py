@@ -1,6 +1,9 @@
 """Slow, plain computations that the fast ones are checked against."""
 
+import itertools
+
 import numpy as np
+import scipy.integrate
 import scipy.linalg
 import scipy.stats
 
@@ -42,3 +45,13 @@ def draw(acvf, seed=0):
     """Return one Gaussian series with these autocovariances."""
     lower = np.linalg.cholesky(scipy.linalg.toeplitz(np.asarray(acvf)))
     return lower @ np.random.default_rng(seed).normal(size=len(lower))
+
+
+def integral(function, process):
+    """Integrate over (0, pi), between the poles, by QUADPACK."""
+    cuts = np.unique([0, *np.asarray(process.poles()), np.pi])
+    parts = itertools.pairwise(cuts)
+    return sum(
+        scipy.integrate.quad(function, *part, epsabs=1e-9, limit=200, full_output=True)[0]
+        for part in parts
+    )
