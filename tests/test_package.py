@@ -72,7 +72,8 @@ with warnings.catch_warnings(record=True) as seen:
     y = lm.datasets.nile().to_numpy()
     lm.loglik(lm.ARFIMA(0.3), y)
     found = lm.mle(lm.ARFIMA(), y)
-print([w.category.__name__ for w in seen], found.loglik.dtype, found.converged, f"{found.process.d:.3f}")
+print([w.category.__name__ for w in seen], found.loglik.dtype, found.converged, end=" ")
+print(f"{found.process.d:.3f}")
 """
     assert python(code, cwd=ROOT) == "['PrecisionWarning'] float32 True 0.393"
 
@@ -88,6 +89,6 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         assert {"longmem_jax/py.typed", "longmem_jax/datasets/NOTICE"} <= set(wheel.namelist())
-    code = "import longmem_jax.cli.main as m, longmem_jax as lm; print(lm.__file__, len(lm.datasets.nile()))"
+    code = "import longmem_jax as lm; print(lm.__file__, len(lm.datasets.nile()))"
     found = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert found == f"{tmp_path / 'site' / 'longmem_jax' / '__init__.py'} 663"

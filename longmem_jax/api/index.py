@@ -84,8 +84,8 @@ def _regular_floats(index: pd.Index) -> pd.Index:
 
 
 def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    if (inferred := pd.infer_freq(index)) is not None:
-        return pd.DatetimeIndex(index, freq=inferred)
+    if (inferred := _with_frequency(index, index)).freq is not None:
+        return inferred
     local = index.tz_localize(None)
     months = (12 * local.year + local.month).to_numpy("int64")
     days = local.to_numpy("datetime64[D]")
@@ -115,7 +115,7 @@ def _months_later(index: pd.DatetimeIndex, months: int) -> pd.Timestamp:
 
 
 def _with_frequency(full: pd.Index, given: pd.Index) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(full, freq=pd.infer_freq(full), name=given.name)  # type: ignore[arg-type]
+    return pd.DatetimeIndex(full, freq="infer", name=given.name)
 
 
 def _trading_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex:

@@ -153,7 +153,7 @@ class FitResult:
 
     @property
     def modes(self) -> pd.DataFrame:
-        """Every maximum found, highest first: `llf`, the parameters, and `at_boundary`."""
+        """The reported maximum, then the others by height: `llf`, parameters, `at_boundary`."""
         found = [self._record.best, *self._record.others]
         table = pd.DataFrame([mode.params for mode in found], columns=self._record.labels)
         table.insert(0, "llf", [mode.llf for mode in found], allow_duplicates=True)

@@ -226,4 +226,4 @@ def _load_index(stored: _Json) -> pd.Index:
     try:
         return pd.DatetimeIndex(dates, freq=stored["freq"])
     except ValueError:  # a custom calendar, or a name that this pandas spells otherwise
-        return pd.DatetimeIndex(dates, freq=pd.infer_freq(dates))  # type: ignore[arg-type]
+        return pd.DatetimeIndex(dates, freq="infer")

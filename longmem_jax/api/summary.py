@@ -136,6 +136,11 @@ def _notes(result: "FitResult") -> list[str]:
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
+    if record.others and record.others[0].llf > result.llf + 1e-3:
+        notes.append(
+            "The likelihood is slightly higher at a unit MA root, listed below. That point is not "
+            "invertible, and such peaks often arise by chance, so it was passed over."
+        )
     locations = np.array(result.process.param_names)[result.process._locations()].tolist()
     for label in locations:
         period = 2 * np.pi / result.params[label]

@@ -30,7 +30,8 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
     of (d log f / d theta_i)(d log f / d theta_j) / (4 pi) over the circle. With `n` it is the
     exact expected information of n values, tr(T^-1 T_i T^-1 T_j) / 2, over n.
 
-    In the limit, a pole location has inf on the diagonal and 0 off it. A process outside its region raises if it is concrete, and gives NaN if it is traced.
+    In the limit, a pole location has inf on the diagonal and 0 off it. A process outside
+    its region raises if it is concrete, and gives NaN if it is traced.
     """
     ready = prepared(process)
     process._check()

@@ -23,10 +23,12 @@ from longmem_jax.likelihoods.exact_whittle import ExactWhittle
 from longmem_jax.likelihoods.whittle import Periodogram
 from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.constraints import Invertible
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
 _HOPELESS = 50.0  # a pilot this far below the best, in log-likelihood, is not followed
 _FINEST_GRID = 2**17
+UNIT_ROOT_GAIN = 2.0  # in log-likelihood: about a test at the 5% level
 _SAME_PLACE = 0.01
 _SAME_HEIGHT = 1e-5
 
@@ -58,9 +60,8 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     best, others = _search(starts, regression, spectrum, problem)
 
     def blocked() -> bool:
-        return best.process._grid_needed(inverse) > grid and (
-            best.at_boundary or not best.converged
-        )
+        stopped = bool(best.at_boundary or not best.converged)
+        return stopped and best.process._grid_needed(inverse) > grid
 
     finest = max(_FINEST_GRID, 16 * sample.size)
     while automatic and blocked() and grid < finest:
@@ -96,14 +97,29 @@ def _search(
     searches = sorted(
         jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)
     )
-    best = jax.device_get(estimate(ready, searches[0], regression, problem))
     way_back = jax.device_get(regression._replace(sample=None))  # type: ignore[arg-type]
-    modes: list[Mode] = []
-    for search in searches:
-        mode = _mode(start, search, way_back, problem)
-        if not modes or (mode.converged and not any(_same(mode, other) for other in modes)):
+    ends = [_mode(start, search, way_back, problem) for search in searches]
+    chosen = _choose(ends, problem)
+    best = jax.device_get(estimate(ready, searches[chosen], regression, problem))
+    modes = [ends[chosen]]
+    for mode in ends:
+        if mode.converged and not any(_same(mode, other) for other in modes):
             modes.append(mode)
     return best._replace(process=best.process.with_params(best.process.params)), modes[1:]
+
+
+def _choose(ends: list[Mode], problem: Problem) -> int:
+    """Return the place of the highest end, passing over unit MA roots that gain little.
+
+    The likelihood is always level in an MA root on the unit circle, so it often peaks there by
+    chance. Such a point lies outside the invertible region, and stands for a model with d - 1.
+    """
+    for i, mode in enumerate(ends):
+        process = mode.process
+        roots = process._near_edge() & process._under(Invertible) & process._free(problem.fixed)
+        if not roots.any():
+            return i if mode.converged and mode.loglik > ends[0].loglik - UNIT_ROOT_GAIN else 0
+    return 0
 
 
 def _starts(start: Process, problem: Problem, y: np.ndarray) -> list[Process]:

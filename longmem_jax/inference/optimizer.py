@@ -92,10 +92,10 @@ def minimize(
     `objective` returns its value and a vector of `extras` by-products.
 
     `curvature` gives a cheap, positive definite guess at the Hessian, and L-BFGS works in the
-    coordinates where that guess is the identity. While the guess serves far from the optimum, it restarts
-    at every step, which is Fisher scoring; otherwise L-BFGS learns what the guess lacks (Fletcher and Xu, 1987).
-    A value that is not finite marks a point as outside the region. The search stops once
-    g' H^-1 g is below `tolerance`.
+    coordinates where that guess is the identity. Far from the optimum, and for as long as the
+    guess serves, it restarts at every step, which is Fisher scoring. Otherwise L-BFGS learns what
+    the guess lacks (Fletcher and Xu, 1987). A value that is not finite marks a point as outside
+    the region. The search stops once g' H^-1 g is below `tolerance`.
     """
     (count, k), eps = candidates.shape, jnp.finfo(candidates.dtype).eps
     tolerance = max(tolerance, default_tolerance(candidates.dtype))

@@ -19,7 +19,7 @@ _SMALL = 64
 
 
 def cholesky(matrix: Array) -> tuple[Array, Array]:
-    """Return the lower Cholesky factor and its inverse; NaN unless `matrix` is positive definite."""
+    """Return the lower Cholesky factor and its inverse; NaN unless it is positive definite."""
     k = matrix.shape[0]
     if k <= 1:
         return jnp.sqrt(matrix), 1 / jnp.sqrt(matrix)
@@ -36,7 +36,6 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
     return jnp.tril(rows[:, :k].T), rows[:, k:]
 
 
-@sequential_vmap
 def _factor(matrix: Array) -> tuple[Array, Array]:
     lower = jnp.linalg.cholesky(matrix, symmetrize_input=False)
     return lower, solve_triangular(lower, jnp.eye(len(matrix)), lower=True)
@@ -44,7 +43,7 @@ def _factor(matrix: Array) -> tuple[Array, Array]:
 
 @jax.custom_jvp
 def _large_cholesky(matrix: Array) -> tuple[Array, Array]:
-    return _factor(matrix)
+    return sequential_vmap(_factor)(matrix)
 
 
 @_large_cholesky.defjvp

@@ -38,7 +38,7 @@ def _block(window: Array, remaining: Array, radices: list[int]) -> tuple[Array, 
     part = size // radix
     a, b = jnp.fft.rfft(window)
     # z^part on the FFT's grid has period `radix`.
-    turn = jnp.resize(np.exp(-2j * np.pi * np.arange(radix) / radix), size // 2 + 1)
+    turn = jnp.resize(np.exp(-2j * np.pi * np.arange(radix) / radix), (size // 2 + 1,))
 
     def step(state: tuple[Array, Array], done: Array) -> tuple[tuple[Array, Array], Array]:
         (p, q), shift = state

@@ -33,8 +33,8 @@ def cosine_coefficients(
     """Return the integrals of function(w) cos(jw) over (0, pi), for j = 0..n-1.
 
     Equal Gauss-Legendre panels are halved again and again towards each of the `poles`, which
-    may be logarithmic; with `power_law`, a positive function may be like w^a at zero. The sum over their nodes is a non-uniform FFT, by Taylor's series about
-    the nearest grid point.
+    may be logarithmic; with `power_law`, a positive function may be like w^a at zero.
+    The sum over their nodes is a non-uniform FFT, by Taylor's series about the nearest grid point.
     """
     panels = fft_size(max(n, _MIN_PANELS))
     width = np.pi / panels

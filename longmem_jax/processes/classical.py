@@ -53,7 +53,7 @@ def cepstrum(process: Process, n: int) -> Array:
 
 
 def cepstral_weights(process: Process, n: int) -> Array:
-    """Return the first n MA weights by beta_j = sum_m m theta_m beta_{j-m} / 2j (4.4), in O(n^2)."""
+    """Return n MA weights by beta_j = sum_m m theta_m beta_{j-m} / 2j (4.4), in O(n^2)."""
     weighted = jnp.arange(1, whole_number("n", n) + 1) * cepstrum(process, n) / 2
 
     def step(past: Array, j: Array) -> tuple[Array, Array]:
