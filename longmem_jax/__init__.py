@@ -25,8 +25,10 @@ from longmem_jax.inference.information import fisher_information, observed_infor
 from longmem_jax.inference.mle import mle
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.gaussian import loglik
-from longmem_jax.prediction.conditional import Prediction, forecast, impute
+from longmem_jax.prediction.conditional import Prediction, backcast, forecast, impute
+from longmem_jax.prediction.signal import extract_signal
 from longmem_jax.prediction.simulation import simulate
+from longmem_jax.prediction.states import States, filtered_states, smoothed_states
 from longmem_jax.processes import classical, constraints
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
@@ -74,12 +76,16 @@ __all__ = [
     "Prediction",
     "PredictionResult",
     "Process",
+    "States",
     "Status",
     "Sum",
     "WhiteNoise",
+    "backcast",
     "classical",
     "constraints",
     "datasets",
+    "extract_signal",
+    "filtered_states",
     "fisher_information",
     "fit",
     "forecast",
@@ -92,6 +98,7 @@ __all__ = [
     "parameter",
     "setting",
     "simulate",
+    "smoothed_states",
 ]
 
 

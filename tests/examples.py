@@ -1,10 +1,12 @@
 """One process of each kind, for the contracts that they all share."""
 
 import jax.numpy as jnp
+import numpy as np
 
 import longmem_jax as lm
 
 N = 96  # tests share this length, and so their compiled programs
+GAPS = np.isin(np.arange(N), [0, 1, 7, 17, 40, 41, 42, N - 1], invert=True)  # true where observed
 
 
 class AR1(lm.Process):

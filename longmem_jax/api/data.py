@@ -31,6 +31,11 @@ class Data:
         """The index, or positions if there is none."""
         return pd.RangeIndex(len(self.y)) if self.index is None else self.index
 
+    def head(self, n: int) -> "Data":
+        """Return the first `n` times."""
+        index = None if self.index is None else self.index[:n]
+        return dataclasses.replace(self, y=self.y[:n], index=index, exog=self.exog[:n])
+
     def wrap(self, values: np.ndarray, index: pd.Index, name: str | None) -> Any:
         """Return a Series for pandas input and the array itself otherwise, as statsmodels does."""
         return np.array(values) if self.index is None else pd.Series(values, index, name=name)

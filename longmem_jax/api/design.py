@@ -58,6 +58,10 @@ class Design:
         kept = [i for i, k in enumerate(self.labels) if k not in fixed and i >= bool(self.mean)]
         return np.vstack([y, matrix[:, kept].T])
 
+    def needed(self, process: Process, fixed: Mapping[str, float]) -> int:
+        """Return the fewest observed values that a fit takes: two for each estimate."""
+        return max(2 * (len(self.labels + process.param_names) - len(fixed)), 3)
+
     def check_gaps(self) -> None:
         """Raise if gaps meet differences."""
         if self.diff and np.isnan(self.data.y).any():
@@ -79,7 +83,7 @@ class Design:
         if np.isnan(self.data.y).all():
             raise DataError("All values of y are missing; give some observed values.")
         self.check_gaps()
-        needed = max(2 * (len(labels) - len(fixed)), 3)
+        needed = self.needed(process, fixed)
         if self.nobs < needed:
             raise DataError(
                 f"y is too short for {model}: it has {self.nobs} observed values"

@@ -27,9 +27,11 @@ def _regular(limit: np.ndarray, process: Process, fixed: Collection[str]) -> np.
     return free & ~np.isinf(np.diag(limit))
 
 
-def covariance(cov: np.ndarray, process: Process, fixed: Collection[str], nobs: int) -> np.ndarray:
+def covariance(
+    cov: np.ndarray, process: Process, fixed: Collection[str], nobs: float
+) -> np.ndarray:
     """Return `cov` with the inverse of n Gamma(theta) for the parameters of the process."""
-    limit = np.asarray(information.fisher_information(process))
+    limit = np.asarray(information.limit_information(prepared(process), np.inf)[0])
     regular = _regular(limit, process, fixed)
     places = len(cov) - len(limit) + np.flatnonzero(regular)
     cov = cov.copy()

@@ -71,7 +71,7 @@ def fit(
     )
     process, values = as_model(model, fixed)
     if isinstance(model, Process) and not values and not likelihood.valid(process):
-        process._check()
+        process._check(ceiling=likelihood._ceiling)
     if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
         process = process._ordered()
     pose(process, likelihood, mean, (), max_steps)
@@ -80,11 +80,11 @@ def fit(
     return _fit(design, process, values, likelihood, dist, cov_type, max_steps)
 
 
-def refitted(record: Record, data: Data) -> FitResult:
+def refitted(record: Record, data: Data) -> Record:
     """Fit the model of `record` to other data, with its estimates as one of the starts."""
     design = dataclasses.replace(record.design, data=data)
     options = (record.likelihood, record.dist, record.cov_type, MAX_STEPS)
-    return _fit(design, record.best.process, record.fixed, *options)
+    return _fit(design, record.best.process, record.fixed, *options)._record
 
 
 def _fit(
@@ -97,8 +97,9 @@ def _fit(
     max_steps: int,
 ) -> FitResult:
     design.check(process, values, describe(process, values))
+    likelihood._check_length(~np.isnan(design.y), design.needed(process, values))
     held = {label: value for label, value in values.items() if label in process.param_names}
-    process.with_params(held)._check(only=held)
+    process.with_params(held)._check(only=held, ceiling=likelihood._ceiling)
     _check_ascending(process, held)
     sample, ready = bucketed(design.columns(values), likelihood)
     estimated_mean = False if design.mean and "const" in values else design.mean
@@ -118,7 +119,9 @@ def _fit(
     cov = np.zeros((len(kept), len(kept)))
     cov[np.ix_(kept, kept)] = best.cov
     if cov_type == "fisher":
-        cov = fisher.covariance(cov, best.process, values, design.nobs)
+        cov = fisher.covariance(
+            cov, best.process, values, design.nobs / likelihood._variance_factor
+        )
     result = FitResult(
         Record(
             design=design,

@@ -1,5 +1,7 @@
 """The time axis of a pandas series: find its step, put back absent dates, and extend it."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -129,28 +131,38 @@ def _trading_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex
 
 def future(index: pd.Index, steps: int) -> pd.Index:
     """Return the next `steps` times of a regular index, or positions if it holds no times."""
-    ahead = np.arange(1, steps + 1)
+    return _beyond(index, np.arange(1, steps + 1), -1)
+
+
+def past(index: pd.Index, steps: int) -> pd.Index:
+    """Return the `steps` times before a regular index, or negative positions."""
+    return _beyond(index, np.arange(-steps, 0), 0)
+
+
+def _beyond(index: pd.Index, offsets: np.ndarray, end: int) -> pd.Index:
+    """Return the times that lie `offsets` steps from the first (0) or the last (-1)."""
+    n, name = len(index), index.name
     if isinstance(index, pd.DatetimeIndex):
-        return _future_dates(index, steps)
+        return _dates_beyond(index, offsets, end)
     if isinstance(index, pd.PeriodIndex):
         ticks = index.asi8  # type: ignore[attr-defined]
-        ordinals = ticks[-1] + (ticks[-1] - ticks[-2]) * ahead
-        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)  # type: ignore[arg-type]
+        ordinals = ticks[end] + (ticks[1] - ticks[0]) * offsets
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=name)  # type: ignore[arg-type]
     if index.dtype.kind == "f":
-        return pd.Index(
-            index[-1] + (index[-1] - index[0]) / (len(index) - 1) * ahead, name=index.name
-        )
-    if index.dtype.kind in "ium":
-        return pd.Index(index[-1] + (index[-1] - index[-2]) * ahead, name=index.name)
-    return pd.RangeIndex(len(index), len(index) + steps)
+        return pd.Index(index[end] + (index[-1] - index[0]) / (n - 1) * offsets, name=name)
+    if index.dtype.kind in "iu":
+        return pd.Index(int(index[end]) + int(index[1] - index[0]) * offsets, name=name)
+    if index.dtype.kind == "m":
+        return pd.Index(index[end] + (index[1] - index[0]) * offsets, name=name)
+    return pd.Index(end % n + offsets)
 
 
-def _future_dates(index: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
-    frequency = index.freq
-    if frequency is None and (index[-1] - index[0]).days >= 27 * (len(index) - 1):
+def _dates_beyond(index: pd.DatetimeIndex, offsets: np.ndarray, end: int) -> pd.DatetimeIndex:
+    if index.freq is None and (index[-1] - index[0]).days >= 27 * (len(index) - 1):
         first, last = (12 * date.year + date.month for date in (index[0], index[-1]))
         step = (last - first) // (len(index) - 1)
-        dates = [index[-1] + pd.DateOffset(months=step * (k + 1)) for k in range(steps)]
+        dates = [index[end] + pd.DateOffset(months=int(step * k)) for k in offsets]
         return pd.DatetimeIndex(dates, dtype=index.dtype, name=index.name)
-    dates = pd.date_range(index[-1], periods=steps + 1, freq=frequency or "B", unit=index.unit)  # type: ignore[assignment]
-    return dates[1:].rename(index.name)  # type: ignore[attr-defined]
+    options: dict[str, Any] = {"start" if end else "end": index[end], "freq": index.freq or "B"}
+    span = pd.date_range(periods=len(offsets) + 1, unit=index.unit, name=index.name, **options)
+    return span[1:] if end else span[:-1]

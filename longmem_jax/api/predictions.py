@@ -1,6 +1,8 @@
 """Forecasts, imputations, residuals and simulations of a fitted model, on its own time axis."""
 
 import dataclasses
+import functools
+import operator
 from statistics import NormalDist
 from typing import Any
 
@@ -11,14 +13,17 @@ import pandas as pd
 from longmem_jax.api import index as times
 from longmem_jax.api.data import Data, as_exog
 from longmem_jax.api.record import Record
-from longmem_jax.errors import DataError, OptionError
+from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.likelihoods.base import Sample, require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.programs import bucket
 from longmem_jax.options import probability, whole_number
 from longmem_jax.prediction import conditional, innovations, simulation
+from longmem_jax.prediction.signal import signal_of_sample
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.white_noise import WhiteNoise
 
 
 def critical_value(alpha: float) -> float:
@@ -91,15 +96,54 @@ def matching_exog(data: Data, exog: Any, n: int) -> np.ndarray:
     return values
 
 
-def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
-    """Forecast the series as it was given, so in levels if it was differenced."""
-    design, steps = record.design, whole_number("steps", steps)
-    require_memory(f"A forecast of {steps:,} steps", 400 * steps, "ask for fewer steps")
-    future = design.matrix(matching_exog(design.data, exog, steps))
+def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return forecasts of the series as given, and their errors, for each future row of `exog`."""
+    design, steps = record.design, len(exog)
     found = conditional.forecast_sample(*_arguments(record), bucket(steps, 32), design.diff)
     mean, std = (np.asarray(part)[:steps] for part in found)
-    trend = design.integrate(future @ record.best.beta, design.data.y)
-    return PredictionResult(trend + mean, std, times.future(design.data.labels, steps), design.data)
+    return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
+
+
+def _horizon(data: Data, steps: int, exog: Any) -> np.ndarray:
+    steps = whole_number("steps", steps)
+    require_memory(f"A forecast of {steps:,} steps", 400 * steps, "ask for fewer steps")
+    return matching_exog(data, exog, steps)
+
+
+def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
+    """Forecast the series as it was given, so in levels if it was differenced."""
+    data = record.design.data
+    found = ahead(record, _horizon(data, steps, exog))
+    return PredictionResult(*found, times.future(data.labels, steps), data)
+
+
+def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
+    """Forecast the series in reverse, which has the same autocovariances and the opposite drift."""
+    design, data = record.design, record.design.data
+    mirror = dataclasses.replace(data, y=data.y[::-1], exog=data.exog[::-1])
+    signs = [
+        (-1) ** design.diff if label == "const" and design.mean else 1 for label in design.labels
+    ]
+    best = record.best._replace(beta=record.best.beta * signs)
+    turned = dataclasses.replace(record, design=dataclasses.replace(design, data=mirror), best=best)
+    mean, std = ahead(turned, _horizon(data, steps, exog)[::-1])
+    return PredictionResult(mean[::-1], std[::-1], times.past(data.labels, steps), data)
+
+
+def signal(record: Record) -> PredictionResult:
+    """Take the white noise of a sum out of the series, or else its last part."""
+    design = record.design
+    process, sample, method = _arguments(record)
+    if not isinstance(process, Sum) or design.diff:
+        raise ModelError(
+            "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise'."
+        )
+    *rest, noise = sorted(process.parts, key=lambda part: isinstance(part, WhiteNoise))
+    found = signal_of_sample(functools.reduce(operator.add, rest), noise, sample, method)
+    mean, std = (np.asarray(part)[: len(design.y)] for part in found)
+    return PredictionResult(
+        mean + design.matrix() @ record.best.beta, std, design.data.labels, design.data
+    )
 
 
 def impute(record: Record) -> PredictionResult:

@@ -13,9 +13,11 @@ from longmem_jax.api.files import write_atomically
 from longmem_jax.api.models import describe
 from longmem_jax.api.predictions import PredictionResult, critical_value
 from longmem_jax.api.record import Record
+from longmem_jax.api.rolling import rolling_forecast
 from longmem_jax.api.summary import Summary, summarise
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.numerics.programs import in_float64
+from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
 
 
@@ -197,6 +199,35 @@ class FitResult:
         return self.get_forecast(steps, exog=exog).predicted_mean
 
     @in_float64
+    def get_backcast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
+        """Return exact predictions of the `steps` values before the series, oldest first."""
+        return predictions.backcast(self._record, steps, exog)
+
+    @in_float64
+    def rolling_forecast(
+        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
+    ) -> pd.DataFrame:
+        """Forecast the values `new` from each origin in turn, with only what was known by then.
+
+        `refit` is True to estimate again at each origin, or k to do so at every k-th. The table
+        has a row for each origin and horizon up to `steps`, with the columns `origin`, `horizon`,
+        `time`, `mean`, `mean_se` and `actual`.
+        """
+        from longmem_jax.api.fitting import refitted
+
+        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
+        data = extension.longer(self._record.design.data, new, exog)
+        return rolling_forecast(self._record, data, whole_number("steps", steps), every, refitted)
+
+    @in_float64
+    def extract_signal(self) -> PredictionResult:
+        """Return the series without its noise, for a model that is a sum.
+
+        The noise is the white part, or else the last. The signal includes the mean.
+        """
+        return predictions.signal(self._record)
+
+    @in_float64
     def impute(self) -> PredictionResult:
         """Return the series with each gap filled by its mean given all observed values."""
         return predictions.impute(self._record)
@@ -222,9 +253,7 @@ class FitResult:
         from longmem_jax.api.fitting import refitted
 
         data = extension.longer(self._record.design.data, new, exog)
-        if refit:
-            return refitted(self._record, data)
-        return FitResult(extension.rescored(self._record, data))
+        return FitResult((refitted if refit else extension.rescored)(self._record, data))
 
     @in_float64
     def fisher_check(self) -> pd.DataFrame:

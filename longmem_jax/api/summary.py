@@ -1,5 +1,6 @@
 """A fit in words: its table, and what is doubtful about it."""
 
+import dataclasses
 import html
 import textwrap
 from typing import TYPE_CHECKING
@@ -46,9 +47,9 @@ def doubts(record: Record) -> list[LongmemWarning]:
     found: list[LongmemWarning] = []
     if record.status != Status.CONVERGED:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
-    process = record.best.process
-    near = dict(zip(process.param_names, process._near_edge(), strict=True))
-    for (labels, constraint), values in process._split():
+    process, ceiling = record.best.process, record.likelihood._ceiling
+    near = dict(zip(process.param_names, process._near_edge(ceiling), strict=True))
+    for (labels, constraint), values in process._split(ceiling):
         edge = [
             f"{label} = {value:.5g}"
             for label, value in zip(labels, values, strict=True)
@@ -136,6 +137,11 @@ def _notes(result: "FitResult") -> list[str]:
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
+    options = dataclasses.asdict(record.likelihood)
+    if any(options.values()):
+        notes.append(f"The likelihood is {record.likelihood!r}.")
+    if not result.process.in_region():
+        notes.append("The fitted process is not stationary. To forecast, fit again with diff=1.")
     if record.others and record.others[0].llf > result.llf + 1e-3:
         notes.append(
             "The likelihood is slightly higher at a unit MA root, listed below. That point is not "

@@ -7,7 +7,7 @@ from longmem_jax.cli import shared
 from longmem_jax.errors import OptionError
 from longmem_jax.options import probability, whole_number
 
-_OF_A_FIT = ("file", "column", "model", "method", "mean", "diff", "fix")
+_OF_A_FIT = ("file", "column", "model", "method", "option", "mean", "diff", "fix")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

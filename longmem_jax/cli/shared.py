@@ -1,13 +1,16 @@
 """The arguments and the output that the commands have in common."""
 
 import argparse
+import dataclasses
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import longmem_jax as lm
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.registry import METHODS
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.registry import METHODS, as_likelihood
+from longmem_jax.options import one_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +55,12 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--model", metavar="M", help=f"such as 'ARFIMA(1,d,1)' (default: '{DEFAULT_MODEL}')")
     add("--method", metavar="M", help=f"the likelihood: {', '.join(METHODS)} (default: exact)")
+    add(
+        "--option",
+        action="append",
+        metavar="NAME=VALUE",
+        help="an option of the likelihood, such as m=20; repeatable",
+    )
     add("--mean", choices=list(_MEANS), help="how to estimate the mean (default: gls)")
     add("--diff", type=int, metavar="K", help="take K whole differences first")
     add(
@@ -74,11 +83,29 @@ def series(args: argparse.Namespace) -> "pd.Series":
     return lm.datasets.nile()
 
 
+def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None:
+    """Return the method that --method and --option give."""
+    if name is None and not options:
+        return None
+    method = as_likelihood(name)
+    fields = [field.name for field in dataclasses.fields(method)]
+    for option in options or []:
+        key, _, text = option.partition("=")
+        if not fields:
+            raise OptionError(f"The method {method.name!r} has no options; leave out --option.")
+        try:
+            value = json.loads(text.lower())
+        except ValueError:
+            value = text
+        method = dataclasses.replace(method, **{one_of("option", key, fields): value})
+    return method
+
+
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `lm.fit`."""
     return {
         "model": DEFAULT_MODEL if args.model is None else args.model,
-        "method": args.method,
+        "method": likelihood(args.method, args.option),
         "mean": _MEANS[args.mean or "gls"],
         "diff": args.diff or 0,
         "fixed": by_label(args.fix),

@@ -64,7 +64,7 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     """
     sample, held = regression.sample, problem.held(start)
     concentrate, searched = problem.scale_label(start) is not None, start._free(held)
-    reached = start.from_unconstrained(search.x, held)
+    reached = problem.decode(start, search.x)
     everything, evaluate = jnp.asarray(reached.params), problem.method.prepare(sample)
 
     def profiled(theta: Array) -> tuple[Array, tuple[Array, Profile]]:
@@ -89,17 +89,19 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
 
     scaling = jnp.concatenate([jnp.zeros(k), values[k:] * (start._variances() & concentrate)])
     cov = jacobian.T @ spread @ jacobian + jnp.outer(scaling, scaling) * 2 / found.nobs
-    cov = cov.at[:k, :k].add(found.coefficient_cov)
+    cov = cov.at[:k, :k].add(found.coefficient_cov) * problem.method._variance_factor
     coefficients = values[:k]
     if problem.mean == "sample":
         coefficients = jnp.pad(coefficients, (1, 0))
-        cov = jnp.pad(cov, (1, 0)).at[0, 0].set(variance_of_mean(process, sample))
+        cov = jnp.pad(cov, (1, 0))
     k, free = len(coefficients), start._free(problem.fixed)
     cov = cov.at[:k].set(regression.basis @ cov[:k])
     cov = cov.at[:, :k].set(cov[:, :k] @ regression.basis.T)
+    if problem.mean == "sample":
+        cov = cov.at[0, 0].add(variance_of_mean(process, sample))
     estimated = np.concatenate([np.ones(k, bool), free])
 
-    at_boundary = jnp.any(process._near_edge() & free)
+    at_boundary = jnp.any(problem.on_edge(process))
     status = _verdict(search.status, gap, settled, at_boundary)
     return MLEResult(
         process=process,

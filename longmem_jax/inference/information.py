@@ -63,8 +63,8 @@ def _symmetric(matrix: Array, valid: Array) -> Array:
     return jnp.where(valid, (matrix + matrix.T) / 2, jnp.nan)
 
 
-@program()
-def limit_information(process: Process) -> tuple[Array, Array]:
+@program("ceiling")
+def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Array]:
     """Return Gamma(theta), and the estimated relative error of its quadrature."""
 
     regular = ~process._locations()
@@ -79,7 +79,7 @@ def limit_information(process: Process) -> tuple[Array, Array]:
     found = scores(process, rule.nodes)
     information = jnp.diag(jnp.where(regular, 0, jnp.inf))
     information = information.at[np.ix_(regular, regular)].set((found.T * rule.weights) @ found)
-    return _symmetric(information / (2 * jnp.pi), process.in_region()), rule.error
+    return _symmetric(information / (2 * jnp.pi), process._contains(ceiling=ceiling)), rule.error
 
 
 @program("size")

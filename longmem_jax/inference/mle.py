@@ -85,7 +85,7 @@ def solve(start: Process, sample: Sample, problem: Problem) -> MLEResult:
     """Fit the first column of `sample`, with the others as regressors."""
     start = problem.normalised(start)
     regression, spectrum = set_up(sample, problem.mean)
-    candidates = jnp.asarray(start.to_unconstrained(problem.held(start)))[None]
+    candidates = jnp.asarray(problem.encode(start))[None]
     if problem.wants_pilot(start):
         candidates = jnp.concatenate([candidates, pilot(start, spectrum, problem).x[None]])
     search = climb(start, candidates, regression.sample, spectrum, problem)

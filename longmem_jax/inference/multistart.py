@@ -85,7 +85,7 @@ def _search(
     starts: list[Process], regression: Regression, spectrum: Periodogram, problem: Problem
 ) -> tuple[MLEResult, list[Mode]]:
     start, sample = starts[0], regression.sample
-    ready, places = prepared(start), [p.to_unconstrained(problem.held(start)) for p in starts]
+    ready, places = prepared(start), [problem.encode(p) for p in starts]
     count, extra = np.zeros((), int), np.zeros(len(sample.columns))
     like = Search(places[0], np.zeros(()), count, count, extra)  # type: ignore[arg-type]
     with estimate.compiling(ready, like, regression, problem):
@@ -116,7 +116,7 @@ def _choose(ends: list[Mode], problem: Problem) -> int:
     """
     for i, mode in enumerate(ends):
         process = mode.process
-        roots = process._near_edge() & process._under(Invertible) & process._free(problem.fixed)
+        roots = problem.on_edge(process) & process._under(Invertible)
         if not roots.any():
             return i if mode.converged and mode.loglik > ends[0].loglik - UNIT_ROOT_GAIN else 0
     return 0
@@ -144,12 +144,12 @@ def _pilots(
     start: Process, places: list[np.ndarray], spectrum: Periodogram, problem: Problem
 ) -> list[np.ndarray]:
     """Return the distinct, promising maxima of Whittle's likelihood."""
-    held, kept = problem.held(start), []
-    found = [pilot(prepared(start.from_unconstrained(u, held)), spectrum, problem) for u in places]
+    kept = []
+    found = [pilot(prepared(problem.decode(start, u)), spectrum, problem) for u in places]
     found = sorted(jax.device_get(found), key=lambda search: search.value)
     seen: list[Process] = []
     for search in found:
-        process = start.from_unconstrained(search.x, held)
+        process = problem.decode(start, search.x)
         if search.value < found[0].value + _HOPELESS and not any(_near(process, p) for p in seen):
             seen.append(process)
             kept.append(search.x)
@@ -168,14 +168,14 @@ def _same(a: Mode, b: Mode) -> bool:
 
 
 def _mode(start: Process, search: Search, regression: Regression, problem: Problem) -> Mode:
-    process = start.from_unconstrained(search.x, problem.held(start))._rescaled(search.extra[0])
+    process = problem.decode(start, search.x)._rescaled(search.extra[0])
     coefficients = np.pad(search.extra[1:], (int(problem.mean == "sample"), 0))
     return Mode(
         process,
         np.asarray(regression.offset + regression.basis @ coefficients),
         -float(search.value),
         bool(search.status == Status.CONVERGED),
-        bool(np.any(process._near_edge() & process._free(problem.fixed))),
+        bool(np.any(problem.on_edge(process))),
     )
 
 

@@ -44,6 +44,18 @@ class Problem:
         scale = self.scale_label(process)
         return self.fixed if scale is None else (*self.fixed, scale)
 
+    def encode(self, process: Process) -> Vector:
+        """Return the point of the search space that stands for `process`."""
+        return process._encode(self.held(process), self.method._ceiling)
+
+    def decode(self, start: Process, u: Vector) -> Process:
+        """Return the process at the point `u`, with the held parameters of `start`."""
+        return start._decode(u, self.held(start), self.method._ceiling)
+
+    def on_edge(self, process: Process) -> Vector:
+        """Return the mask of the estimated parameters that lie at the edge of the region."""
+        return process._near_edge(self.method._ceiling) & process._free(self.fixed)
+
     def normalised(self, process: Process) -> Process:
         """Return `process` with the concentrated variance at 1."""
         scale = self.scale_label(process)
@@ -56,7 +68,7 @@ class Problem:
         searched = process._free(self.held(process))
         # Whittle's likelihood would keep a pole away from the very frequency of its peak.
         roaming = np.any(searched & process._locations())
-        return bool(searched.sum() > 1 and not roaming and self.method != Whittle())
+        return bool(searched.sum() > 1 and not roaming and not isinstance(self.method, Whittle))
 
     def objective(
         self, start: Process, evaluate: Evaluator
@@ -64,7 +76,7 @@ class Problem:
         """Return minus the profile log-likelihood of u, with the scale and the coefficients."""
 
         def value(u: Array) -> tuple[Array, Array]:
-            process = start.from_unconstrained(u, self.held(start))
+            process = self.decode(start, u)
             found = profile(evaluate(process), self.scale_label(start) is not None)
             extra = jnp.concatenate([found.scale[None], found.coefficients])
             return jnp.where(self.method.valid(process), -found.loglik, jnp.inf), extra
@@ -73,10 +85,9 @@ class Problem:
 
     def curvature(self, start: Process, spectrum: Periodogram, u: Array) -> Array:
         """Return Whittle's expected information on unconstrained space, as a first Hessian."""
-        held = self.held(start)
-        at = start.from_unconstrained(u, held)
+        at = self.decode(start, u)
         omega, weights = whittle.off_poles(at, spectrum.omega, spectrum.weights)
-        scores = jax.jacfwd(lambda u: start.from_unconstrained(u, held)._log_spectrum(omega))(u).T
+        scores = jax.jacfwd(lambda u: self.decode(start, u)._log_spectrum(omega))(u).T
         # A pole's location has unbounded scores, but n values resolve it only to about 1/n.
         if start._locations().any():
             scores = jnp.clip(scores, -jnp.sum(weights) / 3, jnp.sum(weights) / 3)
@@ -102,7 +113,7 @@ def _first_periodogram(sample: Sample) -> Periodogram:
 @program("problem")
 def pilot(start: Process, spectrum: Periodogram, problem: Problem) -> Search:
     """Maximise Whittle's likelihood, which is cheap and ends near the exact maximum."""
-    u = jnp.asarray(start.to_unconstrained(problem.held(start)))
+    u = jnp.asarray(problem.encode(start))
     objective = problem.objective(start, lambda process: whittle.terms(process, spectrum))
     curvature = functools.partial(problem.curvature, start, spectrum)
     found = minimize(objective, curvature, u[None], _PILOT_STEPS, 1, _PILOT_TOLERANCE)

@@ -40,7 +40,7 @@ def _filter(process: ARFIMA, columns: Array) -> _Filtered:
     d, n = process.d, columns.shape[-1]
     r = max(len(process.ar), len(process.ma))
     k = jnp.arange(1.0, lags_needed(process, n + r + 1) + 1 if r else n + 1)
-    ratios = [(k - d) / k, 1 - (d / (k - d)) ** 2] + ([fractional.acf_ratios(d, k)] if r else [])
+    ratios = fractional.predictor_ratios(d, k) + ([fractional.acf_ratios(d, k)] if r else [])
     products, variance = nonzero_product(jnp.stack(ratios)), fractional.variance(d)
 
     rows, past = multiply(-process.ar, columns), jnp.zeros((0, 0))
@@ -50,10 +50,8 @@ def _filter(process: ARFIMA, columns: Array) -> _Filtered:
         shifts = [delayed(rows[-1:], lag) for lag in range(r)]
         rows = jnp.concatenate([rows[:-1], with_past, *shifts])
 
-    # Hosking's (1981) predictor factors: phi_tj = -pi_j w_{t-j} / w_t, where pi are the
-    # coefficients of (1 - z)^d and w those of (1 - z)^(d - 1), so pi_j = -d w_{j-1} / j.
     w = products[0, :n]
-    errors = rows + convolve_rows(delayed(-d * w / k[:n]), w * rows) / w
+    errors = rows + convolve_rows(fractional.predictor_kernel(d, w), w * rows) / w
     return _Filtered(errors, variance * products[1, :n], past)
 
 

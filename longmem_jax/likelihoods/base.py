@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -83,19 +83,33 @@ class Likelihood(ABC):
         """Whether adding a constant to the series changes the likelihood."""
         return True
 
+    @property
+    def _ceiling(self) -> float:
+        """The bound on memory parameters; above 1/2 if the method needs no stationarity."""
+        return 0.5
+
+    @property
+    def _variance_factor(self) -> float:
+        """The variance of the estimates, over the inverse of minus the Hessian."""
+        return 1.0
+
     def valid(self, process: Process) -> Scalar:
         """Tell whether `process` lies in the region where this method applies."""
-        return process.in_region()
+        return process._contains(ceiling=self._ceiling)
 
     @abstractmethod
     def prepare(self, sample: Sample) -> Evaluator:
         """Do the work that needs no process; return the function that does the rest."""
 
+    def _check_length(self, observed: Any, needed: int) -> None:  # noqa: B027
+        """Raise unless the method can score `needed` values of a series with this concrete mask."""
+
     def _for_gaps(self, observed: np.ndarray | None) -> Self:
         """Return the method ready for this mask, which is None if it is traced."""
         if not self.takes_gaps:
             raise OptionError(
-                f"method={self.name!r} cannot take gaps (missing values); use method='exact'."
+                f"method={self.name!r} cannot take gaps (missing values); use method='exact', "
+                "or 'ma' or 'ar' for very many gaps."
             )
         return self
 
@@ -106,4 +120,20 @@ def require_memory(what: str, needed: float, remedy: str) -> None:
         raise MemoryLimitError(
             f"{what} would need about {needed / 2**30:.1f} GiB, over the limit of "
             f"{MEMORY_LIMIT / 2**30:g} GiB; {remedy}."
+        )
+
+
+def innovation_terms(errors: Array, variances: Array, scored: Array) -> Terms:
+    """Return the terms from the prediction errors of each column, at the `scored` times."""
+    variances = jnp.where(scored, variances, 1)
+    errors = jnp.where(scored, errors, 0)
+    return Terms(jnp.sum(jnp.log(variances)), (errors / variances) @ errors.T, jnp.sum(scored))
+
+
+def check_truncation(method: Any, left: int, n: int, needed: int) -> None:
+    """Raise if a method's truncation `m` leaves fewer than `needed` of the `n` values."""
+    if left < needed:
+        raise OptionError(
+            f"m={method.m} is too large for a series of {n} values; give a smaller one, as in "
+            f"lm.likelihoods.{type(method).__name__}(m={max(n // 4, 1)}), or use method='exact'."
         )

@@ -23,6 +23,7 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
         raise DataError(
             f"y has shape {y.shape}; give one series that is not empty, and use jax.vmap for many."
         )
+    method._check_length(np.ones(y.shape, bool), 1)
     if observed is None:
         return Sample(as_float(y[None])), method
     observed = namespace(observed).asarray(observed)

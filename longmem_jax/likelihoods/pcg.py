@@ -9,7 +9,7 @@ from jax.scipy.sparse.linalg import cg
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics.arrays import Length
-from longmem_jax.numerics.fourier import expected_periodogram, fft_size, toeplitz_product
+from longmem_jax.numerics.fourier import fejer_weighted, fft_size, toeplitz_product
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.factored import Factored
@@ -43,7 +43,9 @@ class PCG(Likelihood):
     def _gram(self, acvf: Array, sample: Sample) -> Array:
         size, mask = fft_size(sample.size), sample.mask
         # T. Chan's (1988) circulant, whose eigenvalues are the expected periodogram.
-        eigenvalues = expected_periodogram(lax.stop_gradient(acvf), sample.length, size)
+        eigenvalues = lax.stop_gradient(
+            2 * jnp.fft.rfft(fejer_weighted(acvf, sample.length), size).real - acvf[0]
+        )
 
         def multiply(x: Array) -> Array:
             return mask * toeplitz_product(acvf, mask * x)

@@ -2,11 +2,17 @@
 
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.cholesky import Cholesky
+from longmem_jax.likelihoods.css import CSS
+from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
 from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.exact_whittle import ExactWhittle
+from longmem_jax.likelihoods.haslett_raftery import HaslettRaftery
+from longmem_jax.likelihoods.kalman import Kalman
 from longmem_jax.likelihoods.pcg import PCG
 from longmem_jax.likelihoods.superfast import Superfast
+from longmem_jax.likelihoods.truncated_ar import TruncatedAR
+from longmem_jax.likelihoods.truncated_ma import TruncatedMA
 from longmem_jax.likelihoods.whittle import Whittle
 from longmem_jax.options import one_of
 
@@ -15,8 +21,14 @@ _CLASSES: tuple[type[Likelihood], ...] = (
     DurbinLevinson,
     Cholesky,
     Superfast,
+    Kalman,
+    TruncatedMA,
+    TruncatedAR,
+    HaslettRaftery,
+    CSS,
     Whittle,
     ExactWhittle,
+    DebiasedWhittle,
     PCG,
 )
 METHODS = {method.name: method for method in _CLASSES}

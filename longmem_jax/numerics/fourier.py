@@ -65,7 +65,6 @@ def half_dft(x: Array, length: Length) -> Array:
     return jnp.fft.ifft(product)[..., :count] * chirp[:count].conj()
 
 
-def expected_periodogram(acvf: Array, length: Length, size: int) -> Array:
-    """Return 2 pi times the mean periodogram of `length` values, at 2 pi j / size."""
-    weighted = acvf * jnp.clip(1 - jnp.arange(acvf.shape[-1]) / length, 0)
-    return 2 * jnp.fft.rfft(weighted, size).real - acvf[0]
+def fejer_weighted(acvf: Array, length: Length) -> Array:
+    """Return (1 - h / length) gamma(h), whose cosine series is 2 pi times the mean periodogram."""
+    return acvf * jnp.clip(1 - jnp.arange(acvf.shape[-1]) / length, 0)

@@ -10,7 +10,7 @@ from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
-from longmem_jax.numerics.arrays import within
+from longmem_jax.numerics.arrays import namespace, within
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.programs import program
@@ -35,6 +35,14 @@ def forecast(process: Process, y: Any, steps: int, *, observed: Any = None) -> P
     ready, steps = prepared(process), whole_number("steps", steps)
     process._check()
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
+
+
+def backcast(process: Process, y: Any, steps: int, *, observed: Any = None) -> Prediction:
+    """Return the best predictions of the `steps` values before `y`, oldest first."""
+    y, observed = (
+        x if x is None else namespace(x).flip(namespace(x).asarray(x)) for x in (y, observed)
+    )
+    return Prediction(*(part[::-1] for part in forecast(process, y, steps, observed=observed)))
 
 
 class Conditioned(NamedTuple):

@@ -91,6 +91,9 @@ class Process(Parameters):
         rule = spectral_rule(self, lambda p, omega: 1 + p._log_spectrum(omega)[:, None] ** 2, 1e-12)
         return jnp.log(2 * jnp.pi) + rule.weights @ self._log_spectrum(rule.nodes) / jnp.pi
 
+    def _innovation_variance(self) -> Array:
+        return jnp.exp(self._log_innovation_variance())
+
     def _inverse_acvf(self, n: int) -> Array:
         """Return the autocovariances of the spectrum 1 / (4 pi^2 f)."""
         found = series.cosine_coefficients(

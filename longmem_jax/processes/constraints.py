@@ -63,6 +63,10 @@ class Constraint(ABC):
         """Tell, for each entry, whether it is too near the edge for the usual asymptotics."""
         return np.zeros(len(values), bool)
 
+    def _widened(self, ceiling: float) -> "Constraint":
+        """Return the region of a method that lets the exponent of a pole reach `ceiling`."""
+        return self
+
 
 def _squash(u: Vector, low: Scalar, high: Scalar) -> Vector:
     return (low + high) / 2 + (high - low) / 2 * namespace(u).tanh(u)
@@ -162,6 +166,9 @@ class Memory(Interval):
     def _margin(self) -> float:
         return _MEMORY_MARGIN
 
+    def _widened(self, ceiling: float) -> Constraint:
+        return Memory(high=ceiling) if self == Memory() else self
+
     @property
     def rule(self) -> str:
         return f"{super().rule} (for a non-stationary series, take differences with diff=1)"
@@ -171,6 +178,8 @@ class Memory(Interval):
 class SeasonalMemory(Constraint):
     """The pair d, D of (1 - B)^d (1 - B^s)^D, whose poles have the exponents d + D and D."""
 
+    high: float = 0.5
+
     joint = True
     advice = (
         "The exponents d + D and D must stay within 0.5 of zero. At the upper edge, try "
@@ -179,29 +188,36 @@ class SeasonalMemory(Constraint):
 
     @property
     def rule(self) -> str:
-        return "satisfy |d + D| < 0.5 and |D| < 0.5"
+        if self.high == 0.5:
+            return "satisfy |d + D| < 0.5 and |D| < 0.5"
+        return f"keep d + D and D between -0.5 and {self.high:g}"
+
+    def _widened(self, ceiling: float) -> Constraint:
+        return SeasonalMemory(ceiling)
 
     def _exponents(self, values: Vector) -> Vector:
         return values + np.array([1, 0]) * values[1]
 
     def _seasonal_range(self, values: Vector, free: np.ndarray) -> tuple[Scalar, Scalar]:
         xp, d = namespace(values), 0.0 if free[0] else values[0]
-        return xp.maximum(-0.5, -0.5 - d), xp.minimum(0.5, 0.5 - d)
+        return xp.maximum(-0.5, -0.5 - d), xp.minimum(self.high, self.high - d)
 
     def contains(self, values: Vector) -> Scalar:
-        return (abs(self._exponents(values)) < 0.5).all()
+        return Memory(high=self.high).contains(self._exponents(values))
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
         seasonal = _squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
-        return namespace(u, values).stack([_squash(u[0], -0.5, 0.5) - seasonal, seasonal])[free]
+        return namespace(u, values).stack([_squash(u[0], -0.5, self.high) - seasonal, seasonal])[
+            free
+        ]
 
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
-        total = _stretch(values.sum(), -0.5, 0.5)
+        total = _stretch(values.sum(), -0.5, self.high)
         seasonal = _stretch(values[1], *self._seasonal_range(values, free))
         return namespace(values).stack([total, seasonal])[free]
 
     def near_edge(self, values: Vector) -> Vector:
-        near = abs(self._exponents(values)) > 0.5 - _MEMORY_MARGIN
+        near = Memory(high=self.high).near_edge(self._exponents(values))
         return near | near[0]
 
 

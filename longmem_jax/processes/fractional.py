@@ -22,12 +22,26 @@ def acvf(d: Scalar, n: int) -> Array:
 
 def acf_ratios(d: Scalar, k: Array) -> Array:
     """Return rho(k + 1) / rho(k) for k >= 1. Lag 1 is kept apart because it vanishes at d = 0."""
-    return (k + d) / (k + 1 - d)
+    return 1 + (2 * d - 1) / (k + 1 - d)
 
 
 def autocorrelations(d: Scalar, products: Array) -> Array:
     """Return rho(0), rho(1), ... from the running product of `acf_ratios`."""
     return impulse(products.shape[-1]) + d / (1 - d) * delayed(products)
+
+
+def predictor_ratios(d: Scalar, k: Array) -> list[Array]:
+    """Return w_k / w_{k-1} and v_k / v_{k-1}, for k >= 1.
+
+    The finite-past predictor factors as phi_tj = -pi_j w_{t-j} / w_t, where pi are the
+    coefficients of (1 - z)^d and w those of (1 - z)^(d - 1). Its error variance is v_t.
+    """
+    return [1 - d / k, 1 - (d / (k - d)) ** 2]
+
+
+def predictor_kernel(d: Scalar, w: Array) -> Array:
+    """Return 0, pi_1, pi_2, ..., by pi_j = -d w_{j-1} / j."""
+    return delayed(-d * w / jnp.arange(1, len(w) + 1))
 
 
 def difference_weights(d: Scalar, n: int) -> Array:

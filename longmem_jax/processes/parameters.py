@@ -146,11 +146,12 @@ class Parameters:
             blocks.append(Block(labels, constraint))
         return blocks
 
-    def _split(self) -> Iterator[tuple[Block, Vector]]:
+    def _split(self, ceiling: float = 0.5) -> Iterator[tuple[Block, Vector]]:
+        """Yield each block with its values. `ceiling` bounds the exponents of the poles."""
         values, start = self.params, 0
-        for block in self._blocks():
-            yield block, values[start : start + len(block.labels)]
-            start += len(block.labels)
+        for labels, constraint in self._blocks():
+            yield Block(labels, constraint._widened(ceiling)), values[start : start + len(labels)]
+            start += len(labels)
 
     def _flat(self) -> Vector:
         xp = namespace(self)
@@ -196,20 +197,29 @@ class Parameters:
         known = {one_of("parameter label", label, names, ModelError) for label in labels}
         return np.array([name not in known for name in names], bool)
 
-    def _free_blocks(self, fixed: Iterable[str]) -> Iterator[tuple[Constraint, Vector, np.ndarray]]:
+    def _free_blocks(
+        self, fixed: Iterable[str], ceiling: float
+    ) -> Iterator[tuple[Constraint, Vector, np.ndarray]]:
         free = dict(zip(self.param_names, self._free(fixed), strict=True))
-        for block, values in self._split():
+        for block, values in self._split(ceiling):
             yield block.constraint, values, np.array([free[label] for label in block.labels])
 
     def to_unconstrained(self, fixed: Iterable[str] = ()) -> Vector:
         """Return the unconstrained form of the parameters that `fixed` does not name."""
-        parts = [c.unconstrain(x, free) for c, x, free in self._free_blocks(fixed) if free.any()]
-        return namespace(parts).concatenate(parts) if parts else np.zeros(0)
+        return self._encode(fixed, 0.5)
 
     def from_unconstrained(self, u: Vector, fixed: Iterable[str] = ()) -> Self:
         """Return the process that `u` stands for. The `fixed` parameters keep their value."""
+        return self._decode(u, fixed, 0.5)
+
+    def _encode(self, fixed: Iterable[str], ceiling: float) -> Vector:
+        blocks = self._free_blocks(fixed, ceiling)
+        parts = [c.unconstrain(x, free) for c, x, free in blocks if free.any()]
+        return namespace(parts).concatenate(parts) if parts else np.zeros(0)
+
+    def _decode(self, u: Vector, fixed: Iterable[str], ceiling: float) -> Self:
         xp = namespace(self, u)
-        u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed))
+        u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed, ceiling))
         wanted = sum(int(free.sum()) for _, _, free in blocks)
         if u.shape != (wanted,):
             raise ModelError(f"u has shape {u.shape}; give one value for each of {wanted} free.")
@@ -224,20 +234,25 @@ class Parameters:
 
     def in_region(self, *, invertible: bool = True) -> Scalar:
         """Tell whether the process is stationary and, unless told not to ask, invertible."""
+        return self._contains(invertible=invertible)
+
+    def _contains(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
         inside: Scalar = np.True_
-        for block, values in self._split():
+        for block, values in self._split(ceiling):
             if invertible or not isinstance(block.constraint, Invertible):
                 inside = block.constraint.contains(values) & inside
         return inside
 
-    def _check(self, *, invertible: bool = True, only: Collection[str] | None = None) -> None:
+    def _check(
+        self, *, invertible: bool = True, only: Collection[str] | None = None, ceiling: float = 0.5
+    ) -> None:
         """Raise if the parameters are concrete and outside the region.
 
         With `only`, check just those labels, as far as the others cannot make up for them.
         """
         if is_traced(self):
             return
-        for (labels, constraint), values in self._split():
+        for (labels, constraint), values in self._split(ceiling):
             asked = invertible or not isinstance(constraint, Invertible)
             if only is not None and not set(labels) <= set(only):
                 asked = isinstance(constraint, Frequencies | Interval)
@@ -265,9 +280,9 @@ class Parameters:
         """Return the process with its autocovariances multiplied by `factor`."""
         return self.with_params(self.params * namespace(factor).where(self._variances(), factor, 1))
 
-    def _near_edge(self) -> Vector:
+    def _near_edge(self, ceiling: float = 0.5) -> Vector:
         """Return the mask of the parameters that lie at the edge of the region."""
         xp = namespace(self)
-        near = xp.concatenate([block.constraint.near_edge(x) for block, x in self._split()])
+        near = xp.concatenate([block.constraint.near_edge(x) for block, x in self._split(ceiling)])
         variances = xp.where(self._variances(), self.params, 0)
         return near | (self._variances() & (variances < _VANISHED * variances.max()))

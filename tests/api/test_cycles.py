@@ -37,7 +37,8 @@ def test_mauna_loa(real_series):
 
 
 def test_frequencies_are_found_unaided():
-    truth = lm.GEXP([0.4, 0.3], [0.9, 2.2], [0.5, 0, 0, 0])
+    # Weaker cycles are often outdone, in a sample this short, by a chance trough.
+    truth = lm.GEXP([0.45, 0.45], [0.9, 2.2], [0.5, 0, 0, 0])
     y = draw(truth.acvf(N))
     res = lm.fit(y, "GEXP(2,4)")
     check_maximum(res, y, truth)

@@ -106,6 +106,8 @@ def test_plain_csv(tmp_path, text, values, index):
         ("x\n1\n", ["fit", "y.csv", "--save", "y.csv"], "is the input file"),
         ("", ["fit", "--model", "ARMA"], "Unknown model"),
         ("", ["fit", "--fix", "d"], "LABEL=NUMBER"),
+        ("", ["fit", "--method", "ar", "--option", "m=700"], "m=700 is too large"),
+        ("", ["fit", "--method", "ma", "--option", "k=1"], "Unknown option 'k'"),
         ("", ["fit", "--fast"], "unrecognized arguments"),
         ("", ["forecast", "--steps", "0"], "--steps=0"),
         ("", ["simulate", "--model", "ARFIMA(1,0.3,0)"], "--param ar.L1=VALUE"),

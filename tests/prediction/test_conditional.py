@@ -1,6 +1,7 @@
 import jax
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
@@ -51,6 +52,23 @@ def test_one_step_predictions_equal_dense_conditioning(name, observed):
     for t in range(len(y)):
         mean, cov = dense_conditional(acvf, y, observed & (np.arange(len(y)) < t))
         assert_allclose([found.mean[t], found.std[t] ** 2], [mean[t], cov[t, t]], atol=1e-9)
+
+
+def test_backcasts_equal_dense_conditioning():
+    y, seen = draw(ARFIMA11.acvf(N)), np.pad(GAPS, (STEPS, 0))
+    mean, cov = dense_conditional(ARFIMA11.acvf(N), y, seen)
+    found = lm.backcast(ARFIMA11, y[STEPS:], STEPS, observed=GAPS)
+    assert_allclose(found, [mean[:STEPS], np.sqrt(np.diag(cov)[:STEPS])], atol=1e-9)
+
+
+@pytest.mark.parametrize("observed", [GAPS, GAPS | True], ids=["gaps", "whole"])
+def test_the_extracted_signal_equals_dense_conditioning(observed):
+    signal, noise = PROCESSES["fractional noise"], PROCESSES["own"]
+    own, other = (scipy.linalg.toeplitz(p.acvf(N)[:-STEPS]) for p in (signal, noise))
+    y = draw((own + other)[0])
+    weights = np.linalg.solve((own + other)[np.ix_(observed, observed)], own[observed]).T
+    wanted = weights @ y[observed], np.sqrt(np.diag(own - weights @ own[observed]))
+    assert_allclose(lm.extract_signal(signal, noise, y, observed=observed), wanted, atol=1e-9)
 
 
 def test_forecasts_are_differentiable_and_batch():

@@ -61,8 +61,9 @@ def test_without_memory_it_is_arma(p, q, n):
 
 def test_a_long_lag_of_fractional_noise():
     d, h = mpmath.mpf(0.4), 99_999
-    wanted = mpmath.gammaprod([1 - 2 * d, h + d], [d, 1 - d, h + 1 - d])
-    assert_allclose(lm.ARFIMA(0.4).acvf(h + 1)[-1], float(wanted), rtol=1e-10)
+    with mpmath.workdps(30):
+        wanted = mpmath.gammaprod([1 - 2 * d, h + d], [d, 1 - d, h + 1 - d])
+    assert_allclose(lm.ARFIMA(0.4).acvf(h + 1)[-1], float(wanted), rtol=1e-12)
 
 
 def test_partial_autocorrelations_of_fractional_noise():

@@ -1,0 +1,31 @@
+"""Forecasts from each origin in turn, as new values arrive."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api import predictions
+from longmem_jax.api.data import Data
+from longmem_jax.api.record import Record
+
+
+def rolling_forecast(
+    record: Record, data: Data, steps: int, every: int, refit: Callable[[Record, Data], Record]
+) -> pd.DataFrame:
+    """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
+    first, n, labels = len(record.design.data.y), len(data.y), data.labels
+    dataclasses.replace(record.design, data=data).check_gaps()
+    tables = []
+    for known in range(first, n):
+        past = data.head(known)
+        if every and known > first and (known - first) % every == 0:
+            record = refit(record, past)
+        now = dataclasses.replace(record, design=dataclasses.replace(record.design, data=past))
+        ahead = slice(known, min(known + steps, n))
+        mean, std = predictions.ahead(now, data.exog[ahead])
+        horizon = np.arange(1, len(mean) + 1)
+        times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
+        tables.append(pd.DataFrame(times | {"mean": mean, "mean_se": std, "actual": data.y[ahead]}))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,28 @@
+"""Beran's conditional sum of squares (Chan and Palma, 2006, section 3.2)."""
+
+import dataclasses
+
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms, innovation_terms
+from longmem_jax.numerics.fourier import convolve
+from longmem_jax.processes.base import Process
+
+
+@dataclasses.dataclass(frozen=True)
+class CSS(Likelihood):
+    """The likelihood of all n values if those before them were zero: one convolution.
+
+    It needs no autocovariances, so memory parameters may lie anywhere in (-1/2, 3).
+    """
+
+    name = "css"
+
+    @property
+    def _ceiling(self) -> float:
+        return 3.0
+
+    def prepare(self, sample: Sample) -> Evaluator:
+        def terms(process: Process) -> Terms:
+            errors = convolve(process.ar_weights(sample.size), sample.columns)
+            return innovation_terms(errors, process._innovation_variance(), sample.mask)
+
+        return terms

@@ -1,0 +1,44 @@
+"""Signal extraction: one part of a sum, given the total."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.numerics.fourier import toeplitz_product
+from longmem_jax.numerics.programs import program
+from longmem_jax.prediction.conditional import Prediction, condition
+from longmem_jax.processes.base import Process, prepared
+
+
+def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = None) -> Prediction:
+    """Return the mean and standard deviation of the signal at each time, given y = signal + noise.
+
+    The two are independent. `observed` is true where a value was seen; the signal is estimated
+    in the gaps too.
+    """
+    parts = prepared(signal), prepared(noise)
+    (signal + noise)._check()
+    return signal_of_sample(*parts, *as_sample(y, observed, Exact()))
+
+
+@program("method")
+def signal_of_sample(signal: Process, noise: Process, sample: Sample, method: Exact) -> Prediction:
+    """Extract the signal from the first column of `sample`.
+
+    Moving one time on is the same as moving the sample one time back. So the error variance
+    gains what the last value told of the signal, and loses what a new first value tells.
+    """
+    known, acvf = condition(signal + noise, sample, method), signal.acvf(sample.size)
+
+    def predict(y: Any) -> Any:
+        return toeplitz_product(acvf, known.inverse.solve(y))
+
+    told = toeplitz_product(acvf, known.inverse.generators[0]) ** 2
+    with_first = jnp.where(jnp.arange(sample.size) < sample.length, acvf, 0)
+    first = acvf[0] - with_first @ known.inverse.solve(with_first)
+    changes = (jnp.roll(told[::-1], sample.length + 1) - told).at[0].set(first)
+    variance = jnp.cumsum(changes) + known.over_gaps(predict, (sample.size,))
+    return Prediction(predict(known.filled), jnp.sqrt(jnp.maximum(variance, 0)))
