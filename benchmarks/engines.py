@@ -37,7 +37,7 @@ def run() -> Iterator[Row]:
     """Yield the rows."""
     for n in (64, 256, 1024):
         yield row("FGN", ["durbin-levinson", "cholesky"], lm.FGN(0.8), n)
-    for order in (2, 4, 6):
+    for order in (2, 3, 4):
         process = lm.ARFIMA(0.3, np.full(order, 0.05), np.full(order, 0.05))
         for n in (1000, 32000):
             yield row(f"ARFIMA({order},d,{order})", ["closed form"], process, n)

@@ -17,8 +17,8 @@ from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 
-# Measured by benchmarks/engines.py. Superfast is never slower than the O(n^2) engines.
-_CLOSED_FORM_ORDER = 4
+# Measured by benchmarks/engines.py. Superfast matches or beats the O(n^2) engines at any n.
+_CLOSED_FORM_ORDER = 3
 
 
 @dataclasses.dataclass(frozen=True)

@@ -15,7 +15,7 @@ from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
 _UNROLLED = 4
-_SMALL = 64
+_SMALL = 256  # below this, starting LAPACK's threads can also cost more than the work
 
 
 def cholesky(matrix: Array) -> tuple[Array, Array]:

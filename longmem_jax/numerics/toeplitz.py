@@ -24,6 +24,7 @@ Recursion = Callable[[Array, Length], tuple[Array, Array]]
 """Maps a first column and a length to the last prediction filter and the reflections."""
 
 _BLOCK = 1024
+_MOST_ANCHORS = 32
 
 
 class ToeplitzInverse(NamedTuple):
@@ -70,23 +71,37 @@ class ToeplitzInverse(NamedTuple):
         return jnp.where(self._mask, jnp.where(t > 0, 2, 1) * sums, 0)
 
     def block(self, indices: Array) -> Array:
-        """Return the rows and columns `indices` of T^-1, in O(k^2 n) time and O(k^2 + n) memory."""
-        size = self.column.shape[0]
-        width = min(size, _BLOCK)
-        # Row i of L(x), read backwards from its diagonal, is a window of the reversed x.
-        source = jnp.pad(self.generators[:, ::-1], ((0, 0), (0, size + width)))
+        """Return the rows and columns `indices` of T^-1.
+
+        A few evenly spaced rows come from solves. From the nearest of them above, the entry
+        (i, j) is reached along its diagonal, which adds x_i x_j - x~_i x~_j at each step.
+        """
+        size, k = self.column.shape[0], indices.shape[0]
+        rows = min(max(k // 32, 1), _MOST_ANCHORS)
+        spacing = -(-size // rows)
+        anchors = self.column[None]
+        if rows > 1:
+            units = jnp.arange(size) == spacing * jnp.arange(rows)[:, None]
+            anchors = self.solve((units & self._mask).astype(float))
+        above, steps = jnp.divmod(indices, spacing)
+        across = indices - steps[:, None]
+        first = jnp.where(across >= 0, anchors[above[:, None], jnp.maximum(across, 0)], 0)
+
+        width = min(spacing, _BLOCK)
+        # x_i, x_{i-1}, ... is a window of the reversed x.
+        source = jnp.pad(self.generators[:, ::-1], ((0, 0), (0, spacing + width)))
 
         @jax.checkpoint
         def part(offset: Array) -> Array:
-            starts = size - 1 - indices + offset
+            starts, taken = size - 1 - indices + offset, offset + jnp.arange(width) < steps[:, None]
             plus, minus = (
                 jax.vmap(lambda i, row=row: lax.dynamic_slice(row, (i,), (width,)))(starts)
                 for row in source
             )
-            return plus @ plus.T - minus @ minus.T
+            return (taken * plus) @ plus.T - (taken * minus) @ minus.T
 
-        total = jnp.zeros((indices.shape[0],) * 2, source.dtype)
-        return lax.scan(lambda s, o: (s + part(o), None), total, jnp.arange(0, size, width))[0]
+        total = lax.scan(lambda s, o: (s + part(o), None), first, jnp.arange(0, spacing, width))[0]
+        return (total + total.T) / 2
 
 
 def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInverse:

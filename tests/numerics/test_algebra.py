@@ -86,6 +86,13 @@ def test_padded_toeplitz_inverse_equals_dense(length):
         assert_allclose(a, b, atol=1e-11)
 
 
+def test_a_large_block_of_the_inverse():
+    column, places = (1.0 + np.arange(2500)) ** -0.4, np.sort(rng.permutation(2400)[:70])
+    found = jit(lambda c: toeplitz.invert(c, 2400, schur.schur).block(jnp.asarray(places)))(column)
+    wanted = np.linalg.inv(scipy.linalg.toeplitz(column[:2400]))[np.ix_(places, places)]
+    assert_allclose(found, wanted, atol=1e-11)
+
+
 @jit
 def _everything(x, length, places):
     inverse = toeplitz.invert(jnp.asarray(COLUMN), length, levinson.levinson)
@@ -129,7 +136,7 @@ def test_the_superfast_recursion_equals_scipy(size):
         assert_allclose(forward, np.pad(wanted / wanted[0], (0, size - length)), atol=1e-12)
 
 
-@pytest.mark.parametrize("k", [1, 5, 70])
+@pytest.mark.parametrize("k", [1, 5, 260])
 def test_cholesky_and_its_derivative(k):
     def reference(matrix):
         lower = jnp.linalg.cholesky(matrix)
