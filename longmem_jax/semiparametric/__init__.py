@@ -1,0 +1,38 @@
+"""Estimators and tests of d that need no full model, as pure functions.
+
+Each takes one series, or an array of them with time last, and works under `jit`, `vmap` and
+`grad`. Options are plain Python values, so they are static under `jit`. A series that allows no
+estimate (it has a NaN, is constant, or has a zero in its periodogram) gives NaN.
+"""
+
+from longmem_jax.semiparametric.estimate import Estimate
+from longmem_jax.semiparametric.lo_statistic import LoTest, lo_test
+from longmem_jax.semiparametric.log_periodogram import bartlett, gph, gpht, robinson
+from longmem_jax.semiparametric.rescaled_range import lo, rs
+from longmem_jax.semiparametric.sample import (
+    Spectrum,
+    periodogram,
+    sample_acf,
+    sample_pacf,
+    smoothed_periodogram,
+)
+from longmem_jax.semiparametric.whittle import exact_local_whittle, local_whittle
+
+__all__ = [
+    "Estimate",
+    "LoTest",
+    "Spectrum",
+    "bartlett",
+    "exact_local_whittle",
+    "gph",
+    "gpht",
+    "lo",
+    "lo_test",
+    "local_whittle",
+    "periodogram",
+    "robinson",
+    "rs",
+    "sample_acf",
+    "sample_pacf",
+    "smoothed_periodogram",
+]

@@ -1,0 +1,126 @@
+"""The local Whittle estimator and its exact form.
+
+Each minimises log G(d) + d mean(x), where x = -2 log omega over the band, and G is the mean of
+the periodogram with the memory taken out: by dividing it by omega^(-2d), or by differencing the
+series itself.
+"""
+
+import math
+from typing import Any, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.errors import OptionError
+from longmem_jax.numerics.arrays import Scalar, within
+from longmem_jax.numerics.fourier import fft_size
+from longmem_jax.numerics.programs import program
+from longmem_jax.processes.fractional import difference_weights
+from longmem_jax.semiparametric import bands, series
+from longmem_jax.semiparametric.bands import Band
+from longmem_jax.semiparametric.estimate import Estimate, as_estimate
+from longmem_jax.semiparametric.roots import minimise
+
+_EXPONENT = 0.65
+_LOWEST, _HIGHEST = -2.0, 3.0
+# Finest where the estimate of the mean changes with d, which can make a second minimum.
+_GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
+
+
+def _band(n: int, m: int | None, period: int) -> tuple[Band, float]:
+    """Return the band, and the standard error."""
+    band = bands.nearest(n, bands.bandwidth(m, n, period, _EXPONENT), period)
+    if period == 1:
+        return band._replace(x=-2 * np.log(2 * np.pi * band.steps / n)), 0.5 / math.sqrt(band.used)
+    # A seasonal band reaches far from its pole, where the limit 4m overstates the information.
+    return band, 1 / math.sqrt(band.used * np.var(band.x[: band.used]))
+
+
+def _mean(values: Any, band: Band) -> Array:
+    return jnp.sum(jnp.where(within(len(band.x), band.used), values, 0)) / band.used
+
+
+@program("period")
+def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
+    x = band.x - _mean(band.x, band)
+
+    def objective(d: Array, ordinates: Array) -> Array:
+        return jnp.log(_mean(ordinates * jnp.exp(-d * x), band))
+
+    def one(y: Array) -> tuple[Array, Array]:
+        ordinates = bands.ordinates(series.standardised(y, period), band, period)
+        low, high = jnp.array([_LOWEST, _HIGHEST])
+        start = _mean(x * jnp.log(ordinates), band) / _mean(x * x, band)
+        d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
+        return jnp.where(bands.is_positive(ordinates), d, jnp.nan), level
+
+    d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
+    return as_estimate(d, se, band.used, level)
+
+
+def _share_of_first(d: Array) -> Array:
+    """Return 0 up to d = 1/2 and 1 from d = 3/4, joined smoothly (Shimotsu, 2010)."""
+    return (1 - jnp.cos(4 * jnp.pi * (jnp.clip(d, 0.5, 0.75) - 0.5))) / 2
+
+
+@program("period", "mean")
+def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> Estimate:
+    n = y.shape[-1]
+    cycles = -(-n // period)
+    size = fft_size(2 * cycles - 1)
+    constant = jnp.fft.rfft(jnp.ones(cycles), size)
+
+    def objective(d: Array, data: tuple[Array, Array]) -> Array:
+        spectra, first = data
+        if mean is True:
+            spectra = spectra - _share_of_first(d) * first * constant
+        response = jnp.fft.rfft(difference_weights(d, cycles), size)
+        differenced = series.in_time(jnp.fft.irfft(response * spectra, size)[:, :cycles], n)
+        ordinates = bands.ordinates(differenced, band, period)
+        return jnp.log(_mean(ordinates, band)) + d * _mean(band.x, band)
+
+    def one(y: Array) -> tuple[Array, Array]:
+        standard = series.standardised(y, period)
+        table = series.by_season(standard if mean else series.scaled(y), period)
+        data = jnp.fft.rfft(table, size), table[:, :1]
+        grid, fixed = jnp.asarray(_GRID), lax.stop_gradient(data)
+        best = jnp.argmin(lax.map(lambda d: objective(d, fixed), grid))
+        low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
+        d, level = minimise(objective, data, start, low, high)
+        usable = bands.is_positive(bands.ordinates(standard, band, period))
+        return jnp.where(usable, d, jnp.nan), level
+
+    d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
+    return as_estimate(d, se, band.used, level)
+
+
+def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) -> Estimate:
+    """Return the Gaussian semiparametric estimate of Robinson (1995), searched in [-2, 3].
+
+    It uses the lowest m Fourier frequencies, floor(n^0.65) by default, and has the standard error
+    1 / (2 sqrt(m)). With `period` it estimates the seasonal D.
+    """
+    y = series.as_series(y, series.SHORTEST)
+    period = series.seasons(period, y.shape[-1])
+    return _local(y, *_band(y.shape[-1], m, period), period)
+
+
+def exact_local_whittle(
+    y: Any,
+    m: int | None = None,
+    *,
+    mean: bool | Literal["sample"] = True,
+    period: int | None = None,
+) -> Estimate:
+    """Return the estimate of Shimotsu and Phillips (2005), which non-stationary series allow.
+
+    `mean=True` takes the level to be the sample mean for d up to 1/2 and the first value from
+    d = 3/4 (Shimotsu, 2010); "sample" always subtracts the sample mean, and False takes the level
+    to be zero. The rest is as in `local_whittle`.
+    """
+    if not isinstance(mean, bool) and not (isinstance(mean, str) and mean == "sample"):
+        raise OptionError(f"mean={mean!r} is not valid; give True, 'sample' or False.")
+    y = series.as_series(y, series.SHORTEST)
+    period = series.seasons(period, y.shape[-1])
+    return _exact(y, *_band(y.shape[-1], m, period), period, mean)
