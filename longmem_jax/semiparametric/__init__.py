@@ -2,7 +2,7 @@
 
 Each takes one series, or an array of them with time last, and works under `jit`, `vmap` and
 `grad`. Options are plain Python values, so they are static under `jit`. A series that allows no
-estimate (it has a NaN, is constant, or has a zero in its periodogram) gives NaN.
+estimate (it has a NaN, is constant, or has zeros in its periodogram) gives NaN.
 """
 
 from longmem_jax.semiparametric.estimate import Estimate

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import OptionError
+from longmem_jax.numerics.arrays import within
 from longmem_jax.numerics.programs import bucket
 from longmem_jax.options import whole_number
 
@@ -76,6 +77,7 @@ def ordinates(z: Array, band: Band, period: int) -> Array:
     return (sums.real**2 + sums.imag**2) / (2 * jnp.pi * len(z))
 
 
-def is_positive(values: Array) -> Array:
-    """Tell whether all the ordinates of a standardised series stand above rounding error."""
-    return jnp.all(values > jnp.finfo(values.dtype).eps ** 1.5)
+def zeros(values: Array, band: Band) -> Array:
+    """Count the ordinates of a standardised series that do not stand above rounding error."""
+    positive = values > jnp.finfo(values.dtype).eps ** 1.5
+    return jnp.sum(within(len(values), band.used) & ~positive)

@@ -27,7 +27,7 @@ def _logs(y: Array, band: bands.Band, lags: Length | None, period: int, taper: b
     def one(y: Array) -> Array:
         y = series.standardised(y, period)
         values = bands.ordinates(sample.tapered(y) if taper else y, band, period)
-        usable = bands.is_positive(values)
+        usable = bands.zeros(values, band) == 0
         if lags is not None:
             values = bands.transform(sample.cosine_coefficients(y, lags), band, period).real
         return jnp.where(usable, jnp.log(values), jnp.nan)

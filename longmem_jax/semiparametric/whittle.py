@@ -23,6 +23,7 @@ from longmem_jax.semiparametric.estimate import Estimate, as_estimate
 from longmem_jax.semiparametric.roots import minimise
 
 _EXPONENT = 0.65
+_SHARE_OF_ZEROS = 0.05
 _LOWEST, _HIGHEST = -2.0, 3.0
 # Finest where the estimate of the mean changes with d, which can make a second minimum.
 _GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
@@ -41,6 +42,11 @@ def _mean(values: Any, band: Band) -> Array:
     return jnp.sum(jnp.where(within(len(band.x), band.used), values, 0)) / band.used
 
 
+def _usable(ordinates: Array, band: Band) -> Array:
+    """Allow for the few zeros that removing seasonal means leaves: they hardly move a mean."""
+    return bands.zeros(ordinates, band) <= _SHARE_OF_ZEROS * band.used
+
+
 @program("period")
 def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
     x = band.x - _mean(band.x, band)
@@ -51,9 +57,9 @@ def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
     def one(y: Array) -> tuple[Array, Array]:
         ordinates = bands.ordinates(series.standardised(y, period), band, period)
         low, high = jnp.array([_LOWEST, _HIGHEST])
-        start = _mean(x * jnp.log(ordinates), band) / _mean(x * x, band)
+        start = _mean(x * jnp.log(ordinates + jnp.finfo(y.dtype).tiny), band) / _mean(x * x, band)
         d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
-        return jnp.where(bands.is_positive(ordinates), d, jnp.nan), level
+        return jnp.where(_usable(ordinates, band), d, jnp.nan), level
 
     d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
     return as_estimate(d, se, band.used, level)
@@ -88,7 +94,7 @@ def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> E
         best = jnp.argmin(lax.map(lambda d: objective(d, fixed), grid))
         low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
         d, level = minimise(objective, data, start, low, high)
-        usable = bands.is_positive(bands.ordinates(standard, band, period))
+        usable = _usable(bands.ordinates(standard, band, period), band)
         return jnp.where(usable, d, jnp.nan), level
 
     d, level = jnp.vectorize(one, signature="(n)->(),()")(y)

@@ -1,0 +1,103 @@
+"""Estimate the memory parameter d without a model."""
+
+import argparse
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import longmem_jax as lm
+from longmem_jax.cli import shared
+from longmem_jax.errors import OptionError
+from longmem_jax.semiparametric.methods import METHODS
+from longmem_jax.semiparametric.regression import REGRESSIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MEANS = {"adaptive": True, "sample": "sample", "zero": False}
+_FOR_ONE_METHOD = ("mean", "trim", "lags", "keep")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of this command."""
+    shared.add_data_arguments(parser)
+    add = parser.add_argument
+    add(
+        "--method",
+        choices=[*METHODS, "all"],
+        default="local-whittle",
+        metavar="M",
+        help=f"{', '.join(METHODS)}, or all for a table of them (default: local-whittle)",
+    )
+    add("-m", "--m", type=int, help="the bandwidth: how many frequencies to use")
+    add("--regression", choices=REGRESSIONS, help="lts and mm are robust (default: ols)")
+    add("--period", type=int, metavar="S", help="estimate the seasonal D at this period")
+    add(
+        "--volatility",
+        metavar="V",
+        help="take the series for returns, and use their squared, absolute or log-squared values",
+    )
+    add("--mean", choices=list(_MEANS), help="exact-local-whittle: the level (default: adaptive)")
+    add("--trim", type=int, metavar="K", help="robinson: leave out the lowest K frequencies")
+    add("--lags", type=int, metavar="K", help="bartlett and lo: the length of the lag window")
+    add("--keep", type=float, metavar="SHARE", help="lts: the share of points to fit")
+    add("--plot", metavar="FILE", help="also draw d against the bandwidth, to a .png, .pdf or .svg")
+
+
+def run(args: argparse.Namespace) -> str:
+    """Return the output of this command."""
+    shared.check_output(args.plot, args.file)
+    if args.plot is not None and not args.plot.lower().endswith((".png", ".pdf", ".svg")):
+        raise OptionError(f"--plot {args.plot} is no picture; end it with .png, .pdf or .svg.")
+    names = ("regression", "period", "volatility", *_FOR_ONE_METHOD)
+    options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    if "mean" in options:
+        options["mean"] = _MEANS[args.mean]
+    y = shared.series(args)
+    text, content = (_table if args.method == "all" else _single)(y, args, options)
+    if args.method in ("lo", "all") and args.period is None:
+        test = lm.lo_test(y, args.lags, volatility=args.volatility)
+        content["lo_test"] = test._asdict()
+        text += (
+            f"\nLo's test of d = 0: V = {test.statistic:.3f} with {test.lags} lags, "
+            f"two-sided p = {test.pvalue:.3g}"
+        )
+    return shared.as_json(content) if args.json else text
+
+
+def _single(
+    y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    result = lm.estimate_d(y, args.method, m=args.m, **options)
+    if args.plot is not None:
+        _save_plot(y, args, options)
+    fields = ("method", "regression", "period", "volatility", "nobs", "m", "d", "se", "hurst")
+    content = {name: getattr(result, name) for name in (*fields, "converged")}
+    return result.summary(), content | {"conf_int": result.conf_int()}
+
+
+def _save_plot(y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    # The estimate itself has given the warnings.
+    with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
+        lm.plot_d(y, args.method, ax=figure.subplots(), **options)
+    try:
+        figure.savefig(args.plot, dpi=150)
+    except OSError as error:
+        raise OptionError(f"Cannot write {args.plot}: {error.strerror}. Choose another.") from None
+
+
+def _table(
+    y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]
+) -> tuple[str, dict[str, Any]]:
+    for name in (*_FOR_ONE_METHOD, "plot"):
+        if getattr(args, name) is not None:
+            raise OptionError(f"--{name} needs one method; name it in place of --method all.")
+    table = lm.compare_d(y, m=args.m, **options)
+    shown = table.astype({"m": "string"}).fillna({"m": "-"})
+    lines = shown.to_string(float_format="{:.4f}".format, na_rep="-").splitlines()
+    rows = table.reset_index().to_dict("records")
+    rows = [row | {"regression": row["regression"] or None} for row in rows]
+    content = {"period": args.period, "volatility": args.volatility, "nobs": len(y)}
+    return "\n".join(line.rstrip() for line in lines), content | {"estimates": rows}
