@@ -7,7 +7,7 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods
+from longmem_jax import datasets, likelihoods, semiparametric
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -33,23 +33,43 @@ from longmem_jax.processes.base import Process
 from longmem_jax.processes.parameters import parameter, setting
 
 if TYPE_CHECKING:
+    from longmem_jax.api.d_comparison import compare_d, plot_d
+    from longmem_jax.api.d_estimation import estimate_d
+    from longmem_jax.api.d_result import DEstimate
     from longmem_jax.api.fitting import fit
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.result import FitResult, load_result
+    from longmem_jax.api.sample_statistics import (
+        lo_test,
+        periodogram,
+        sample_acf,
+        sample_pacf,
+        smoothed_periodogram,
+    )
 
 __version__ = "0.1.0"
 
 _LAZY = {
+    "DEstimate": "api.d_result",
     "FitResult": "api.result",
     "PredictionResult": "api.predictions",
+    "compare_d": "api.d_comparison",
+    "estimate_d": "api.d_estimation",
     "fit": "api.fitting",
+    "lo_test": "api.sample_statistics",
     "load_result": "api.result",
+    "periodogram": "api.sample_statistics",
+    "plot_d": "api.d_comparison",
+    "sample_acf": "api.sample_statistics",
+    "sample_pacf": "api.sample_statistics",
+    "smoothed_periodogram": "api.sample_statistics",
 }
 
 __all__ = [
     "ARFIMA",
     "BoundaryWarning",
     "ConvergenceWarning",
+    "DEstimate",
     "DataError",
     "FitResult",
     "FormatError",
@@ -64,20 +84,29 @@ __all__ = [
     "PredictionResult",
     "Process",
     "Status",
+    "compare_d",
     "constraints",
     "datasets",
+    "estimate_d",
     "fisher_information",
     "fit",
     "forecast",
     "impute",
     "likelihoods",
+    "lo_test",
     "load_result",
     "loglik",
     "mle",
     "observed_information",
     "parameter",
+    "periodogram",
+    "plot_d",
+    "sample_acf",
+    "sample_pacf",
+    "semiparametric",
     "setting",
     "simulate",
+    "smoothed_periodogram",
 ]
 
 
