@@ -51,7 +51,7 @@ def run() -> Iterator[Row]:
         for method, options in ESTIMATORS:
             if abs(truth) == 1 and options not in ({}, {"regression": "ols"}):
                 continue
-            with warnings.catch_warnings(action="ignore", category=lm.BoundaryWarning):
+            with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
                 found = lm.estimate_d(ys, method, period=period, **options)
             lower, upper = found.conf_int().T
             covered = f"covers {np.mean((lower < truth) & (truth < upper)):.0%}"

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.d_estimation import advice, checked_options, doubts_of, outside, run, warn
+from longmem_jax.api.d_estimation import (
+    advice,
+    checked_options,
+    doubts_of,
+    outside,
+    peaks_of,
+    run,
+    warn,
+)
 from longmem_jax.api.panel import Panel, as_panel, one_series
 from longmem_jax.api.predictions import critical_value
 from longmem_jax.api.volatility_proxy import volatility_of
@@ -65,6 +73,8 @@ def compare_d(
                 rows[method, name] = {"note": note}
             else:
                 rows[method, name] = _row(found, method, z)
+                if peaks_of(panel, found, method, options).any():
+                    rows[method, name]["note"] = "peak in the band"
     index = pd.MultiIndex.from_tuples(list(rows), names=["method", "regression"])
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"m": "Int64"})
     beyond = table["d"][table["note"] == _OUT_OF_RANGE]
@@ -113,7 +123,15 @@ def plot_d(
         default = run(panel, method, None, options)
         doubts += doubts_of(panel, default, method, options)
         m = _bandwidths(panel, default.m.item(), options)
-    path = pd.DataFrame([_row(run(panel, method, k, options), method, z) for k in m])
+    rows = []
+    for k in m:
+        try:
+            rows.append(_row(run(panel, method, k, options), method, z))
+        except DataError:
+            if default is None:
+                raise
+            break  # the default path ends at the first zero of the periodogram
+    path = pd.DataFrame(rows)
     warn(doubts)
     ax = _draw(ax, path.sort_values("m"), default, method, alpha)
     subject = " of ".join(filter(None, [volatility and f"{volatility} returns", panel.name]))

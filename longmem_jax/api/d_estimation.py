@@ -22,6 +22,7 @@ from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
 from longmem_jax.semiparametric.series import SHORTEST
+from longmem_jax.semiparametric.whittle import peak
 
 
 def estimate_d(
@@ -142,6 +143,14 @@ def advice(too_high: bool, method: str, period: int | None) -> str:
     return f"The series may be over-differenced: give it with one difference fewer{lag}{other}."
 
 
+@in_float64
+def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]) -> np.ndarray:
+    """Return the number of a frequency whose peak distorts each Whittle estimate, or 0."""
+    if METHODS[method].takes("regression") or "period" in options:
+        return np.zeros(len(found.d), int)
+    return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
+
+
 def doubts_of(
     panel: Panel, found: Estimate, method: str, options: dict[str, Any]
 ) -> list[LongmemWarning]:
@@ -167,6 +176,15 @@ def doubts_of(
             ConvergenceWarning(
                 f"The search for the {subject(rows)} did not settle; compare it with another "
                 "method or bandwidth."
+            )
+        )
+    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options))):
+        j, n = peaks[rows[0]], panel.values.shape[1]
+        doubts.append(
+            LongmemWarning(
+                f"The {subject(rows)} is distorted by a peak in the periodogram, at frequency "
+                f"number {j} (a cycle of {n / j:.4g} values). Remove the cycle, keep m below "
+                f"{j}, or use method 'gph' with regression 'mm'."
             )
         )
     if method == "bartlett" and "lags" in options:

@@ -24,6 +24,7 @@ from longmem_jax.semiparametric.roots import minimise
 
 _EXPONENT = 0.65
 _SHARE_OF_ZEROS = 0.05
+_PEAK = 14
 _LOWEST, _HIGHEST = -2.0, 3.0
 # Finest where the estimate of the mean changes with d, which can make a second minimum.
 _GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
@@ -70,6 +71,14 @@ def _share_of_first(d: Array) -> Array:
     return (1 - jnp.cos(4 * jnp.pi * (jnp.clip(d, 0.5, 0.75) - 0.5))) / 2
 
 
+def _downhill(values: Array, start: Array) -> Array:
+    """Return the index of the local minimum that is reached by descending from `start`."""
+    k, walls = jnp.arange(len(values)), jnp.pad(values, 1, constant_values=jnp.inf)
+    right = jnp.argmax((k >= start) & (walls[2:] >= values))
+    left = jnp.max(jnp.where((k <= start) & (walls[:-2] >= values), k, 0))
+    return jnp.where(right > start, right, left)
+
+
 @program("period", "mean")
 def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> Estimate:
     n = y.shape[-1]
@@ -87,15 +96,18 @@ def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> E
         return jnp.log(_mean(ordinates, band)) + d * _mean(band.x, band)
 
     def one(y: Array) -> tuple[Array, Array]:
-        standard = series.standardised(y, period)
-        table = series.by_season(standard if mean else series.scaled(y), period)
+        table = series.by_season(
+            series.standardised(y, period) if mean else series.scaled(y), period
+        )
         data = jnp.fft.rfft(table, size), table[:, :1]
         grid, fixed = jnp.asarray(_GRID), lax.stop_gradient(data)
-        best = jnp.argmin(lax.map(lambda d: objective(d, fixed), grid))
+        values = lax.map(lambda d: objective(d, fixed), grid)
+        pilot = _local(lax.stop_gradient(y), band, se, period).d
+        # A level that moves with d can open a false minimum, which may be the lower one.
+        best = _downhill(values, jnp.argmin(abs(grid - pilot))) if mean is True else values.argmin()
         low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
         d, level = minimise(objective, data, start, low, high)
-        usable = _usable(bands.ordinates(standard, band, period), band)
-        return jnp.where(usable, d, jnp.nan), level
+        return jnp.where(jnp.isnan(pilot), jnp.nan, d), level
 
     d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
     return as_estimate(d, se, band.used, level)
@@ -122,11 +134,32 @@ def exact_local_whittle(
     """Return the estimate of Shimotsu and Phillips (2005), which non-stationary series allow.
 
     `mean=True` takes the level to be the sample mean for d up to 1/2 and the first value from
-    d = 3/4 (Shimotsu, 2010); "sample" always subtracts the sample mean, and False takes the level
-    to be zero. The rest is as in `local_whittle`.
+    d = 3/4 (Shimotsu, 2010), and descends from the estimate of `local_whittle`. "sample" always
+    subtracts the sample mean, and False takes the level to be zero; both seek the lowest minimum.
+    The rest is as in `local_whittle`.
     """
     if not isinstance(mean, bool) and not (isinstance(mean, str) and mean == "sample"):
         raise OptionError(f"mean={mean!r} is not valid; give True, 'sample' or False.")
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
     return _exact(y, *_band(y.shape[-1], m, period), period, mean)
+
+
+@program()
+def _peak(y: Array, band: Band) -> Array:
+    def one(y: Array) -> Array:
+        ordinates = bands.ordinates(series.standardised(y), band, 1)
+        flat = ordinates * jnp.exp(-_local(y, band, 0.0, 1).d * band.x)
+        stands_out = flat.max() > (jnp.log(band.used) + _PEAK) * _mean(flat, band)
+        return jnp.where(stands_out, jnp.argmax(flat) + 1, 0)
+
+    return jnp.vectorize(one, signature="(n)->()")(y)
+
+
+def peak(y: Any, m: int) -> Array:
+    """Return the j <= m of an ordinate far above the local Whittle fit, or 0 if there is none.
+
+    The largest of m standard exponentials exceeds log(m) + c with probability exp(-c).
+    """
+    y = series.as_series(y, series.SHORTEST)
+    return _peak(y, _band(y.shape[-1], m, 1)[0])

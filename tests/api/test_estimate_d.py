@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.optimize
 import scipy.signal
 from statsmodels.tsa import stattools
 
@@ -102,6 +103,15 @@ def test_exact_local_whittle_takes_levels_and_says_what_they_mean():
     assert "d - 1/2" in " ".join(found.summary().split())
 
 
+@pytest.mark.parametrize("method", ["local-whittle", "exact-local-whittle"])
+def test_a_cycle_inside_the_band_warns(method):
+    y = Y + 100 * np.cos(2 * np.pi * np.arange(N) / 12)
+    with pytest.warns(lm.LongmemWarning, match="peak.*number 55 .a cycle of 12"):
+        lm.estimate_d(y, method)
+    assert lm.compare_d(y, regression="ols").loc[(method, ""), "note"] == "peak in the band"
+    assert lm.estimate_d(y, method, m=40).d == pytest.approx(lm.estimate_d(Y, m=40).d, abs=0.03)
+
+
 def test_other_doubts():
     with pytest.warns(lm.BoundaryWarning, match="over-differenced"):
         lm.estimate_d(np.diff(NOISE, prepend=0), "rs")
@@ -179,10 +189,15 @@ def test_the_one_zero_of_monthly_anomalies_stops_only_the_regressions():
     months = Y[:660].reshape(-1, 12)
     anomalies = (months - months.mean(axis=0)).ravel()
     table = lm.compare_d(anomalies, m=68, regression="ols")
-    assert table["d"].iloc[0] == pytest.approx(lm.estimate_d(Y[:660]).d, abs=0.02)
+    j, power = np.arange(1, 69), np.abs(np.fft.rfft(anomalies)[1:69]) ** 2
+    root = scipy.optimize.brentq(
+        lambda d: power * j ** (2 * d) @ (np.log(j) - np.log(j).mean()), 0, 1
+    )
+    assert table["d"].iloc[0] == pytest.approx(root, abs=1e-9)
     assert table["note"].iloc[:3].tolist() == ["", "", "zeros in the periodogram"]
     with pytest.raises(lm.DataError, match="seasonal means"):
         lm.estimate_d(anomalies, "gph", m=68)
+    assert 50 <= lm.plot_d(anomalies, "gph").lines[0].get_xdata().max() < 55
 
 
 def test_the_table_holds_each_estimate():

@@ -88,6 +88,12 @@ def test_seasonal_whittle_estimates_minimise_their_objectives():
     assert sp.exact_local_whittle(NILE, 40, period=12).d == pytest.approx(exact, abs=1e-6)
 
 
+def test_exact_local_whittle_passes_over_a_false_minimum(real_series):
+    y = real_series("nile_aswan_monthly_910.csv")
+    found, plain = (sp.exact_local_whittle(y, 42, period=12, mean=k).d for k in (True, "sample"))
+    np.testing.assert_allclose(found, plain, atol=1e-8)
+
+
 def test_exact_local_whittle_finds_a_seasonal_unit_root():
     found = sp.exact_local_whittle(differenced(NOISE, -1, 12) + 100 * (T % 12), 40, period=12)
     assert abs(found.d - 1) < 3 * found.se
