@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from longmem_jax import datasets, likelihoods, semiparametric
+from longmem_jax.api.fractional import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -20,6 +21,7 @@ from longmem_jax.errors import (
     OptionError,
     PrecisionWarning,
 )
+from longmem_jax.inference import estimators
 from longmem_jax.inference.estimate import MLEResult
 from longmem_jax.inference.information import fisher_information, observed_information
 from longmem_jax.inference.mle import mle
@@ -27,7 +29,7 @@ from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.prediction.conditional import Prediction, backcast, forecast, impute
 from longmem_jax.prediction.signal import extract_signal
-from longmem_jax.prediction.simulation import simulate
+from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.prediction.states import States, filtered_states, smoothed_states
 from longmem_jax.processes import classical, constraints
 from longmem_jax.processes.arfima import ARFIMA
@@ -40,10 +42,12 @@ from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
+    from longmem_jax.api.comparisons import lr_test, score_test
     from longmem_jax.api.d_comparison import compare_d, plot_d
     from longmem_jax.api.d_estimation import estimate_d
     from longmem_jax.api.d_result import DEstimate
     from longmem_jax.api.fitting import fit
+    from longmem_jax.api.hypotheses import HypothesisTest
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.result import FitResult, load_result
     from longmem_jax.api.sample_statistics import (
@@ -53,6 +57,7 @@ if TYPE_CHECKING:
         sample_pacf,
         smoothed_periodogram,
     )
+    from longmem_jax.api.selection import select_order
 
 __version__ = "0.1.0"
 
@@ -63,6 +68,10 @@ _LAZY = {
     "compare_d": "api.d_comparison",
     "estimate_d": "api.d_estimation",
     "fit": "api.fitting",
+    "HypothesisTest": "api.hypotheses",
+    "lr_test": "api.comparisons",
+    "score_test": "api.comparisons",
+    "select_order": "api.selection",
     "lo_test": "api.sample_statistics",
     "load_result": "api.result",
     "periodogram": "api.sample_statistics",
@@ -86,6 +95,7 @@ __all__ = [
     "DataError",
     "FitResult",
     "FormatError",
+    "HypothesisTest",
     "LongmemError",
     "LongmemWarning",
     "MLEResult",
@@ -106,16 +116,19 @@ __all__ = [
     "constraints",
     "datasets",
     "estimate_d",
+    "estimators",
     "extract_signal",
     "filtered_states",
     "fisher_information",
     "fit",
     "forecast",
+    "fracdiff",
     "impute",
     "likelihoods",
     "lo_test",
     "load_result",
     "loglik",
+    "lr_test",
     "mle",
     "observed_information",
     "parameter",
@@ -123,11 +136,14 @@ __all__ = [
     "plot_d",
     "sample_acf",
     "sample_pacf",
+    "score_test",
+    "select_order",
     "semiparametric",
     "setting",
     "simulate",
     "smoothed_periodogram",
     "smoothed_states",
+    "student_t",
 ]
 
 

@@ -78,7 +78,18 @@ print(f"{found.process.d:.3f}")
     assert python(code, cwd=ROOT) == "['PrecisionWarning'] float32 True 0.393"
 
 
-@pytest.mark.parametrize("module", [lm, lm.likelihoods, lm.constraints, lm.datasets])
+@pytest.mark.parametrize(
+    "module",
+    [
+        lm,
+        lm.likelihoods,
+        lm.constraints,
+        lm.datasets,
+        lm.classical,
+        lm.estimators,
+        lm.semiparametric,
+    ],
+)
 def test_public_names_exist_and_are_documented(module):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 

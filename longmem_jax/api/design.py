@@ -1,55 +1,97 @@
-"""What a fit is asked to do with the data, checked before any work starts."""
+"""The deterministic part of a model: differences, mean, trend and regressors."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
 from longmem_jax.api.data import Data
-from longmem_jax.errors import DataError, ModelError
-from longmem_jax.options import one_of
-from longmem_jax.processes.base import Process
+from longmem_jax.errors import DataError, OptionError
+from longmem_jax.likelihoods.base import Likelihood, Sample, require_memory
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.differences import accumulate, difference
+from longmem_jax.options import whole_number
 
-_EPS = np.finfo(float).eps
-_WIDEST_SCALE = 1e70  # the covariance of sigma2 holds the fourth power of the scale
+MAX_DEGREE = 6
+_Method = TypeVar("_Method", bound=Likelihood)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
-    """The data, with the deterministic part of the model: differences, mean and regressors."""
+    """Data, with what is to be taken out of it. `trend` holds powers of the time from `origin`."""
 
     data: Data
     diff: int
     mean: bool | str
+    seasonal: tuple[int, ...] = ()
+    trend: tuple[int, ...] = ()
+    origin: int = 1
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """The lag of each difference."""
+        return (1,) * self.diff + self.seasonal
+
+    @property
+    def lost(self) -> int:
+        """How many values the differences use up."""
+        return sum(self.lags)
+
+    @property
+    def regressor_names(self) -> tuple[str, ...]:
+        """The labels of the powers of time, then of the regressors."""
+        return tuple(f"trend.{j}" for j in self.trend) + self.data.exog_names
 
     @property
     def labels(self) -> tuple[str, ...]:
         """The labels of the mean and the regression coefficients."""
-        return ("const",) * bool(self.mean) + self.data.exog_names
+        return ("const",) * bool(self.mean) + self.regressor_names
+
+    @functools.cached_property
+    def bridged(self) -> np.ndarray:
+        """The places of the gaps that differences have to bridge."""
+        return np.flatnonzero(np.isnan(self.data.y)) if self.lost else np.zeros(0, int)
+
+    @functools.cached_property
+    def levels(self) -> np.ndarray:
+        """The series with any value in each bridged gap; its true value is integrated out."""
+        return _interpolated(self.data.y) if len(self.bridged) else self.data.y
 
     @property
     def y(self) -> np.ndarray:
         """The series that the process describes."""
-        return np.diff(self.data.y, self.diff)
+        return difference(self.levels, self.lags)
 
     @property
     def nobs(self) -> int:
-        """The number of observed values, after differencing."""
-        return int(np.sum(~np.isnan(self.y)))
+        """The number of observed values, less those that the differences use up."""
+        return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
+
+    def with_diff(self, diff: int) -> "Design":
+        """Return the design at `diff`, without the powers of time that become zero or constant."""
+        lowest = diff + len(self.seasonal) + bool(self.mean)
+        return dataclasses.replace(
+            self, diff=diff, trend=tuple(j for j in self.trend if j >= lowest)
+        )
 
     def matrix(self, future: np.ndarray | None = None) -> np.ndarray:
-        """Return a column for each label, over the sample or over `future` regressors."""
-        exog = self.data.exog
+        """Return a column for each label, over the sample or over `future` rows of exog."""
+        rows, n = self.data.exog.T, len(self.data.y)
+        if len(self.bridged) and len(rows):
+            rows = np.array([_interpolated(row) for row in rows])
+        first = 0
         if future is not None:
-            exog = np.vstack([exog[len(exog) - self.diff :], future])
-        exog = np.diff(exog, self.diff, axis=0)
-        return np.column_stack([np.ones((len(exog), int(bool(self.mean)))), exog])
+            first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
+        time = self.origin + first + np.arange(rows.shape[1], dtype=float)
+        rows = difference(np.vstack([time ** np.array(self.trend)[:, None], rows]), self.lags)
+        return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
 
     def integrate(self, changes: np.ndarray, past: np.ndarray) -> np.ndarray:
         """Undo the differences along the last axis, going on from the levels `past`."""
-        for order in reversed(range(self.diff)):
-            changes = np.diff(past, order)[-1] + np.cumsum(changes, axis=-1)
-        return changes
+        last = np.pad(past[len(past) - self.lost :], (0, changes.shape[-1]))
+        return accumulate(changes - difference(last, self.lags), self.lags)
 
     def columns(self, fixed: Mapping[str, float]) -> np.ndarray:
         """Return the series less its fixed terms, then the regressors left to estimate."""
@@ -58,78 +100,50 @@ class Design:
         kept = [i for i, k in enumerate(self.labels) if k not in fixed and i >= bool(self.mean)]
         return np.vstack([y, matrix[:, kept].T])
 
-    def needed(self, process: Process, fixed: Mapping[str, float]) -> int:
-        """Return the fewest observed values that a fit takes: two for each estimate."""
-        return max(2 * (len(self.labels + process.param_names) - len(fixed)), 3)
+    def dummies(self) -> np.ndarray:
+        """Return the differences of a series with a single 1, for each bridged gap."""
+        k, n = len(self.bridged), len(self.data.y)
+        require_memory(f"Differencing across {k:,} gaps", 600 * k * n, "use diff=0, or fewer gaps")
+        return difference((self.bridged[:, None] == np.arange(n)).astype(float), self.lags)
 
-    def check_gaps(self) -> None:
-        """Raise if gaps meet differences."""
-        if self.diff and np.isnan(self.data.y).any():
-            raise DataError(
-                f"y has gaps, which diff={self.diff} cannot take; use diff=0, or fit a stretch "
-                "without gaps."
-            )
-
-    def check(self, process: Process, fixed: Mapping[str, float], model: str) -> None:
-        """Raise unless the labels are sound and the data can identify the model."""
-        labels = self.labels + process.param_names
-        if twice := [label for label in labels if labels.count(label) > 1]:
-            raise ModelError(
-                f"The label {twice[0]!r} is used twice; rename that column of exog"
-                + (", or drop it, since the mean is estimated." if twice[0] == "const" else ".")
-            )
-        for label in fixed:
-            one_of("parameter label", label, labels, ModelError)
-        if np.isnan(self.data.y).all():
-            raise DataError("All values of y are missing; give some observed values.")
-        self.check_gaps()
-        needed = self.needed(process, fixed)
-        if self.nobs < needed:
-            raise DataError(
-                f"y is too short for {model}: it has {self.nobs} observed values"
-                f"{' after differencing' if self.diff else ''}, and needs at least {needed}. "
-                "Give more data, or a smaller model."
-            )
-        shortest, reason = process._shortest()
-        if len(self.y) < shortest:
-            raise DataError(
-                f"y is too short for its period: it has {len(self.y)} values, and {model} needs "
-                f"{reason}. Give more data, or check the period."
-            )
-        self._check_variation(fixed)
-
-    def _check_variation(self, fixed: Mapping[str, float]) -> None:
-        seen = ~np.isnan(self.y)
-        y, size = self.y[seen], np.nanmax(np.abs(self.data.y))
-        if np.ptp(y) <= 4 * 2**self.diff * _EPS * size:
-            raise DataError(
-                f"y is constant{' after differencing' if self.diff else ''} (every value is "
-                f"{y[0]:g}), so there is nothing to model; check the column."
-            )
-        if not 1 / _WIDEST_SCALE < np.ptp(y) < _WIDEST_SCALE:
-            raise DataError(f"y varies by {np.ptp(y):g}, beyond what float64 can fit; rescale it.")
-        names = [label for label in self.data.exog_names if label not in fixed]
-        if names:
-            centred = bool(self.mean) and "const" not in fixed
-            _check_rank(self.columns(fixed)[:, seen], names, centred)
+    def sample(self, columns: np.ndarray, method: _Method) -> tuple[Sample, _Method]:
+        """Return differenced `columns` as a padded sample, and `method` ready for it."""
+        return bucketed(columns, method, _echelon(self.dummies()) if len(self.bridged) else None)
 
 
-def _check_rank(columns: np.ndarray, names: list[str], centred: bool) -> None:
-    """Name the regressors that are collinear, or say that together they reproduce y."""
-    sizes = np.linalg.norm(columns, axis=1)
-    if centred:
-        columns = columns - columns.mean(axis=1, keepdims=True)
-    spreads = np.linalg.norm(columns, axis=1)
-    for name, size, spread in zip(names, sizes[1:], spreads[1:], strict=True):
-        if spread <= 100 * _EPS * size:
+def _interpolated(x: np.ndarray) -> np.ndarray:
+    seen = np.flatnonzero(~np.isnan(x))
+    return np.interp(np.arange(len(x)), seen, x[seen])
+
+
+def _echelon(rows: np.ndarray) -> np.ndarray:
+    """Return rows with the same span and determinant, each starting with 1 at a time of its own."""
+    leaders: dict[int, np.ndarray] = {}
+    for row in rows[::-1]:
+        while row.any() and (first := int(np.argmax(row != 0))) in leaders:
+            other = leaders[first]
+            while row[first]:  # Euclid's algorithm, which keeps the rows whole numbers
+                row, other = other - other[first] // row[first] * row, row
+            leaders[first] = other
+        if not row.any():
             raise DataError(
-                f"The regressor {name!r} is constant, so it repeats the mean; drop it"
-                + (", or give mean=False." if size else ".")
+                "y has too many gaps for its differences: some season is never observed, or too "
+                "seldom. Take fewer differences."
             )
-    scaled = (columns / np.where(spreads > 0, spreads, 1)[:, None]).T
-    _, singular, directions = np.linalg.svd(scaled[:, 1:], full_matrices=False)
-    if singular[-1] < 1e-11:
-        tied = [repr(k) for k, w in zip(names, directions[-1], strict=True) if abs(w) > 1e-6]
-        raise DataError(f"The regressors {', '.join(tied)} are collinear; drop one of them.")
-    if np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-13:
-        raise DataError("The regressors reproduce y exactly, so there is nothing left to model.")
+        leaders[first] = row
+    return np.array([leaders[first] for first in sorted(leaders)])
+
+
+def as_design(data: Data, diff: Any, mean: bool | str, trend: Any = 0) -> Design:
+    """Check `diff`, which is a count or maps lags to counts, and `trend`."""
+    counts = diff if isinstance(diff, Mapping) else {1: diff}
+    lags: list[int] = []
+    for lag, count in counts.items():
+        if whole_number("diff", count, 0) > MAX_DEGREE:
+            raise OptionError(f"diff={diff!r} is too many differences; give at most {MAX_DEGREE}.")
+        lags += [whole_number("a lag of diff", lag)] * count
+    if whole_number("trend", trend, 0) > MAX_DEGREE:
+        raise OptionError(f"trend={trend} is too high a degree; give at most {MAX_DEGREE}.")
+    seasonal = tuple(sorted(lag for lag in lags if lag > 1))
+    mean = mean if isinstance(mean, str) else bool(mean)
+    return Design(data, 0, mean, seasonal, tuple(range(1, trend + 1))).with_diff(lags.count(1))

@@ -9,10 +9,10 @@ import pandas as pd
 from longmem_jax.api import index as times
 from longmem_jax.api.data import Data, as_data, as_values
 from longmem_jax.api.predictions import matching_exog
-from longmem_jax.api.record import Maximum, Record
+from longmem_jax.api.record import Record
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.gaussian import sample_loglik
-from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.student import student_loglik
 from longmem_jax.processes.base import prepared
 
 
@@ -40,9 +40,14 @@ def longer(data: Data, new: Any, exog: Any) -> Data:
 def rescored(record: Record, data: Data) -> Record:
     """Return `record` with the same estimates, and the log-likelihood of `data`."""
     design = dataclasses.replace(record.design, data=data)
-    design.check_gaps()
     moved = dataclasses.replace(record, design=design, others=())
-    sample, method = bucketed(moved.deviations[None], record.likelihood)
-    process, beta, _, at_boundary = record.best
-    llf = float(sample_loglik(prepared(process), sample, method))
-    return dataclasses.replace(moved, best=Maximum(process, beta, llf, at_boundary))
+    sample, method = design.sample(moved.deviations[None], record.likelihood)
+    process, nu = prepared(record.best.process), record.best.nu
+    if nu is not None and len(design.bridged):
+        raise DataError("The series would have gaps, which dist='t' cannot take; fill them in.")
+    llf = (
+        sample_loglik(process, sample, method)
+        if nu is None
+        else student_loglik(process, nu, sample)
+    )
+    return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from longmem_jax.api.record import Record
 from longmem_jax.inference import information
-from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.processes.base import Process, prepared
 
 
@@ -43,7 +42,7 @@ def covariance(
 def check(record: Record) -> pd.DataFrame:
     """Return the table of `FitResult.fisher_check`."""
     process, nobs = record.best.process, record.design.nobs
-    sample, method = bucketed(record.deviations[None], record.likelihood)
+    sample, method = record.design.sample(record.deviations[None], record.likelihood)
     limit = np.asarray(information.fisher_information(process))
     matrices = {
         "limit": limit,

@@ -32,7 +32,7 @@ def diagnostics(result: "FitResult", lags: int, fig: Figure | None) -> Figure:
     errors = np.asarray(result.std_resid)
     fig = plt.figure(figsize=(10, 7), layout="constrained") if fig is None else fig
     series, acf, quantiles, spectrum = fig.subplots(2, 2).ravel()
-    labels = result._record.design.data.labels[result.diff :]
+    labels = result._record.design.data.labels[result._record.design.lost :]
     series.plot(time_axis(labels), errors, color=_DATA, linewidth=0.6)
     series.axhline(0, color=_MODEL, linewidth=1)
     series.set(title="Standardised innovations", xlabel=labels.name or "time")

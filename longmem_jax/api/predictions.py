@@ -20,6 +20,7 @@ from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.programs import bucket
 from longmem_jax.options import probability, whole_number
 from longmem_jax.prediction import conditional, innovations, simulation
+from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.sums import Sum
@@ -73,9 +74,25 @@ class PredictionResult:
         return repr(self.summary_frame())
 
 
+def _stationary(record: Record) -> Record:
+    """Return the same model with the whole part of a memory of 1/2 or more taken as differences."""
+    process, count = (
+        (record.best.process, 0)
+        if record.best.process.in_region()
+        else record.best.process._differenced()
+    )
+    if not count:
+        return record
+    design = dataclasses.replace(record.design, diff=record.design.diff + int(count))
+    beta = np.where(np.arange(len(design.labels)) < bool(design.mean), 0, record.best.beta)
+    return dataclasses.replace(
+        record, design=design, best=record.best._replace(process=process, beta=beta)
+    )
+
+
 def _arguments(record: Record) -> tuple[Process, Sample, Exact]:
     record.best.process._check()
-    return prepared(record.best.process), *bucketed(record.deviations[None], Exact())
+    return prepared(record.best.process), *record.design.sample(record.deviations[None], Exact())
 
 
 def matching_exog(data: Data, exog: Any, n: int) -> np.ndarray:
@@ -98,10 +115,40 @@ def matching_exog(data: Data, exog: Any, n: int) -> np.ndarray:
 
 def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return forecasts of the series as given, and their errors, for each future row of `exog`."""
+    record = _stationary(record)
     design, steps = record.design, len(exog)
-    found = conditional.forecast_sample(*_arguments(record), bucket(steps, 32), design.diff)
+    if len(design.bridged):
+        mean, std = _filled(_extended(record, exog[:0], exog))
+        return mean[-steps:], std[-steps:]
+    found = conditional.forecast_sample(*_arguments(record), bucket(steps, 32), design.lags)
     mean, std = (np.asarray(part)[:steps] for part in found)
     return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
+
+
+def _extended(record: Record, before: np.ndarray, after: np.ndarray) -> Record:
+    """Return `record` with a gap for each row of exog `before` and `after` its series."""
+    design, data = record.design, record.design.data
+    y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
+    data = dataclasses.replace(data, y=y, index=None, exog=np.vstack([before, data.exog, after]))
+    design = dataclasses.replace(design, data=data, origin=design.origin - len(before))
+    return dataclasses.replace(record, design=design)
+
+
+def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Return the series with conditional means in its gaps, and their standard deviations."""
+    design, y = record.design, record.design.data.y
+    gaps, filled, spread = np.isnan(y), y.copy(), np.zeros(len(y))
+    if len(design.bridged):
+        process = _arguments(record)[0]
+        sample, _ = bucketed(record.deviations[None], Exact(), design.dummies())
+        shift, std = (np.asarray(x)[: gaps.sum()] for x in nuisance_coefficients(process, sample))
+        filled[gaps], spread[gaps] = design.levels[gaps] + shift, std
+    elif gaps.any():
+        mean, std = (
+            np.asarray(x)[: len(y)] for x in conditional.impute_sample(*_arguments(record))
+        )
+        filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
+    return np.where(np.isnan(design.data.exog).any(axis=1), np.nan, filled), spread
 
 
 def _horizon(data: Data, steps: int, exog: Any) -> np.ndarray:
@@ -118,23 +165,18 @@ def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
 
 
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
-    """Forecast the series in reverse, which has the same autocovariances and the opposite drift."""
-    design, data = record.design, record.design.data
-    mirror = dataclasses.replace(data, y=data.y[::-1], exog=data.exog[::-1])
-    signs = [
-        (-1) ** design.diff if label == "const" and design.mean else 1 for label in design.labels
-    ]
-    best = record.best._replace(beta=record.best.beta * signs)
-    turned = dataclasses.replace(record, design=dataclasses.replace(design, data=mirror), best=best)
-    mean, std = ahead(turned, _horizon(data, steps, exog)[::-1])
-    return PredictionResult(mean[::-1], std[::-1], times.past(data.labels, steps), data)
+    """Predict the values before the series, as gaps at its start."""
+    data = record.design.data
+    before = _horizon(data, steps, exog)
+    mean, std = _filled(_extended(_stationary(record), before, before[:0]))
+    return PredictionResult(mean[:steps], std[:steps], times.past(data.labels, steps), data)
 
 
 def signal(record: Record) -> PredictionResult:
     """Take the white noise of a sum out of the series, or else its last part."""
     design = record.design
     process, sample, method = _arguments(record)
-    if not isinstance(process, Sum) or design.diff:
+    if not isinstance(process, Sum) or design.lost:
         raise ModelError(
             "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise'."
         )
@@ -148,37 +190,46 @@ def signal(record: Record) -> PredictionResult:
 
 def impute(record: Record) -> PredictionResult:
     """Fill the gaps of the series."""
-    design, data = record.design, record.design.data
-    gaps = np.isnan(data.y)
-    filled, spread = data.y.copy(), np.zeros(len(data.y))
-    if gaps.any():
-        mean, std = (
-            np.asarray(x)[: len(gaps)] for x in conditional.impute_sample(*_arguments(record))
-        )
-        filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
-    return PredictionResult(filled, spread, data.labels, data)
+    data = record.design.data
+    return PredictionResult(*_filled(_stationary(record)), data.labels, data)
 
 
 def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the one-step predictions in levels, their errors and their standard deviations."""
-    design = record.design
-    mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*_arguments(record)))
-    known = design.data.y[design.diff :] - design.y if design.diff else 0
-    return mean + design.matrix() @ record.best.beta + known, record.deviations - mean, std
+    used = _stationary(record)
+    design, arguments = used.design, _arguments(used)
+    mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
+    errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
+    if len(design.bridged):
+        errors[np.argmax(np.asarray(arguments[1].nuisance) != 0, axis=1)[: len(design.bridged)]] = (
+            np.nan
+        )
+    if design.lost:
+        fitted = design.data.y[design.lost :] - errors
+    lacking = (design.lost - record.design.lost, 0)
+    fitted, errors, std = (
+        np.pad(x, lacking, constant_values=np.nan) for x in (fitted, errors, std)
+    )
+    return fitted, errors, std
 
 
 def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
     """Draw new series from the fitted model, from the first time of the sample on."""
+    record = _stationary(record)
     design, data = record.design, record.design.data
-    n = len(data.y) if n is None else whole_number("nsimulations", n, design.diff + 1)
+    n = len(data.y) if n is None else whole_number("nsimulations", n, design.lost + 1)
     count = 1 if repetitions is None else whole_number("repetitions", repetitions)
     require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
     regressors = (
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, n)
     )
-    matrix = dataclasses.replace(design, data=dataclasses.replace(data, exog=regressors)).matrix()
-    draws = simulation.simulate(random_key(seed), record.best.process, len(matrix), shape=(count,))
-    first = data.y[: design.diff]
+    blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
+    matrix, nu = dataclasses.replace(design, data=blank).matrix(), record.best.nu
+    law = None if nu is None else simulation.student_t(nu)
+    draws = simulation.simulate(
+        random_key(seed), record.best.process, len(matrix), shape=(count,), innovations=law
+    )
+    first = design.levels[: design.lost]
     levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)
     levels = np.concatenate([np.tile(first, (count, 1)), levels], axis=1)
     index = data.labels[:n]

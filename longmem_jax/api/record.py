@@ -18,11 +18,14 @@ class Maximum(NamedTuple):
     beta: np.ndarray
     llf: float
     at_boundary: bool
+    nu: float | None = None
 
     @property
     def params(self) -> np.ndarray:
-        """`beta`, then the parameters of the process."""
-        return np.concatenate([self.beta, self.process.params])
+        """`beta`, the parameters of the process, then nu if there is one."""
+        return np.concatenate(
+            [self.beta, self.process.params, [] if self.nu is None else [self.nu]]
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,7 +46,12 @@ class Record:
     @property
     def labels(self) -> list[str]:
         """The label of each parameter."""
-        return [*self.design.labels, *self.best.process.param_names]
+        return [*self.design.labels, *self.best.process.param_names, *["nu"] * (self.dist == "t")]
+
+    @property
+    def estimates(self) -> int:
+        """The number of estimated parameters."""
+        return len(self.labels) - len(self.fixed)
 
     @property
     def deviations(self) -> np.ndarray:

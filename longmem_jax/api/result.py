@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api import extension, fisher, predictions, storage
+from longmem_jax.api import extension, fisher, hypotheses, predictions, storage
+from longmem_jax.api.estimation import refitted
 from longmem_jax.api.files import write_atomically
+from longmem_jax.api.hypotheses import HypothesisTest
+from longmem_jax.api.least_squares import LeastSquares
 from longmem_jax.api.models import describe
 from longmem_jax.api.predictions import PredictionResult, critical_value
 from longmem_jax.api.record import Record
 from longmem_jax.api.rolling import rolling_forecast
-from longmem_jax.api.summary import Summary, summarise
+from longmem_jax.api.summary import Summary, summarise, warn_of_doubts
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import whole_number
@@ -62,13 +65,13 @@ class FitResult:
 
     @property
     def diff(self) -> int:
-        """How many whole differences were taken."""
+        """How many whole differences were taken at lag 1."""
         return self._record.design.diff
 
     @property
     def total_d(self) -> float:
         """The memory at frequency zero of the series as given: d plus the differences."""
-        return self.diff + float(self.process._zero_memory())
+        return len(self._record.design.lags) + float(self.process._zero_memory())
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -136,7 +139,7 @@ class FitResult:
     @property
     def df_model(self) -> int:
         """The number of estimated parameters, the mean and the variance included."""
-        return len(self._record.labels) - len(self._record.fixed)
+        return self._record.estimates
 
     @property
     def aic(self) -> float:
@@ -168,11 +171,11 @@ class FitResult:
 
     def _in_sample(self, values: np.ndarray, name: str) -> Any:
         data = self._record.design.data
-        return data.wrap(values, data.labels[self.diff :], name)
+        return data.wrap(values, data.labels[self._record.design.lost :], name)
 
     @property
     def fittedvalues(self) -> Any:
-        """The exact one-step predictions, in levels. The first `diff` times have none."""
+        """The exact one-step predictions, in levels, from the first differenced time."""
         return self._in_sample(self._one_step[0], "fitted")
 
     @property
@@ -213,11 +216,9 @@ class FitResult:
         has a row for each origin and horizon up to `steps`, with the columns `origin`, `horizon`,
         `time`, `mean`, `mean_se` and `actual`.
         """
-        from longmem_jax.api.fitting import refitted
-
         every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
         data = extension.longer(self._record.design.data, new, exog)
-        return rolling_forecast(self._record, data, whole_number("steps", steps), every, refitted)
+        return rolling_forecast(self._record, data, whole_number("steps", steps), every)
 
     @in_float64
     def extract_signal(self) -> PredictionResult:
@@ -250,10 +251,46 @@ class FitResult:
     @in_float64
     def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> "FitResult":
         """Return a result for the series followed by `new`; only `refit` moves the estimates."""
-        from longmem_jax.api.fitting import refitted
-
         data = extension.longer(self._record.design.data, new, exog)
-        return FitResult((refitted if refit else extension.rescored)(self._record, data))
+        if not refit:
+            return FitResult(extension.rescored(self._record, data))
+        record = refitted(self._record, data)
+        warn_of_doubts(record)
+        return FitResult(record)
+
+    def ljung_box(self, lags: int | None = None) -> HypothesisTest:
+        """Test the standardised innovations for autocorrelation, by default up to lag 20."""
+        return hypotheses.ljung_box(self._record, np.asarray(self.std_resid), lags)
+
+    def jarque_bera(self) -> HypothesisTest:
+        """Test the standardised innovations for normality."""
+        return hypotheses.jarque_bera(np.asarray(self.std_resid))
+
+    def wald_test(self, restrictions: Any, values: Any = None) -> HypothesisTest:
+        """Test labels against values, as in {"d": 0.25}, or R params = values for a matrix R."""
+        return hypotheses.wald(self._record, restrictions, values)
+
+    @in_float64
+    def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:
+        """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
+        return hypotheses.profile_interval(self._record, label, alpha)
+
+    @in_float64
+    def ols(self) -> pd.DataFrame:
+        """Return ordinary least squares, which for a constant alone is the sample mean.
+
+        The columns are `coef`; `se`, its exact standard error under the fitted process;
+        `naive_se`, which ignores dependence; `gls_se`; and the `efficiency` of OLS against GLS.
+        """
+        return LeastSquares(self._record).coefficients()
+
+    @in_float64
+    def sample_variance(self) -> pd.Series:
+        """Return the mean squared residual of `ols`, with its exact Gaussian `bias` and `se`.
+
+        For d > 1/4 its limit is skewed, not normal, so `se` gives no interval.
+        """
+        return LeastSquares(self._record).variance()
 
     @in_float64
     def fisher_check(self) -> pd.DataFrame:

@@ -1,27 +1,26 @@
 """Forecasts from each origin in turn, as new values arrive."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api import predictions
 from longmem_jax.api.data import Data
+from longmem_jax.api.estimation import refitted
 from longmem_jax.api.record import Record
+from longmem_jax.api.summary import warn_of_doubts
 
 
-def rolling_forecast(
-    record: Record, data: Data, steps: int, every: int, refit: Callable[[Record, Data], Record]
-) -> pd.DataFrame:
+def rolling_forecast(record: Record, data: Data, steps: int, every: int) -> pd.DataFrame:
     """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
     first, n, labels = len(record.design.data.y), len(data.y), data.labels
-    dataclasses.replace(record.design, data=data).check_gaps()
     tables = []
     for known in range(first, n):
         past = data.head(known)
         if every and known > first and (known - first) % every == 0:
-            record = refit(record, past)
+            record = refitted(record, past)
+            warn_of_doubts(record)
         now = dataclasses.replace(record, design=dataclasses.replace(record.design, data=past))
         ahead = slice(known, min(known + steps, n))
         mean, std = predictions.ahead(now, data.exog[ahead])

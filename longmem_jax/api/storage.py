@@ -58,6 +58,8 @@ def dumps(record: Record) -> str:
         },
         "mean": record.design.mean,
         "diff": record.design.diff,
+        "seasonal": record.design.seasonal,
+        "trend": record.design.trend,
         "fixed": record.fixed,
         "dist": record.dist,
         "cov_type": record.cov_type,
@@ -118,12 +120,22 @@ def _record(content: _Json) -> Record:
     data = Data(y, index, stored["name"], exog.T, tuple(x["name"] for x in stored["exog"]))
     best, *others = (
         Maximum(
-            _process(m["process"]), np.array(m["beta"], float), float(m["llf"]), m["at_boundary"]
+            _process(m["process"]),
+            np.array(m["beta"], float),
+            float(m["llf"]),
+            m["at_boundary"],
+            m["nu"],
         )
         for m in content["maxima"]
     )
     record = Record(
-        design=Design(data, content["diff"], content["mean"]),
+        design=Design(
+            data,
+            content["diff"],
+            content["mean"],
+            tuple(content["seasonal"]),
+            tuple(content["trend"]),
+        ),
         likelihood=_likelihood(content["method"]),
         fixed=dict(content["fixed"]),
         dist=content["dist"],

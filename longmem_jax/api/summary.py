@@ -3,20 +3,24 @@
 import dataclasses
 import html
 import textwrap
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.record import Record
-from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning
+from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemError, LongmemWarning
 from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.student import nu_at_edge
+from longmem_jax.processes.arfima import ARFIMA
 
 if TYPE_CHECKING:
     from longmem_jax.api.result import FitResult
 
 _WIDTH = 78
 _MODES_SHOWN = 4
+_LONGEST_CHECKED = 50_000
 _FAILURES = {
     Status.MAX_STEPS: "the search used all its steps. Raise max_steps, or try a simpler model",
     Status.STALLED: "the search stalled short of a maximum. Try a simpler model, or another start",
@@ -62,7 +66,36 @@ def doubts(record: Record) -> list[LongmemWarning]:
                     f"errors are unreliable. {constraint.advice}"
                 )
             )
+    if record.best.nu is not None and "nu" not in record.fixed and nu_at_edge(record.best.nu):
+        advice = "look normal: use dist='normal'" if record.best.nu > 3 else "may have no variance"
+        found.append(
+            BoundaryWarning(
+                f"The estimate nu = {record.best.nu:.4g} is at the edge of its region. The "
+                f"innovations {advice}."
+            )
+        )
     return found
+
+
+def warn_of_doubts(record: Record) -> None:
+    """Give each warning of `doubts`, on behalf of the caller of a friendly function."""
+    for doubt in doubts(record):
+        warnings.warn(doubt, stacklevel=4)
+
+
+def _checks(result: "FitResult") -> list[str]:
+    """Return the lines of the tests on the innovations, unless those would take long."""
+    if result.nobs > _LONGEST_CHECKED and type(result.process) is not ARFIMA:
+        return ["For tests on the innovations, call ljung_box() and jarque_bera()."]
+    try:
+        tests = {"Ljung-Box": result.ljung_box(), "Jarque-Bera": result.jarque_bera()}
+    except LongmemError as error:
+        return textwrap.wrap(f"The innovations were not tested: {error}", _WIDTH)
+    return [
+        f"{name + ':':<14}{found.statistic:.2f} on {found.df} df, p = {found.pvalue:.3f}"
+        for name, found in tests.items()
+        if name == "Ljung-Box" or result.dist == "normal"
+    ]
 
 
 def summarise(result: "FitResult", alpha: float) -> Summary:
@@ -72,7 +105,7 @@ def summarise(result: "FitResult", alpha: float) -> Summary:
     width = max(_WIDTH, *map(len, table))
     name = record.design.data.name
     lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
-    lines += ["-" * width, *table, "=" * width]
+    lines += ["-" * width, *table, "-" * width, *_checks(result), "=" * width]
     for note in [*_notes(result), *(f"Warning: {doubt}" for doubt in doubts(record))]:
         lines += textwrap.wrap(note, width)
     if record.others:
@@ -88,7 +121,7 @@ def summarise(result: "FitResult", alpha: float) -> Summary:
 def _facts(result: "FitResult") -> list[str]:
     gaps = int(np.isnan(result._record.design.data.y).sum())
     left = {
-        "Method": result.method,
+        "Method": result.method + ", t innovations" * (result.dist == "t"),
         "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
         "Covariance": result.cov_type,
         "Converged": "yes" if result.converged else "NO",
@@ -129,11 +162,9 @@ def _table(result: "FitResult", alpha: float) -> list[str]:
 
 def _notes(result: "FitResult") -> list[str]:
     record, notes = result._record, []
-    if result.diff:
-        notes.append(
-            f"The model describes the series after {result.diff} difference(s); "
-            f"total d = {result.total_d:.4f}."
-        )
+    if lags := record.design.lags:
+        operator = "".join("(1 - B)" if lag == 1 else f"(1 - B^{lag})" for lag in lags)
+        notes.append(f"The model describes {operator} y; total d = {result.total_d:.4f}.")
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
@@ -141,7 +172,9 @@ def _notes(result: "FitResult") -> list[str]:
     if any(options.values()):
         notes.append(f"The likelihood is {record.likelihood!r}.")
     if not result.process.in_region():
-        notes.append("The fitted process is not stationary. To forecast, fit again with diff=1.")
+        notes.append(
+            "The fitted process is not stationary, so predictions go through its differences."
+        )
     if record.others and record.others[0].llf > result.llf + 1e-3:
         notes.append(
             "The likelihood is slightly higher at a unit MA root, listed below. That point is not "

@@ -2,7 +2,6 @@
 
 import argparse
 
-import longmem_jax as lm
 from longmem_jax.cli import shared
 
 
@@ -10,13 +9,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
     shared.add_data_arguments(parser)
     shared.add_model_arguments(parser)
+    shared.add_fit_arguments(parser)
     parser.add_argument("--save", metavar="FILE", help="save the result, for forecast --result")
 
 
 def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     shared.check_output(args.save, args.file)
-    result = lm.fit(shared.series(args), **shared.model_options(args))
+    result = shared.fitted(args)
     if args.save is not None:
         result.to_json(args.save)
     if not args.json:

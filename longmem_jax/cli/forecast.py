@@ -7,13 +7,27 @@ from longmem_jax.cli import shared
 from longmem_jax.errors import OptionError
 from longmem_jax.options import probability, whole_number
 
-_OF_A_FIT = ("file", "column", "model", "method", "option", "mean", "diff", "fix")
+_OF_A_FIT = (
+    "file",
+    "column",
+    "model",
+    "method",
+    "option",
+    "mean",
+    "diff",
+    "fix",
+    "seasonal_diff",
+    "trend",
+    "dist",
+    "cov_type",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
     shared.add_data_arguments(parser)
     shared.add_model_arguments(parser)
+    shared.add_fit_arguments(parser)
     add = parser.add_argument
     add("--steps", type=int, default=10, metavar="H", help="how far to forecast (default: 10)")
     add("--alpha", type=float, default=0.05, help="intervals cover 1 - ALPHA (default: 0.05)")
@@ -24,7 +38,7 @@ def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     steps, alpha = whole_number("--steps", args.steps), probability("--alpha", args.alpha)
     if args.result is None:
-        result = lm.fit(shared.series(args), **shared.model_options(args))
+        result = shared.fitted(args)
     elif any(getattr(args, name) is not None for name in _OF_A_FIT):
         raise OptionError("--result holds its own data and model; leave out FILE and model flags.")
     else:

@@ -10,7 +10,7 @@ import longmem_jax as lm
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
-from longmem_jax.options import one_of
+from longmem_jax.options import one_of, whole_number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +28,11 @@ def assignment(text: str) -> tuple[str, float]:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not of the form LABEL=NUMBER, as in d=0.3")
+
+
+def count_or_auto(text: str) -> int | str:
+    """Parse a whole number, or the word auto."""
+    return "auto" if text.lower() == "auto" else int(text)
 
 
 def by_label(pairs: list[tuple[str, float]] | None) -> dict[str, float]:
@@ -62,7 +67,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         help="an option of the likelihood, such as m=20; repeatable",
     )
     add("--mean", choices=list(_MEANS), help="how to estimate the mean (default: gls)")
-    add("--diff", type=int, metavar="K", help="take K whole differences first")
+    add("--diff", type=count_or_auto, metavar="K", help="take K whole differences first")
     add(
         "--fix",
         type=assignment,
@@ -70,6 +75,29 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LABEL=VALUE",
         help="fix a parameter; repeatable",
     )
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that only `lm.fit` takes."""
+    add = parser.add_argument
+    add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
+    add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
+    add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
+    add("--cov-type", choices=["hessian", "fisher", "robust"], help="(default: hessian)")
+
+
+def fitted(args: argparse.Namespace) -> "lm.FitResult":
+    """Return the fit that the arguments ask for."""
+    options = model_options(args)
+    if args.seasonal_diff is not None:
+        if options["diff"] == "auto":
+            raise OptionError("--seasonal-diff needs a number for --diff, not auto.")
+        options["diff"] = {
+            1: options["diff"],
+            whole_number("--seasonal-diff", args.seasonal_diff, 2): 1,
+        }
+    more = {"trend": args.trend or 0, "dist": args.dist or "normal", "cov_type": args.cov_type}
+    return lm.fit(series(args), **options, **more)
 
 
 def series(args: argparse.Namespace) -> "pd.Series":

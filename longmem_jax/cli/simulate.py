@@ -9,7 +9,7 @@ from longmem_jax.cli import shared
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import whole_number
-from longmem_jax.prediction.simulation import METHODS
+from longmem_jax.prediction.simulation import KINDS, METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,6 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--reps", type=int, default=1, metavar="R", help="how many series (default: 1)")
     add("--method", choices=METHODS, default="auto", help="the algorithm (default: auto)")
+    add("--kind", choices=KINDS, default="stationary", help="I and II allow d of 0.5 and more")
+    add("--nu", type=float, help="draw Student-t innovations with NU degrees of freedom")
 
 
 @in_float64
@@ -31,7 +33,16 @@ def run(args: argparse.Namespace) -> str:
     n, reps = whole_number("--n", args.n), whole_number("--reps", args.reps)
     require_memory(f"{reps:,} series of {n:,} values", 100 * reps * n, "ask for fewer at a time")
     process, const = shared.true_process(args)
-    draws = lm.simulate(random_key(args.seed), process, n, shape=(reps,), method=args.method)
+    law = None if args.nu is None else lm.student_t(args.nu)
+    draws = lm.simulate(
+        random_key(args.seed),
+        process,
+        n,
+        shape=(reps,),
+        method=args.method,
+        kind=args.kind,
+        innovations=law,
+    )
     values = const + np.asarray(draws)
     if args.json:
         params = {"const": const} | dict(zip(process.param_names, process.params, strict=True))

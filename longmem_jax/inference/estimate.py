@@ -11,7 +11,7 @@ from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import Regression
 from longmem_jax.likelihoods.base import Sample
-from longmem_jax.likelihoods.gaussian import Profile, profile
+from longmem_jax.likelihoods.gaussian import Profile, evaluator, profile
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import toeplitz_product
@@ -65,7 +65,7 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     sample, held = regression.sample, problem.held(start)
     concentrate, searched = problem.scale_label(start) is not None, start._free(held)
     reached = problem.decode(start, search.x)
-    everything, evaluate = jnp.asarray(reached.params), problem.method.prepare(sample)
+    everything, evaluate = jnp.asarray(reached.params), evaluator(problem.method, sample)
 
     def profiled(theta: Array) -> tuple[Array, tuple[Array, Profile]]:
         process = reached.with_params(everything.at[searched].set(theta))
@@ -82,30 +82,21 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     spread = positive_inverse(-(hessian + hessian.T) / 2)
     step = spread @ gradient
     gap, k = step @ gradient, len(found.coefficients)
-    settled = gap < _POLISH * default_tolerance(step.dtype)
-    polish = settled & problem.method.valid(start.with_params((values + step @ jacobian)[k:]))
+    polish = _settled(gap) & problem.method.valid(start.with_params((values + step @ jacobian)[k:]))
     values = jnp.where(polish, values + step @ jacobian, values)
     process = start.with_params(values[k:])
 
     scaling = jnp.concatenate([jnp.zeros(k), values[k:] * (start._variances() & concentrate)])
     cov = jacobian.T @ spread @ jacobian + jnp.outer(scaling, scaling) * 2 / found.nobs
     cov = cov.at[:k, :k].add(found.coefficient_cov) * problem.method._variance_factor
-    coefficients = values[:k]
-    if problem.mean == "sample":
-        coefficients = jnp.pad(coefficients, (1, 0))
-        cov = jnp.pad(cov, (1, 0))
-    k, free = len(coefficients), start._free(problem.fixed)
-    cov = cov.at[:k].set(regression.basis @ cov[:k])
-    cov = cov.at[:, :k].set(cov[:, :k] @ regression.basis.T)
-    if problem.mean == "sample":
-        cov = cov.at[0, 0].add(variance_of_mean(process, sample))
-    estimated = np.concatenate([np.ones(k, bool), free])
+    beta, cov = in_original_units(values[:k], cov, process, regression, problem)
+    estimated = np.concatenate([np.ones(len(beta), bool), start._free(problem.fixed)])
 
     at_boundary = jnp.any(problem.on_edge(process))
-    status = _verdict(search.status, gap, settled, at_boundary)
+    status = verdict(search.status, gap, at_boundary)
     return MLEResult(
         process=process,
-        beta=regression.offset + regression.basis @ coefficients,
+        beta=beta,
         loglik=jnp.where(polish, gap / 2, 0) - search.value,
         cov=jnp.where(np.outer(estimated, estimated), cov, 0),
         converged=status == Status.CONVERGED,
@@ -115,10 +106,28 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     )
 
 
-def _verdict(status: Array, gap: Array, settled: Array, at_boundary: Array) -> Array:
+def in_original_units(
+    coefficients: Array, cov: Array, process: Process, regression: Regression, problem: Problem
+) -> tuple[Array, Array]:
+    """Return beta, and `cov` with beta in place of the coefficients that lead it."""
+    if problem.mean == "sample":
+        coefficients, cov = jnp.pad(coefficients, (1, 0)), jnp.pad(cov, (1, 0))
+    k = len(coefficients)
+    cov = cov.at[:k].set(regression.basis @ cov[:k])
+    cov = cov.at[:, :k].set(cov[:, :k] @ regression.basis.T)
+    if problem.mean == "sample":
+        cov = cov.at[0, 0].add(variance_of_mean(process, regression.sample))
+    return regression.offset + regression.basis @ coefficients, cov
+
+
+def verdict(status: Array, gap: Array, at_boundary: Array) -> Array:
     """Check a search's claim to have converged against the true Hessian, except on the edge."""
     doubt = jnp.where(jnp.isnan(gap), Status.NOT_A_MAXIMUM, Status.STALLED)
-    return jnp.where((status == Status.CONVERGED) & ~settled & ~at_boundary, doubt, status)
+    return jnp.where((status == Status.CONVERGED) & ~_settled(gap) & ~at_boundary, doubt, status)
+
+
+def _settled(gap: Array) -> Array:
+    return gap < _POLISH * default_tolerance(gap.dtype)
 
 
 def variance_of_mean(process: Process, sample: Sample) -> Array:

@@ -73,7 +73,7 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
             f"The search may have been stopped by its grid of {grid:,} frequencies, too coarse for "
             f"{best.process!r}. Give a process with a larger grid= as the model, or simplify it.",
             PrecisionWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
     if automatic:
         best = best._replace(process=best.process._with_grid(None))
@@ -81,25 +81,44 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     return best, others
 
 
-def _search(
-    starts: list[Process], regression: Regression, spectrum: Periodogram, problem: Problem
-) -> tuple[MLEResult, list[Mode]]:
+def climb_from(
+    starts: list[Process],
+    regression: Regression,
+    spectrum: Periodogram,
+    problem: Problem,
+    active: np.ndarray | None = None,
+    direct: int | None = None,
+) -> tuple[list[Search], list[Mode]]:
+    """Return where the searches end, highest first.
+
+    They run from each distinct maximum of Whittle's likelihood, and from the first `direct` starts.
+    """
     start, sample = starts[0], regression.sample
-    ready, places = prepared(start), [problem.encode(p) for p in starts]
-    count, extra = np.zeros((), int), np.zeros(len(sample.columns))
-    like = Search(places[0], np.zeros(()), count, count, extra)  # type: ignore[arg-type]
-    with estimate.compiling(ready, like, regression, problem):
-        if problem.wants_pilot(start):
-            led = _pilots(start, places, spectrum, problem)
-            places = led + (places if sample.size <= _SHORT else places[:1])
-        searches = [climb(ready, u[None], sample, spectrum, problem) for u in places]
+    ready, places = prepared(start), [problem.encode(process) for process in starts]
+    if problem.wants_pilot(start):
+        direct = direct or (len(places) if sample.size <= _SHORT else 1)
+        places = _pilots(start, places, spectrum, problem, active) + places[:direct]
+    searches = [climb(ready, u[None], sample, spectrum, problem, active) for u in places]
     # Of the searches that reach the same height, one that says it converged comes first.
     searches = sorted(
         jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)
     )
     way_back = jax.device_get(regression._replace(sample=None))  # type: ignore[arg-type]
-    ends = [_mode(start, search, way_back, problem) for search in searches]
-    chosen = _choose(ends, problem)
+    return searches, [_mode(start, search, way_back, problem) for search in searches]
+
+
+def _search(
+    starts: list[Process], regression: Regression, spectrum: Periodogram, problem: Problem
+) -> tuple[MLEResult, list[Mode]]:
+    ready, count, extra = (
+        prepared(starts[0]),
+        np.zeros((), int),
+        np.zeros(len(regression.sample.columns)),
+    )
+    like = Search(problem.encode(starts[0]), np.zeros(()), count, count, extra)  # type: ignore[arg-type]
+    with estimate.compiling(ready, like, regression, problem):
+        searches, ends = climb_from(starts, regression, spectrum, problem)
+    chosen = choose(ends, problem)
     best = jax.device_get(estimate(ready, searches[chosen], regression, problem))
     modes = [ends[chosen]]
     for mode in ends:
@@ -108,7 +127,7 @@ def _search(
     return best._replace(process=best.process.with_params(best.process.params)), modes[1:]
 
 
-def _choose(ends: list[Mode], problem: Problem) -> int:
+def choose(ends: list[Mode], problem: Problem) -> int:
     """Return the place of the highest end, passing over unit MA roots that gain little.
 
     The likelihood is always level in an MA root on the unit circle, so it often peaks there by
@@ -141,11 +160,15 @@ def _in_order(process: Process, held: tuple[str, ...]) -> bool:
 
 
 def _pilots(
-    start: Process, places: list[np.ndarray], spectrum: Periodogram, problem: Problem
+    start: Process,
+    places: list[np.ndarray],
+    spectrum: Periodogram,
+    problem: Problem,
+    active: np.ndarray | None,
 ) -> list[np.ndarray]:
     """Return the distinct, promising maxima of Whittle's likelihood."""
     kept = []
-    found = [pilot(prepared(problem.decode(start, u)), spectrum, problem) for u in places]
+    found = [pilot(prepared(problem.decode(start, u)), spectrum, problem, active) for u in places]
     found = sorted(jax.device_get(found), key=lambda search: search.value)
     seen: list[Process] = []
     for search in found:

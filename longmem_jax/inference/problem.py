@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from longmem_jax.inference.optimizer import Search, minimize
 from longmem_jax.inference.regression import Mean, Regression, standardise
 from longmem_jax.likelihoods import whittle
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample
-from longmem_jax.likelihoods.gaussian import profile
+from longmem_jax.likelihoods.gaussian import evaluator, profile
 from longmem_jax.likelihoods.whittle import Periodogram, Whittle
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.programs import program
@@ -111,12 +112,14 @@ def _first_periodogram(sample: Sample) -> Periodogram:
 
 
 @program("problem")
-def pilot(start: Process, spectrum: Periodogram, problem: Problem) -> Search:
+def pilot(start: Process, spectrum: Periodogram, problem: Problem, active: Vector = None) -> Search:
     """Maximise Whittle's likelihood, which is cheap and ends near the exact maximum."""
     u = jnp.asarray(problem.encode(start))
     objective = problem.objective(start, lambda process: whittle.terms(process, spectrum))
     curvature = functools.partial(problem.curvature, start, spectrum)
-    found = minimize(objective, curvature, u[None], _PILOT_STEPS, 1, _PILOT_TOLERANCE)
+    found = minimize(
+        *_only(active, objective, curvature), u[None], _PILOT_STEPS, 1, _PILOT_TOLERANCE
+    )
     # Whittle's maximum often lies on the edge, from where no search finds its way back.
     reach = jnp.maximum(jnp.abs(u), _PILOT_REACH)
     return found._replace(x=jnp.clip(found.x, -reach, reach))
@@ -124,9 +127,27 @@ def pilot(start: Process, spectrum: Periodogram, problem: Problem) -> Search:
 
 @program("problem")
 def climb(
-    start: Process, candidates: Vector, sample: Sample, spectrum: Periodogram, problem: Problem
+    start: Process,
+    candidates: Vector,
+    sample: Sample,
+    spectrum: Periodogram,
+    problem: Problem,
+    active: Vector = None,
 ) -> Search:
     """Maximise the problem's own likelihood from the best of the unconstrained `candidates`."""
-    objective = problem.objective(start, problem.method.prepare(sample))
+    objective = problem.objective(start, evaluator(problem.method, sample))
     curvature = functools.partial(problem.curvature, start, spectrum)
-    return minimize(objective, curvature, candidates, problem.max_steps, len(sample.columns))
+    return minimize(
+        *_only(active, objective, curvature), candidates, problem.max_steps, len(sample.columns)
+    )
+
+
+def _only(active: Vector, objective: Any, curvature: Any) -> tuple[Any, Any]:
+    """Return the two functions with the coordinates that are not `active` held at zero."""
+    if active is None:
+        return objective, curvature
+    both = active[:, None] & active
+    return (
+        lambda u: objective(jnp.where(active, u, 0)),
+        lambda u: jnp.where(both, curvature(u), jnp.eye(len(u))),
+    )

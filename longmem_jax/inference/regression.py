@@ -26,6 +26,11 @@ class Regression(NamedTuple):
     offset: Array
     basis: Array
 
+    def coefficients(self, beta: Array) -> Array:
+        """Return the coefficient of each column after the first, for the regression `beta`."""
+        found = solve_triangular(self.basis, beta - self.offset) if len(beta) else beta
+        return found[len(beta) - len(self.sample.columns) + 1 :]
+
 
 def standardise(sample: Sample, mean: Mean) -> Regression:
     """Prepare the regression of the first column on a constant and on the other columns."""

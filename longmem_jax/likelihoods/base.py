@@ -24,12 +24,14 @@ class Sample:
     """A few series of one length, as the rows of `columns`, with zeros wherever nothing was seen.
 
     Series of many lengths share a compiled program by padding: `true_length` then says how many
-    entries are real. `observed` is false at the gaps, and true in the padding.
+    entries are real. `observed` is false at the gaps, and true in the padding. The rows of
+    `nuisance` are regressors whose coefficients are integrated out; rows of zeros are spare.
     """
 
     columns: Array
     true_length: Array | None = None
     observed: Array | None = None
+    nuisance: Array | None = None
 
     @property
     def size(self) -> int:
@@ -51,6 +53,15 @@ class Sample:
     def count(self) -> Length:
         """The number of values seen."""
         return self.length if self.observed is None else jnp.sum(self.mask)
+
+    @property
+    def scored(self) -> Array:
+        """True where a prediction error is seen: not where a nuisance regressor first enters."""
+        if self.nuisance is None:
+            return self.mask
+        return self.mask & ~jnp.any(
+            jnp.cumsum(self.nuisance != 0, axis=1) * (self.nuisance != 0) == 1, axis=0
+        )
 
     def with_columns(self, columns: Array) -> "Sample":
         """Return other series with the same length and gaps."""
@@ -77,6 +88,7 @@ class Likelihood(ABC):
 
     name: ClassVar[str]
     takes_gaps: ClassVar[bool] = False
+    _spectral: ClassVar[bool] = False
 
     @property
     def sees_mean(self) -> bool:

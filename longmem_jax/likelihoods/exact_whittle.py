@@ -15,6 +15,7 @@ class ExactWhittle(Likelihood):
     """
 
     name = "whittle-exact"
+    _spectral = True
 
     def prepare(self, sample: Sample) -> Evaluator:
         def terms(process: Process) -> Terms:

@@ -41,13 +41,18 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
     return Sample(columns, observed=observed), method._for_gaps(known)
 
 
-def bucketed(columns: np.ndarray, method: _Method) -> tuple[Sample, _Method]:
+def bucketed(
+    columns: np.ndarray, method: _Method, nuisance: np.ndarray | None = None
+) -> tuple[Sample, _Method]:
     """Return concrete `columns` as a padded sample, with gaps where the first of them is NaN."""
     n = columns.shape[1]
     observed = ~np.isnan(columns[0])
     extra = bucket(n) - n
     values = as_float(np.pad(np.where(observed, columns, 0), ((0, 0), (0, extra))))
     length = jax.device_put(np.asarray(n))
+    if nuisance is not None:
+        rows = as_float(np.pad(nuisance, ((0, -len(nuisance) % 8), (0, extra))))
+        return Sample(values, length, nuisance=rows), method
     if observed.all():
         return Sample(values, length), method
     mask = jax.device_put(np.pad(observed, (0, extra), constant_values=True))

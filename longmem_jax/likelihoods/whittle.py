@@ -40,6 +40,7 @@ class Whittle(Likelihood):
     taper: str | None = None
 
     name = "whittle"
+    _spectral = True
 
     def __post_init__(self) -> None:
         if self.normalized not in (True, False):

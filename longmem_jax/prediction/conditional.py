@@ -12,6 +12,7 @@ from longmem_jax.likelihoods.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.numerics.arrays import namespace, within
 from longmem_jax.numerics.dense import cholesky
+from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.programs import program
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
@@ -78,11 +79,11 @@ def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
     return Conditioned(y + gaps.put(missing, sample.size), inverse, gaps, root)
 
 
-@program("method", "steps", "sums")
+@program("method", "steps", "lags")
 def forecast_sample(
-    process: Process, sample: Sample, method: Exact, steps: int, sums: int = 0
+    process: Process, sample: Sample, method: Exact, steps: int, lags: tuple[int, ...] = ()
 ) -> Prediction:
-    """Forecast the first column of `sample`, summed over the horizon `sums` times.
+    """Forecast the first column of `sample`, with differences at `lags` undone over the horizon.
 
     The covariance S of the errors has displacement rank 2: S_ij - S_{i-1,j-1} = u_i u_j - v_i v_j,
     where u and v are the covariances of the future with the standardised forward and backward
@@ -95,9 +96,7 @@ def forecast_sample(
     def ahead(weights: Array, start: Any = n) -> Array:
         """Return the covariances of the values from `start` on with weights' y."""
         found = lax.dynamic_slice_in_dim(toeplitz_product(acvf, weights), start, steps, axis=-1)
-        for _ in range(sums):
-            found = jnp.cumsum(found, axis=-1)
-        return found
+        return accumulate(found, lags)
 
     def predict(y: Array) -> Array:
         return ahead(known.inverse.solve(y))

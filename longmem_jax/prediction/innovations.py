@@ -15,25 +15,32 @@ from longmem_jax.processes.base import Process
 def one_step(process: Process, sample: Sample, method: Exact) -> Prediction:
     """Predict each entry of the first column of `sample` from those observed before it."""
     y = sample.columns[0]
-    if sample.observed is None:
+    if sample.observed is None and sample.nuisance is None:
         errors, variances = exact.innovations(process, y[None])
         return Prediction(y - errors[0], jnp.sqrt(variances))
 
-    gaps = method._locate(sample.observed)
-    k = len(gaps.places)
-    require_memory(
-        f"The residuals of {sample.size:,} values with {k:,} gaps",
-        64 * k * sample.size,
-        "compute them on a shorter stretch of the series",
-    )
-    rows = jnp.concatenate([y[None], gaps.put(jnp.eye(k), sample.size)])
-    errors, variances = exact.innovations(process, rows)
+    if sample.nuisance is not None:
+        dummies, k = sample.nuisance, len(sample.nuisance)
+        places = jnp.argmax(dummies != 0, axis=1)
+        leads = dummies[jnp.arange(k), places]
+        used, dummies = leads != 0, dummies / jnp.where(leads != 0, leads, 1)[:, None]
+    else:
+        assert sample.observed is not None
+        gaps = method._locate(sample.observed)
+        places, used, k = gaps.places, gaps.used, len(gaps.places)
+        require_memory(
+            f"The residuals of {sample.size:,} values with {k:,} gaps",
+            64 * k * sample.size,
+            "compute them on a shorter stretch of the series",
+        )
+        dummies = gaps.put(jnp.eye(k), sample.size)
+    errors, variances = exact.innovations(process, jnp.concatenate([y[None], dummies]))
 
     def step(state: tuple[Array, Array], now: tuple[Array, ...]) -> tuple[tuple[Array, ...], ...]:
         """Filter the missing values, on which the errors of the zero-filled series depend."""
         (mean, cov), (row, variance, t) = state, now
-        entering = (gaps.used & (gaps.places == t)).astype(float)
-        loading = row[1:] * (gaps.places < t)
+        entering = (used & (places == t)).astype(float)
+        loading = row[1:] * (places < t)
         gain = cov @ loading
         error, variance = row[0] + loading @ mean, variance + loading @ gain
         seen = 1 - jnp.sum(entering)

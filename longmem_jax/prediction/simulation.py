@@ -1,7 +1,7 @@
 """Exact simulation of a stationary Gaussian process."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -10,30 +10,45 @@ from jax import Array, lax
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
 from longmem_jax.numerics import dense, levinson, toeplitz
-from longmem_jax.numerics.arrays import is_traced
-from longmem_jax.numerics.fourier import fft_size
+from longmem_jax.numerics.arrays import as_float, is_traced
+from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.numerics.programs import program
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
+KINDS = ("stationary", "I", "II")
+Innovations = Callable[[Array, tuple[int, ...]], Array]
+
+_CEILING = 3.5
 
 
 def simulate(
-    key: Array, process: Process, n: int, *, shape: Sequence[int] | int = (), method: str = "auto"
+    key: Array,
+    process: Process,
+    n: int,
+    *,
+    shape: Sequence[int] | int = (),
+    method: str = "auto",
+    kind: str = "stationary",
+    innovations: Innovations | None = None,
 ) -> Array:
     """Return independent exact draws of `n` values, as an array of shape (*shape, n).
 
     Args:
         key: A JAX random key.
-        process: The model. If it is not stationary, a concrete one raises and a traced one
-            gives NaN.
+        process: The model. Outside its region, a concrete one raises and a traced one gives NaN.
         n: The length of each series.
         shape: The shape of the batch.
         method: "davies-harte" embeds the covariance in a circulant, in O(n log n); where that
             is not positive semi-definite it raises, or gives NaN if the process is traced.
             "durbin-levinson" is O(n^2), and "cholesky" O(n^3). "auto" is Davies-Harte, with
             Durbin-Levinson wherever the embedding fails.
+        kind: "I" and "II" allow d of 1/2 and more. Type I sums a stationary series as often as
+            d needs. Type II starts the filter from a zero past, for any d, and needs no `method`.
+        innovations: A function of a key and a shape that draws independent values with mean 0
+            and variance 1, in place of the normal law. They become the standardised one-step
+            prediction errors, so the autocovariances stay exact; that takes O(n^2).
     """
     if not hasattr(key, "dtype"):
         raise OptionError(f"key={key!r} is not a JAX key; give jax.random.key(seed).")
@@ -42,32 +57,67 @@ def simulate(
         whole_number("shape", size, 0)
         for size in (shape if isinstance(shape, Sequence) else [shape])
     )
-    ready = prepared(process)
+    count, ready = math.prod(batch), prepared(process)
+    if innovations is not None and not callable(innovations):
+        raise OptionError(
+            f"innovations={innovations!r} is not valid; give a function of (key, shape)."
+        )
+    if one_of("kind", kind, KINDS) == "II":
+        process._check(invertible=False, ceiling=_CEILING)
+        noise = as_float((innovations or jax.random.normal)(key, (count, n)))
+        return _from_zero_past(ready, noise).reshape(*batch, n)
+    sums = 0
+    if kind == "I":
+        process._check(invertible=False, ceiling=_CEILING)
+        process, sums = process._differenced()
+        ready = prepared(process)
     process._check(invertible=False)
     if method == "cholesky":
         require_dense(n, "use method='auto'")
-    draws: Array = _simulate(key, ready, n, batch, method)
+    if innovations is not None and method == "davies-harte":
+        raise OptionError("Davies-Harte makes only Gaussian series; use method='auto'.")
+    if innovations is None and method in ("auto", "davies-harte"):
+        draws = _embedded(key, ready, n, count, method == "auto")
+    else:
+        noise = as_float((innovations or jax.random.normal)(key, (count, n)))
+        draws = _coloured(ready, noise, method == "cholesky")
     if method == "davies-harte" and not is_traced(draws) and jnp.isnan(draws).any():
         raise OptionError(
             f"The Davies-Harte embedding of {process!r} at n={n} has a negative eigenvalue; "
             "use method='auto', which falls back on an exact recursion."
         )
-    return draws
+    for done in range(int(_CEILING) if kind == "I" else 0):
+        draws = jnp.where(sums > done, jnp.cumsum(draws, axis=-1), draws)
+    return draws.reshape(*batch, n)
 
 
-@program("n", "shape", "method")
-def _simulate(key: Array, process: Process, n: int, shape: tuple[int, ...], method: str) -> Array:
-    count = math.prod(shape)
-    if method == "cholesky":
-        lower = dense.cholesky(toeplitz.dense(process.acvf(n)))[0]
-        draws = jax.random.normal(key, (count, n)) @ lower.T
-    elif method == "durbin-levinson":
-        draws = levinson.colour(process.acvf(n), jax.random.normal(key, (count, n)))
-    else:
-        half = fft_size(n - 1)
-        acvf = process.acvf(half + 1)
-        draws = _embed(acvf, jax.random.normal(key, (count, 2 * half)), n, method == "auto")
-    return draws.reshape(*shape, n)
+def student_t(nu: float) -> Innovations:
+    """Return innovations with Student's t law, scaled to unit variance."""
+    if not is_traced(nu) and not 2 < nu < math.inf:
+        raise OptionError(f"nu={nu!r} is not valid; a t law has a variance only if nu exceeds 2.")
+    return lambda key, shape: jax.random.t(key, nu, shape) * jnp.sqrt(1 - 2 / nu)
+
+
+@program()
+def _from_zero_past(process: Process, noise: Array) -> Array:
+    draws = jnp.sqrt(process._innovation_variance()) * convolve(
+        process.ma_weights(noise.shape[1]), noise
+    )
+    return jnp.where(process._contains(invertible=False, ceiling=_CEILING), draws, jnp.nan)
+
+
+@program("by_cholesky")
+def _coloured(process: Process, noise: Array, by_cholesky: bool) -> Array:
+    acvf = process.acvf(noise.shape[1])
+    if by_cholesky:
+        return noise @ dense.cholesky(toeplitz.dense(acvf))[0].T
+    return levinson.colour(acvf, noise)
+
+
+@program("n", "count", "fall_back")
+def _embedded(key: Array, process: Process, n: int, count: int, fall_back: bool) -> Array:
+    half = fft_size(n - 1)
+    return _embed(process.acvf(half + 1), jax.random.normal(key, (count, 2 * half)), n, fall_back)
 
 
 def _embed(acvf: Array, noise: Array, n: int, fall_back: bool) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, Vector
+from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import continue_recursion, multiply
 from longmem_jax.numerics.polynomials import solve_yule_walker
 from longmem_jax.processes import arma, fractional
@@ -49,7 +50,7 @@ class ARFIMA(Factored):
         return type(self)(-self.d, -self.ma, -self.ar, 1 / self.sigma2)
 
     def _weights(self, n: int, power: int) -> Array:
-        weights = fractional.difference_weights(-power * self.d, n)
+        weights = difference_weights(-power * self.d, n)
         return arma.apply(self.ar, self.ma, weights, power)
 
     def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:

@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics import series
-from longmem_jax.numerics.arrays import Vector, as_float, floats
+from longmem_jax.numerics.arrays import Vector, as_float, floats, namespace
 from longmem_jax.numerics.levinson import partial_correlations
 from longmem_jax.numerics.programs import in_float64, program
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
@@ -104,6 +104,18 @@ class Process(Parameters):
     def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         """Return changes to the parameters, by label, from which to fit the centred series y."""
         return []
+
+    def _differenced(self) -> tuple[Self, Any]:
+        """Return the process of the fewest differences that are stationary, and their number."""
+        values = dict(zip(self.param_names, self.params, strict=True))
+        label = next((name for name in ("d", "a") if name in values), None)
+        if label is None:
+            return self, 0
+        xp, seasonal = namespace(self), values.get("D", 0.0)
+        count = xp.maximum(xp.floor(values[label] + seasonal + 0.5), 0)
+        # d = 1/2 would land on the open edge -1/2.
+        lowest = xp.where(count > 0, 8 * np.finfo(count.dtype).eps - 0.5 - seasonal, -np.inf)
+        return self.with_params({label: xp.maximum(values[label] - count, lowest)}), count
 
     def _ordered(self) -> Self:
         """Return the same concrete process with its frequencies in ascending order."""

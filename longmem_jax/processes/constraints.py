@@ -171,7 +171,8 @@ class Memory(Interval):
 
     @property
     def rule(self) -> str:
-        return f"{super().rule} (for a non-stationary series, take differences with diff=1)"
+        remedy = "for a non-stationary series, fit with diff=1 or simulate with kind='I'"
+        return f"{super().rule} ({remedy})"
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,7 +5,7 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from longmem_jax.numerics.arrays import Scalar, delayed, impulse
-from longmem_jax.numerics.filters import nonzero_product, running_product
+from longmem_jax.numerics.filters import nonzero_product
 
 
 def variance(d: Scalar) -> Array:
@@ -42,12 +42,6 @@ def predictor_ratios(d: Scalar, k: Array) -> list[Array]:
 def predictor_kernel(d: Scalar, w: Array) -> Array:
     """Return 0, pi_1, pi_2, ..., by pi_j = -d w_{j-1} / j."""
     return delayed(-d * w / jnp.arange(1, len(w) + 1))
-
-
-def difference_weights(d: Scalar, n: int) -> Array:
-    """Return the first n coefficients of (1 - z)^d."""
-    k = jnp.arange(1.0, n + 1)
-    return running_product((k - 1 - jnp.asarray(d)[..., None]) / k)
 
 
 def log_gain(omega: Array) -> Array:

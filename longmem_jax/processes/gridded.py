@@ -22,14 +22,11 @@ from longmem_jax.numerics.arrays import Vector, concrete, is_traced
 from longmem_jax.numerics.fourier import correlate, fft_size
 from longmem_jax.options import whole_number
 from longmem_jax.processes.factored import Factored
+from longmem_jax.processes.parameters import STATIC
 
 LARGEST_GRID = 2**22
 _LARGEST_FOR_INVERSE = 2**15
 _DECAY = 80.0  # coefficients that fall like r^k are below 1e-13 by k = (3/8) _DECAY / -log r
-
-
-def _static(**options: Any) -> Any:
-    return dataclasses.field(default=None, kw_only=True, metadata={"static": True}, **options)
 
 
 class Gridded(Factored):
@@ -43,9 +40,9 @@ class Gridded(Factored):
             J = truncation, which is less accurate.
     """
 
-    grid: int | None = _static()
-    truncation: int | None = _static()
-    _size: int = _static(init=False)
+    grid: int | None = dataclasses.field(default=None, kw_only=True, metadata=STATIC)
+    truncation: int | None = dataclasses.field(default=None, kw_only=True, metadata=STATIC)
+    _size: int = dataclasses.field(default=0, init=False, metadata=STATIC)
 
     _SMALLEST_GRID: ClassVar[int] = 4096
 

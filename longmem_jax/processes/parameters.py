@@ -19,6 +19,7 @@ from longmem_jax.processes.constraints import (
     Variance,
 )
 
+STATIC = {"static": True}
 _VANISHED = 1e-4
 
 
@@ -33,7 +34,7 @@ def parameter(default: Any, constraint: Constraint | None = None, label: str | N
 
 def setting(default: Any) -> Any:
     """Declare a field of a process that is not estimated, and is static under `jit`."""
-    return dataclasses.field(default=default, metadata={"static": True})
+    return dataclasses.field(default=default, metadata=STATIC)
 
 
 class Block(NamedTuple):

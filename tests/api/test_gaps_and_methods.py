@@ -56,8 +56,11 @@ def test_memory_beyond_one_half(method, factor):
     res = lm.fit((NILE - NILE.mean()).cumsum(), method=method, mean=False, cov_type="fisher")
     assert_allclose(res.bse["d"], np.sqrt(6 * factor / 663) / np.pi)
     assert abs(res.params["d"] - 1.3926) < 2 * res.bse["d"]
-    with pytest.raises(lm.ModelError, match="diff=1"):
-        res.forecast()
+    changes = lm.forecast(
+        res.process.with_params({"d": res.params["d"] - 1}), (NILE - NILE.mean())[1:], 3
+    )
+    assert_allclose(res.forecast(3), np.cumsum(changes.mean), atol=1e-8)
+    assert np.isnan(res.resid.iloc[0]) and res.resid.iloc[1:].notna().all()
 
 
 def test_predictions_around_gaps_equal_dense_conditioning():
@@ -109,7 +112,6 @@ def test_rolling_forecasts_use_only_the_past_and_compile_once(refit, compilation
         (HOLED, {"method": "whittle"}, "cannot take gaps.*'exact'"),
         (NILE.drop(700), {"method": "css"}, "cannot take gaps"),
         (NILE.iloc[:43], {"method": "ar"}, "m=40 is too large"),
-        (HOLED, {"diff": 1}, "diff=0"),
     ],
 )
 def test_bad_input(y, options, message):

@@ -49,6 +49,22 @@ def test_forecast_from_a_file_and_from_a_saved_result(run):
     assert json.loads(run("forecast", "--steps", "2", "--json")[1])["time"] == [1285, 1286]
 
 
+def test_the_flags_of_a_fit_reach_it(run):
+    flags = (
+        "--diff",
+        "0",
+        "--seasonal-diff",
+        "7",
+        "--trend",
+        "2",
+        "--cov-type",
+        "robust",
+        "--json",
+    )
+    content = json.loads(run("fit", *flags)[1])
+    assert content["bse"] == lm.fit(NILE, diff={7: 1}, trend=2, cov_type="robust").bse.to_dict()
+
+
 def test_simulate(run):
     model = ("simulate", "--model", "ARFIMA(0,d,0)", "--param", "d=0.3", "--param", "const=5")
     wanted = 5 + lm.simulate(jax.random.key(7), lm.ARFIMA(0.3), 16)

@@ -2,6 +2,8 @@ import jax
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.special
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
@@ -13,7 +15,7 @@ NO_EMBEDDING = lm.ARFIMA(0.45, [0.9], [0.5])
 
 def implied_covariance(monkeypatch, process, n, method):
     """Draws are linear in the noise, so unit vectors in its place give their covariance."""
-    monkeypatch.setattr(jax.random, "normal", lambda key, shape: jax.numpy.eye(*shape))
+    monkeypatch.setattr(jax.random, "normal", unit_vectors)
     # No other test uses this batch shape, so the program is traced with the unit vectors.
     draws = np.asarray(lm.simulate(KEY, process, n, shape=(4 * n + 1,), method=method))
     return draws.T @ draws
@@ -44,6 +46,37 @@ def test_batches_are_independent_gaussian_draws():
     white = np.linalg.solve(lower, draws.transpose(0, 2, 1)).reshape(32, -1)
     assert_allclose(white @ white.T / 5000, np.eye(32), atol=5 * np.sqrt(2 / 5000))
     assert (draws == np.asarray(lm.simulate(KEY, ARFIMA11, 16, shape=(2, 5000)))).all()
+
+
+def unit_vectors(key, shape):
+    return np.eye(*shape)
+
+
+@pytest.mark.parametrize("d", [0.3, 0.5, 1.3, 2.2])
+def test_type_one_sums_a_stationary_series(d):
+    sums, k = int(d + 0.5), np.arange(1, 30)
+    draws = np.diff(
+        lm.simulate(KEY, lm.ARFIMA(d), 30, shape=30, kind="I", innovations=unit_vectors),
+        sums,
+        prepend=np.zeros((30, sums)),
+    )
+    rho = np.cumprod([1, *((k - 1 + d - sums) / (k - d + sums))])
+    cov = draws.T @ draws
+    assert_allclose(cov / cov[0, 0], scipy.linalg.toeplitz(rho), atol=1e-9)
+
+
+def test_type_two_filters_from_a_zero_past():
+    draws = lm.simulate(
+        KEY, lm.ARFIMA(0.8, sigma2=4.0), 30, shape=30, kind="II", innovations=unit_vectors
+    )
+    weights = scipy.special.binom(np.arange(30) - 0.2, np.arange(30))
+    assert_allclose(draws.T, 2 * np.tril(scipy.linalg.toeplitz(weights)), atol=1e-12)
+
+
+def test_student_innovations_are_the_standardised_prediction_errors():
+    draws = lm.simulate(KEY, ARFIMA11, 16, shape=1000, innovations=lm.student_t(4))
+    white = np.linalg.solve(np.linalg.cholesky(scipy.linalg.toeplitz(ARFIMA11.acvf(16))), draws.T)
+    assert scipy.stats.kstest(white.ravel(), scipy.stats.t(4, scale=0.5**0.5).cdf).pvalue > 1e-3
 
 
 def test_under_vmap_a_bad_process_gives_nan_and_spoils_no_other():

@@ -1,0 +1,159 @@
+"""Estimators other than maximum likelihood (Giraitis and Robinson, sections 2 and 4).
+
+All are pure functions of one series without gaps.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import DataError, OptionError
+from longmem_jax.inference.optimizer import Status, minimize
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.numerics.arrays import as_float
+from longmem_jax.numerics.dense import cholesky, positive_inverse
+from longmem_jax.numerics.fourier import correlate
+from longmem_jax.numerics.programs import program
+from longmem_jax.options import whole_number
+from longmem_jax.processes import fractional
+from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.cyclical import FEXP
+
+__all__ = [
+    "MinimumDistance",
+    "SpectralFit",
+    "kashyap_eom",
+    "log_periodogram_fexp",
+    "minimum_distance",
+    "narrow_band",
+]
+
+
+class SpectralFit(NamedTuple):
+    """An FEXP process, and the asymptotic covariance of its parameters."""
+
+    process: FEXP
+    cov: Array
+
+
+class MinimumDistance(NamedTuple):
+    """A process whose autocovariances lie nearest those of a series."""
+
+    process: Process
+    converged: Array
+
+
+def _series(y: Any, needed: int) -> Array:
+    series = as_sample(y, None, Exact())[0].columns[0]
+    if len(series) < needed:
+        raise DataError(f"y has {len(series)} values, and this estimator needs at least {needed}.")
+    return series - jnp.mean(series)
+
+
+def kashyap_eom(y: Any) -> SpectralFit:
+    """Return Kashyap and Eom's (1988) regression of the log-periodogram, for fractional noise.
+
+    It has an intercept, so the units of y do not matter. Its efficiency is 6 / pi^2.
+    """
+    return log_periodogram_fexp(y, 0, newton=False)
+
+
+def log_periodogram_fexp(y: Any, q: int, *, newton: bool = True) -> SpectralFit:
+    """Return FEXP(q) by regression of the log-periodogram, in closed form.
+
+    With `newton`, one scoring step on Whittle's likelihood then gives it Whittle's efficiency.
+    """
+    q = whole_number("q", q, 0)
+    return _log_periodogram(_series(y, 4 * (q + 2)), q, bool(newton))
+
+
+@program("q", "newton")
+def _log_periodogram(y: Array, q: int, newton: bool) -> SpectralFit:
+    n = len(y)
+    omega = 2 * jnp.pi * jnp.arange(1, (n + 1) // 2) / n
+    power = jnp.abs(jnp.fft.rfft(y)[1 : (n + 1) // 2]) ** 2 / n
+    cosines = jnp.cos(jnp.roll(jnp.arange(q + 1), -1)[:, None] * omega)
+    rows = jnp.concatenate([-fractional.log_gain(omega)[None], cosines])
+    cov = positive_inverse(rows @ rows.T)
+    beta = cov @ rows @ (jnp.log(power) + np.euler_gamma)
+    if newton:
+        beta += cov @ rows @ (power * jnp.exp(-beta @ rows) - 1)
+    sigma2 = jnp.exp(beta[-1])
+    slope = jnp.ones(q + 2).at[-1].set(sigma2)
+    cov = slope[:, None] * cov * slope * (1 if newton else np.pi**2 / 6)
+    return SpectralFit(FEXP(beta[0], beta[1:-1], sigma2), cov)
+
+
+def minimum_distance(
+    start: Process, y: Any, lags: int = 20, *, weights: Any = None, unbiased: bool = True
+) -> MinimumDistance:
+    """Minimise (r - gamma)' A (r - gamma) over the sample autocovariances r of lags 0..`lags`.
+
+    A is `weights`, the identity by default. Under long memory r is far below gamma, because the
+    mean was removed; with `unbiased`, its exact expectation stands in for gamma. There are no
+    standard errors: for d > 1/4 the limit is not normal.
+    """
+    lags = whole_number("lags", lags, len(prepared(start).param_names) - 1)
+    series = _series(y, lags + 2)
+    matrix = as_float(np.eye(lags + 1) if weights is None else weights)
+    if matrix.shape != (lags + 1, lags + 1):
+        raise OptionError(f"weights has shape {matrix.shape}; give ({lags + 1}, {lags + 1}).")
+    return _minimum_distance(prepared(start), series, matrix, bool(unbiased))
+
+
+@program("unbiased")
+def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool) -> MinimumDistance:
+    n, count = len(y), len(weights)
+    sample = correlate(y, y)[:count] / n
+    root = cholesky(weights * count / jnp.trace(weights))[0] * jnp.sqrt(n) / sample[0]
+
+    def expected(process: Process) -> Array:
+        if not unbiased:
+            return process.acvf(count)
+        acvf, pairs = process.acvf(n), n - jnp.arange(count)
+        sums = jnp.cumsum(acvf)
+        with_mean = jnp.cumsum(sums + sums[::-1] - acvf[0]) / n  # partial sums of Cov(y_t, mean)
+        return (pairs * (acvf[:count] + with_mean[-1] / n) - 2 * with_mean[::-1][:count]) / n
+
+    start = start._rescaled(sample[0] / expected(start)[0])
+
+    def misfit(u: Array) -> Array:
+        return (sample - expected(start.from_unconstrained(u))) @ root
+
+    def curvature(u: Array) -> Array:
+        jacobian = jax.jacfwd(misfit)(u)
+        return jacobian.T @ jacobian + 0.1 * jnp.eye(len(u))
+
+    def objective(u: Array) -> tuple[Array, Array]:
+        return jnp.sum(misfit(u) ** 2) / 2, jnp.zeros(0)
+
+    search = minimize(objective, curvature, start.to_unconstrained()[None], 500, 0)
+    return MinimumDistance(start.from_unconstrained(search.x), search.status == Status.CONVERGED)
+
+
+def narrow_band(y: Any, exog: Any, m: int | None = None) -> Array:
+    """Return the least-squares slopes of y on `exog`, (n, k), over the lowest m frequencies.
+
+    Under fractional cointegration this has less bias than least squares over all of them
+    (Robinson and Marinucci). It ignores the means. m is floor(n^0.4) by default.
+    """
+    series, regressors = _series(y, 4), as_float(exog)
+    n = len(series)
+    if regressors.ndim not in (1, 2) or len(regressors) != n:
+        raise DataError(f"exog has shape {regressors.shape}; give ({n}, k).")
+    rows = regressors.reshape(n, -1).T
+    m = max(int(n**0.4), len(rows)) if m is None else whole_number("m", m, len(rows))
+    if 2 * m >= n:
+        raise OptionError(f"m={m} is too large for {n} values; give at most {(n - 1) // 2}.")
+    return _narrow_band(jnp.concatenate([series[None], rows]), m)
+
+
+@program("m")
+def _narrow_band(rows: Array, m: int) -> Array:
+    band = jnp.fft.rfft(rows - jnp.mean(rows, axis=1, keepdims=True))[:, 1 : m + 1]
+    gram = (band @ band.conj().T).real
+    return positive_inverse(gram[1:, 1:]) @ gram[1:, 0]

@@ -1,0 +1,24 @@
+"""The exact variances of least squares and of the sample variance, under a Gaussian process."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.numerics.fourier import correlate, toeplitz_product
+from longmem_jax.numerics.programs import program
+from longmem_jax.processes.base import Process
+
+
+@program()
+def projection_moments(process: Process, basis: Sample) -> tuple[Array, Array, Array]:
+    """Return Q'TQ for the orthonormal columns Q of `basis`, and the mean and variance of y'My.
+
+    M = I - QQ' acts on the observed values, so those two are tr(MT) and 2 tr(MTMT).
+    """
+    acvf, mask = process.acvf(basis.size), basis.mask.astype(float)
+    spread = mask * toeplitz_product(acvf, basis.columns)
+    inner = basis.columns @ spread.T
+    pairs = jnp.round(correlate(mask, mask))
+    squares = 2 * pairs @ acvf**2 - pairs[0] * acvf[0] ** 2
+    variance = 2 * (squares - 2 * jnp.sum(spread**2) + jnp.sum(inner**2))
+    return inner, pairs[0] * acvf[0] - jnp.trace(inner), variance

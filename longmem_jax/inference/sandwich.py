@@ -1,0 +1,52 @@
+"""Covariances of Gaussian estimates that hold when the innovations are not Gaussian."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.inference.estimate import MLEResult, in_original_units
+from longmem_jax.inference.problem import Problem
+from longmem_jax.inference.regression import standardise
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.css import CSS
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.dense import positive_inverse
+from longmem_jax.numerics.derivatives import value_and_jacobian
+from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.programs import program
+from longmem_jax.prediction.innovations import one_step
+from longmem_jax.processes.base import Process
+
+
+@program("problem", "exact")
+def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -> Array:
+    """Return A^-1 B A^-1, from the scores of the one-step predictions.
+
+    B is the sum of their outer products, and A that of their conditional variances under
+    normality (Bollerslev and Wooldridge, 1992). It allows for heavy tails and changing variance.
+    """
+    regression = standardise(sample, problem.mean)
+    columns, first = regression.sample.columns, regression.coefficients(found.beta)
+    k, values = len(first), jnp.concatenate([first, found.process.params])
+    free = np.concatenate([np.ones(k, bool), found.process._free(problem.fixed)])
+
+    def predictions(theta: Array) -> tuple[Array, Array]:
+        moved = values.at[free].set(theta)
+        process: Process = found.process.with_params(moved[k:])
+        deviations = regression.sample.with_columns(columns[:1] - moved[:k] @ columns[1:])
+        y = deviations.columns[0]
+        if isinstance(problem.method, CSS):
+            errors = convolve(process.ar_weights(sample.size), y)
+            return errors, jnp.full(sample.size, process._log_innovation_variance() / 2)
+        mean, std = one_step(process, deviations, exact)
+        return y - mean, jnp.log(std)
+
+    (errors, log_std), slopes = value_and_jacobian(predictions, values[free], sample.size)
+    scale = jnp.exp(-log_std)
+    z, of_error, of_std = (
+        jnp.where(sample.scored, x, 0) for x in (errors * scale, slopes[0] * scale, slopes[1])
+    )
+    scores = (z**2 - 1) * of_std - z * of_error
+    bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)
+    cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(bread @ scores @ scores.T @ bread)
+    return in_original_units(first, cov, found.process, regression, problem)[1]

@@ -1,0 +1,25 @@
+"""Missing levels of a series whose differences follow a process."""
+
+import jax.numpy as jnp
+
+from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.numerics.dense import cholesky
+from longmem_jax.numerics.programs import program
+from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.processes.base import Process
+
+
+@program()
+def nuisance_coefficients(process: Process, sample: Sample) -> Prediction:
+    """Return what to add to the stand-in for each missing level, with its standard deviation.
+
+    Each row of `sample.nuisance` is the differenced dummy of one level, so under a flat prior
+    this is generalised least squares.
+    """
+    assert sample.nuisance is not None
+    gram = exact.inverse(process, sample.size, sample.length).gram(
+        jnp.concatenate([sample.columns, sample.nuisance])
+    )
+    root = cholesky(gram[1:, 1:] + jnp.diag(~sample.nuisance.any(axis=1)))[1]
+    return Prediction(-root.T @ (root @ gram[1:, 0]), jnp.linalg.norm(root, axis=0))
