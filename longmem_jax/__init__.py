@@ -42,12 +42,15 @@ from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
+    from longmem_jax.api.bootstrap import Bootstrap
     from longmem_jax.api.comparisons import lr_test, score_test
     from longmem_jax.api.d_comparison import compare_d, plot_d
     from longmem_jax.api.d_estimation import estimate_d
     from longmem_jax.api.d_result import DEstimate
+    from longmem_jax.api.fisher_study import fisher_study
     from longmem_jax.api.fitting import fit
     from longmem_jax.api.hypotheses import HypothesisTest
+    from longmem_jax.api.many import fit_many
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.result import FitResult, load_result
     from longmem_jax.api.sample_statistics import (
@@ -58,10 +61,18 @@ if TYPE_CHECKING:
         smoothed_periodogram,
     )
     from longmem_jax.api.selection import select_order
+    from longmem_jax.api.studies import monte_carlo
+    from longmem_jax.api.study import Study, load_study
 
 __version__ = "0.1.0"
 
 _LAZY = {
+    "Bootstrap": "api.bootstrap",
+    "Study": "api.study",
+    "fisher_study": "api.fisher_study",
+    "fit_many": "api.many",
+    "load_study": "api.study",
+    "monte_carlo": "api.studies",
     "DEstimate": "api.d_result",
     "FitResult": "api.result",
     "PredictionResult": "api.predictions",
@@ -89,6 +100,7 @@ __all__ = [
     "GEXP",
     "SARFIMA",
     "SFEXP",
+    "Bootstrap",
     "BoundaryWarning",
     "ConvergenceWarning",
     "DEstimate",
@@ -108,6 +120,7 @@ __all__ = [
     "Process",
     "States",
     "Status",
+    "Study",
     "Sum",
     "WhiteNoise",
     "backcast",
@@ -120,16 +133,20 @@ __all__ = [
     "extract_signal",
     "filtered_states",
     "fisher_information",
+    "fisher_study",
     "fit",
+    "fit_many",
     "forecast",
     "fracdiff",
     "impute",
     "likelihoods",
     "lo_test",
     "load_result",
+    "load_study",
     "loglik",
     "lr_test",
     "mle",
+    "monte_carlo",
     "observed_information",
     "parameter",
     "periodogram",

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api import extension, fisher, hypotheses, predictions, storage
+from longmem_jax.api.batching import as_batching
+from longmem_jax.api.bootstrap import Bootstrap, bootstrap
 from longmem_jax.api.estimation import refitted
 from longmem_jax.api.files import write_atomically
 from longmem_jax.api.hypotheses import HypothesisTest
@@ -274,6 +276,18 @@ class FitResult:
     def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:
         """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
         return hypotheses.profile_interval(self._record, label, alpha)
+
+    @in_float64
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        seed: int = 0,
+        batch_size: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Draw `reps` series from the fit and fit each, for intervals and a correction of bias."""
+        return bootstrap(self._record, reps, seed, as_batching(batch_size, None, progress))
 
     @in_float64
     def ols(self) -> pd.DataFrame:

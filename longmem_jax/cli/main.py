@@ -9,10 +9,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from longmem_jax import __version__
-from longmem_jax.cli import cache, estimate_d, fit, forecast, simulate
+from longmem_jax.cli import cache, estimate_d, fit, forecast, monte_carlo, simulate
 from longmem_jax.errors import LongmemError
 
-_COMMANDS = {"fit": fit, "forecast": forecast, "simulate": simulate, "estimate-d": estimate_d}
+_COMMANDS = {
+    "fit": fit,
+    "forecast": forecast,
+    "simulate": simulate,
+    "estimate-d": estimate_d,
+    "monte-carlo": monte_carlo,
+}
 
 
 class _Parser(argparse.ArgumentParser):

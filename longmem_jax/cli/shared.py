@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DEFAULT_MODEL = "ARFIMA(0,d,0)"
-_MEANS = {"gls": True, "sample": "sample", "zero": False}
+MEANS: dict[str, bool | str] = {"gls": True, "sample": "sample", "zero": False}
 
 
 def assignment(text: str) -> tuple[str, float]:
@@ -66,9 +66,14 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="an option of the likelihood, such as m=20; repeatable",
     )
-    add("--mean", choices=list(_MEANS), help="how to estimate the mean (default: gls)")
+    add("--mean", choices=list(MEANS), help="how to estimate the mean (default: gls)")
     add("--diff", type=count_or_auto, metavar="K", help="take K whole differences first")
-    add(
+    add_fix_argument(parser)
+
+
+def add_fix_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the argument that fixes a parameter."""
+    parser.add_argument(
         "--fix",
         type=assignment,
         action="append",
@@ -134,7 +139,7 @@ def model_options(args: argparse.Namespace) -> dict[str, Any]:
     return {
         "model": DEFAULT_MODEL if args.model is None else args.model,
         "method": likelihood(args.method, args.option),
-        "mean": _MEANS[args.mean or "gls"],
+        "mean": MEANS[args.mean or "gls"],
         "diff": args.diff or 0,
         "fixed": by_label(args.fix),
     }

@@ -25,12 +25,12 @@ from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.constraints import Invertible
 
-_SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
+SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
 _HOPELESS = 50.0  # a pilot this far below the best, in log-likelihood, is not followed
 _FINEST_GRID = 2**17
 UNIT_ROOT_GAIN = 2.0  # in log-likelihood: about a test at the 5% level
 _SAME_PLACE = 0.01
-_SAME_HEIGHT = 1e-5
+SAME_HEIGHT = 1e-5
 
 
 class Mode(NamedTuple):
@@ -51,7 +51,8 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     """
     start = problem.normalised(start)
     regression, spectrum = set_up(sample, problem.mean)
-    starts = _starts(start, problem, np.asarray(regression.sample.columns)[0, : int(sample.length)])
+    y = np.asarray(regression.sample.columns)[0, : int(sample.length)]
+    starts = starting_points(start, problem, y)
     automatic = start == start._with_grid(None)
     grid = max(process._grid_in_use() for process in starts)
     inverse = isinstance(problem.method, ExactWhittle)
@@ -96,12 +97,12 @@ def climb_from(
     start, sample = starts[0], regression.sample
     ready, places = prepared(start), [problem.encode(process) for process in starts]
     if problem.wants_pilot(start):
-        direct = direct or (len(places) if sample.size <= _SHORT else 1)
+        direct = direct or (len(places) if sample.size <= SHORT else 1)
         places = _pilots(start, places, spectrum, problem, active) + places[:direct]
     searches = [climb(ready, u[None], sample, spectrum, problem, active) for u in places]
     # Of the searches that reach the same height, one that says it converged comes first.
     searches = sorted(
-        jax.device_get(searches), key=lambda s: s.value + _SAME_HEIGHT * (s.status != 0)
+        jax.device_get(searches), key=lambda s: s.value + SAME_HEIGHT * (s.status != 0)
     )
     way_back = jax.device_get(regression._replace(sample=None))  # type: ignore[arg-type]
     return searches, [_mode(start, search, way_back, problem) for search in searches]
@@ -141,7 +142,7 @@ def choose(ends: list[Mode], problem: Problem) -> int:
     return 0
 
 
-def _starts(start: Process, problem: Problem, y: np.ndarray) -> list[Process]:
+def starting_points(start: Process, problem: Problem, y: np.ndarray) -> list[Process]:
     """Return the distinct starting points inside the region."""
     held, values = problem.held(start), dict(zip(start.param_names, start.params, strict=True))
     changes = [{}, *start._starts(y, {label: values[label] for label in problem.fixed})]
@@ -187,7 +188,7 @@ def _near(a: Process, b: Process) -> bool:
 
 def _same(a: Mode, b: Mode) -> bool:
     gap = abs(a.loglik - b.loglik)
-    return gap < _SAME_HEIGHT or (gap < 1e3 * _SAME_HEIGHT and _near(a.process, b.process))
+    return gap < SAME_HEIGHT or (gap < 1e3 * SAME_HEIGHT and _near(a.process, b.process))
 
 
 def _mode(start: Process, search: Search, regression: Regression, problem: Problem) -> Mode:

@@ -71,6 +71,10 @@ class Program(Generic[_P, _R]):
         key = (self._function.__module__, self._function.__name__, options, structure, types)
         return store.fetch(key, lambda: self._outermost.lower(**bound.arguments).compile()), arrays
 
+    def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
+        """Return the program for arguments like these, as a function of those not static."""
+        return self._outermost.lower(*args, **kwargs).compile()
+
     @contextlib.contextmanager
     def compiling(self, *args: _P.args, **kwargs: _P.kwargs) -> Iterator[None]:
         """Compile for arguments like these on another core, while the block runs."""
@@ -80,7 +84,7 @@ class Program(Generic[_P, _R]):
             # An error here comes again, in the caller's thread, when the program is called.
             with contextlib.suppress(Exception), jax.enable_x64(bool(wide)):
                 if _store is None:
-                    self._outermost.lower(*args, **kwargs).compile()
+                    self.compile(*args, **kwargs)
                 else:
                     self._stored(_store, args, kwargs)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.signal
 import scipy.special
 import scipy.stats
@@ -69,12 +70,24 @@ def test_robinsons_score_test_term_by_term(d, sums):
 
 
 def test_the_score_test_allows_for_short_memory():
-    """To first order it is the signed root of the likelihood ratio."""
-    full, null = (
-        lm.fit(NILE, f"ARFIMA(1,{d},0)", method="whittle", mean=False) for d in ("d", 0.3)
-    )
-    ratio = lm.lr_test(null, full).statistic ** 0.5
-    assert abs(lm.score_test(NILE, 0.3, "ARFIMA(1,d,0)").statistic - ratio) < 0.2 < ratio
+    """Robinson's statistic with AR(1) disturbances, whose direction is projected out."""
+    weights = scipy.special.binom(0.3, np.arange(N)) * (-1.0) ** np.arange(N)
+    u, level = (np.convolve(weights, x)[:N] for x in (NILE.to_numpy(), np.ones(N)))
+    power = np.abs(np.fft.fft(u - level * (level @ u) / (level @ level))[1:]) ** 2
+    omega = 2 * np.pi * np.arange(1, N) / N
+
+    def gain(phi):
+        return 1 + phi**2 - 2 * phi * np.cos(omega)
+
+    phi = scipy.optimize.minimize_scalar(
+        lambda phi: np.log(np.mean(power * gain(phi))) - np.mean(np.log(gain(phi))), (0, 0.3)
+    ).x
+    others = np.column_stack([np.ones(N - 1), (np.cos(omega) - phi) / gain(phi)])
+    psi = np.log(2 * np.sin(omega / 2))
+    psi -= others @ np.linalg.lstsq(others, psi)[0]
+    ratios = power * gain(phi) / np.mean(power * gain(phi))
+    wanted = -(psi @ ratios) / np.sqrt(2 * psi @ psi)
+    assert_allclose(lm.score_test(NILE, 0.3, "ARFIMA(1,d,0)").statistic, wanted, rtol=1e-6)
 
 
 def test_select_order_on_the_nile(compilations):
