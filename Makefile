@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark notebooks clean
+.PHONY: demo test lint benchmark replication notebooks clean
 
 demo: $(VENV)/.base
 	$(BIN)/longmem fit
@@ -17,6 +17,9 @@ lint: $(VENV)/.lint
 
 benchmark: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ONLY)
+
+replication: $(VENV)/.base
+	JAX_NUM_CPU_DEVICES=$$(getconf _NPROCESSORS_ONLN) $(BIN)/python -m replication $(ONLY)
 
 notebooks: $(VENV)/.notebooks
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \

@@ -1,0 +1,1 @@
+"""The simulation tables of the papers, recomputed: `python -m replication`."""
