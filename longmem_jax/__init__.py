@@ -13,6 +13,7 @@ from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataError,
+    DataWarning,
     FormatError,
     LongmemError,
     LongmemWarning,
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from longmem_jax.api.hypotheses import HypothesisTest
     from longmem_jax.api.many import fit_many
     from longmem_jax.api.predictions import PredictionResult
+    from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.result import FitResult, load_result
     from longmem_jax.api.sample_statistics import (
         lo_test,
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _LAZY = {
+    "read_series": "api.reading.series",
     "Bootstrap": "api.bootstrap",
     "Study": "api.study",
     "fisher_study": "api.fisher_study",
@@ -105,6 +108,7 @@ __all__ = [
     "ConvergenceWarning",
     "DEstimate",
     "DataError",
+    "DataWarning",
     "FitResult",
     "FormatError",
     "HypothesisTest",
@@ -151,6 +155,7 @@ __all__ = [
     "parameter",
     "periodogram",
     "plot_d",
+    "read_series",
     "sample_acf",
     "sample_pacf",
     "score_test",

@@ -4,6 +4,7 @@ __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "FormatError",
     "LongmemError",
     "LongmemWarning",
@@ -48,6 +49,10 @@ class ConvergenceWarning(LongmemWarning):
 
 class BoundaryWarning(LongmemWarning):
     """An estimate lies at the edge of the region where the model or the method is valid."""
+
+
+class DataWarning(LongmemWarning):
+    """The data may not be what they are taken for."""
 
 
 class PrecisionWarning(LongmemWarning):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api import index as times
-from longmem_jax.api.files import read_csv
+from longmem_jax.api.reading.series import read_series
 from longmem_jax.errors import DataError
 
 MAX_LENGTH = 50_000_000
@@ -110,7 +110,7 @@ def as_exog(exog: Any, n: int, index: pd.Index | None) -> tuple[np.ndarray, tupl
 def as_data(y: Any, exog: Any = None) -> Data:
     """Check a series, or the file that holds it. Times absent from its index become gaps."""
     if isinstance(y, str | os.PathLike):
-        y = read_csv(y)
+        y = read_series(y)
     values = as_values(y)
     if not isinstance(y, pd.Series | pd.DataFrame):
         return Data(values, None, None, *as_exog(exog, len(values), None))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.data import as_data, as_numbers
-from longmem_jax.api.files import read_csv
+from longmem_jax.api.reading.series import read_series
 from longmem_jax.errors import DataError, OptionError
 
 _Tree = TypeVar("_Tree")
@@ -62,7 +62,7 @@ class Panel:
 
 def _arranged(y: Any, axis: Any) -> Panel:
     if isinstance(y, str | os.PathLike):
-        y = read_csv(y)
+        y = read_series(y)
     values = as_numbers("y", y)
     if values.size == 0:
         raise DataError("y is empty; give a series of numbers.")

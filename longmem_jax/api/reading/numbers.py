@@ -1,0 +1,144 @@
+"""Numbers as people write them, with either decimal mark and any grouping of thousands."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from longmem_jax.errors import DataError, DataWarning, OptionError
+
+MISSING = frozenset({"", ".", "..", "-", "--", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"})
+PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_CODE = re.compile(r"-?9{2,}\.[09]9*|-32768\.0|-?[\d.]+e\+[2-9]\d")
+
+
+def _written_with(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other} ']\d{{3}})+|(?:{other}\d\d)+{other}\d{{3}})"
+    number = rf"(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?"
+    return re.compile(rf"[+-]?{number}", re.ASCII)
+
+
+_STYLES = {".": _written_with(r"\.", ","), ",": _written_with(",", r"\.")}
+
+
+def tidy(cell: str) -> str:
+    """Return a cell with typographic minus signs, wide digits and hard spaces made plain."""
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number under either decimal mark."""
+    return any(style.fullmatch(tidy(cell)) for style in _STYLES.values())
+
+
+def _value(cell: str, mark: str) -> float | None:
+    if not _STYLES[mark].fullmatch(cell):
+        return None
+    return float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", "."))
+
+
+def rough_values(cells: Sequence[str]) -> np.ndarray:
+    """Return the numbers under whichever mark reads more of them, and NaN for other cells."""
+    readings = [np.array([_value(tidy(x), mark) for x in cells], float) for mark in _STYLES]
+    return min(readings, key=lambda values: np.isnan(values).sum())
+
+
+class Codes(NamedTuple):
+    """What stands for a gap."""
+
+    words: frozenset[str]
+    values: tuple[float, ...]
+
+    def covers(self, cell: str) -> bool:
+        """Tell whether a cell is one of the words."""
+        return tidy(cell).lower() in self.words
+
+
+def as_codes(na_values: Any) -> Codes:
+    """Return the usual words for a gap, with a user's words and numbers."""
+    listed = isinstance(na_values, Iterable) and not isinstance(na_values, str)
+    given = [tidy(str(x)).strip().lower() for x in (na_values if listed else [na_values])]
+    values = (_value(x, ".") if PLAIN.fullmatch(x) else _value(x, ",") for x in given)
+    return Codes(MISSING | set(given), tuple(x for x in values if x is not None))
+
+
+class Notation(NamedTuple):
+    """How to read the numbers of one file."""
+
+    source: str
+    separator: str
+    decimal: str | None
+    codes: Codes
+
+    def column(self, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
+        """Return a column with NaN in its gaps, or name the first cell that is no number."""
+        texts = [tidy(cell) for cell in cells]
+        places = [i for i, text in enumerate(texts) if text.lower() not in self.codes.words]
+        texts = [texts[i] for i in places]
+        mark = self.decimal or self._mark(texts)
+        values = np.full(len(cells), np.nan)
+        plain = mark == "." and all(map(PLAIN.fullmatch, texts))
+        values[places] = np.array(texts if plain else [_value(x, mark) for x in texts], float)
+        for i in np.array(places, int)[~np.isfinite(values[places])][:1]:
+            other = is_number(cells[i]) and np.isnan(values[i])
+            raise DataError(
+                f"{self.source}, line {lines[i]}: {cells[i][:40]!r} is not a finite number"
+                + (f" with {mark!r} as the decimal mark (see --decimal)" if other else "")
+                + "; correct it, or name it with --na-values if it stands for a gap."
+            )
+        values[np.isin(values, self.codes.values)] = np.nan
+        self._warn_of_codes(values, lines)
+        return values
+
+    def _mark(self, texts: list[str]) -> str:
+        """Return the decimal mark that the cells show. Only those like 1,234 show none."""
+        marked = [text for text in texts if "," in text or "." in text]
+        telling = [x for x in marked if not _EITHER_WAY.fullmatch(x)][:1000]
+        if telling or not marked:
+            return max(_STYLES, key=lambda m: sum(bool(_STYLES[m].fullmatch(x)) for x in telling))
+        seen, other = (",", ".") if "," in marked[0] else (".", ",")
+        small = np.array([abs(int(x)) for x in texts if re.fullmatch(r"[+-]?\d{1,18}", x)])
+        if len(small) and small.max() >= 1000:
+            return seen
+        # 984 beside 1.157 is of a size with it only if the mark separates thousands.
+        if small.any():
+            smallest = min(abs(float(x.replace(",", "."))) for x in marked)
+            return other if small.max() > 30 * smallest else seen
+        if (seen == ",") == (self.separator == ";"):
+            return seen
+        doubt = f"In {self.source}, {marked[0]!r} may have a decimal mark or separate thousands"
+        if self.separator not in (",", ";"):
+            raise DataError(f"{doubt}; give the decimal mark with --decimal , or --decimal .")
+        read = _value(marked[0], ".")
+        warnings.warn(f"{doubt}. It is read as {read:g}; else give --decimal ,", DataWarning, 2)
+        return "."
+
+    def _warn_of_codes(self, values: np.ndarray, lines: Sequence[int]) -> None:
+        """Warn of an extreme such as -99.99 that lies far from all other values."""
+        seen = np.unique(values[~np.isnan(values)])
+        for extreme in seen[[0, -1]].tolist() if len(seen) > 3 else ():
+            if not _CODE.fullmatch(repr(extreme)):
+                continue
+            rest = np.array([x for x in seen.tolist() if not _CODE.fullmatch(repr(x))])
+            if len(rest) > 1 and np.abs(rest - extreme).min() > np.ptp(rest) / 4:
+                places = np.flatnonzero(values == extreme)
+                warnings.warn(
+                    f"{self.source} holds {extreme:g} {len(places)} time(s), first on line "
+                    f"{lines[places[0]]}. It is read as a value; if it stands for a gap, give "
+                    f"--na-values {extreme:.10g}.",
+                    DataWarning,
+                    stacklevel=2,
+                )
+
+
+def as_decimal(decimal: Any) -> str | None:
+    """Check the decimal mark."""
+    if decimal not in (None, ".", ","):
+        raise OptionError(f"decimal={decimal!r} is not valid; give '.' or ','.")
+    return decimal
