@@ -40,17 +40,22 @@ from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
+    from longmem_jax import bayes
     from longmem_jax.api.fitting import fit
+    from longmem_jax.api.posterior import Posterior
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.result import FitResult, load_result
+    from longmem_jax.api.sampling import sample_posterior
 
 __version__ = "0.1.0"
 
 _LAZY = {
     "FitResult": "api.result",
+    "Posterior": "api.posterior",
     "PredictionResult": "api.predictions",
     "fit": "api.fitting",
     "load_result": "api.result",
+    "sample_posterior": "api.sampling",
 }
 
 __all__ = [
@@ -72,6 +77,7 @@ __all__ = [
     "MemoryLimitError",
     "ModelError",
     "OptionError",
+    "Posterior",
     "PrecisionWarning",
     "Prediction",
     "PredictionResult",
@@ -81,6 +87,7 @@ __all__ = [
     "Sum",
     "WhiteNoise",
     "backcast",
+    "bayes",
     "classical",
     "constraints",
     "datasets",
@@ -96,6 +103,7 @@ __all__ = [
     "mle",
     "observed_information",
     "parameter",
+    "sample_posterior",
     "setting",
     "simulate",
     "smoothed_states",
@@ -103,6 +111,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "bayes":
+        return importlib.import_module(f"{__name__}.bayes")
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from longmem_jax import __version__
-from longmem_jax.cli import cache, fit, forecast, simulate
+from longmem_jax.cli import bayes, cache, fit, forecast, simulate
 from longmem_jax.errors import LongmemError
 
-_COMMANDS = {"fit": fit, "forecast": forecast, "simulate": simulate}
+_COMMANDS = {"fit": fit, "forecast": forecast, "simulate": simulate, "bayes": bayes}
 
 
 class _Parser(argparse.ArgumentParser):

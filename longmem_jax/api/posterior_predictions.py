@@ -1,0 +1,76 @@
+"""Forecasts and leave-one-out densities of a posterior, on its own time axis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from longmem_jax.api import index as times
+from longmem_jax.api.design import Design
+from longmem_jax.api.draws import Draws
+from longmem_jax.api.predictions import matching_exog
+from longmem_jax.bayes import predictive
+from longmem_jax.likelihoods.base import Sample, require_memory
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.programs import bucket
+from longmem_jax.options import probability, whole_number
+
+_FORECAST_DRAWS = 1000
+_BISECTIONS = 40
+
+
+def _sample(design: Design) -> tuple[Sample, Exact]:
+    return bucketed(np.vstack([design.y, design.matrix().T]), Exact())
+
+
+def times_of(design: Design) -> pd.Index:
+    """Return the times of the differenced series, in a form that xarray can store."""
+    index = design.data.labels[design.diff :]
+    return (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).rename("time")
+
+
+def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+    """Summarise the mixture of the normal forecasts that the draws give."""
+    design, steps = draws.design, whole_number("steps", steps)
+    tail, params = probability("alpha", alpha) / 2, draws.pooled(_FORECAST_DRAWS)
+    require_memory(
+        f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
+    )
+    future = design.matrix(matching_exog(design.data, exog, steps))
+    ahead = bucket(steps, 32)
+    found = predictive.forecasts(draws.template, params, *_sample(design), ahead, design.diff)
+    means, stds = (np.asarray(part)[:, :steps] for part in found)
+    means = means + design.integrate(params[:, : len(design.labels)] @ future.T, design.data.y)
+    columns = {
+        "mean": means.mean(axis=0),
+        "mean_se": np.sqrt(np.mean(stds**2, axis=0) + means.var(axis=0)),
+        "mean_ci_lower": _quantile(means, stds, tail),
+        "mean_ci_upper": -_quantile(-means, stds, tail),
+    }
+    return pd.DataFrame(columns, times.future(design.data.labels, steps))
+
+
+def _quantile(means: np.ndarray, stds: np.ndarray, level: float) -> np.ndarray:
+    """Return the quantile of an equal mixture of normal laws, which lies among their own."""
+    each = means + ndtri(level) * stds
+    low, high = each.min(axis=0), each.max(axis=0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        below = ndtr((middle - means) / stds).mean(axis=0) < level
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
+
+
+def leave_one_out(draws: Draws) -> np.ndarray:
+    """Return log p(y_t | the rest), of shape (chains, draws, observed values)."""
+    design, params = draws.design, draws.pooled()
+    sample, method = _sample(design)
+    require_memory(
+        f"The pointwise log-likelihood of {len(params):,} draws and {design.nobs:,} values",
+        16 * len(params) * sample.size,
+        "give log_likelihood=False, or take fewer draws",
+    )
+    found = np.asarray(predictive.leave_one_out(draws.template, params, sample, method))
+    return found[:, np.flatnonzero(~np.isnan(design.y))].reshape(*draws.params.shape[:2], -1)

@@ -1,0 +1,180 @@
+"""A whole run: start near the modes, warm up, and draw.
+
+The mass matrix starts as the Hessian at the heaviest mode. During warm-up it becomes the mean of
+the Hessian over the posterior, which is the covariance of the gradient. Unlike the covariance of
+the draws, that keeps the width of one peak when a chain has visited several.
+"""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from longmem_jax.bayes import kernel, modes
+from longmem_jax.bayes.kernel import Chain, Jumps, StepSize, Trace, Tuning
+from longmem_jax.bayes.modes import MOST_MODES, Mode
+from longmem_jax.bayes.priors import LeastSquares
+from longmem_jax.bayes.target import Point, Target, evaluate
+from longmem_jax.numerics.programs import in_float64
+from longmem_jax.processes.base import Process
+
+COARSE_SHARE = 0.02
+"""The share of the draws that may call for a finer grid than the run has."""
+_SMALLEST_GRID, _LARGEST_REFINED, _LARGEST_GRID = 512, 2**13, 2**17
+_WINDOWS = (0.15, 0.4, 0.7, 1.0)  # where the stages of warm-up end; the last keeps its mass matrix
+_TRUST = 5  # the previous mass matrix counts as this many draws for each coordinate
+_WORTH_A_CHAIN = 3.0  # in log mass, below the heaviest mode
+
+
+class Plan(NamedTuple):
+    """The size of a run, and how it is made."""
+
+    draws: int
+    warmup: int
+    chains: int
+    seed: int
+    target_accept: float
+    vectorised: bool
+
+
+class Run(NamedTuple):
+    """The draws, with chains along the first axis."""
+
+    trace: Trace
+    template: Process
+    """A process on the grid that was used."""
+    coarse: float
+    """The share of the draws that call for a finer grid."""
+
+
+def run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
+    """Sample the posterior. `report` is told of each batch of iterations, over all chains."""
+    rng, template = np.random.default_rng(plan.seed), target.prior.template
+    automatic = template._grid_in_use() > 0 and template == template._with_grid(None)
+    starts = modes.starts(target.prior, ordinary)
+    if automatic:
+        target = target.with_grid(_grid_for(starts))
+    found = modes.find(target, starts, ordinary)
+    if automatic:
+        peaks = _processes(target, np.array([mode.point.params for mode in found]))
+        target = target.with_grid(_grid_for(peaks))
+    chains = [Chain(p, _step_size(np.log(0.5))) for p in _first_points(target, found, plan, rng)]
+    mass, jumps = found[0].hessian, _jumps(target, found)
+
+    def tuning(adapting: bool) -> Tuning:
+        root = np.linalg.cholesky(mass)
+        inverse = np.linalg.inv(root)
+        return Tuning(inverse.T @ inverse, root, jumps, plan.target_accept, adapting)
+
+    ends = np.unique(np.round(plan.warmup * np.array([0, *_WINDOWS])).astype(int))
+    for count, end in zip(np.diff(ends), ends[1:], strict=True):
+        chains, trace = _stage(target, tuning(True), chains, count, plan, rng, report)
+        step = _step_size(np.median([chain.step.average for chain in chains]))
+        chains = [Chain(chain.point, step) for chain in chains]
+        if end < plan.warmup:
+            gradients = trace.gradient[:, count // 10 :].reshape(-1, len(mass))
+            trust = _TRUST * len(mass)
+            mass = (trust * mass + gradients.T @ gradients) / (trust + len(gradients))
+        grid = target.prior.template._grid_in_use()
+        if automatic and grid < _LARGEST_REFINED and _coarse(target, trace) > COARSE_SHARE / 2:
+            target = target.with_grid(
+                2 * grid if end > ends[1] else min(4 * grid, _LARGEST_REFINED)
+            )
+    trace = _stage(target, tuning(False), chains, plan.draws, plan, rng, report)[1]
+    return Run(trace, target.prior.template, _coarse(target, trace))
+
+
+def _step_size(log_step: Any) -> StepSize:
+    return StepSize(*np.array([log_step, log_step, log_step, 0, 0]))
+
+
+def _grid_for(processes: list[Process]) -> int:
+    needed = max(process._grid_needed() for process in processes)
+    return min(max(needed, _SMALLEST_GRID), _LARGEST_GRID)
+
+
+def _processes(target: Target, params: np.ndarray) -> list[Process]:
+    return [target.prior.template.with_params(row[len(target.factors) :]) for row in params]
+
+
+def _coarse(target: Target, trace: Trace) -> float:
+    if not (grid := target.prior.template._grid_in_use()):
+        return 0.0
+    params = trace.params.reshape(-1, trace.params.shape[-1])
+    some = _processes(target, params[:: 1 + len(params) // 1000])
+    return float(np.mean([process._grid_needed() > grid for process in some]))
+
+
+def _first_points(
+    target: Target, found: list[Mode], plan: Plan, rng: np.random.Generator
+) -> list[Point]:
+    """Scatter the chains around the modes that matter, so that R-hat can tell if they stay apart."""
+    heavy = [mode for mode in found if mode.log_mass > found[0].log_mass - _WORTH_A_CHAIN]
+    points = []
+    for i in range(plan.chains):
+        mode = heavy[i % len(heavy)]
+        root = np.linalg.cholesky(mode.hessian)
+        offset = np.linalg.solve(root.T, rng.normal(size=len(root)))
+        trials = (evaluate(target, mode.point.z + offset / 2**k) for k in range(10))
+        fair = (p for p in trials if float(p.energy) < mode.point.energy + 10 + 2 * len(root))
+        points.append(jax.device_get(next(fair, mode.point)))
+    return points
+
+
+def _jumps(target: Target, found: list[Mode]) -> Jumps:
+    rows = found + found[:1] * (MOST_MODES - len(found))
+    # Laplace's masses are rough, so the lighter modes are proposed more often than they deserve.
+    log_weights = np.array([(mode.log_mass - found[0].log_mass) / 2 for mode in rows])
+    log_weights[len(found) :] = -np.inf
+    roots = np.linalg.cholesky([mode.hessian for mode in rows])
+    prior, z = target.prior, found[0].point.z
+    slopes = np.exp([prior.factors[i].log_slope(z[i]) for i in prior.locations])
+    return Jumps(
+        log_weights - np.logaddexp.reduce(log_weights),
+        np.array([mode.point.z for mode in rows]),
+        roots,
+        np.linalg.inv(roots),
+        np.minimum(np.pi / int(target.sample.length) / slopes, 1),
+    )
+
+
+def _stage(
+    target: Target,
+    tuning: Tuning,
+    chains: list[Chain],
+    count: int,
+    plan: Plan,
+    rng: np.random.Generator,
+    report: Callable[[int], Any],
+) -> tuple[list[Chain], Trace]:
+    """Advance every chain by `count` iterations: as one batch, or each in a thread."""
+    shared, traces = jax.device_put((target, tuning)), []
+
+    @in_float64  # the setting is local to a thread
+    def alone(size: int, chain: Chain, seed: np.ndarray) -> tuple[Chain, Trace]:
+        return jax.device_get(kernel.advance(*shared, size, chain, seed))
+
+    if not plan.vectorised:
+        alone(0, chains[0], np.zeros(2, np.uint32))  # or each thread would compile its own
+    with ThreadPoolExecutor(min(plan.chains, os.cpu_count() or 1)) as pool:
+        for done in range(0, count, kernel.BATCH):
+            size = int(min(kernel.BATCH, count - done))
+            seeds = rng.integers(2**32, size=(plan.chains, 2), dtype=np.uint32)
+            if plan.vectorised:
+                found = jax.device_get(
+                    kernel.advance_together(*shared, size, _stack(chains), seeds)
+                )
+            else:
+                found = _stack(list(pool.map(functools.partial(alone, size), chains, seeds)))
+            chains = [jax.tree.map(lambda x, i=i: x[i], found[0]) for i in range(plan.chains)]
+            traces.append(Trace(*(rows[:, :size] for rows in found[1])))
+            report(size * plan.chains)
+    return chains, jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *traces)
+
+
+def _stack(trees: list[Any]) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)

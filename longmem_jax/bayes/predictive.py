@@ -1,0 +1,68 @@
+"""What each draw of the parameters says about the data.
+
+A row of `params` holds the coefficients of the later columns of `sample`, then the parameters of
+the process. The draws are taken one at a time, so the working memory is that of one.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from longmem_jax.inference.estimate import variance_of_mean
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import Vector
+from longmem_jax.numerics.programs import program
+from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
+from longmem_jax.processes.base import Process
+
+
+def _each(
+    function: Callable[[Process, Sample], Any], template: Process, params: Vector, sample: Sample
+) -> Any:
+    k = len(sample.columns) - 1
+
+    def one(row: Array) -> Any:
+        deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
+        return function(template.with_params(row[k:]), sample.with_columns(deviations))
+
+    return lax.map(one, params)
+
+
+@program("method")
+def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exact) -> Array:
+    """Return log p(y_t | the other observed values); NaN in the gaps and the padding.
+
+    With P the precision of the observed values, y_t has the conditional variance 1 / P_tt and
+    lies (P y)_t / P_tt from its conditional mean. P is T^-1 less what the gaps explain.
+    """
+
+    def densities(process: Process, deviations: Sample) -> Array:
+        known = condition(process, deviations, method)
+        precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
+        misfit = known.inverse.solve(known.filled) ** 2 / precision
+        return jnp.where(sample.mask, (jnp.log(precision / (2 * jnp.pi)) - misfit) / 2, jnp.nan)
+
+    return _each(densities, template, params, sample)
+
+
+@program("method", "steps", "sums")
+def forecasts(
+    template: Process, params: Vector, sample: Sample, method: Exact, steps: int, sums: int
+) -> Prediction:
+    """Return the forecasts of the deviations from the regression, summed `sums` times."""
+    return _each(lambda p, s: forecast_sample(p, s, method, steps, sums), template, params, sample)
+
+
+@program()
+def mean_variances(template: Process, params: Vector, sample: Sample) -> Array:
+    """Return the variance of the sample mean."""
+    return _each(variance_of_mean, template, params, sample)
+
+
+@program()
+def log_spectra(template: Process, params: Vector, omega: Vector) -> Array:
+    """Return log f at `omega`. Here the rows of `params` hold the process alone."""
+    return lax.map(lambda row: template.with_params(row)._log_spectrum(omega), params)

@@ -1,0 +1,134 @@
+"""The posterior density, in coordinates that suit Hamiltonian dynamics.
+
+As d nears 1/2 the mean becomes ever less certain, which makes a funnel. So the sampler does not
+move the mean and the regression coefficients themselves, but their standardised distance from
+where generalised least squares puts them, given the process. Under normal priors that distance is
+exactly standard normal, and independent of the process.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.bayes import priors
+from longmem_jax.bayes.priors import Factor
+from longmem_jax.bayes.region import ProcessPrior, process_prior
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.arrays import Vector
+from longmem_jax.numerics.dense import cholesky
+from longmem_jax.numerics.programs import program
+from longmem_jax.processes.base import Process
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """The coordinates are those of the process, then one for each coefficient.
+
+    A coefficient whose prior has a bounded support is mapped onto it instead of standardised.
+    """
+
+    prior: ProcessPrior
+    factors: tuple[Factor, ...]
+    """The prior of each coefficient."""
+    sample: Sample
+    """Least-squares residuals, an orthonormal basis of the open regressors, the bounded ones."""
+    ordinary: Vector
+    """The least-squares coefficients."""
+    basis: Vector
+    """Maps weights on the orthonormal basis to changes in the open coefficients."""
+    precision: Vector
+    pull: Vector
+    """With `precision`, a normal law for those weights that resembles their prior."""
+    method: Likelihood = dataclasses.field(metadata={"static": True})
+
+    def with_grid(self, grid: int) -> "Target":
+        """Return the same density, with autocovariances from another grid."""
+        prior = dataclasses.replace(self.prior, template=self.prior.template._with_grid(grid))
+        return dataclasses.replace(self, prior=prior)
+
+
+class Point(NamedTuple):
+    """A place in the sampler's coordinates, and what is known there."""
+
+    z: Vector
+    energy: Vector
+    """Minus the log posterior density; inf outside the region or beyond the grid."""
+    gradient: Vector
+    params: Vector
+    """The coefficients, then every parameter of the process."""
+    scale: Vector
+    """The factor on the autocovariances that would fit the data best."""
+
+
+def pose(
+    template: Process,
+    fixed: Mapping[str, float],
+    y: np.ndarray,
+    regressors: Mapping[str, np.ndarray],
+    method: Likelihood,
+    given: Mapping[str, Any],
+) -> tuple[Target, priors.LeastSquares]:
+    """Return the posterior of a regression of `y`, which has NaN in its gaps, with these errors."""
+    matrix = np.array(list(regressors.values())).reshape(len(regressors), len(y)).T
+    ordinary = priors.least_squares(y, matrix)
+    defaults, line = ordinary.defaults(), priors.Range(-np.inf, np.inf)
+    factors = tuple(
+        priors.own(label, given[label], line) if label in given else default
+        for label, default in zip(regressors, defaults, strict=True)
+    )
+    bounded, seen = _bounded(factors), ~np.isnan(y)
+    basis = np.linalg.inv(np.linalg.qr(matrix[seen][:, ~bounded], mode="r"))
+    alike = [priors.moments(factors[i], defaults[i]) for i in np.flatnonzero(~bounded)]
+    centres, spreads = np.reshape(alike, (-1, 2)).T
+    weighted = basis / spreads[:, None]
+    residuals = np.where(seen, ordinary.residuals, np.nan)
+    columns = np.vstack([residuals, (matrix[:, ~bounded] @ basis).T, matrix[:, bounded].T])
+    sample, ready = bucketed(columns, method)
+    prior = process_prior(template, fixed, given, ordinary.variance)
+    pull = (centres - ordinary.coefficients[~bounded]) / spreads @ weighted
+    precision = weighted.T @ weighted
+    target = Target(prior, factors, sample, ordinary.coefficients, basis, precision, pull, ready)
+    return target, ordinary
+
+
+def _bounded(factors: tuple[Factor, ...]) -> np.ndarray:
+    return np.array([any(factor.ends) for factor in factors], bool)
+
+
+def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
+    count, bounded = len(target.prior.labels), _bounded(target.factors)
+    u, v, k = z[:count], z[count:], 1 + int(np.sum(~bounded))
+    process, density = target.prior.process(u), target.prior.log_density(u)
+    beta = jnp.array([factor.constrain(v[i]) for i, factor in enumerate(target.factors)])
+    columns = target.sample.columns[:k]
+    if bounded.any():
+        change = (beta - target.ordinary)[bounded]
+        columns = columns.at[0].add(-change @ target.sample.columns[k:])
+    logdet, gram, nobs = target.method.prepare(target.sample.with_columns(columns))(process)
+    misfit = gram[0, 0]
+    if k > 1:
+        root = cholesky(gram[1:, 1:] + target.precision)[1]
+        weights = (root @ (gram[1:, 0] + target.pull) + v[~bounded]) @ root
+        misfit += weights @ (gram[1:, 1:] @ weights - 2 * gram[1:, 0])
+        density += jnp.sum(jnp.log(jnp.diag(root)))
+        beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
+    for i, factor in enumerate(target.factors):
+        density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
+    energy = (nobs * jnp.log(2 * jnp.pi) + logdet + misfit) / 2 - density
+    energy = jnp.where(target.method.valid(process), energy, jnp.inf)
+    return energy, (jnp.concatenate([beta, process.params]), misfit / nobs)
+
+
+@program()
+def evaluate(target: Target, z: Vector) -> Point:
+    """Return the point at `z`."""
+    (energy, (params, scale)), gradient = jax.value_and_grad(_energy, has_aux=True)(z, target)
+    sound = jnp.isfinite(energy) & jnp.isfinite(gradient).all()
+    return Point(z, jnp.where(sound, energy, jnp.inf), jnp.where(sound, gradient, 0), params, scale)
