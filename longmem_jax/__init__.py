@@ -7,7 +7,8 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods
+from longmem_jax import datasets, likelihoods, semiparametric
+from longmem_jax.api.fractional import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -20,6 +21,7 @@ from longmem_jax.errors import (
     OptionError,
     PrecisionWarning,
 )
+from longmem_jax.inference import estimators
 from longmem_jax.inference.estimate import MLEResult
 from longmem_jax.inference.information import fisher_information, observed_information
 from longmem_jax.inference.mle import mle
@@ -27,7 +29,7 @@ from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.prediction.conditional import Prediction, backcast, forecast, impute
 from longmem_jax.prediction.signal import extract_signal
-from longmem_jax.prediction.simulation import simulate
+from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.prediction.states import States, filtered_states, smoothed_states
 from longmem_jax.processes import classical, constraints
 from longmem_jax.processes.arfima import ARFIMA
@@ -41,21 +43,47 @@ from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
     from longmem_jax import bayes
+    from longmem_jax.api.comparisons import lr_test, score_test
+    from longmem_jax.api.d_comparison import compare_d, plot_d
+    from longmem_jax.api.d_estimation import estimate_d
+    from longmem_jax.api.d_result import DEstimate
     from longmem_jax.api.fitting import fit
+    from longmem_jax.api.hypotheses import HypothesisTest
     from longmem_jax.api.posterior import Posterior
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.result import FitResult, load_result
+    from longmem_jax.api.sample_statistics import (
+        lo_test,
+        periodogram,
+        sample_acf,
+        sample_pacf,
+        smoothed_periodogram,
+    )
     from longmem_jax.api.sampling import sample_posterior
+    from longmem_jax.api.selection import select_order
 
 __version__ = "0.1.0"
 
 _LAZY = {
+    "DEstimate": "api.d_result",
     "FitResult": "api.result",
     "Posterior": "api.posterior",
     "PredictionResult": "api.predictions",
+    "compare_d": "api.d_comparison",
+    "estimate_d": "api.d_estimation",
     "fit": "api.fitting",
+    "HypothesisTest": "api.hypotheses",
+    "lr_test": "api.comparisons",
+    "score_test": "api.comparisons",
+    "select_order": "api.selection",
+    "lo_test": "api.sample_statistics",
     "load_result": "api.result",
     "sample_posterior": "api.sampling",
+    "periodogram": "api.sample_statistics",
+    "plot_d": "api.d_comparison",
+    "sample_acf": "api.sample_statistics",
+    "sample_pacf": "api.sample_statistics",
+    "smoothed_periodogram": "api.sample_statistics",
 }
 
 __all__ = [
@@ -68,9 +96,11 @@ __all__ = [
     "SFEXP",
     "BoundaryWarning",
     "ConvergenceWarning",
+    "DEstimate",
     "DataError",
     "FitResult",
     "FormatError",
+    "HypothesisTest",
     "LongmemError",
     "LongmemWarning",
     "MLEResult",
@@ -89,24 +119,39 @@ __all__ = [
     "backcast",
     "bayes",
     "classical",
+    "compare_d",
     "constraints",
     "datasets",
+    "estimate_d",
+    "estimators",
     "extract_signal",
     "filtered_states",
     "fisher_information",
     "fit",
     "forecast",
+    "fracdiff",
     "impute",
     "likelihoods",
+    "lo_test",
     "load_result",
     "loglik",
+    "lr_test",
     "mle",
     "observed_information",
     "parameter",
+    "periodogram",
+    "plot_d",
+    "sample_acf",
+    "sample_pacf",
     "sample_posterior",
+    "score_test",
+    "select_order",
+    "semiparametric",
     "setting",
     "simulate",
+    "smoothed_periodogram",
     "smoothed_states",
+    "student_t",
 ]
 
 

@@ -14,6 +14,7 @@ from longmem_jax.api.models import describe
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
 from longmem_jax.errors import ConvergenceWarning, LongmemWarning, PrecisionWarning
+from longmem_jax.numerics.differences import difference
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import probability
 
@@ -134,13 +135,14 @@ class Posterior:
                 "to_arviz needs ArviZ; install it with: pip install 'longmem-jax[arviz]'"
             ) from error
         design = self._draws.design
-        seen = ~np.isnan(design.y)
+        y = difference(design.data.y, design.lags)
+        seen = ~np.isnan(y)
         pointwise = {"y": predictions.leave_one_out(self._draws)} if log_likelihood else None
         return arviz.from_dict(
             posterior=self._free,
             sample_stats={name: x.copy() for name, x in self._draws.statistics.items()},
             log_likelihood=pointwise,
-            observed_data={"y": design.y[seen]},
+            observed_data={"y": y[seen]},
             coords={"time": predictions.times_of(design)[seen]},
             dims={"y": ["time"]},
         )

@@ -31,7 +31,7 @@ def spectrum(draws: Draws, alpha: float, ax: Axes | None) -> Axes:
     ax.fill_between(grid, lower, upper, color=_MODEL, alpha=0.25, linewidth=0, label=band)
     ax.plot(grid, median, color=_MODEL, linewidth=1, label="posterior median")
     title = f"Spectrum of {describe(draws.template, draws.fixed)}"
-    title += f", after {design.diff} difference(s)" if design.diff else ""
+    title += f", after {len(design.lags)} difference(s)" if design.lags else ""
     ax.set(title=title, xlabel="frequency (radians)", yscale="log")
     ax.set_xscale("linear" if cyclical else "log")
     ax.legend()

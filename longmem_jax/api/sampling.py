@@ -1,5 +1,6 @@
 """`sample_posterior`: from a series and a model string to labelled draws."""
 
+import functools
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -8,15 +9,16 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from longmem_jax.api import identification
 from longmem_jax.api.data import as_data
-from longmem_jax.api.design import Design
+from longmem_jax.api.design import Design, as_design
 from longmem_jax.api.draws import STATISTICS, Draws
 from longmem_jax.api.models import as_model, describe
 from longmem_jax.api.posterior import Posterior
 from longmem_jax.bayes import chains as sampler
 from longmem_jax.bayes import predictive, target
 from longmem_jax.bayes.priors import check_labels
-from longmem_jax.errors import ModelError, OptionError
+from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.inference.mle import MAX_STEPS, pose
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.exact import Exact
@@ -35,8 +37,9 @@ def sample_posterior(
     method: str | Likelihood | None = None,
     mean: bool | str = True,
     exog: Any = None,
+    trend: int = 0,
     fixed: Mapping[str, float] | None = None,
-    diff: int = 0,
+    diff: int | Mapping[int, int] = 0,
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
     warmup: int = 500,
@@ -56,9 +59,11 @@ def sample_posterior(
         mean: True samples the mean with the rest, "sample" subtracts the sample mean, and False
             takes the mean to be zero.
         exog: Regressors, of shape (n, k).
+        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on.
         fixed: Values by label, for parameters that are known.
-        diff: How many whole differences of `y` and `exog` to take first. The model describes the
-            differenced series; forecasts are of the series as given.
+        diff: How many whole differences of `y` and the regressors to take first, or the number at
+            each lag, as in {1: 1, 12: 1}. The model describes the differenced series; forecasts
+            are of the series as given.
         priors: NumPyro distributions by label, in place of the weak defaults.
         draws: How many draws each chain keeps.
         warmup: How many iterations each chain first spends on tuning.
@@ -69,6 +74,7 @@ def sample_posterior(
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
+        BoundaryWarning: The posterior piles up at the edge of the region.
         PrecisionWarning: The posterior reaches beyond what the grid of the process resolves.
     """
     plan = sampler.Plan(
@@ -81,6 +87,12 @@ def sample_posterior(
     )
     if progress not in (None, True, False):
         raise OptionError(f"progress={progress!r} is not valid; give True, False or None.")
+    for name, given in (("model", model), ("diff", diff)):
+        if isinstance(given, str) and given.strip().lower() == "auto":
+            raise OptionError(
+                f"{name}={given!r} is for fit, since a posterior belongs to one model; choose it "
+                "there, or compare several posteriors with ArviZ."
+            )
     likelihood = as_likelihood(method)
     process, values = as_model(model, fixed)
     if isinstance(model, Process) and not values:
@@ -88,19 +100,19 @@ def sample_posterior(
     if not any(part in ("c", "omega") for label in values for part in label.split(".")):
         process = process._ordered()
     centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
-    mean = mean if isinstance(mean, str) else bool(mean)
-    design = Design(as_data(y, exog), whole_number("diff", diff, 0), mean)
-    design.check(process, values, describe(process, values))
+    design = as_design(as_data(y, exog), diff, mean, trend)
+    identification.check(design, process, values, describe(process, values))
     held = {label: value for label, value in values.items() if label in process.param_names}
     process = process.with_params(held)
     process._check(only=held)
     labels = design.labels + process.param_names
-    given = check_labels(priors, labels, values)
+    likelihood._check_length(~np.isnan(design.y), identification.needed(len(labels) - len(values)))
+    own = check_labels(priors, labels, values)
     require_memory(
         f"{chains:,} chains of {draws:,} draws", 64 * chains * draws * len(labels), "ask for fewer"
     )
     centred &= "const" not in values
-    found = _sample(design, process, values, likelihood, given, centred, plan, progress)
+    found = _sample(design, process, values, likelihood, own, centred, plan, progress)
     posterior = Posterior(found)
     for doubt in posterior._doubts():
         warnings.warn(doubt, stacklevel=3)
@@ -119,7 +131,7 @@ def _sample(
 ) -> Draws:
     """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
     columns = design.columns(values)
-    names = [label for label in design.data.exog_names if label not in values]
+    names = [label for label in design.regressor_names if label not in values]
     centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
     y, *rows = columns - centres[:, None]
     regressors = dict(zip(names, rows, strict=True))
@@ -128,9 +140,15 @@ def _sample(
             f"With mean={design.mean!r} and method={likelihood.name!r}, const is the sample mean "
             "and takes no prior; use mean=True and method='exact'."
         )
+    if centred and len(design.bridged):
+        raise DataError(
+            "y has gaps, so the sample mean of its differences is not known; use mean=True and "
+            "method='exact'."
+        )
     if design.mean and not centred and "const" not in values:
         regressors = {"const": np.ones(len(y))} | regressors
-    density, ordinary = target.pose(process, values, y, regressors, likelihood, given)
+    sample_of = functools.partial(design.sample, method=likelihood)
+    density, ordinary = target.pose(process, values, y, regressors, sample_of, given)
     if not regressors and not density.prior.labels:
         raise ModelError("Every parameter is fixed, so there is nothing to sample; free one.")
     total, hidden = (

@@ -16,6 +16,7 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
+from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
 
 
@@ -48,12 +49,23 @@ def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exa
     return _each(densities, template, params, sample)
 
 
-@program("method", "steps", "sums")
+@program("method", "steps", "lags")
 def forecasts(
-    template: Process, params: Vector, sample: Sample, method: Exact, steps: int, sums: int
+    template: Process,
+    params: Vector,
+    sample: Sample,
+    method: Exact,
+    steps: int,
+    lags: tuple[int, ...],
 ) -> Prediction:
-    """Return the forecasts of the deviations from the regression, summed `sums` times."""
-    return _each(lambda p, s: forecast_sample(p, s, method, steps, sums), template, params, sample)
+    """Return the forecasts of the deviations from the regression, with differences undone."""
+    return _each(lambda p, s: forecast_sample(p, s, method, steps, lags), template, params, sample)
+
+
+@program()
+def missing_levels(template: Process, params: Vector, sample: Sample) -> Prediction:
+    """Return what to add to the stand-in for each level that the differences bridge."""
+    return _each(nuisance_coefficients, template, params, sample)
 
 
 @program()

@@ -7,7 +7,7 @@ exactly standard normal, and independent of the process.
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +19,7 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.likelihoods.base import Likelihood, Sample
-from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.gaussian import evaluator
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.programs import program
@@ -72,10 +72,13 @@ def pose(
     fixed: Mapping[str, float],
     y: np.ndarray,
     regressors: Mapping[str, np.ndarray],
-    method: Likelihood,
+    sample_of: Callable[[np.ndarray], tuple[Sample, Likelihood]],
     given: Mapping[str, Any],
 ) -> tuple[Target, priors.LeastSquares]:
-    """Return the posterior of a regression of `y`, which has NaN in its gaps, with these errors."""
+    """Return the posterior of a regression of `y`, which has NaN in its gaps, with these errors.
+
+    `sample_of` pads columns, and returns them with the likelihood made ready for their gaps.
+    """
     matrix = np.array(list(regressors.values())).reshape(len(regressors), len(y)).T
     ordinary = priors.least_squares(y, matrix)
     defaults, line = ordinary.defaults(), priors.Range(-np.inf, np.inf)
@@ -90,7 +93,7 @@ def pose(
     weighted = basis / spreads[:, None]
     residuals = np.where(seen, ordinary.residuals, np.nan)
     columns = np.vstack([residuals, (matrix[:, ~bounded] @ basis).T, matrix[:, bounded].T])
-    sample, ready = bucketed(columns, method)
+    sample, ready = sample_of(columns)
     prior = process_prior(template, fixed, given, ordinary.variance)
     pull = (centres - ordinary.coefficients[~bounded]) / spreads @ weighted
     precision = weighted.T @ weighted
@@ -111,7 +114,9 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     if bounded.any():
         change = (beta - target.ordinary)[bounded]
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
-    logdet, gram, nobs = target.method.prepare(target.sample.with_columns(columns))(process)
+    terms = evaluator(target.method, target.sample.with_columns(columns))(process)
+    # A taper makes neighbouring frequencies dependent, so each is worth less than one.
+    logdet, gram, nobs = (x / target.method._variance_factor for x in terms)
     misfit = gram[0, 0]
     if k > 1:
         root = cholesky(gram[1:, 1:] + target.precision)[1]

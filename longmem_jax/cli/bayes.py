@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
     shared.add_data_arguments(parser)
     shared.add_model_arguments(parser)
+    shared.add_design_arguments(parser)
     add = parser.add_argument
     add(
         "--prior",
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> str:
     sizes = {name: getattr(args, name) for name in ("chains", "draws", "warmup", "seed")}
     post = lm.sample_posterior(
         shared.series(args),
-        **shared.model_options(args),
+        **shared.design_options(args),
         **sizes,
         priors=_priors(args.prior),
         target_accept=args.target_accept,
