@@ -18,7 +18,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.base import Process
 
 VERSION = 1
-STATISTICS = {
+STATISTICS: dict[str, type] = {
     "lp": float,
     "energy": float,
     "diverging": bool,
@@ -91,7 +91,7 @@ def loads(content: dict[str, Any]) -> Draws:
         )
     record, shape = storage.loads(content["setting"]), content["shape"]
     params = np.frombuffer(content["params"], "<f8").reshape(shape).astype(float)
-    statistics = {
+    statistics: dict[str, np.ndarray] = {
         name: np.frombuffer(stored, "<f8").reshape(shape[:2]).astype(STATISTICS[name])
         for name, stored in content["statistics"].items()
     }

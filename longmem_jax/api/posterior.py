@@ -13,7 +13,7 @@ from longmem_jax.api.draws import Draws
 from longmem_jax.api.models import describe
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
-from longmem_jax.errors import ConvergenceWarning, LongmemWarning, PrecisionWarning
+from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning, PrecisionWarning
 from longmem_jax.numerics.differences import difference
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import probability
@@ -186,7 +186,21 @@ class Posterior:
                     "the frequencies away from each other, 0 and pi."
                 )
             )
-        return found
+        return found + self._edges()
+
+    def _edges(self) -> list[LongmemWarning]:
+        """Return a warning for each block of parameters that is typically at its region's edge."""
+        template, k = self._draws.template, len(self._draws.design.labels)
+        near = [template.with_params(row[k:])._near_edge() for row in self._draws.pooled(200)]
+        shares = dict(zip(template.param_names, np.mean(near, axis=0), strict=True))
+        return [
+            BoundaryWarning(
+                f"The posterior of {', '.join(edge)} piles up at the edge of its region, which "
+                f"the prior does not let it cross. {constraint.advice}"
+            )
+            for labels, constraint in template._blocks()
+            if (edge := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
+        ]
 
 
 def _unpickle(content: dict[str, Any], classes: object) -> Posterior:

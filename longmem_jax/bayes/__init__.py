@@ -4,7 +4,7 @@ They follow the caller's JAX precision, as the pure functions do. `lm.sample_pos
 of them, and always computes in float64.
 """
 
-from longmem_jax.bayes.distribution import GaussianSeries
+from longmem_jax.bayes.distribution import TimeSeries
 from longmem_jax.bayes.model import make_model
 
-__all__ = ["GaussianSeries", "make_model"]
+__all__ = ["TimeSeries", "make_model"]

@@ -112,7 +112,7 @@ def _coarse(target: Target, trace: Trace) -> float:
 def _first_points(
     target: Target, found: list[Mode], plan: Plan, rng: np.random.Generator
 ) -> list[Point]:
-    """Scatter the chains around the modes that matter, so that R-hat can tell if they stay apart."""
+    """Scatter the chains around the modes that matter, so that R-hat shows if they stay apart."""
     heavy = [mode for mode in found if mode.log_mass > found[0].log_mass - _WORTH_A_CHAIN]
     points = []
     for i in range(plan.chains):
@@ -152,11 +152,11 @@ def _stage(
     report: Callable[[int], Any],
 ) -> tuple[list[Chain], Trace]:
     """Advance every chain by `count` iterations: as one batch, or each in a thread."""
-    shared, traces = jax.device_put((target, tuning)), []
+    (target, tuning), traces = jax.device_put((target, tuning)), []
 
     @in_float64  # the setting is local to a thread
     def alone(size: int, chain: Chain, seed: np.ndarray) -> tuple[Chain, Trace]:
-        return jax.device_get(kernel.advance(*shared, size, chain, seed))
+        return jax.device_get(kernel.advance(target, tuning, size, chain, seed))
 
     if not plan.vectorised:
         alone(0, chains[0], np.zeros(2, np.uint32))  # or each thread would compile its own
@@ -166,7 +166,7 @@ def _stage(
             seeds = rng.integers(2**32, size=(plan.chains, 2), dtype=np.uint32)
             if plan.vectorised:
                 found = jax.device_get(
-                    kernel.advance_together(*shared, size, _stack(chains), seeds)
+                    kernel.advance_together(target, tuning, size, _stack(chains), seeds)
                 )
             else:
                 found = _stack(list(pool.map(functools.partial(alone, size), chains, seeds)))

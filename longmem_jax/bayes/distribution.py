@@ -18,21 +18,22 @@ from longmem_jax.numerics.arrays import as_float, concrete, namespace
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
-from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.parameters import Parameters
 
 
-class GaussianSeries(Distribution):  # type: ignore[misc]
-    """`n` consecutive values of a Gaussian process, plus `loc`. The whole series is one event.
+class TimeSeries(Distribution):  # type: ignore[misc]
+    """`n` consecutive values of a process, plus `loc`. The whole series is one event.
 
     Leading axes of the parameters, of `loc` and of `observed` broadcast to the batch shape, so
-    `GaussianSeries(lm.ARFIMA(d=ds), n)` holds a series for each entry of `ds`.
+    `TimeSeries(lm.ARFIMA(d=ds), n)` holds a series for each entry of `ds`.
 
     Args:
         process: Any process. Where it is outside the method's region, or its grid is too coarse,
             `log_prob` is -inf.
         n: The length of the series, gaps included.
         loc: The mean: a number, or an array of shape (..., n) or (..., 1).
-        method: The likelihood behind `log_prob`. `sample` is exact whatever the method.
+        method: The likelihood behind `log_prob`, as in `lm.loglik`. `sample` is `lm.simulate`,
+            whatever the method.
         observed: True where a value was seen, of shape (..., n). The others are integrated out,
             and may be NaN. `sample` draws them too.
     """
@@ -47,13 +48,14 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
         n: int,
         *,
         loc: Any = 0.0,
-        method: str | Likelihood | None = "exact",
+        method: str | Likelihood | None = None,
         observed: Any = None,
         validate_args: bool | None = None,
     ) -> None:
         require_process(process)
         n = whole_number("n", n)
-        self.process, self.loc, self.method = process, as_float(loc), as_likelihood(method)
+        self.process, self.loc = process, as_float(loc)
+        self.method = None if method is None else as_likelihood(method)
         if self.loc.shape[-1:] not in ((), (1,), (n,)):
             raise DataError(
                 f"loc has shape {self.loc.shape}; give a number, (..., {n}) for a mean that "
@@ -81,8 +83,11 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
         known = concrete(observed)
         if known is not None and known.all():
             return None
+        if known is not None and not known.any(axis=-1).all():
+            raise DataError("observed is false everywhere in a series; leave that series out.")
         rows = None if known is None else known.reshape(-1, n)
-        self.method = self.method._for_gaps(None if rows is None else rows[rows.sum(1).argmin()])
+        sparsest = None if rows is None else rows[rows.sum(1).argmin()]
+        self.method = as_likelihood(self.method)._for_gaps(sparsest)
         return observed
 
     def _seen(self, n: int) -> Any:
@@ -99,7 +104,7 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
 
         leaves, structure = jax.tree.flatten(self.process)
         ranks = _ranks(self.process)
-        processes = structure.unflatten(map(flat, map(as_float, leaves), ranks))
+        processes = jax.tree.unflatten(structure, map(flat, map(as_float, leaves), ranks))
         found = jax.vmap(function)(processes, *(x if x is None else flat(x, 1) for x in series))
         return found.reshape(shape + found.shape[1:])
 
@@ -118,7 +123,8 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
             )
 
         def score(process: Process, y: Array, observed: Any) -> Array:
-            return loglik(process, y, self.method, observed=observed)
+            method = () if self.method is None else (self.method,)
+            return loglik(process, y, *method, observed=observed)
 
         shape = np.broadcast_shapes(self.batch_shape, value.shape[:-1])
         found = self._each(score, shape, as_float(value) - self.loc, self.observed)
@@ -139,7 +145,7 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
         if jnp.shape(mask)[-1:] == self.event_shape != self.batch_shape[-1:]:
             raise DataError(
                 "mask() leaves out whole series and cannot integrate a gap out; give the mask "
-                "as GaussianSeries(..., observed=mask)."
+                "as TimeSeries(..., observed=mask)."
             )
         return super().mask(mask)
 
@@ -156,19 +162,22 @@ class GaussianSeries(Distribution):  # type: ignore[misc]
 
 def require_process(process: Any) -> None:
     """Raise unless `process` is one, or a batch of them."""
-    if not isinstance(process, Process):
+    if not isinstance(process, Parameters):
         raise ModelError(
             f"Expected a process, such as lm.ARFIMA(d=0.3), but got {type(process).__name__}. "
             "Model strings are for lm.sample_posterior."
         )
 
 
-def _ranks(process: Process) -> list[int]:
+def _ranks(process: Parameters) -> list[int]:
     """Return how many axes each leaf has in a single process."""
-    if isinstance(process, Sum):
-        return [rank for part in process.parts for rank in _ranks(part)]
-    present = (field for field in process._fields() if getattr(process, field.name) is not None)
-    return [int(isinstance(field.default, tuple)) for field in present]
+    ranks = []
+    for field in process._fields():
+        parts = jax.tree.leaves(getattr(process, field.name), lambda x: isinstance(x, Parameters))
+        for part in parts:
+            vector = isinstance(field.default, tuple)
+            ranks += _ranks(part) if isinstance(part, Parameters) else [int(vector)]
+    return ranks
 
 
 def _batch_shapes(process: Process) -> list[tuple[int, ...]]:

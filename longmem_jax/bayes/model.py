@@ -10,7 +10,7 @@ import numpyro
 from jax import Array, lax
 from numpyro.distributions import Distribution, constraints
 
-from longmem_jax.bayes.distribution import GaussianSeries, require_process
+from longmem_jax.bayes.distribution import TimeSeries, require_process
 from longmem_jax.bayes.priors import Range, check_labels, least_squares, own
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.errors import DataError, ModelError, OptionError
@@ -82,8 +82,9 @@ def make_model(
                 numpyro.deterministic(label, value)
         beta = jnp.array([numpyro.sample(k, f.distribution) for k, f in factors.items()])
         loc = level + matrix[:, free] @ beta
-        series = GaussianSeries(drawn, len(y), loc=loc, method=likelihood, observed=~np.isnan(y))
-        numpyro.sample("y", series, obs=np.nan_to_num(y))
+        series = TimeSeries(drawn, len(y), loc=loc, method=likelihood, observed=~np.isnan(y))
+        with numpyro.handlers.scale(scale=1 / likelihood._variance_factor):  # 1, but for a taper
+            numpyro.sample("y", series, obs=np.nan_to_num(y))
 
     return model
 

@@ -3,7 +3,6 @@
 The search runs in NumPy on the compiled gradient, so it adds nothing to compile.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -151,9 +150,7 @@ def _climb(at: Evaluate, point: Point, hessian: np.ndarray, modes: list[Mode]) -
             break
         step /= max(1, np.abs(step).max())
         trials = (at(point.z + step / 2**i) for i in range(_HALVINGS))
-        better = next(
-            itertools.dropwhile(lambda p, old=point: p.energy >= old.energy, trials), None
-        )  # type: ignore[misc]
+        better = next((trial for trial in trials if trial.energy < point.energy), None)
         if better is None:
             break
         moved, turned, point = better.z - point.z, better.gradient - point.gradient, better

@@ -77,7 +77,7 @@ class ProcessPrior:
         """Return the log density of `u`, up to a constant."""
         process = self.process(u)
         values = process.params[~process._free(self.labels)]
-        total = sum(factor.log_prob(values[i]) for i, factor in enumerate(self.factors))
+        total: Scalar = sum(factor.log_prob(values[i]) for i, factor in enumerate(self.factors))
         total += sum(factor.log_slope(u[i]) for i, _, factor in self.alone)
         if self.coupled:
             moved = process._free(self.held)

@@ -116,7 +116,7 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
     terms = evaluator(target.method, target.sample.with_columns(columns))(process)
     # A taper makes neighbouring frequencies dependent, so each is worth less than one.
-    logdet, gram, nobs = (x / target.method._variance_factor for x in terms)
+    logdet, gram, nobs = (jnp.divide(x, target.method._variance_factor) for x in terms)
     misfit = gram[0, 0]
     if k > 1:
         root = cholesky(gram[1:, 1:] + target.precision)[1]
