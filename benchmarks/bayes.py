@@ -3,6 +3,10 @@
 NumPyro's own NUTS gets every help: it starts inside the posterior, with the posterior's covariance
 as its inverse mass, and its warm-up is not timed. `sample_posterior` is timed whole, with its
 search for the modes and its warm-up. Compilation is left out on both sides.
+
+The dense law has the same density as `TimeSeries`, so from one state NUTS takes the same path under
+both, which is checked. The dense chain therefore runs only its first few draws, and its time is
+the steps of the whole chain at the fastest pace that it showed.
 """
 
 import time
@@ -22,7 +26,7 @@ from longmem_jax.bayes.diagnostics import ess_bulk
 
 N = 1000
 PROCESS = lm.GEXP(c=[0.35], omega=[1.0], g=[0.5])
-_WARMUP, _DRAWS = 30, 200
+_WARMUP, _DRAWS, _DENSE_DRAWS = 100, 500, 8
 LONG = f"""
 y = np.asarray(lm.simulate(jax.random.key(0), lm.{PROCESS!r}, 32_000))
 lm.sample_posterior(y, "GEXP(1,1)", chains=1, warmup=10, draws=10)
@@ -35,10 +39,8 @@ def dense(process: lm.Process, n: int, loc: Any) -> Any:
     return dist.MultivariateNormal(loc * np.ones(n), process.acvf(n)[lags], validate_args=False)
 
 
-def by_numpyro(
-    law: Callable[..., Any], y: np.ndarray, priors: dict[str, Any], post: lm.Posterior
-) -> tuple[float, float]:
-    """Return the least effective sample size of one chain of plain NUTS, and its time."""
+def nuts(law: Callable[..., Any], y: np.ndarray, priors: dict[str, Any], post: lm.Posterior) -> Any:
+    """Return NumPyro's own kernel for the model with this law, and its first state."""
 
     def model() -> None:
         const, c, omega, g, sigma2 = (numpyro.sample(*site) for site in priors.items())
@@ -55,14 +57,30 @@ def by_numpyro(
         adapt_mass_matrix=False,
         init_strategy=init_to_value(values={k: np.median(x) for k, x in draws.items()}),
     )
-    state, step = kernel.init(jax.random.key(0), _WARMUP), jax.jit(kernel.sample)
-    for _ in range(_WARMUP):
-        state = jax.block_until_ready(step(state, (), {}))
-    began, kept = time.perf_counter(), []
-    for _ in range(_DRAWS):
-        state = step(state, (), {})
-        kept.append([float(state.z[k]) for k in labels])
-    return min(ess_bulk(x[None]) for x in np.transpose(kept)), time.perf_counter() - began
+    state = kernel.init(jax.random.key(0), _WARMUP)
+    return jax.jit(lambda state: kernel.sample(state, (), {})), state
+
+
+def chain(step: Any, state: Any, count: int) -> tuple[list[Any], np.ndarray]:
+    """Return the next states, and the time that each took."""
+    states, times = [state], [time.perf_counter()]
+    for _ in range(count):
+        states.append(jax.block_until_ready(step(states[-1])))
+        times.append(time.perf_counter())
+    return states[1:], np.diff(times)
+
+
+def by_numpyro(*problem: Any) -> tuple[float, float, float]:
+    """Return the least effective size of a chain, and its time with `TimeSeries` and if dense."""
+    step, state = nuts(lm.bayes.TimeSeries, *problem)
+    tuned = chain(step, state, _WARMUP)[0][-1]
+    states, times = chain(step, tuned, _DRAWS)
+    same, slow = chain(nuts(dense, *problem)[0], tuned, _DENSE_DRAWS)
+    draws, again = (np.array([list(s.z.values()) for s in x]) for x in (states, same))
+    np.testing.assert_allclose(again, draws[:_DENSE_DRAWS], atol=1e-6)
+    steps = np.array([state.num_steps for state in states])
+    ess = min(ess_bulk(x[None]) for x in draws.T)
+    return ess, times.sum(), steps.sum() * np.min(slow / steps[:_DENSE_DRAWS])
 
 
 def working_memory(n: int) -> int:
@@ -86,7 +104,8 @@ def run() -> Iterator[Row]:
     began = time.perf_counter()
     post = lm.sample_posterior(y, "GEXP(1,1)", priors=priors, chains=1)
     ours = post.summary()["ess_bulk"].min(), time.perf_counter() - began
-    plain, theirs = (by_numpyro(law, y, priors, post) for law in (lm.bayes.TimeSeries, dense))
+    size, fast, slow = by_numpyro(y, priors, post)
+    plain, theirs = (size, fast), (size, slow)
     for what, (ess, took) in {"`sample_posterior`": ours, "`TimeSeries` in NUTS": plain}.items():
         gain = ess / took / (theirs[0] / theirs[1])
         yield Row(
@@ -96,7 +115,7 @@ def run() -> Iterator[Row]:
             f"{ess:.0f} in {seconds(took)} / {theirs[0]:.0f} in {seconds(theirs[1])}",
         )
     for n in (16_000, 64_000, 256_000):
-        size = working_memory(n)
+        used = working_memory(n)
         what = f"Working memory of a gradient, n = {n:,}"
-        yield Row(what, f"{size / n:.0f} bytes a value", "", f"{size / 1e6:.3g} MB")
+        yield Row(what, f"{used / n:.0f} bytes a value", "", f"{used / 1e6:.3g} MB")
     yield peak_memory("A short run at n = 32,000, where one dense matrix is 8 GB", LONG, 2)

@@ -19,6 +19,7 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaussian import evaluator
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
@@ -127,7 +128,11 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     for i, factor in enumerate(target.factors):
         density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
     energy = (nobs * jnp.log(2 * jnp.pi) + logdet + misfit) / 2 - density
-    energy = jnp.where(target.method.valid(process), energy, jnp.inf)
+    valid = target.method.valid(process)
+    if process._grid_in_use() and not isinstance(target.method, Exact):
+        # This method may do without autocovariances, but the predictions from a draw need them.
+        valid &= jnp.isfinite(jax.lax.stop_gradient(process).acvf(1)[0])
+    energy = jnp.where(valid, energy, jnp.inf)
     return energy, (jnp.concatenate([beta, process.params]), misfit / nobs)
 
 

@@ -111,3 +111,10 @@ def test_frequencies_out_of_order_have_no_density():
     prior = posed(lm.GEXP([0.1, 0.1], [1.0, 2.0]))[0].prior
     assert np.isfinite(prior.log_density(np.array([0.0, 0.0, -0.3, 0.3, 0.0])))
     assert prior.log_density(np.array([0.0, 0.0, 0.3, -0.3, 0.0])) == -np.inf
+
+
+def test_a_method_without_autocovariances_keeps_to_what_the_grid_resolves():
+    target = posed(lm.GEXP([0.3], [1.0], grid=512), method=Whittle())[0]
+    for omega, resolved in ((1.0, True), (0.02, False)):
+        process = lm.GEXP([0.3], [omega], grid=512)
+        assert np.isfinite(evaluate(target, target.prior.unconstrain(process)).energy) == resolved
