@@ -43,6 +43,7 @@ from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
 
 if TYPE_CHECKING:
+    from longmem_jax import bayes
     from longmem_jax.api.bootstrap import Bootstrap
     from longmem_jax.api.comparisons import lr_test, score_test
     from longmem_jax.api.d_comparison import compare_d, plot_d
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from longmem_jax.api.fitting import fit
     from longmem_jax.api.hypotheses import HypothesisTest
     from longmem_jax.api.many import fit_many
+    from longmem_jax.api.posterior import Posterior
     from longmem_jax.api.predictions import PredictionResult
     from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.result import FitResult, load_result
@@ -62,6 +64,7 @@ if TYPE_CHECKING:
         sample_pacf,
         smoothed_periodogram,
     )
+    from longmem_jax.api.sampling import sample_posterior
     from longmem_jax.api.selection import select_order
     from longmem_jax.api.studies import monte_carlo
     from longmem_jax.api.study import Study, load_study
@@ -78,6 +81,7 @@ _LAZY = {
     "monte_carlo": "api.studies",
     "DEstimate": "api.d_result",
     "FitResult": "api.result",
+    "Posterior": "api.posterior",
     "PredictionResult": "api.predictions",
     "compare_d": "api.d_comparison",
     "estimate_d": "api.d_estimation",
@@ -88,6 +92,7 @@ _LAZY = {
     "select_order": "api.selection",
     "lo_test": "api.sample_statistics",
     "load_result": "api.result",
+    "sample_posterior": "api.sampling",
     "periodogram": "api.sample_statistics",
     "plot_d": "api.d_comparison",
     "sample_acf": "api.sample_statistics",
@@ -118,6 +123,7 @@ __all__ = [
     "MemoryLimitError",
     "ModelError",
     "OptionError",
+    "Posterior",
     "PrecisionWarning",
     "Prediction",
     "PredictionResult",
@@ -128,6 +134,7 @@ __all__ = [
     "Sum",
     "WhiteNoise",
     "backcast",
+    "bayes",
     "classical",
     "compare_d",
     "constraints",
@@ -158,6 +165,7 @@ __all__ = [
     "read_series",
     "sample_acf",
     "sample_pacf",
+    "sample_posterior",
     "score_test",
     "select_order",
     "semiparametric",
@@ -170,6 +178,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "bayes":
+        return importlib.import_module(f"{__name__}.bayes")
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from longmem_jax import __version__
-from longmem_jax.cli import cache, estimate_d, fit, forecast, monte_carlo, simulate
+from longmem_jax.cli import bayes, cache, estimate_d, fit, forecast, monte_carlo, simulate
 from longmem_jax.errors import LongmemError
 
 _COMMANDS = {
@@ -18,6 +18,7 @@ _COMMANDS = {
     "simulate": simulate,
     "estimate-d": estimate_d,
     "monte-carlo": monte_carlo,
+    "bayes": bayes,
 }
 
 

@@ -82,17 +82,23 @@ def add_fix_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that only `lm.fit` takes."""
+def add_design_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `design_options` reads."""
     add = parser.add_argument
     add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that only `lm.fit` takes."""
+    add_design_arguments(parser)
+    add = parser.add_argument
     add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
     add("--cov-type", choices=["hessian", "fisher", "robust"], help="(default: hessian)")
 
 
-def fitted(args: argparse.Namespace) -> "lm.FitResult":
-    """Return the fit that the arguments ask for."""
+def design_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return `model_options`, with the trend and the seasonal difference."""
     options = model_options(args)
     if args.seasonal_diff is not None:
         if options["diff"] == "auto":
@@ -101,8 +107,13 @@ def fitted(args: argparse.Namespace) -> "lm.FitResult":
             1: options["diff"],
             whole_number("--seasonal-diff", args.seasonal_diff, 2): 1,
         }
-    more = {"trend": args.trend or 0, "dist": args.dist or "normal", "cov_type": args.cov_type}
-    return lm.fit(series(args), **options, **more)
+    return options | {"trend": args.trend or 0}
+
+
+def fitted(args: argparse.Namespace) -> "lm.FitResult":
+    """Return the fit that the arguments ask for."""
+    options = design_options(args)
+    return lm.fit(series(args), **options, dist=args.dist or "normal", cov_type=args.cov_type)
 
 
 def series(args: argparse.Namespace) -> "pd.Series":
