@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from longmem_jax.api.data import as_numbers
 from longmem_jax.api.estimation import refitted
@@ -102,22 +103,40 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     return _chi_squared(2 * max(gain, 0), large.estimates - small.estimates)
 
 
+def _centre(record: Record, label: str) -> tuple[float, float]:
+    """Return an estimate, and its standard error or else a guess at it."""
+    free = [k for k in record.labels if k not in record.fixed]
+    place = record.labels.index(one_of("estimated parameter", label, free, ModelError))
+    centre, se = record.best.params[place], math.sqrt(record.cov[place, place])
+    return centre, se if se > 0 else 0.05 * max(abs(centre), 1)
+
+
+def _profiled(record: Record, label: str, value: float) -> float:
+    """Return the highest log-likelihood with one parameter held; NaN outside its region."""
+    try:
+        return refitted(record, fixed={label: float(value)}).best.llf
+    except ModelError:
+        return math.nan
+
+
+def profile(record: Record, label: str, values: Any) -> pd.Series:
+    """Return the profile log-likelihood, by default within four standard errors."""
+    centre, se = _centre(record, label)
+    given = centre + se * np.linspace(-4, 4, 41) if values is None else as_numbers("values", values)
+    index = pd.Index(given.ravel(), name=label)
+    return pd.Series([_profiled(record, label, value) for value in index], index, name="llf")
+
+
 def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, float]:
     """Return the values of one parameter that a likelihood-ratio test does not reject."""
     from scipy.optimize import brentq
 
-    free = [k for k in record.labels if k not in record.fixed]
-    place, z = (
-        record.labels.index(one_of("estimated parameter", label, free, ModelError)),
-        critical_value(alpha),
-    )
-    centre, se = record.best.params[place], math.sqrt(record.cov[place, place])
-    reach = z * se if se > 0 else 0.1 * max(abs(centre), 1)
+    (centre, se), z = _centre(record, label), critical_value(alpha)
+    reach = z * se
 
     def excess(value: float) -> float:
-        try:
-            drop = record.best.llf - refitted(record, fixed={label: float(value)}).best.llf
-        except ModelError:  # outside the region, whose edge then ends the interval
+        drop = record.best.llf - _profiled(record, label, value)
+        if math.isnan(drop):  # the edge of the region then ends the interval
             return 10 * z
         return math.sqrt(2 * max(drop, 0) / record.likelihood._variance_factor) - z
 

@@ -39,6 +39,9 @@ class Posterior:
             f"{self.divergences} divergent>"
         )
 
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(float_format="{:.5g}".format, border=0)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds the versioned form, so it outlives changes to the private classes.
         return _unpickle, stored.dumps(self._draws)

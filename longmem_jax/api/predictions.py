@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import operator
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -72,6 +73,21 @@ class PredictionResult:
 
     def __repr__(self) -> str:
         return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str:
+        return self.summary_frame().to_html(max_rows=20, border=0)
+
+    def plot(
+        self,
+        *,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the predictions in bands, with `history` values of the series; return the axes."""
+        from longmem_jax.api import prediction_plots
+
+        return prediction_plots.draw(self, levels, history, ax)
 
 
 def _stationary(record: Record) -> Record:

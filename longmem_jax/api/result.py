@@ -36,6 +36,9 @@ class FitResult:
         shown = ", ".join(f"{label}={value:.6g}" for label, value in self.params.items())
         return f"<FitResult {self.model} by {self.method}: {shown}, llf={self.llf:.4f}>"
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds the versioned format, so it outlives changes to the private classes.
         return _unpickle, (self.to_json(), storage.user_classes(self._record))
@@ -271,6 +274,22 @@ class FitResult:
     def wald_test(self, restrictions: Any, values: Any = None) -> HypothesisTest:
         """Test labels against values, as in {"d": 0.25}, or R params = values for a matrix R."""
         return hypotheses.wald(self._record, restrictions, values)
+
+    @in_float64
+    def profile(self, label: str = "d", values: Any = None) -> pd.Series:
+        """Return the highest log-likelihood with `label` held at each of `values`.
+
+        By default they span four standard errors each way. Outside the region it is NaN.
+        """
+        return hypotheses.profile(self._record, label, values)
+
+    def plot_profile(
+        self, label: str = "d", values: Any = None, *, alpha: float = 0.05, ax: Any = None
+    ) -> Any:
+        """Draw `profile`, with the height that bounds the 1 - alpha interval; return the axes."""
+        from longmem_jax.api import plots
+
+        return plots.profile(self.profile(label, values), self, alpha, ax)
 
     @in_float64
     def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:

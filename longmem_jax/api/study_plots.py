@@ -3,10 +3,10 @@
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from longmem_jax.api.drawing import axes
 from longmem_jax.errors import DataError, ModelError
 from longmem_jax.options import one_of
 
@@ -24,7 +24,7 @@ def distributions(study: "Study", label: str | None, ax: Axes | None) -> Axes:
     fits = study.estimates[study.estimates["converged"]].dropna(subset=label)
     if fits.empty:
         raise DataError("No fit of this study converged, so there is nothing to draw.")
-    ax = plt.subplots(figsize=(7, 4), layout="constrained")[1] if ax is None else ax
+    ax = axes(ax)
     bins = np.histogram_bin_edges(fits[label], int(np.clip(np.sqrt(study.reps), 8, 60)))
     for method, values in fits.groupby("method", sort=False)[label]:
         ax.hist(values, list(bins), density=True, histtype="step", linewidth=1.4, label=str(method))

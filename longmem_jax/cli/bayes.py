@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import longmem_jax as lm
-from longmem_jax.cli import shared
+from longmem_jax.cli import inputs, output, shared
 from longmem_jax.errors import OptionError
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import probability
@@ -14,7 +14,7 @@ _STYLES = {"sd": "{:.4g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
-    shared.add_data_arguments(parser)
+    inputs.add_arguments(parser)
     shared.add_model_arguments(parser)
     shared.add_design_arguments(parser)
     add = parser.add_argument
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="higher is slower, with fewer divergences (default: 0.8)",
     )
     add("--alpha", type=float, default=0.05, help="intervals cover 1 - ALPHA (default: 0.05)")
+    output.add_plot_argument(parser, "the spectrum with its credible band")
 
 
 @in_float64
@@ -57,18 +58,21 @@ def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     alpha = probability("--alpha", args.alpha)
     sizes = {name: getattr(args, name) for name in ("chains", "draws", "warmup", "seed")}
+    y, exog, _ = inputs.known_and_future(*inputs.table(args))
     post = lm.sample_posterior(
-        shared.series(args),
+        y,
+        exog=exog,
         **shared.design_options(args),
         **sizes,
         priors=_priors(args.prior),
         target_accept=args.target_accept,
     )
+    output.save_plot(args.plot, lambda fig: post.plot_spectrum(alpha=alpha, ax=fig.subplots()))
     table = post.summary(alpha)
     if args.json:
         fields = ("model", "method", "nobs", "fixed", "divergences", "converged")
         content = {name: getattr(post, name) for name in fields} | sizes
-        return shared.as_json(content | {"alpha": alpha, "summary": table.to_dict("index")})
+        return output.as_json(content | {"alpha": alpha, "summary": table.to_dict("index")})
     styles = {name: _STYLES.get(name, "{:.6g}").format for name in table.columns}
     lines = [
         f"{post.model} posterior, {post.method} likelihood, {post.nobs} observations",

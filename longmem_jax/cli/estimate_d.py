@@ -5,8 +5,9 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import longmem_jax as lm
-from longmem_jax.cli import shared
+from longmem_jax.cli import inputs, output
 from longmem_jax.errors import OptionError
+from longmem_jax.options import whole_number
 from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
 
@@ -19,7 +20,7 @@ _FOR_ONE_METHOD = ("mean", "trim", "lags", "keep")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
-    shared.add_data_arguments(parser)
+    inputs.add_arguments(parser)
     add = parser.add_argument
     add(
         "--method",
@@ -40,19 +41,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trim", type=int, metavar="K", help="robinson: leave out the lowest K frequencies")
     add("--lags", type=int, metavar="K", help="bartlett and lo: the length of the lag window")
     add("--keep", type=float, metavar="SHARE", help="lts: the share of points to fit")
-    add("--plot", metavar="FILE", help="also draw d against the bandwidth, to a .png, .pdf or .svg")
+    add("--diff", type=int, default=0, metavar="K", help="estimate d of the K-th differences")
+    output.add_plot_argument(parser, "d against the bandwidth")
 
 
 def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
-    shared.check_output(args.plot, args.file)
-    if args.plot is not None and not args.plot.lower().endswith((".png", ".pdf", ".svg")):
-        raise OptionError(f"--plot {args.plot} is no picture; end it with .png, .pdf or .svg.")
     names = ("regression", "period", "volatility", *_FOR_ONE_METHOD)
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     if "mean" in options:
         options["mean"] = _MEANS[args.mean]
-    y = shared.series(args)
+    y = inputs.table(args)[0]
+    for _ in range(min(whole_number("--diff", args.diff, 0), len(y))):
+        y = y.diff().iloc[1:]
     text, content = (_table if args.method == "all" else _single)(y, args, options)
     if args.method in ("lo", "all") and args.period is None:
         test = lm.lo_test(y, args.lags, volatility=args.volatility)
@@ -61,31 +62,21 @@ def run(args: argparse.Namespace) -> str:
             f"\nLo's test of d = 0: V = {test.statistic:.3f} with {test.lags} lags, "
             f"two-sided p = {test.pvalue:.3g}"
         )
-    return shared.as_json(content) if args.json else text
+    return output.as_json(content) if args.json else text
 
 
 def _single(
     y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
     result = lm.estimate_d(y, args.method, m=args.m, **options)
-    if args.plot is not None:
-        _save_plot(y, args, options)
+    # The estimate itself has given the warnings.
+    with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
+        output.save_plot(
+            args.plot, lambda fig: lm.plot_d(y, args.method, ax=fig.subplots(), **options)
+        )
     fields = ("method", "regression", "period", "volatility", "nobs", "m", "d", "se", "hurst")
     content = {name: getattr(result, name) for name in (*fields, "converged")}
     return result.summary(), content | {"conf_int": result.conf_int()}
-
-
-def _save_plot(y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    # The estimate itself has given the warnings.
-    with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
-        lm.plot_d(y, args.method, ax=figure.subplots(), **options)
-    try:
-        figure.savefig(args.plot, dpi=150)
-    except OSError as error:
-        raise OptionError(f"Cannot write {args.plot}: {error.strerror}. Choose another.") from None
 
 
 def _table(

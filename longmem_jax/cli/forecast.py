@@ -3,13 +3,12 @@
 import argparse
 
 import longmem_jax as lm
-from longmem_jax.cli import shared
+from longmem_jax.cli import inputs, output, shared
 from longmem_jax.errors import OptionError
 from longmem_jax.options import probability, whole_number
 
 _OF_A_FIT = (
-    "file",
-    "column",
+    "exog",
     "model",
     "method",
     "option",
@@ -25,27 +24,42 @@ _OF_A_FIT = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of this command."""
-    shared.add_data_arguments(parser)
+    inputs.add_arguments(parser)
     shared.add_model_arguments(parser)
     shared.add_fit_arguments(parser)
     add = parser.add_argument
-    add("--steps", type=int, default=10, metavar="H", help="how far to forecast (default: 10)")
+    add("--steps", type=int, metavar="H", help="how far (default: 10, or all future regressors)")
     add("--alpha", type=float, default=0.05, help="intervals cover 1 - ALPHA (default: 0.05)")
     add("--result", metavar="FILE", help="use a result saved by fit --save")
+    add("--future", metavar="FILE", help="future regressors, if not in the last rows of the file")
+    output.add_plot_argument(parser, "the forecasts as a fan")
 
 
 def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
-    steps, alpha = whole_number("--steps", args.steps), probability("--alpha", args.alpha)
+    steps = None if args.steps is None else whole_number("--steps", args.steps)
+    alpha, future = probability("--alpha", args.alpha), None
     if args.result is None:
-        result = shared.fitted(args)
-    elif any(getattr(args, name) is not None for name in _OF_A_FIT):
+        result, future = shared.fitted(args)
+    elif any(getattr(args, name) is not None for name in (*_OF_A_FIT, "file", "column", "log")):
         raise OptionError("--result holds its own data and model; leave out FILE and model flags.")
     else:
         result = lm.load_result(args.result)
-    table = result.get_forecast(steps).summary_frame(alpha)
+    if names := result._record.design.data.exog_names:
+        future = future if args.future is None else inputs.columns(args, args.future, names)
+        if future is None or len(future) < (steps or 1):
+            raise OptionError(
+                f"The forecasts need {steps or 'the'} future value(s) of {', '.join(names)}; add "
+                "rows with the series left empty to the end of FILE, or give --future FILE."
+            )
+        steps, future = steps or len(future), future.iloc[:steps].to_numpy()
+    elif args.future is not None:
+        raise OptionError("--future holds regressors, and the model has none; name them in --exog.")
+    found = result.get_forecast(steps or 10, exog=future)
+    table = found.summary_frame(alpha)
+    output.save_plot(args.plot, lambda fig: found.plot(levels=(0.5, 1 - alpha), ax=fig.subplots()))
     if not args.json:
-        return shared.as_csv(table)
+        return output.as_csv(table)
     times = table.index if table.index.dtype.kind in "iuf" else table.index.astype(str)
     about = {"model": result.model, "method": result.method, "alpha": alpha, "time": times.tolist()}
-    return shared.as_json(about | {str(name): x.to_numpy() for name, x in table.items()})
+    return output.as_json(about | {str(name): x.to_numpy() for name, x in table.items()})

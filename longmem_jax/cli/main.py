@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import os
 import sys
 import warnings
@@ -9,7 +10,17 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from longmem_jax import __version__
-from longmem_jax.cli import bayes, cache, estimate_d, fit, forecast, monte_carlo, simulate
+from longmem_jax.cli import (
+    bayes,
+    cache,
+    estimate_d,
+    fit,
+    forecast,
+    inputs,
+    monte_carlo,
+    output,
+    simulate,
+)
 from longmem_jax.errors import LongmemError
 
 _COMMANDS = {
@@ -17,8 +28,8 @@ _COMMANDS = {
     "forecast": forecast,
     "simulate": simulate,
     "estimate-d": estimate_d,
-    "monte-carlo": monte_carlo,
     "bayes": bayes,
+    "monte-carlo": monte_carlo,
 }
 
 
@@ -42,23 +53,20 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"longmem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
-
-
 def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    _say("warning", message)
+    output.say("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return 0, or 2 for bad input."""
-    args = _parser().parse_args(argv)
+    args = _parser().parse_args(inputs.with_codes_attached(sys.argv[1:] if argv is None else argv))
     try:
+        output.check_paths(args)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             print(_COMMANDS[args.command].run(args), flush=True)
     except LongmemError as error:
-        _say("error", error)
+        output.say("error", error)
         return 2
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -70,6 +78,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 def run() -> NoReturn:
     """Run as a process of its own, which may keep compiled programs on disk."""
     cache.enable()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit the terminal
+        sys.stdout.reconfigure(errors="replace")
     # Tracing makes millions of small objects; searching them for cycles is a fifth of the wait.
     gc.set_threshold(1_000_000)
     status = main()

@@ -7,7 +7,7 @@ import os
 import jax
 
 import longmem_jax as lm
-from longmem_jax.cli import shared
+from longmem_jax.cli import output, shared
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.registry import METHODS
 from longmem_jax.options import whole_number
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--devices", type=int, metavar="K", help="CPU devices (default: one for each core)")
     add("--checkpoint", metavar="FILE", help="keep finished batches here, and resume from it")
     add("--estimates", metavar="FILE", help="write every estimate to this CSV file")
+    output.add_plot_argument(parser, "the sampling distributions")
 
 
 def _method(text: str) -> object:
@@ -61,7 +62,6 @@ def run(args: argparse.Namespace) -> str:
     from longmem_jax.api.files import write_atomically
 
     _use_cores(args.devices)
-    shared.check_output(args.estimates, args.checkpoint)
     process, const = shared.true_process(args)
     if const:
         raise OptionError("A study draws series of mean zero; leave out --param const.")
@@ -82,9 +82,10 @@ def run(args: argparse.Namespace) -> str:
     )
     if args.estimates is not None:
         write_atomically(args.estimates, study.estimates.to_csv(index=False, lineterminator="\n"))
+    output.save_plot(args.plot, lambda fig: study.plot(ax=fig.subplots()))
     summary = study.summary()
     if not args.json:
         table = summary.to_string(float_format="{:.4f}".format, na_rep="")
         return f"{study._title()}\nFitted model: {study.model}\n\n{table}"
     about = {name: getattr(study, name) for name in ("model", "n", "reps", "seed")}
-    return shared.as_json(about | {"summary": summary.reset_index().to_dict("records")})
+    return output.as_json(about | {"summary": summary.reset_index().to_dict("records")})

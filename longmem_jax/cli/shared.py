@@ -1,19 +1,16 @@
-"""The arguments and the output that the commands have in common."""
+"""The arguments that name a model, which the commands have in common."""
 
 import argparse
 import dataclasses
 import json
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import longmem_jax as lm
+from longmem_jax.cli import inputs
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
 from longmem_jax.options import one_of, whole_number
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 DEFAULT_MODEL = "ARFIMA(0,d,0)"
 MEANS: dict[str, bool | str] = {"gls": True, "sample": "sample", "zero": False}
@@ -42,17 +39,6 @@ def by_label(pairs: list[tuple[str, float]] | None) -> dict[str, float]:
         if found.setdefault(label, value) is not value:
             raise OptionError(f"{label} is given twice; give it once.")
     return found
-
-
-def add_data_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that name a series."""
-    parser.add_argument(
-        "file",
-        nargs="?",
-        metavar="FILE",
-        help="a CSV file, or - for standard input (default: the bundled Nile minima)",
-    )
-    parser.add_argument("--column", metavar="NAME", help="the column that holds the series")
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -85,6 +71,7 @@ def add_fix_argument(parser: argparse.ArgumentParser) -> None:
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `design_options` reads."""
     add = parser.add_argument
+    add("--exog", action="append", metavar="NAME", help="columns of regressors, as in a,b")
     add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
 
@@ -110,21 +97,12 @@ def design_options(args: argparse.Namespace) -> dict[str, Any]:
     return options | {"trend": args.trend or 0}
 
 
-def fitted(args: argparse.Namespace) -> "lm.FitResult":
-    """Return the fit that the arguments ask for."""
+def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
+    """Return the fit that the arguments ask for, and any future regressors in its file."""
     options = design_options(args)
-    return lm.fit(series(args), **options, dist=args.dist or "normal", cov_type=args.cov_type)
-
-
-def series(args: argparse.Namespace) -> "pd.Series":
-    """Return the series that the arguments name."""
-    from longmem_jax.api.files import read_csv
-
-    if args.file is not None:
-        return read_csv(args.file, args.column)
-    if args.column is not None:
-        raise OptionError("--column needs a FILE; give one, or leave it out for the Nile minima.")
-    return lm.datasets.nile()
+    options.update(dist=args.dist or "normal", cov_type=args.cov_type)
+    y, exog, future = inputs.known_and_future(*inputs.table(args))
+    return lm.fit(y, exog=exog, **options), future
 
 
 def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None:
@@ -154,31 +132,6 @@ def model_options(args: argparse.Namespace) -> dict[str, Any]:
         "diff": args.diff or 0,
         "fixed": by_label(args.fix),
     }
-
-
-def as_json(content: dict[str, Any]) -> str:
-    """Return strict JSON, with null for NaN."""
-    from longmem_jax.api.storage import plain
-
-    return json.dumps(plain(content), allow_nan=False)
-
-
-def as_csv(table: "pd.DataFrame") -> str:
-    """Return a table as CSV, without the last line end."""
-    return table.to_csv(index_label=str(table.index.name or "time"), lineterminator="\n").rstrip(
-        "\n"
-    )
-
-
-def check_output(path: str | None, source: str | None) -> None:
-    """Refuse, before any work, an output path that has no folder or that is the input."""
-    if path is None:
-        return
-    target = Path(path).resolve()
-    if target.is_dir() or not target.parent.is_dir():
-        raise OptionError(f"Cannot write {path}: it is a folder, or lies in none. Choose another.")
-    if source is not None and target == Path(source).resolve():
-        raise OptionError(f"{path} is the input file; choose another name for the output.")
 
 
 def add_process_arguments(parser: argparse.ArgumentParser) -> None:

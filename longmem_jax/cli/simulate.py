@@ -1,11 +1,12 @@
 """Draw series from a model and print them as CSV."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
 import longmem_jax as lm
-from longmem_jax.cli import shared
+from longmem_jax.cli import output, shared
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import whole_number
@@ -20,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, default="auto", help="the algorithm (default: auto)")
     add("--kind", choices=KINDS, default="stationary", help="I and II allow d of 0.5 and more")
     add("--nu", type=float, help="draw Student-t innovations with NU degrees of freedom")
+    output.add_plot_argument(parser, "the first ten series")
+
+
+def _draw(ax: Any, values: np.ndarray, model: str) -> None:
+    ax.plot(np.arange(1, values.shape[1] + 1), values.T, linewidth=0.7)
+    ax.set(title=model, xlabel="time", ylabel="value")
 
 
 @in_float64
@@ -44,9 +51,10 @@ def run(args: argparse.Namespace) -> str:
         innovations=law,
     )
     values = const + np.asarray(draws)
+    output.save_plot(args.plot, lambda fig: _draw(fig.subplots(), values[:10], args.model))
     if args.json:
         params = {"const": const} | dict(zip(process.param_names, process.params, strict=True))
         about = {"model": describe(process, {}), "params": params, "n": n, "seed": args.seed}
-        return shared.as_json(about | {"series": values})
+        return output.as_json(about | {"series": values})
     names = ["value"] if reps == 1 else [f"value{i + 1}" for i in range(reps)]
-    return shared.as_csv(pd.DataFrame(values.T, pd.RangeIndex(1, n + 1), names))
+    return output.as_csv(pd.DataFrame(values.T, pd.RangeIndex(1, n + 1), names))

@@ -11,7 +11,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
-from longmem_jax.api.files import read_csv
 from longmem_jax.cli.main import main
 
 NILE = lm.datasets.nile()
@@ -91,21 +90,53 @@ def test_help_and_version(run):
         assert "--json" in run(command, "--help")[1]
 
 
+@pytest.mark.filterwarnings("default")
+def test_a_messy_file_gives_the_result_of_the_clean_one(run, tmp_path):
+    y = NILE.mask(NILE.index.isin([700, 701, 900]))
+    rows = y.drop(900).fillna(-99.99).iloc[::-1].rename("=Pegel")
+    text = "Nil bei Roda\n\n" + rows.to_csv(sep=";", decimal=",")
+    (tmp_path / "y.csv").write_bytes(text.replace("year", "=1+1").encode("utf-16"))
+    flags = ("y.csv", "--na-values", "-999", "-99.99", "--log")
+    status, out, err = run("fit", *flags, "--json")
+    assert (status, json.loads(out)["params"]) == (0, lm.fit(np.log(y)).params.to_dict())
+    assert err == "longmem: note: 3 of 663 values are missing, 1 of them absent times.\n"
+    assert run("forecast", *flags)[1].startswith("'=1+1,mean,")
+    status, _, err = run("fit", "y.csv", "--log")
+    assert status == 2 and "--na-values -99.99" in err and "needs positive values" in err
+
+
+def test_regressors_and_their_future(run):
+    wave = pd.Series(np.cos(np.arange(666) / 3), pd.RangeIndex(622, 1288, name="year"))
+    pd.DataFrame({"nile": NILE, "wave": wave}).drop(700).to_csv("y.csv")
+    res = lm.fit(NILE.drop(700), exog=wave.drop(700).iloc[:-3].rename("wave"))
+    wanted = res.forecast(3, exog=wave.iloc[-3:].to_numpy())
+    found = run("forecast", "y.csv", "--exog", "WAVE", "--json")[1]
+    assert_allclose(json.loads(found)["mean"], wanted)
+    assert "need 4 future value(s)" in run("forecast", "y.csv", "--exog", "wave", "--steps", "4")[2]
+    run("fit", "y.csv", "--exog", "wave", "--save", "fit.json")
+    wave.iloc[-3:].rename("wave").to_csv("future.csv")
+    assert run("forecast", "--result", "fit.json", "--future", "future.csv", "--json")[1] == found
+
+
+def test_estimate_d_takes_differences(run):
+    NILE.cumsum().to_csv("walk.csv")
+    found = json.loads(run("estimate-d", "walk.csv", "--diff", "1", "--json")[1])
+    assert_allclose(found["d"], lm.estimate_d(NILE.iloc[1:]).d)
+
+
 @pytest.mark.parametrize(
-    ("text", "values", "index"),
+    "line",
     [
-        ("1\n2.5\nNA\n4e1\n", [1, 2.5, np.nan, 40], [0, 1, 2, 3]),
-        ("\ufefflevel\r\n1\r\n2\r\n\r\n", [1, 2], [0, 1]),
-        ("1901,5\n1902,\n1903,7\n", [5, np.nan, 7], [1901, 1902, 1903]),
-        ('"","x"\n"1",5\n"2",6\n', [5, 6], [1, 2]),
-        ("when,x\n2000-01,5\n2000-02,6\n", [5, 6], pd.to_datetime(["2000-01", "2000-02"])),
+        "fit",
+        "forecast",
+        "simulate --model ARFIMA(0,0.3,0) -n 16",
+        "monte-carlo --model ARFIMA(0,0.3,0) -n 64 --reps 20 --method gph",
     ],
 )
-def test_plain_csv(tmp_path, text, values, index):
-    (tmp_path / "y.csv").write_bytes(text.encode())
-    series = read_csv(tmp_path / "y.csv")
-    assert_allclose(series, values)
-    assert list(series.index) == list(index)
+def test_each_command_draws(run, tmp_path, line):
+    assert run(*line.split(), "--plot", "p.PNG")[0] == 0
+    assert [path.read_bytes()[:4] for path in tmp_path.iterdir()] == [b"\x89PNG"]
+    assert "no picture" in run(*line.split(), "--plot", "p.doc")[2]
 
 
 @pytest.mark.parametrize(
@@ -114,9 +145,9 @@ def test_plain_csv(tmp_path, text, values, index):
         ("", ["fit", "absent.csv"], "Cannot read absent.csv"),
         ("", ["fit", "y.csv"], "is empty"),
         ("time,x\n", ["fit", "y.csv"], "no values"),
-        ("time,x\n1,2\n2,abc\n", ["fit", "y.csv"], "line 3: 'abc'"),
-        ("time,x\n1,2\n2,3,5\n", ["fit", "y.csv"], "line 3: 3 cells"),
-        ("x\n1\n\n2\n", ["fit", "y.csv"], "line 3 is blank"),
+        ("time,x\n1,2\n2,abc\n3,1\n", ["fit", "y.csv"], "line 3: 'abc'"),
+        ("time,x\n1,2\n2,3,5\n3,1\n", ["fit", "y.csv"], "line 3: 3 cells"),
+        ("", ["fit", "--sheet", "a"], "need a FILE"),
         ("a,b\n1.5,2\n", ["fit", "y.csv"], "--column"),
         ("a,b\n1.5,2\n", ["fit", "y.csv", "--column", "c"], "Unknown column 'c'"),
         ("x\n1\n", ["fit", "y.csv", "--save", "y.csv"], "is the input file"),

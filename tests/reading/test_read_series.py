@@ -79,6 +79,7 @@ def test_files_as_people_save_them(name):
     [
         ("1\n2.5\nNA\n4e1\n.\n", [1, 2.5, NAN, 40, NAN]),
         ("March 2024\n\nx\n7\n2\n9\n", [7, 2, 9]),
+        ('A title\n""\nx\n7\n2\n9\n', [7, 2, 9]),
         ("NA\n7\n2\n", [NAN, 7, 2]),
         ('x\n1\n""\n5\n#N/A\n', [1, NAN, 5, NAN]),
         ("level\n11,57\n10,88\n19,5\n", [11.57, 10.88, 19.5]),

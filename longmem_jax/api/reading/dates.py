@@ -111,7 +111,7 @@ def assemble(found: Sequence[Parts], swapped: bool = False) -> pd.DatetimeIndex:
     """Return the dates, with NaT for any that the calendar lacks."""
     year, month, day, seconds, swappable, zoned = np.array(found, float).T
     swap = (swappable > 0) & swapped
-    month, day = np.where(swap, day, month).astype(int), np.where(swap, month, day).astype(int)
+    month, day = np.asarray(np.where(swap, [day, month], [month, day]), int)
     year = _centuries(year) if year.max() < 100 else year.astype(int)
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")

@@ -104,12 +104,10 @@ def find_table(
     key = (timed or valued or [0])[0]
     dated = bool(timed) and width > 1
 
-    def is_data(cells: list[str]) -> bool:
-        gap = not dated and all(codes.covers(x) or is_number(x) for x in cells)
-        first = is_number if kinds[key] in ("number", "count") else is_datum
-        return first(_at(cells, key)) or (gap and len(cells) == width)
-
-    start = next((i for i, (_, cells) in enumerate(filled) if is_data(cells)), 0)
+    holds = is_number if kinds[key] in ("number", "count") else is_datum
+    start = next((i for i, (_, cells) in enumerate(filled) if holds(_at(cells, key))), 0)
+    while start and not dated and _starts_with_gap(filled[start - 1][1], width, codes):
+        start -= 1
     start = _after_metadata(filled, start, width, key)
     stop = len(filled)
     while dated and stop > start + 1 and _is_footer(filled[stop - 1], key, source):
@@ -126,6 +124,10 @@ def find_table(
             stacklevel=2,
         )
     return Table(body, kinds, header)
+
+
+def _starts_with_gap(cells: list[str], width: int, codes: Codes) -> bool:
+    return len(cells) == width and all(codes.covers(x) or is_number(x) for x in cells)
 
 
 def _after_metadata(rows: list[Row], start: int, width: int, key: int) -> int:

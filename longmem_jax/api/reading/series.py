@@ -102,7 +102,7 @@ def read_frame(
     lines, notation = [line for line, _ in table.rows], Notation(source, separator, decimal, codes)
     values = np.column_stack([notation.column(table.cells(j), lines) for j in places])
     names = [table.header[j] or None if table.header else None for j in places]
-    frame = pd.DataFrame(values, columns=pd.Index(names, object))
+    frame = pd.DataFrame(values, columns=pd.Index(np.array(names, object), dtype=np.dtype(object)))
     if timed and time is not False:
         frame = _on_times(frame, table, timed, Clock(source, lines, dayfirst))
     frame.attrs = {"gaps": int(frame.iloc[:, 0].isna().sum()), "absent": len(frame) - len(lines)}

@@ -82,7 +82,7 @@ class Clock(NamedTuple):
         orders = [False, True] if self.dayfirst is None else [not self.dayfirst]
         readings = sorted((dates.assemble(found, swap) for swap in orders), key=_irregularity)
         best = readings[0]
-        self._require(~best.isna(), cells)
+        self._require(np.asarray(best.notna()), cells)
         if not best.equals(readings[-1]) and _irregularity(best) == _irregularity(readings[-1]):
             example = cells[int(np.argmax(best != readings[-1]))]
             raise DataError(
@@ -133,8 +133,8 @@ class Clock(NamedTuple):
             self._require((found[unit] % 1 == 0) & (np.abs(found[unit]) < 10**4), shown)
         month = 3 * found["quarter"] - 2 if "quarter" in found else found["month"]
         split = zip(found["year"], month, found["day"], 3600 * found["hour"], strict=True)
-        joined = dates.assemble([dates.Parts(*row) for row in split])
-        self._require(~joined.isna(), shown)
+        joined = dates.assemble([dates.Parts(int(y), int(m), int(d), s) for y, m, d, s in split])
+        self._require(np.asarray(joined.notna()), shown)
         return joined
 
     def order(self, times: pd.Index) -> slice:
@@ -154,7 +154,7 @@ class Clock(NamedTuple):
 def _irregularity(times: pd.DatetimeIndex) -> tuple[int, int, float]:
     """Count the impossible dates, then those out of order, then those absent."""
     if times.hasnans:
-        return int(times.isna().sum()), 0, 0
+        return int(np.sum(times.isna())), 0, 0
     disorder = int(min(np.sum(times[1:] <= times[:-1]), np.sum(times[1:] >= times[:-1])))
     try:
         return 0, disorder, len(index.regular(times.sort_values())) - len(times)

@@ -1,0 +1,116 @@
+"""The arguments that name a series, and reading it."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+import longmem_jax as lm
+from longmem_jax.cli import output
+from longmem_jax.errors import DataError, OptionError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OF_A_FILE = ("column", "na_values", "time", "dayfirst", "decimal", "sep", "encoding", "sheet")
+_CODE = re.compile(r"[-\u2212+]?[\d.,]+([eE][+-]?\d+)?(,.*)?")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that name a series."""
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a text table or xlsx, or - for standard input (default: the bundled Nile minima)",
+    )
+    group = parser.add_argument_group("reading the file")
+    add, order = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--column", metavar="NAME", help="the heading of the series, or its position from 1")
+    add("--log", action="store_const", const=True, help="take natural logarithms")
+    add("--na-values", action="append", metavar="CODE", help="codes for a gap, such as -99.99")
+    add("--time", metavar="NAME", help="the heading of the times, or none to ignore them")
+    order("--day-first", dest="dayfirst", action="store_const", const=True, help="31/01/2024")
+    order("--month-first", dest="dayfirst", action="store_const", const=False, help="01/31/2024")
+    add("--decimal", metavar="MARK", help="the decimal mark, . or ,")
+    add("--sep", metavar="CHAR", help="the separator: a character, tab, space or none")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+
+
+def with_codes_attached(argv: Sequence[str]) -> list[str]:
+    """Let --na-values take several numbers, negative ones too, which argparse takes for flags."""
+    found: list[str] = []
+    for word in argv:
+        if found[-1:] == ["--na-values"] and not word.startswith("--"):
+            found[-1] += f"={word}"
+        elif found and found[-1].startswith("--na-values=") and _CODE.fullmatch(word):
+            found.append(f"--na-values={word}")
+        else:
+            found.append(word)
+    return found
+
+
+def _listed(flags: list[str] | None) -> list[str]:
+    """Split lists such as a,b, but not a number with a decimal comma."""
+    return [
+        piece
+        for flag in flags or []
+        for piece in ([flag] if re.fullmatch(r"-?\d+,\d{1,2}", flag) else flag.split(","))
+    ]
+
+
+def columns(args: argparse.Namespace, path: str, names: Sequence[str | None]) -> "pd.DataFrame":
+    """Return the named columns of a file, read as the arguments say."""
+    from longmem_jax.api.reading.series import read_frame
+
+    options: dict[str, Any] = {name: getattr(args, name) for name in _OF_A_FILE[3:]}
+    time = True if args.time is None else args.time.lower() != "none" and args.time
+    return read_frame(path, names, na_values=_listed(args.na_values), time=time, **options)
+
+
+def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
+    """Return the series that the arguments name and its regressors, and report any gaps."""
+    regressors = _listed(getattr(args, "exog", None))
+    if args.file is None:
+        if regressors or any(getattr(args, name) is not None for name in _OF_A_FILE):
+            raise OptionError(
+                "--column and the other flags that read a file need a FILE; give one, or leave "
+                "them out for the Nile minima."
+            )
+        y, exog = lm.datasets.nile(), None
+    else:
+        frame = columns(args, args.file, [args.column, *regressors])
+        y, exog = frame.iloc[:, 0], frame.iloc[:, 1:] if regressors else None
+        if exog is not None and y.name in exog:
+            raise OptionError(f"{y.name!r} is the series itself; leave it out of --exog.")
+        if gaps := frame.attrs["gaps"]:
+            absent = frame.attrs["absent"]
+            dates = f", {absent:,} of them absent times" if absent else ""
+            output.say("note", f"{gaps:,} of {len(y):,} values are missing{dates}.")
+    return _logarithms(y) if args.log else y, exog
+
+
+def _logarithms(y: "pd.Series") -> "pd.Series":
+    if len(bad := y[y <= 0]):
+        raise DataError(
+            f"--log needs positive values, but the series is {bad.iloc[0]:g} at {bad.index[0]}; "
+            "leave it out, or mark codes for gaps with --na-values."
+        )
+    return y.transform(np.log).rename(f"log {y.name or 'y'}")
+
+
+def known_and_future(
+    y: "pd.Series", exog: "pd.DataFrame | None"
+) -> tuple["pd.Series", "pd.DataFrame | None", "pd.DataFrame | None"]:
+    """Set apart the rows after the last value of the series: they hold future regressors."""
+    if exog is None:
+        return y, None, None
+    end = len(y) - int(np.argmax(y.notna().to_numpy()[::-1]))
+    # At an absent time the regressors are unknown too; `fit` puts such rows back as gaps.
+    kept = np.flatnonzero((y.notna() | exog.notna().all(axis=1)).to_numpy()[:end])
+    if y.index.dtype.kind == "i" and y.index.name is None and len(kept) < end:
+        kept = np.arange(end)
+    return y.iloc[kept], exog.iloc[kept], exog.iloc[end:] if end < len(y) else None
