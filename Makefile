@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark replication notebooks clean
+.PHONY: demo test test-all lint benchmark replication notebooks site clean
 
 demo: $(VENV)/.base
 	$(BIN)/longmem fit
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: $(VENV)/.test
+	$(BIN)/pytest -q -n 2
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -25,8 +28,11 @@ notebooks: $(VENV)/.notebooks
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
+site: $(VENV)/.site
+	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/site
+
 clean:
-	rm -rf $(VENV) dist .pytest_cache .mypy_cache .ruff_cache .hypothesis
+	rm -rf $(VENV) build dist .pytest_cache .mypy_cache .ruff_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

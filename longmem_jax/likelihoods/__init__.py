@@ -1,6 +1,6 @@
 """Ways to score data under a process. Each is a frozen, hashable dataclass of its options."""
 
-from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.base import Likelihood, Sample, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
@@ -26,7 +26,9 @@ __all__ = [
     "HaslettRaftery",
     "Kalman",
     "Likelihood",
+    "Sample",
     "Superfast",
+    "Terms",
     "TruncatedAR",
     "TruncatedMA",
     "Whittle",

@@ -1,0 +1,16 @@
+"""Sphinx settings. The source is the top of the repository, so links work on the site and in it."""
+
+project = html_title = "longmem-jax"
+root_doc = "docs/contents"
+include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_extra_path = ["index.html"]
+html_show_copyright = False
+
+myst_heading_anchors = 3
+nb_execution_mode = "off"
+default_role = "code"
+autodoc_default_options = {"members": True}
+autodoc_typehints = "none"
+napoleon_use_ivar = True
