@@ -25,9 +25,9 @@ def distributions(study: "Study", label: str | None, ax: Axes | None) -> Axes:
     if fits.empty:
         raise DataError("No fit of this study converged, so there is nothing to draw.")
     ax = axes(ax)
-    bins = np.histogram_bin_edges(fits[label], int(np.clip(np.sqrt(study.reps), 8, 60)))
+    bins = int(np.clip(0.7 * np.sqrt(study.reps), 8, 60))
     for method, values in fits.groupby("method", sort=False)[label]:
-        ax.hist(values, list(bins), density=True, histtype="step", linewidth=1.4, label=str(method))
+        ax.hist(values, bins, density=True, histtype="step", linewidth=1.4, label=str(method))
     for true in rows["true"].dropna()[:1]:
         ax.axvline(true, color="black", linewidth=1, label="true value")
         for sd in rows["fisher_sd"].dropna()[:1]:

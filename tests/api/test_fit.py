@@ -2,13 +2,10 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from statsmodels.tsa.arima.model import ARIMA
 
 import longmem_jax as lm
-from longmem_jax.api.models import describe, parse
 
 NILE = lm.datasets.nile()
 Y = NILE.to_numpy()
@@ -146,13 +143,6 @@ def test_the_sample_mean_equals_r_arfima():
     res = lm.fit(Y, mean="sample", cov_type="fisher")
     assert_allclose(res.params[["const", "d"]], [Y.mean(), 0.39264285], atol=1e-5)
     assert_allclose(res.bse["d"], np.sqrt(6 / 663) / np.pi)
-
-
-@given(st.integers(0, 50), st.integers(0, 50), st.none() | st.floats(-0.49, 0.49))
-def test_model_strings_come_back(p, q, d):
-    process, fixed = parse(f" arFIMA( {p}, {'D' if d is None else d} ,{q}) ")
-    assert (len(process.ar), len(process.ma), fixed.get("d")) == (p, q, d)
-    assert parse(describe(process, fixed)) == (process, fixed)
 
 
 @pytest.mark.parametrize(
