@@ -1,12 +1,19 @@
 """What all pictures have in common."""
 
+import io
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from longmem_jax.api.files import write_atomically
 
 DATA, MODEL = "C0", "C3"
+SIZE = (8.0, 4.5)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -15,7 +22,15 @@ def axes(ax: Axes | None) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=(8, 4.5), layout="constrained").add_subplot()
+    return plt.figure(figsize=SIZE, layout="constrained").add_subplot()
+
+
+def save(path: str, draw: Callable[[Figure], object], size: tuple[float, float]) -> None:
+    """Write what `draw` puts on a figure, in the format that `path` ends with."""
+    figure, content = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(figure)
+    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=150)
+    write_atomically(path, content.getvalue())
 
 
 def literal(name: object, default: str) -> str:

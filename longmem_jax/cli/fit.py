@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> str:
     result, _ = shared.fitted(args)
     if args.save is not None:
         result.to_json(args.save)
-    output.save_plot(args.plot, lambda fig: result.plot_diagnostics(fig=fig), (10, 7))
+    output.save_plot(args.plot, lambda fig: result.plot_diagnostics(fig=fig), tall=True)
     if not args.json:
         return result.summary()
     fields = ("model", "method", "nobs", "params", "bse", "llf", "aic", "bic", "converged")

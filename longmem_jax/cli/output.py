@@ -1,7 +1,6 @@
 """What the commands print and write."""
 
 import argparse
-import io
 import json
 import sys
 from collections.abc import Callable
@@ -12,7 +11,6 @@ from longmem_jax.errors import OptionError
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _PICTURES = (".png", ".pdf", ".svg")
 _READ = ("file", "result", "future")
@@ -66,17 +64,9 @@ def check_paths(args: argparse.Namespace) -> None:
         taken.add(target)
 
 
-def save_plot(
-    path: str | None, draw: Callable[["Figure"], object], size: tuple[float, float] = (8, 4.5)
-) -> None:
+def save_plot(path: str | None, draw: Callable[[Any], object], tall: bool = False) -> None:
     """Write what `draw` puts on a figure to `path`, if there is one."""
-    if path is None:
-        return
-    from matplotlib.figure import Figure
+    if path is not None:
+        from longmem_jax.api import drawing
 
-    from longmem_jax.api.files import write_atomically
-
-    figure, content = Figure(figsize=size, layout="constrained"), io.BytesIO()
-    draw(figure)
-    figure.savefig(content, format=Path(path).suffix[1:].lower(), dpi=150)
-    write_atomically(path, content.getvalue())
+        drawing.save(path, draw, (10, 7) if tall else drawing.SIZE)
