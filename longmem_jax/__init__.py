@@ -7,7 +7,7 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods, semiparametric
+from longmem_jax import datasets, likelihoods, semiparametric, volatility
 from longmem_jax.api.fractional import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -40,6 +40,7 @@ from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
+from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
 
 if TYPE_CHECKING:
     from longmem_jax.api.bootstrap import Bootstrap
@@ -63,10 +64,13 @@ if TYPE_CHECKING:
     from longmem_jax.api.selection import select_order
     from longmem_jax.api.studies import monte_carlo
     from longmem_jax.api.study import Study, load_study
+    from longmem_jax.api.volatility_result import VolatilityForecast, VolatilityResult
 
 __version__ = "0.1.0"
 
 _LAZY = {
+    "VolatilityForecast": "api.volatility_result",
+    "VolatilityResult": "api.volatility_result",
     "Bootstrap": "api.bootstrap",
     "Study": "api.study",
     "fisher_study": "api.fisher_study",
@@ -94,10 +98,18 @@ _LAZY = {
 
 __all__ = [
     "ARFIMA",
+    "ARFIMAGARCH",
     "FEXP",
     "FGN",
+    "FIEGARCH",
+    "FIGARCH",
+    "GARCH",
     "GARMA",
     "GEXP",
+    "LARCH",
+    "LMARCH",
+    "LMSV",
+    "NLMA",
     "SARFIMA",
     "SFEXP",
     "Bootstrap",
@@ -122,6 +134,8 @@ __all__ = [
     "Status",
     "Study",
     "Sum",
+    "VolatilityForecast",
+    "VolatilityResult",
     "WhiteNoise",
     "backcast",
     "classical",
@@ -161,6 +175,7 @@ __all__ = [
     "smoothed_periodogram",
     "smoothed_states",
     "student_t",
+    "volatility",
 ]
 
 

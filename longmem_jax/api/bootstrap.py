@@ -17,7 +17,7 @@ from longmem_jax.inference import outcomes
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.inference.replication import Fitted, Resampling
 from longmem_jax.options import one_of, probability, whole_number
-from longmem_jax.processes.base import prepared
+from longmem_jax.processes.base import prepared_model
 
 _FEWEST = 19  # the smallest number whose extremes make a 90% interval
 _TOLERATED = 0.05
@@ -106,7 +106,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     from_zero = best.nu is not None or not (best.process.in_region() or record.likelihood._spectral)
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
     nu = None if best.nu is None else np.asarray(best.nu)
-    fitted = Fitted(seed_words(seed), prepared(best.process), sample, nu)  # type: ignore[arg-type]
+    fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, nu)  # type: ignore[arg-type]
     resampling = Resampling(len(design.y), problem, kind, "nu" not in fixed)
     with jax.threefry_partitionable(True):
         found = outcomes.unpacked(batching.table(resampling, fitted, sample.size, reps))

@@ -26,6 +26,7 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.options import one_of
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.white_noise import WhiteNoise
+from longmem_jax.volatility.base import Model
 
 _FIRST_NU = 8.0
 
@@ -58,6 +59,10 @@ def posed(
     design: Design, process: Process, values: Mapping[str, float], options: Options
 ) -> tuple[Sample, Problem]:
     """Check that the model can be fitted; return its data and its problem in the pure layer."""
+    if isinstance(process, Model):
+        from longmem_jax.api import volatility_estimation
+
+        return volatility_estimation.posed(design, process, values, options)
     likelihood, extra = options.likelihood, ("nu",) * (options.dist == "t")
     identification.check(design, process, values, describe(process, values), extra)
     estimates = len(design.labels + process.param_names + extra) - len(values)
@@ -77,6 +82,10 @@ def estimated(
     design: Design, process: Process, values: dict[str, float], options: Options
 ) -> Record:
     """Fit, without warning of doubts. `values` holds everything that is fixed."""
+    if isinstance(process, Model):
+        from longmem_jax.api import volatility_estimation
+
+        return volatility_estimation.estimated(design, process, values, options)
     if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
         process = process._ordered()
     sample, problem = posed(design, process, values, options)

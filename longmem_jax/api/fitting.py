@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from longmem_jax.api import selection
+from longmem_jax.api import selection, volatility_estimation
 from longmem_jax.api.data import as_data
 from longmem_jax.api.design import as_design
 from longmem_jax.api.estimation import as_options, estimated
@@ -11,10 +11,13 @@ from longmem_jax.api.models import as_model
 from longmem_jax.api.record import Record
 from longmem_jax.api.result import FitResult
 from longmem_jax.api.summary import warn_of_doubts
+from longmem_jax.api.volatility_result import VolatilityResult
 from longmem_jax.inference.mle import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import Model
 
 _MOST_AUTOMATIC_DIFFERENCES = 3
 
@@ -22,7 +25,7 @@ _MOST_AUTOMATIC_DIFFERENCES = 3
 @in_float64
 def fit(
     y: Any,
-    model: str | Process = "ARFIMA(0,d,0)",
+    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -41,7 +44,8 @@ def fit(
             date absent from a regular index, is a missing value.
         model: A string such as "ARFIMA(1,d,1)", where a number in place of d fixes it; "auto",
             for the best order of `select_order`; or a process, which gives the order and one of
-            the starts.
+            the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of its own for
+            `method` and `cov_type`, and gives a `VolatilityResult`.
         method: A name or an object from `lm.likelihoods`; "exact" by default, "css" for dist="t".
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
             mean, and False takes it to be zero.
@@ -59,9 +63,16 @@ def fit(
         ConvergenceWarning: The search did not settle at a maximum.
         BoundaryWarning: An estimate lies at the edge of its region.
     """
-    options = as_options(method, mean, dist, cov_type, max_steps)
     automatic = isinstance(model, str) and model.strip().lower() == "auto"
     process, values = as_model("ARFIMA(0,d,0)" if automatic else model, fixed)
+    if isinstance(process, Model):
+        given = {"method": method, "mean": mean, "exog": exog, "trend": trend, "diff": diff}
+        found = volatility_estimation.fit(
+            y, process, values, **given, dist=dist, cov_type=cov_type, max_steps=max_steps
+        )
+        warn_of_doubts(found)
+        return VolatilityResult(found)
+    options = as_options(method, mean, dist, cov_type, max_steps)
     if isinstance(model, Process) and not values:
         process._check(ceiling=options.likelihood._ceiling)
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"

@@ -28,11 +28,14 @@ def _chi_squared(statistic: float, df: int) -> HypothesisTest:
     return HypothesisTest(float(statistic), float(chdtrc(df, statistic)), df)
 
 
-def ljung_box(record: Record, z: np.ndarray, lags: int | None) -> HypothesisTest:
+def ljung_box(
+    record: Record, z: np.ndarray, lags: int | None, fitted: int | None = None
+) -> HypothesisTest:
     """Test the standardised innovations `z` for autocorrelation. Gaps lower the count of pairs."""
     process, seen = record.best.process, ~np.isnan(z)
-    fitted = sum(label not in record.fixed for label in process.param_names)
-    fitted = max(fitted - int(process._variances().any() and "sigma2" not in record.fixed), 0)
+    if fitted is None:
+        fitted = sum(label not in record.fixed for label in process.param_names)
+        fitted = max(fitted - int(process._variances().any() and "sigma2" not in record.fixed), 0)
     n = int(seen.sum())
     lags = (
         max(min(20, n // 5), fitted + 1) if lags is None else whole_number("lags", lags, fitted + 1)

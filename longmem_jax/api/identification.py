@@ -9,6 +9,8 @@ from longmem_jax.errors import DataError, ModelError
 from longmem_jax.options import one_of
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Frequencies
+from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.volatility import VolatilityModel
 
 _EPS = np.finfo(float).eps
 _WIDEST_SCALE = 1e70  # the covariance of sigma2 holds the fourth power of the scale
@@ -21,7 +23,7 @@ def needed(estimates: int) -> int:
 
 def check(
     design: Design,
-    process: Process,
+    process: Process | VolatilityModel,
     fixed: Mapping[str, float],
     model: str,
     extra: tuple[str, ...] = (),
@@ -53,7 +55,7 @@ def check(
     _check_variation(design, fixed)
 
 
-def _check_ascending(process: Process, fixed: Mapping[str, float]) -> None:
+def _check_ascending(process: Parameters, fixed: Mapping[str, float]) -> None:
     """Raise unless fixed frequencies leave room for the free ones between them."""
     for labels, constraint in process._blocks():
         given = [fixed[label] for label in labels if label in fixed]

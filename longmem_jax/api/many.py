@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api import volatility_estimation
 from longmem_jax.api.batching import Batching, as_batching
 from longmem_jax.api.data import as_data, as_numbers
 from longmem_jax.api.design import Design, as_design
@@ -27,6 +28,8 @@ from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import Model
 
 _SHOWN = 5
 
@@ -43,7 +46,7 @@ class _Member:
 @in_float64
 def fit_many(
     series: Any,
-    model: str | Process = "ARFIMA(0,d,0)",
+    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -71,9 +74,10 @@ def fit_many(
         BoundaryWarning: Some estimates lie at the edge of their region.
     """
     batching = as_batching(batch_size, memory_budget, progress)
-    options = as_options(method, mean, "normal", None, MAX_STEPS)
     process, values = as_model(model, fixed)
-    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
+    volatile = isinstance(process, Model)
+    options = as_options(None if volatile else method, mean, "normal", None, MAX_STEPS)
+    if not volatile and not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
         process = process._ordered()
     names, listed = _listed(series, axis)
     blank = as_design(as_data([0.0]), diff, mean, trend)
@@ -85,11 +89,15 @@ def fit_many(
         try:
             design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
             rows[row]["nobs"] = design.nobs
+            if volatile:  # one by one, through the programs that series of one size share
+                outcome = volatility_estimation.outcome(design, process, values, method)
+                rows[row] |= _row(design, labels, values, outcome)
+                continue
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)
         except (DataError, OptionError) as error:
             rows[row] |= {"at_boundary": False, "status": str(error)}
-    if not groups:
+    if not groups and not any("llf" in row for row in rows):
         raise DataError(f"No series can be fitted. The first, {names[0]!r}: {rows[0]['status']}")
     for members in groups.values():
         found = _fit_group(members, batching)

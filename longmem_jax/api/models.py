@@ -15,6 +15,7 @@ from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
 from longmem_jax.processes.fgn import FGN
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.volatility import VolatilityModel
 from longmem_jax.processes.white_noise import WhiteNoise
 
 MAX_ORDER = 50
@@ -40,10 +41,10 @@ _FORMS: dict[type[Process], tuple[str, str]] = {
 _SLOT = re.compile(r"\{(\w+)\}")
 
 
-def as_model(model: Any, fixed: Any) -> tuple[Process, dict[str, float]]:
-    """Return the process that `model` stands for, and every fixed value by label."""
+def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
+    """Return the process or volatility model that `model` stands for, and its fixed values."""
     held: dict[str, float]
-    if isinstance(model, Process):
+    if isinstance(model, Process | VolatilityModel):
         process, held = model.with_params(np.asarray(model.params)), {}
     elif isinstance(model, str):
         process, held = parse(model)
@@ -66,9 +67,13 @@ def as_model(model: Any, fixed: Any) -> tuple[Process, dict[str, float]]:
     return process, held
 
 
-def parse(text: str) -> tuple[Process, dict[str, float]]:
+def parse(text: str) -> tuple[Any, dict[str, float]]:
     """Return a neutral process of the named form, and the values that the string fixes."""
+    from longmem_jax.api import volatility_models
+
     compact = re.sub(r"\s*([(),\[\]+])\s*", r"\1", " ".join(text.split()))
+    if found := volatility_models.parse(compact, text):
+        return found
     terms = re.split(r"\+(?![^(]*\))", compact)
     if len(terms) > MAX_PARTS:
         raise ModelError(f"The model {text!r} has {len(terms)} parts; give at most {MAX_PARTS}.")
@@ -80,7 +85,9 @@ def parse(text: str) -> tuple[Process, dict[str, float]]:
     return total, {prefix + k: x for prefix, (_, fixed) in prefixed for k, x in fixed.items()}
 
 
-def _parse_part(term: str, text: str) -> tuple[Process, dict[str, float]]:
+def _parse_part(term: str, text: str) -> tuple[Any, dict[str, float]]:
+    from longmem_jax.api.volatility_models import EXAMPLES
+
     for kind, (template, _) in _FORMS.items():
         pattern = "".join(
             _slot_pattern(piece) if i % 2 else re.escape(piece)
@@ -89,16 +96,14 @@ def _parse_part(term: str, text: str) -> tuple[Process, dict[str, float]]:
         if match := re.fullmatch(pattern, re.sub("(?i)^white ?(?=noise)", "", term), re.IGNORECASE):
             return _build(kind, match.groupdict(), text)
     examples = ", ".join(example for _, example in _FORMS.values())
-    raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}.")
+    raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}, {EXAMPLES}.")
 
 
 def _slot_pattern(name: str) -> str:
     return "(?P<ends>(?:,a)?(?:,b)?)" if name == "ends" else rf"(?P<{name}>[^(),\[\]]*)"
 
 
-def _build(
-    kind: type[Process], slots: dict[str, str], text: str
-) -> tuple[Process, dict[str, float]]:
+def _build(kind: type[Process], slots: dict[str, str], text: str) -> tuple[Any, dict[str, float]]:
     vectors = {field.name for field in kind._fields() if isinstance(field.default, tuple)}
     arguments: dict[str, Any] = {}
     fixed = {}
@@ -139,8 +144,12 @@ def _number(given: str, name: str, text: str) -> float:
     return value
 
 
-def describe(process: Process, fixed: Mapping[str, float]) -> str:
+def describe(process: Process | VolatilityModel, fixed: Mapping[str, float]) -> str:
     """Return the model string of `process`; the name of its class if it has none."""
+    if isinstance(process, VolatilityModel):
+        from longmem_jax.api import volatility_models
+
+        return volatility_models.describe(process, fixed)
     if isinstance(process, Sum):
         return "+".join(
             describe(part, {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed})

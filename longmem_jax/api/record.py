@@ -9,6 +9,7 @@ from longmem_jax.api.design import Design
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.base import Process
+from longmem_jax.volatility.base import Startup
 
 
 class Maximum(NamedTuple):
@@ -42,11 +43,14 @@ class Record:
     cov: np.ndarray
     status: Status
     steps: int
+    startup: Startup | None = None
+    """What a volatility model took from the data before its search."""
 
     @property
     def labels(self) -> list[str]:
         """The label of each parameter."""
-        return [*self.design.labels, *self.best.process.param_names, *["nu"] * (self.dist == "t")]
+        extra = ["nu"] * (self.best.nu is not None)
+        return [*self.design.labels, *self.best.process.param_names, *extra]
 
     @property
     def estimates(self) -> int:

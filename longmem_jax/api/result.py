@@ -333,7 +333,10 @@ class FitResult:
 
 def load_result(source: str | os.PathLike[str]) -> FitResult:
     """Read what `FitResult.to_json` wrote, from its text or the path of its file."""
-    return FitResult(storage.loads(source))
+    from longmem_jax.api.volatility_result import VolatilityResult
+
+    record = storage.loads(source)
+    return FitResult(record) if record.startup is None else VolatilityResult(record)
 
 
 def _unpickle(text: str, classes: object) -> FitResult:

@@ -1,6 +1,7 @@
 """Forecasts from each origin in turn, as new values arrive."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,9 @@ from longmem_jax.api.record import Record
 from longmem_jax.api.summary import warn_of_doubts
 
 
-def rolling_forecast(record: Record, data: Data, steps: int, every: int) -> pd.DataFrame:
+def rolling_forecast(
+    record: Record, data: Data, steps: int, every: int, predict: Any = predictions.ahead
+) -> pd.DataFrame:
     """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
     first, n, labels = len(record.design.data.y), len(data.y), data.labels
     tables = []
@@ -23,7 +26,7 @@ def rolling_forecast(record: Record, data: Data, steps: int, every: int) -> pd.D
             warn_of_doubts(record)
         now = dataclasses.replace(record, design=dataclasses.replace(record.design, data=past))
         ahead = slice(known, min(known + steps, n))
-        mean, std = predictions.ahead(now, data.exog[ahead])
+        mean, std = predict(now, data.exog[ahead])
         horizon = np.arange(1, len(mean) + 1)
         times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
         tables.append(pd.DataFrame(times | {"mean": mean, "mean_se": std, "actual": data.y[ahead]}))

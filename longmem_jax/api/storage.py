@@ -23,7 +23,8 @@ from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS
-from longmem_jax.processes.base import Process
+from longmem_jax.processes.parameters import Parameters
+from longmem_jax.volatility.base import OPENING, Model, Startup
 
 FORMAT = "longmem-jax fit result"
 VERSION = 1
@@ -34,7 +35,7 @@ _MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {}  # from each old version t
 
 def plain(value: Any) -> Any:
     """Return `value` as strict JSON data, with null for NaN and the infinities."""
-    if isinstance(value, Process):
+    if isinstance(value, Parameters):
         arguments = {name: plain(x) for name, x in value._arguments().items()}
         return {"type": _name(type(value)), "arguments": arguments}
     if isinstance(value, np.ndarray | np.generic):
@@ -77,6 +78,8 @@ def dumps(record: Record) -> str:
             ],
         },
     }
+    if record.startup is not None:
+        content["startup"] = record.startup._asdict()
     return json.dumps(plain(content), allow_nan=False)
 
 
@@ -145,11 +148,17 @@ def _record(content: _Json) -> Record:
         cov=np.array(content["cov"], float),
         status=Status[content["status"]],
         steps=content["steps"],
+        startup=_startup(content["startup"]) if isinstance(best.process, Model) else None,
     )
     k = len(record.labels)
     if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):
         raise ValueError("its parts have different sizes")
     return record
+
+
+def _startup(stored: _Json) -> Startup:
+    opening = np.array(stored["opening"], float).reshape(OPENING)
+    return Startup(opening, np.array(float(stored["variance"])))  # type: ignore[arg-type]
 
 
 def _name(kind: type) -> str:
@@ -163,9 +172,9 @@ def _subclasses(kind: Any) -> Iterator[Any]:
         yield from _subclasses(child)
 
 
-def _process(stored: _Json) -> Process:
+def _process(stored: _Json) -> Any:
     # Classes are looked up, never imported, so that reading a file runs no code that it names.
-    for kind in _subclasses(Process):
+    for kind in _subclasses(Parameters):
         if _name(kind) == stored["type"]:
             given = stored["arguments"].items()
             return kind(**{name: _argument(value) for name, value in given})
@@ -190,9 +199,11 @@ def _likelihood(stored: _Json) -> Likelihood:
 def user_classes(record: Record) -> list[type]:
     """Return the classes from outside the package that reading `record` back will need."""
     process = record.best.process
-    parts = jax.tree.leaves(process, lambda x: isinstance(x, Process) and x is not process)
+    parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
-        type(x) for x in (record.likelihood, process, *parts) if isinstance(x, Process | Likelihood)
+        type(x)
+        for x in (record.likelihood, process, *parts)
+        if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]
 

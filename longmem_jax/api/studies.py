@@ -19,13 +19,14 @@ from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import Innovations
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.volatility import VolatilityModel
 
 _TOLERATED_FAILURES = 0.05
 
 
 @in_float64
 def monte_carlo(
-    process: Process | str,
+    process: Process | VolatilityModel | str,
     n: int,
     reps: int,
     *,
@@ -35,7 +36,7 @@ def monte_carlo(
     seed: int = 0,
     batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    model: Process | str | None = None,
+    model: Process | VolatilityModel | str | None = None,
     fixed: Mapping[str, float] | Iterable[str] | None = None,
     kind: str = "stationary",
     innovations: Innovations | None = None,

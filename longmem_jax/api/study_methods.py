@@ -13,10 +13,11 @@ from longmem_jax.inference.replication import Own
 from longmem_jax.likelihoods import registry
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.options import one_of
+from longmem_jax.processes.volatility import VolatilityModel
 from longmem_jax.semiparametric import methods as semiparametric
 
 
-def as_methods(given: Any, gaps: int) -> dict[str, Likelihood | Own]:
+def as_methods(given: Any, gaps: int, model: Any = None) -> dict[str, Likelihood | Own]:
     """Return each method under the name that it has in the tables."""
     if isinstance(given, Mapping):
         names, listed = [str(name) for name in given], list(given.values())
@@ -24,7 +25,7 @@ def as_methods(given: Any, gaps: int) -> dict[str, Likelihood | Own]:
         names, listed = [], list(given) if isinstance(given, list | tuple) else [given]
     if not listed:
         raise OptionError("methods is empty; give at least one, such as ['exact'].")
-    methods = [_method(method, gaps) for method in listed]
+    methods = [_method(method, gaps, model) for method in listed]
     if not names:
         short = [_name(*pair) for pair in zip(listed, methods, strict=True)]
         names = [
@@ -39,9 +40,11 @@ def as_methods(given: Any, gaps: int) -> dict[str, Likelihood | Own]:
     return dict(zip(names, methods, strict=True))
 
 
-def _method(given: Any, gaps: int) -> Likelihood | Own:
+def _method(given: Any, gaps: int, model: Any) -> Likelihood | Own:
     if callable(given) and not isinstance(given, type):
         return Own(given)
+    if isinstance(model, VolatilityModel) and str(given).lower() not in semiparametric.METHODS:
+        return model._as_likelihood(given)
     if given is None or isinstance(given, Likelihood):
         return registry.as_likelihood(given)
     known = [*registry.METHODS, *semiparametric.METHODS]

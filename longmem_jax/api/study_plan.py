@@ -19,7 +19,8 @@ from longmem_jax.inference.replication import GENERATOR, Own, Replication, Truth
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.options import whole_number
-from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.base import Process, prepared_model
+from longmem_jax.volatility.base import Model
 
 _Json = dict[str, Any]
 _SAME_LAGS = 64
@@ -76,7 +77,7 @@ def as_plan(
     start, values = _start(process, model, fixed)
     pose(start, Exact(), mean, values, MAX_STEPS)
     mean = mean if isinstance(mean, str) else bool(mean)
-    named = study_methods.as_methods(methods, gaps)
+    named = study_methods.as_methods(methods, gaps, start)
 
     law = Own(innovations) if callable(innovations) else innovations
     drawing = Replication(n, (), gaps, mean, tuple(values), kind, law)
@@ -105,14 +106,14 @@ def as_plan(
     header = {"settings": settings, "model": describe(start, values), "methods": described}
     return Plan(
         dataclasses.replace(drawing, methods=tuple(ready)),
-        truth._replace(process=prepared(process), start=prepared(start)),
+        truth._replace(process=prepared_model(process), start=prepared_model(start)),
         storage.plain(header | {"process": repr(process)}),
     )
 
 
 def _true_process(given: Any) -> Process:
     if not isinstance(given, str):
-        prepared(given)
+        prepared_model(given)
         return as_model(given, None)[0]
     process, values = as_model(given, None)
     if absent := [k for k in process.param_names if k not in values and "sigma2" not in k]:
@@ -128,6 +129,8 @@ def _by_label(process: Process) -> dict[str, float]:
 
 
 def _memory(process: Process) -> dict[str, float]:
+    if isinstance(process, Model):
+        return {"d": float(process._linear()._zero_memory())}
     return {"d": float(process._zero_memory())}
 
 
@@ -136,7 +139,8 @@ def _start(process: Process, model: Any, fixed: Any) -> tuple[Process, dict[str,
     by_name = isinstance(fixed, str | list | tuple)
     start, values = as_model(process if model is None else model, None if by_name else fixed)
     if isinstance(model, str):
-        known = _memory(process) | _by_label(process)
+        mixed = isinstance(start, Model) != isinstance(process, Model)
+        known = {} if mixed else _memory(process) | _by_label(process)
         near = start.with_params({k: x for k, x in known.items() if k in start.param_names})
         start = near if near.in_region() else start
     if by_name:
@@ -144,7 +148,7 @@ def _start(process: Process, model: Any, fixed: Any) -> tuple[Process, dict[str,
         values = {label: _by_label(start)[label] for label in held} | values
     start = start.with_params(values)
     if values and not start.in_region() and process.in_region():
-        start = feasible(start, tuple(values))
+        start = start if isinstance(start, Model) else feasible(start, tuple(values))
     return start, values
 
 
@@ -160,7 +164,10 @@ def _checked(
             f"{reason if n < shortest else f'{least} observed values'}; raise n."
         )
     start._check(ceiling=method._ceiling)
-    start._encode(replication.fixed, method._ceiling)  # raises if the frequencies do not ascend
+    if not isinstance(start, Model):
+        start._encode(replication.fixed, method._ceiling)  # raises unless the frequencies ascend
+    elif gaps and not start._takes_gaps:
+        raise start._no_gaps()
     observed = np.arange(n) >= gaps
     method._check_length(observed, least)
     return method._for_gaps(observed) if gaps else method
@@ -170,6 +177,9 @@ def _targets(
     process: Process, start: Process, fixed: Mapping[str, float], nobs: int
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the true value of each label, and its sd by Gamma(theta) if the model is right."""
+    if isinstance(start, Model) or isinstance(process, Model):
+        alike = type(start) is type(process)
+        return {"const": 0.0} | (_by_label(process) if alike else {}), {}
     right = start == process or (
         bool(start.in_region() and process.in_region())
         and np.allclose(start.acvf(_SAME_LAGS), process.acvf(_SAME_LAGS), 1e-9, 0)

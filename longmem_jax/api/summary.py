@@ -4,7 +4,8 @@ import dataclasses
 import html
 import textwrap
 import warnings
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.inference.student import nu_at_edge
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.conditional import Conditional
 
 if TYPE_CHECKING:
     from longmem_jax.api.result import FitResult
@@ -53,6 +56,9 @@ def doubts(record: Record) -> list[LongmemWarning]:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
     process, ceiling = record.best.process, record.likelihood._ceiling
     near = dict(zip(process.param_names, process._near_edge(ceiling), strict=True))
+    if isinstance(process, Model) and record.startup is not None:
+        gone = np.array(process.param_names)[process._vanished(record.startup.variance)]
+        near |= dict.fromkeys(gone.tolist(), True)
     for (labels, constraint), values in process._split(ceiling):
         edge = [
             f"{label} = {value:.5g}"
@@ -83,30 +89,37 @@ def warn_of_doubts(record: Record) -> None:
         warnings.warn(doubt, stacklevel=4)
 
 
-def _checks(result: "FitResult") -> list[str]:
+def _checks(result: "FitResult", more: Mapping[str, Any]) -> list[str]:
     """Return the lines of the tests on the innovations, unless those would take long."""
-    if result.nobs > _LONGEST_CHECKED and type(result.process) is not ARFIMA:
+    quick = type(result.process) is ARFIMA or isinstance(result.process, Conditional)
+    if result.nobs > _LONGEST_CHECKED and not quick:
         return ["For tests on the innovations, call ljung_box() and jarque_bera()."]
     try:
-        tests = {"Ljung-Box": result.ljung_box(), "Jarque-Bera": result.jarque_bera()}
+        tests = {"Ljung-Box": result.ljung_box(), **{name: test() for name, test in more.items()}}
+        tests["Jarque-Bera"] = result.jarque_bera()
     except LongmemError as error:
         return textwrap.wrap(f"The innovations were not tested: {error}", _WIDTH)
     return [
         f"{name + ':':<14}{found.statistic:.2f} on {found.df} df, p = {found.pvalue:.3f}"
         for name, found in tests.items()
-        if name == "Ljung-Box" or result.dist == "normal"
+        if name != "Jarque-Bera" or result.dist == "normal"
     ]
 
 
-def summarise(result: "FitResult", alpha: float) -> Summary:
-    """Return the text of `FitResult.summary`."""
+def summarise(
+    result: "FitResult",
+    alpha: float,
+    tests: Mapping[str, Any] | None = None,
+    notes: Sequence[str] = (),
+) -> Summary:
+    """Return the text of `FitResult.summary`, with further `tests` by name and `notes`."""
     record = result._record
     table = _table(result, alpha)
     width = max(_WIDTH, *map(len, table))
     name = record.design.data.name
     lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
-    lines += ["-" * width, *table, "-" * width, *_checks(result), "=" * width]
-    for note in [*_notes(result), *(f"Warning: {doubt}" for doubt in doubts(record))]:
+    lines += ["-" * width, *table, "-" * width, *_checks(result, tests or {}), "=" * width]
+    for note in [*_notes(result), *notes, *(f"Warning: {doubt}" for doubt in doubts(record))]:
         lines += textwrap.wrap(note, width)
     if record.others:
         others = result.modes.iloc[1 : 1 + _MODES_SHOWN]

@@ -15,7 +15,7 @@ PROXIES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log-squared": lambda r: 2 * np.log(np.abs(r)),
 }
 _ROUNDING = 1e-14
-_PRICE_CORRELATION = 0.9
+PRICE_CORRELATION = 0.9
 
 
 def volatility_of(panel: Panel, volatility: str | None) -> tuple[Panel, list[LongmemWarning]]:
@@ -43,6 +43,6 @@ def volatility_of(panel: Panel, volatility: str | None) -> tuple[Panel, list[Lon
             f"volatility needs returns, but {panel.who(row)} looks like prices: its first "
             f"autocorrelation is {correlation[row]:.2f}. Give the differences of their logarithms."
         )
-        for row in np.flatnonzero(correlation > _PRICE_CORRELATION)[:1]
+        for row in np.flatnonzero(correlation > PRICE_CORRELATION)[:1]
     ]
     return dataclasses.replace(panel, values=proxy(returns)), doubts

@@ -43,7 +43,10 @@ def run(args: argparse.Namespace) -> str:
         raise OptionError("--result holds its own data and model; leave out FILE and model flags.")
     else:
         result = lm.load_result(args.result)
-    table = result.get_forecast(steps).summary_frame(alpha)
+    found = result.get_forecast(steps)
+    table = found.summary_frame(alpha)
+    if isinstance(found, lm.VolatilityForecast):
+        table = table.assign(variance=found.variance, value_at_risk=found.value_at_risk(alpha))
     if not args.json:
         return shared.as_csv(table)
     times = table.index if table.index.dtype.kind in "iuf" else table.index.astype(str)

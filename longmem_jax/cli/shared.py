@@ -11,6 +11,7 @@ from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.volatility.conditional import Quasi
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +89,11 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
     add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
-    add("--cov-type", choices=["hessian", "fisher", "robust"], help="(default: hessian)")
+    add(
+        "--cov-type",
+        choices=["hessian", "fisher", "robust"],
+        help="(default: hessian; robust for volatility)",
+    )
 
 
 def fitted(args: argparse.Namespace) -> "lm.FitResult":
@@ -120,7 +125,7 @@ def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None
     """Return the method that --method and --option give."""
     if name is None and not options:
         return None
-    method = as_likelihood(name)
+    method = Quasi() if str(name).lower() == Quasi.name else as_likelihood(name)
     fields = [field.name for field in dataclasses.fields(method)]
     for option in options or []:
         key, _, text = option.partition("=")

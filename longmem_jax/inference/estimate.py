@@ -1,6 +1,6 @@
 """From the end of a search to estimates and their covariance."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,8 @@ _POLISH = 1e5  # a last Newton step is trusted up to this many times the stoppin
 class MLEResult(NamedTuple):
     """A maximum of the likelihood. It is a pytree, so it comes out of `jit` and `vmap`."""
 
-    process: Process
+    process: Any
+    """The fitted process, or volatility model."""
     beta: Array
     """The mean, if there is one, then the coefficient of each regressor."""
     loglik: Array

@@ -17,12 +17,14 @@ from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.volatility import VolatilityModel
 
 MAX_STEPS = 500
 
 
 def mle(
-    start: Process,
+    start: Process | VolatilityModel,
     y: Any,
     method: str | Likelihood | None = None,
     *,
@@ -49,21 +51,30 @@ def mle(
         fixed: The labels of the parameters that keep their value in `start`.
         max_steps: The most evaluations of the likelihood to spend.
     """
+    if isinstance(start, VolatilityModel):
+        return start._mle(
+            y, method, mean=mean, exog=exog, observed=observed, fixed=fixed, max_steps=max_steps
+        )
     sample, chosen = as_sample(y, observed, as_likelihood(method))
     ready, problem = prepared(start), pose(start, chosen, mean, fixed, max_steps)
     if not is_traced(start) and start.in_region():
         start.to_unconstrained(problem.fixed)  # raises if the frequencies do not ascend
-    if exog is not None:
-        regressors = as_float(exog)
-        if regressors.ndim not in (1, 2) or len(regressors) != sample.size:
-            raise DataError(f"exog has shape {regressors.shape}; give ({sample.size}, k).")
-        rows = regressors.reshape(sample.size, -1).T
-        sample = sample.with_columns(jnp.concatenate([sample.columns, rows]))
-    return solve(ready, sample, problem)
+    return solve(ready, with_regressors(sample, exog), problem)
+
+
+def with_regressors(sample: Sample, exog: Any) -> Sample:
+    """Return `sample` with a further column for each regressor."""
+    if exog is None:
+        return sample
+    regressors = as_float(exog)
+    if regressors.ndim not in (1, 2) or len(regressors) != sample.size:
+        raise DataError(f"exog has shape {regressors.shape}; give ({sample.size}, k).")
+    rows = regressors.reshape(sample.size, -1).T
+    return sample.with_columns(jnp.concatenate([sample.columns, rows]))
 
 
 def pose(
-    start: Process, method: Likelihood, mean: bool | str, fixed: Iterable[str], max_steps: int
+    start: Parameters, method: Likelihood, mean: bool | str, fixed: Iterable[str], max_steps: int
 ) -> Problem:
     """Check the options of a fit, and gather them."""
     kind: Mean

@@ -17,6 +17,7 @@ from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.numerics.arrays import padded
 from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.volatility import VolatilityModel
 
 GENERATOR = "threefry2x32"
 
@@ -104,6 +105,8 @@ class Resampling:
         law = None if nu is None else student_t(nu)  # type: ignore[arg-type]
         y = simulate(_keys(key, number)[0], process, self.n, kind=self.kind, innovations=law)
         sample = sample.with_columns(jnp.asarray(sample.columns).at[0].set(padded(y, sample.size)))
+        if isinstance(process, VolatilityModel):
+            return outcomes.of_fit(process._solve(sample, self.problem)).packed()
         found = solve(process, sample, self.problem)
         if nu is None:
             return outcomes.of_fit(found).packed()

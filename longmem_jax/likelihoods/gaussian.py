@@ -15,10 +15,11 @@ from longmem_jax.numerics.arrays import as_float
 from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
 from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.volatility import VolatilityModel
 
 
 def loglik(
-    process: Process,
+    process: Process | VolatilityModel,
     y: Any,
     method: str | Likelihood = "exact",
     *,
@@ -34,6 +35,8 @@ def loglik(
         observed: True where a value was seen; the others may be NaN.
         nu: The degrees of freedom of Student-t innovations, for the method "css".
     """
+    if isinstance(process, VolatilityModel):
+        return process._loglik(y, method, observed, nu)
     sample, chosen = as_sample(y, observed, as_likelihood(method))
     if nu is not None:
         if not isinstance(chosen, CSS):

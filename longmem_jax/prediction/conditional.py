@@ -18,6 +18,7 @@ from longmem_jax.numerics.programs import program
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.volatility import VolatilityModel
 
 
 class Prediction(NamedTuple):
@@ -27,12 +28,16 @@ class Prediction(NamedTuple):
     std: Array
 
 
-def forecast(process: Process, y: Any, steps: int, *, observed: Any = None) -> Prediction:
+def forecast(
+    process: Process | VolatilityModel, y: Any, steps: int, *, observed: Any = None
+) -> Prediction:
     """Return the best predictions of the next `steps` values from the finite past `y`.
 
     `observed` is true where a value was seen. A process outside its region raises if it is
     concrete, and gives NaN if it is traced.
     """
+    if isinstance(process, VolatilityModel):
+        return process._forecast(y, steps, observed)
     ready, steps = prepared(process), whole_number("steps", steps)
     process._check()
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)

@@ -15,6 +15,7 @@ from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.numerics.programs import program
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.volatility import VolatilityModel
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
 KINDS = ("stationary", "I", "II")
@@ -25,7 +26,7 @@ _CEILING = 3.5
 
 def simulate(
     key: Array,
-    process: Process,
+    process: Process | VolatilityModel,
     n: int,
     *,
     shape: Sequence[int] | int = (),
@@ -57,11 +58,15 @@ def simulate(
         whole_number("shape", size, 0)
         for size in (shape if isinstance(shape, Sequence) else [shape])
     )
-    count, ready = math.prod(batch), prepared(process)
     if innovations is not None and not callable(innovations):
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
         )
+    if isinstance(process, VolatilityModel):
+        if (method, kind) != ("auto", "stationary"):
+            raise OptionError("method and kind do not apply to a volatility model; leave them out.")
+        return process._simulate(key, n, math.prod(batch), innovations).reshape(*batch, n)
+    count, ready = math.prod(batch), prepared(process)
     if one_of("kind", kind, KINDS) == "II":
         process._check(invertible=False, ceiling=_CEILING)
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))

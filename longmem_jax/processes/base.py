@@ -16,6 +16,7 @@ from longmem_jax.numerics.programs import in_float64, program
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
 from longmem_jax.options import whole_number
 from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.volatility import VolatilityModel
 
 
 class Process(Parameters):
@@ -153,6 +154,11 @@ def spectral_rule(
 
 def prepared(process: Any) -> Any:
     """Return `process` ready to enter a compiled function, or raise if it is no process."""
+    if isinstance(process, VolatilityModel):
+        raise ModelError(
+            f"This needs a Gaussian process, but {type(process).__name__} is a volatility model; "
+            "use lm.fit, lm.loglik, lm.mle, lm.simulate, lm.forecast or lm.volatility."
+        )
     if not isinstance(process, Process):
         raise ModelError(
             f"Expected a process, such as lm.ARFIMA(d=0.3), but got {type(process).__name__}. "
@@ -162,6 +168,14 @@ def prepared(process: Any) -> Any:
     process = process._resolved()
     process._warn_if_coarse()
     return floats(process)
+
+
+def prepared_model(model: Any) -> Any:
+    """Return `prepared` of a process, or the like for a volatility model."""
+    if not isinstance(model, VolatilityModel):
+        return prepared(model)
+    model._blocks()
+    return floats(model)
 
 
 @program("n")

@@ -1,0 +1,237 @@
+"""The result of `fit` for a volatility model."""
+
+import dataclasses
+import functools
+from typing import Any, NoReturn, TypeVar
+
+import jax
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api import extension, hypotheses, predictions
+from longmem_jax.api import index as times
+from longmem_jax.api.estimation import refitted
+from longmem_jax.api.hypotheses import HypothesisTest
+from longmem_jax.api.predictions import PredictionResult
+from longmem_jax.api.record import Record
+from longmem_jax.api.result import FitResult
+from longmem_jax.api.rolling import rolling_forecast
+from longmem_jax.api.summary import Summary, summarise, warn_of_doubts
+from longmem_jax.api.volatility_estimation import require_complete, with_design
+from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import floats
+from longmem_jax.numerics.programs import bucket, in_float64
+from longmem_jax.options import probability, whole_number
+from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base, laws
+from longmem_jax.volatility.base import Predictive
+from longmem_jax.volatility.latent import Latent
+from longmem_jax.volatility.prediction import smoothed
+
+_Method = TypeVar("_Method", bound=Likelihood)
+_SCORED = {
+    LMSV: "that of the log squares",
+    NLMA: "that of the squares",
+    LARCH: "smoothed by epsilon",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class VolatilityForecast(PredictionResult):
+    """Forecasts of the returns and of their variance, which take the fitted parameters as known.
+
+    Intervals have the shape of the innovations' law. That is exact for one step, and for LMSV;
+    further ahead, the true law of the other models has heavier tails.
+    """
+
+    _law: Predictive
+    _model: Any
+
+    @property
+    def variance(self) -> Any:
+        """The expected conditional variance at each step: a Series for pandas input."""
+        return self._data.wrap(self._law.variance, self._index, "variance")
+
+    def _reach(self, alpha: float) -> np.ndarray:
+        return self._std * _quantile(self._model, alpha, self._law.spread)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
+        reach = self._reach(probability("alpha", alpha) / 2)
+        return pd.DataFrame({"lower": self._mean - reach, "upper": self._mean + reach}, self._index)
+
+    def value_at_risk(self, alpha: float = 0.01) -> Any:
+        """Return the loss that each step's return exceeds with probability `alpha`."""
+        loss = self._reach(probability("alpha", alpha)) - self._mean
+        return self._data.wrap(loss, self._index, "value_at_risk")
+
+
+def _quantile(model: Any, alpha: float, spread: np.ndarray) -> np.ndarray:
+    return laws.upper_quantile(alpha, spread, model._nu, model._power)
+
+
+def _arguments(record: Record, method: _Method) -> tuple[Any, Sample, _Method]:
+    model: Any = record.best.process
+    require_complete(record.design, model)
+    deviations = np.where(model._keeps_zeros & (record.design.y == 0), 0, record.deviations)
+    return floats(model), *record.design.sample(deviations[None], method)
+
+
+def _ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray, Predictive]:
+    """Return forecasts of the series as given, their errors, and the law of the innovations."""
+    design, steps = record.design, len(exog)
+    found = base.ahead(*_arguments(record, Exact()), bucket(steps, 32), design.lags, record.startup)
+    law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
+    mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
+    return mean, std, law
+
+
+class VolatilityResult(FitResult):
+    """A fitted volatility model. `lm.fit` and `lm.load_result` make one.
+
+    `process` is the model, `resid` holds the innovations, and `mean_se` in a forecast is the
+    standard deviation of the return.
+    """
+
+    @property
+    def total_d(self) -> float:
+        """The memory of the series itself, not of its volatility: its d plus the differences."""
+        model = self.process
+        return len(self._record.design.lags) + (model.d if isinstance(model, ARFIMAGARCH) else 0.0)
+
+    @functools.cached_property
+    @in_float64
+    def _law(self) -> Predictive:
+        found = base.one_step(*_arguments(self._record, Exact()), self._record.startup)
+        return jax.tree.map(lambda part: np.asarray(part)[: len(self._record.design.y)], found)
+
+    @functools.cached_property
+    def _one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        record, design = self._record, self._record.design
+        if isinstance(self.process, LMSV):
+            mean, std = 0.0, np.exp(self.extract_signal()._mean / 2)
+        else:
+            mean, std = self._law.mean, np.sqrt(self._law.variance)
+        errors, fitted = record.deviations - mean, mean + design.matrix() @ record.best.beta
+        return design.data.y[design.lost :] - errors if design.lost else fitted, errors, std
+
+    @property
+    def conditional_volatility(self) -> Any:
+        """sigma_t, given the returns before t; for LMSV, smoothed from all the returns."""
+        return self._in_sample(self._one_step[2], "conditional_volatility")
+
+    @property
+    def std_resid(self) -> Any:
+        """`resid` over `conditional_volatility`: the estimates of the independent z_t."""
+        return super().std_resid
+
+    @in_float64
+    def get_forecast(self, steps: int = 1, *, exog: Any = None) -> VolatilityForecast:
+        """Return forecasts of the returns and their variance. `exog` holds future regressors."""
+        data = self._record.design.data
+        mean, std, law = _ahead(self._record, predictions._horizon(data, steps, exog))
+        index = times.future(data.labels, steps)
+        return VolatilityForecast(mean, std, index, data, law, self.process)
+
+    def forecast_variance(self, steps: int = 1) -> Any:
+        """Return the expected conditional variance at each of the next `steps` times."""
+        regressors = self._record.design.data.exog_names
+        exog = np.zeros((whole_number("steps", steps), len(regressors))) if regressors else None
+        return self.get_forecast(steps, exog=exog).variance
+
+    def value_at_risk(self, alpha: float = 0.01) -> Any:
+        """Return the loss that each return exceeds with probability `alpha`, given its past.
+
+        For the times to come, use `get_forecast(steps).value_at_risk(alpha)`.
+        """
+        reach = _quantile(self.process, probability("alpha", alpha), self._law.spread)
+        loss = reach * np.sqrt(self._law.variance) - self._one_step[0]
+        return self._in_sample(loss, "value_at_risk")
+
+    @in_float64
+    def extract_signal(self) -> PredictionResult:
+        """Return the smoothed log-variance of LMSV, with its standard error."""
+        if not isinstance(self.process, LMSV):
+            self._refuse("a latent signal", "conditional_volatility")
+        design = self._record.design
+        found = smoothed(*_arguments(self._record, Exact()))
+        mean, std = (np.asarray(part)[: len(design.y)] for part in found)
+        return PredictionResult(mean, std, design.data.labels[design.lost :], design.data)
+
+    @in_float64
+    def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> "VolatilityResult":
+        """Return a result for the series followed by `new`; only `refit` moves the estimates."""
+        data = extension.longer(self._record.design.data, new, exog)
+        if refit:
+            record = refitted(self._record, data)
+            warn_of_doubts(record)
+            return VolatilityResult(record)
+        record = with_design(self._record, data=data)
+        llf = float(base.score(*_arguments(record, record.likelihood), record.startup))
+        best = record.best._replace(llf=llf)
+        return VolatilityResult(dataclasses.replace(record, best=best, others=()))
+
+    @in_float64
+    def rolling_forecast(
+        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
+    ) -> pd.DataFrame:
+        """Forecast the values `new` from each origin in turn, as `FitResult` does."""
+        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
+        data = extension.longer(self._record.design.data, new, exog)
+        steps = whole_number("steps", steps)
+        return rolling_forecast(self._record, data, steps, every, lambda *a: _ahead(*a)[:2])
+
+    def ljung_box(self, lags: int | None = None, *, squared: bool = False) -> HypothesisTest:
+        """Test `std_resid`, or its squares, for autocorrelation, by default up to lag 20."""
+        z, model, fitted = np.asarray(self.std_resid), self.process, 0
+        if isinstance(model, ARFIMAGARCH) and not squared:
+            fitted = len(set(model._linear().param_names[:-1]) - set(self.fixed))
+        return hypotheses.ljung_box(self._record, z**2 if squared else z, lags, fitted)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
+        notes = [
+            f"The likelihood is {what}, so it does not compare with that of other models."
+            for kind, what in _SCORED.items()
+            if isinstance(self.process, kind)
+        ]
+        if isinstance(self.process, Latent) and self._record.design.labels:
+            notes.append("The mean is estimated first, by least squares.")
+        squares = {"  of squares": functools.partial(self.ljung_box, squared=True)}
+        return summarise(self, alpha, squares, notes)
+
+    def plot_volatility(self, steps: int = 0, *, ax: Any = None) -> Any:
+        """Draw the volatility over the size of the returns, and `steps` forecasts; return `ax`."""
+        from longmem_jax.api import volatility_plots
+
+        return volatility_plots.volatility(self, whole_number("steps", steps, 0), ax)
+
+    def plot_diagnostics(self, *, lags: int = 40, fig: Any = None) -> Any:
+        """Draw the volatility, `std_resid`, the ACF of its squares and a QQ plot."""
+        from longmem_jax.api import volatility_plots
+
+        return volatility_plots.diagnostics(self, whole_number("lags", lags), fig)
+
+    def _refuse(self, what: str, instead: str) -> NoReturn:
+        raise ModelError(f"{self.model} is a volatility model, without {what}; use {instead}.")
+
+    def get_backcast(self, steps: int = 1, *, exog: Any = None) -> NoReturn:
+        """Raise, since a volatility model runs only forwards."""
+        self._refuse("backcasts", "get_forecast")
+
+    def impute(self) -> NoReturn:
+        """Raise, since the best guess at a missing return is its mean."""
+        self._refuse("imputations", "fittedvalues and conditional_volatility")
+
+    def fisher_check(self) -> NoReturn:
+        """Raise, since Gamma(theta) belongs to Gaussian processes."""
+        self._refuse("a Fisher information in closed form", "bootstrap() to check bse")
+
+    def ols(self) -> NoReturn:
+        """Raise, since its exact moments need a Gaussian process."""
+        self._refuse("exact moments of least squares", "mean='sample'")
+
+    def sample_variance(self) -> NoReturn:
+        """Raise, since its exact moments need a Gaussian process."""
+        self._refuse("exact moments of the sample variance", "forecast_variance")

@@ -1,0 +1,119 @@
+"""ARCH(infinity): sigma_t^2 = intercept + sum_j lambda_j y_{t-j}^2, by one convolution."""
+
+import math
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.numerics.arrays import Scalar, as_float, delayed, padded
+from longmem_jax.numerics.feedback import feed_back
+from longmem_jax.numerics.fourier import convolve
+from longmem_jax.processes.constraints import Interval
+from longmem_jax.processes.parameters import Block, parameter, setting
+from longmem_jax.volatility.base import Startup, beyond
+from longmem_jax.volatility.conditional import BURN, Conditional, backcast
+from longmem_jax.volatility.regions import Intercept, Tails, rounding
+
+TRUNCATION = 1000
+_LEAST_ROOM = 1e-3
+
+
+def continued(weights: Array, known: Array) -> Array:
+    """Return the expected variances, where each square to come is replaced by its expectation."""
+    return feed_back(weights, known, known, lambda variance, _: variance)
+
+
+class ARCHInfinity(Conditional):
+    """The base of sigma_t^2 = omega + lambda_1 y_{t-1}^2 + lambda_2 y_{t-2}^2 + ...
+
+    A subclass declares `omega` and its other fields with `lm.parameter`, and defines
+    `arch_weights`. It may also declare a parameter `nu`, and a setting `truncation` in place of the
+    1,000 lags. A negative weight makes the likelihood -inf.
+    """
+
+    def arch_weights(self, n: int) -> Array:
+        """Return lambda_1..lambda_n, whatever the truncation."""
+        raise ModelError(f"{type(self).__name__} has no weights; define arch_weights(self, n).")
+
+    def _total(self) -> Scalar:
+        """Return the sum of all the weights, for a model without truncation."""
+        raise ModelError(f"{type(self).__name__} needs a whole number as its truncation.")
+
+    def _intercept(self, total: Scalar) -> Scalar:
+        return self.omega  # type: ignore[attr-defined]
+
+    def _kernel(self, n: int) -> tuple[Array, Scalar]:
+        """Return the weights in use, at least as far as lag n, and their sum over every lag."""
+        truncation = getattr(self, "truncation", TRUNCATION)
+        weights = self.arch_weights(truncation or n)
+        weights = jnp.where(jnp.min(weights) >= -10 * rounding(weights), weights, jnp.nan)
+        return weights, jnp.sum(weights) if truncation else self._total()
+
+    def _before(self, sample: Sample, startup: Startup) -> Scalar:
+        return backcast(startup, sample)
+
+    def _filter(self, sample: Sample, startup: Startup) -> Array:
+        (weights, total), before = self._kernel(sample.size), self._before(sample, startup)
+        changes = delayed(convolve(weights, sample.columns[0] ** 2 - before))
+        return self._intercept(total) + total * before + changes
+
+    def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:
+        known = beyond(self._filter(sample, startup), sample, steps)
+        return continued(self._kernel(steps)[0], known)
+
+    def _resting(self, weights: Array, total: Scalar) -> Scalar:
+        """Return the squares before a simulation: the mean variance that its first lags imply."""
+        return self._intercept(total) / jnp.maximum(1 - jnp.sum(weights[:BURN]), _LEAST_ROOM)
+
+    def _coloured(self, noise: Array) -> Array:
+        weights, total = self._kernel(len(noise))
+        before = self._resting(weights, total)
+        base = jnp.full(len(noise), self._intercept(total) + total * before)
+        return noise * jnp.sqrt(feed_back(weights, base, noise, lambda h, z: h * z**2 - before))
+
+    def _guesses(self) -> list[dict[str, float]]:
+        return [{"omega": 0.1}]
+
+
+class WeightedARCH(ARCHInfinity):
+    """sigma_t^2 = omega + alpha (w_1 y_{t-1}^2 + w_2 y_{t-2}^2 + ...), for given `weights` w.
+
+    alpha times the sum of the weights stays below 1, so that the variance is finite.
+    """
+
+    omega: Scalar = parameter(0.1, Intercept())
+    alpha: Scalar = parameter(0.5)
+    weights: Sequence[float] = setting((1.0,))
+    nu: Scalar = parameter(None, Tails())
+
+    def _check_shapes(self) -> None:
+        try:
+            weights = np.asarray(self.weights, float)
+        except (TypeError, ValueError):
+            weights = np.zeros(0)
+        if weights.ndim != 1 or not 0 < weights.sum() < math.inf or weights.min() < 0:
+            raise ModelError(
+                "weights is not valid; give a list of finite numbers, some positive and none "
+                "negative, or a variance could be negative."
+            )
+        object.__setattr__(self, "weights", tuple(weights.tolist()))
+
+    @property
+    def truncation(self) -> int:
+        """The number of weights."""
+        return len(self.weights)
+
+    def arch_weights(self, n: int) -> Array:
+        return self.alpha * padded(as_float(np.array(self.weights)), n)
+
+    def _blocks(self) -> list[Block]:
+        blocks = super()._blocks()
+        blocks[1] = Block(("alpha",), Interval(0, 1 / math.fsum(self.weights)))
+        return blocks
+
+    def _guesses(self) -> list[dict[str, float]]:
+        return [{"omega": 0.3, "alpha": 0.7 / math.fsum(self.weights)}]

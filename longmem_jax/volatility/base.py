@@ -1,0 +1,241 @@
+"""What a volatility model supplies to the likelihood, the search and the predictions."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.errors import DataError, ModelError, OptionError
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.numerics.arrays import Scalar, Vector, floats, is_traced
+from longmem_jax.numerics.differences import accumulate
+from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.programs import program
+from longmem_jax.options import whole_number
+from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.prediction.simulation import Innovations
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.constraints import Positive
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.white_noise import WhiteNoise
+
+OPENING = 75
+_VANISHED = 1e-5
+
+
+class Startup(NamedTuple):
+    """What a model takes from the data before any parameter is known."""
+
+    opening: Array
+    """The first values, from which the squares before the sample are guessed."""
+    variance: Array
+    """A typical squared return, which sets the units."""
+
+
+class Predictive(NamedTuple):
+    """The law of some returns, given those before them."""
+
+    mean: Array
+    variance: Array
+    """The expected square of the innovation."""
+    spread: Array
+    """The standard deviation of a latent log-variance; zeros if there is none."""
+
+
+class Model(VolatilityModel):
+    """The part that all volatility models share.
+
+    Every method that takes a sample reads the returns, less their mean, from its first column.
+    """
+
+    _units: ClassVar[dict[str, float]] = {"omega": 1.0}
+    """For each parameter that carries the scale, the power of the variance that it goes with."""
+
+    _fits_mean: ClassVar[bool] = True
+    """Whether the mean is estimated jointly, and not first by least squares."""
+
+    _takes_gaps: ClassVar[bool] = False
+    _keeps_zeros: ClassVar[bool] = False
+    """Whether a return of exactly zero stays zero when the mean is removed."""
+
+    _slack: ClassVar[float] = 0.0
+    """How far short, in squared standard errors, a search may end where the surface has kinks."""
+
+    def _score(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
+        """Return the log-likelihood."""
+        return jnp.sum(self._pointwise(sample, startup))
+
+    def _pointwise(self, sample: Sample, startup: Startup) -> Array:
+        """Return a term for each time, whose gradients make the middle of the sandwich."""
+        raise NotImplementedError
+
+    def _features(self, sample: Sample, startup: Startup) -> Array:
+        """Return a vector whose Jacobian J makes J'J about the expected information."""
+        raise NotImplementedError
+
+    def _guesses(self) -> list[dict[str, float]]:
+        """Return starting values for returns of unit variance."""
+        return [{}]
+
+    def _draw(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
+        raise NotImplementedError
+
+    def _one_step(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+        raise NotImplementedError
+
+    def _ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+        raise NotImplementedError
+
+    def _anchor(self, sample: Sample, method: Likelihood, fixed: Iterable[str]) -> Scalar:
+        """Return a penalty, zero at its best, on what the likelihood does not see."""
+        return 0.0
+
+    def _bandwidth(self, sample: Sample) -> Scalar:
+        """Return over how many lags the scores are correlated; None if they are not."""
+        return None
+
+    def _linear(self, variance: Scalar = 1.0) -> Process:
+        """Return the process of the returns, if the innovations had this constant variance."""
+        return WhiteNoise(variance)
+
+    def _startup(self, sample: Sample) -> Startup:
+        y = sample.columns[0]
+        opening = jnp.pad(y, (0, OPENING))[:OPENING]
+        return Startup(opening, jnp.sum(y**2) / sample.count)
+
+    def _vanished(self, variance: Scalar) -> Vector:
+        """Return the mask of the parameters that are all but zero on the scale of the data."""
+        powers = np.array([self._units.get(label, 0.0) for label in self.param_names])
+        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * variance**powers
+        return self._under(Positive) & (self.params < least)
+
+    @property
+    def _nu(self) -> Scalar:
+        return getattr(self, "nu", None)
+
+    @property
+    def _power(self) -> float:
+        """The power of a normal variable that the innovations are, for concrete parameters."""
+        return 1.0
+
+    def _with_nu(self, nu: Scalar) -> Self:
+        if not hasattr(self, "nu"):
+            raise OptionError(
+                f"{type(self).__name__} has no likelihood for Student-t innovations; use "
+                "dist='normal', whose robust standard errors allow for heavy tails."
+            )
+        return dataclasses.replace(self, nu=nu)  # type: ignore[call-arg]
+
+    def _label(self, field: dataclasses.Field[Any], position: int) -> str:
+        if field.metadata.get("label") is None:
+            return field.name + f".L{position}" * (np.size(getattr(self, field.name)) > 1)
+        return super()._label(field, position)
+
+    def _sample(self, y: Any, observed: Any, method: Likelihood) -> tuple[Sample, Any]:
+        self._blocks()
+        gaps = observed is not None and (is_traced(observed) or not np.all(observed))
+        if gaps and not self._takes_gaps:
+            raise self._no_gaps()
+        return as_sample(y, observed, method)
+
+    def _no_gaps(self) -> DataError:
+        return DataError(
+            f"{type(self).__name__} cannot take gaps (missing values), since each variance depends "
+            "on every return before it. If no trading time passed, as before the first value of "
+            "pct_change(), give y.dropna().to_numpy(); otherwise use LMSV, which takes gaps."
+        )
+
+    def _loglik(self, y: Any, method: Any, observed: Any, nu: Any) -> Array:
+        model = self if nu is None else self._with_nu(nu)
+        return score(floats(model), *model._sample(y, observed, model._as_likelihood(method)))
+
+    def _simulate(self, key: Array, n: int, count: int, innovations: Any) -> Array:
+        self._check()
+        if innovations is not None:
+            return _guarded(floats(self), key, n, count, innovations)
+        return _draws(floats(self), key, n, count)
+
+    def _forecast(self, y: Any, steps: int, observed: Any) -> Prediction:
+        self._check()
+        steps = whole_number("steps", steps)
+        found, std = ahead(floats(self), *self._sample(y, observed, Exact()), steps)
+        return Prediction(found.mean, std)
+
+    def _mle(self, y: Any, method: Any, **options: Any) -> Any:
+        from longmem_jax.volatility.estimation import mle
+
+        return mle(self, y, method, **options)
+
+    def _solve(self, sample: Sample, problem: Any) -> Any:
+        from longmem_jax.volatility.estimation import places, solve
+
+        return solve(self, places(self, problem), sample, problem)
+
+
+def require_model(model: Any) -> Model:
+    """Return `model`, or raise unless it is a volatility model inside its region."""
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"Expected a volatility model, such as lm.FIGARCH(), but got {type(model).__name__}."
+        )
+    model._check()
+    return model
+
+
+def beyond(x: Array, sample: Sample, steps: int) -> Array:
+    """Return the `steps` entries of `x` that follow the sample."""
+    return lax.dynamic_slice_in_dim(x, sample.length, steps)
+
+
+@program("method")
+def score(
+    model: Model, sample: Sample, method: Likelihood, startup: Startup | None = None
+) -> Array:
+    """Return the log-likelihood; -inf outside the region, or where the variance overflows."""
+    value = model._score(sample, startup or model._startup(sample), method)
+    overflow = jnp.isnan(value) & jnp.isfinite(sample.columns).all() & (sample.observed is None)
+    return jnp.where(model.in_region() & ~overflow, value, -jnp.inf)
+
+
+def _guarded(model: Model, key: Array, n: int, count: int, innovations: Any) -> Array:
+    return jnp.where(model.in_region(), model._draw(key, n, count, innovations), jnp.nan)
+
+
+@program("n", "count")
+def _draws(model: Model, key: Array, n: int, count: int) -> Array:
+    return _guarded(model, key, n, count, None)
+
+
+def _inside(model: Model, found: Predictive) -> Predictive:
+    return Predictive(*(jnp.where(model.in_region(), part, jnp.nan) for part in found))
+
+
+@program("exact")
+def one_step(
+    model: Model, sample: Sample, exact: Exact, startup: Startup | None = None
+) -> Predictive:
+    """Return the law of each return, given those before it."""
+    return _inside(model, model._one_step(sample, startup or model._startup(sample), exact))
+
+
+@program("exact", "steps", "lags")
+def ahead(
+    model: Model,
+    sample: Sample,
+    exact: Exact,
+    steps: int,
+    lags: tuple[int, ...] = (),
+    startup: Startup | None = None,
+) -> tuple[Predictive, Array]:
+    """Return the law of the next returns, and the error of their forecasts with `lags` undone."""
+    found = _inside(model, model._ahead(sample, startup or model._startup(sample), exact, steps))
+    linear = model._linear()
+    if isinstance(linear, WhiteNoise) and not lags:
+        return found, jnp.sqrt(found.variance)
+    psi = accumulate(linear.ma_weights(steps), lags)
+    return found, jnp.sqrt(convolve(psi**2, found.variance))

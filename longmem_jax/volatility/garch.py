@@ -1,0 +1,56 @@
+"""GARCH, the short-memory case, whose variance is a plain recursion."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.numerics.arrays import Scalar, Vector, floats, padded
+from longmem_jax.numerics.filters import divide, multiply
+from longmem_jax.processes.parameters import parameter
+from longmem_jax.volatility.arch import ARCHInfinity
+from longmem_jax.volatility.base import Startup
+from longmem_jax.volatility.conditional import backcast
+from longmem_jax.volatility.regions import Intercept, Persistence, Tails
+
+
+class GARCH(ARCHInfinity):
+    """sigma_t^2 = omega + sum_i alpha_i y_{t-i}^2 + sum_j beta_j sigma_{t-j}^2."""
+
+    omega: Scalar = parameter(0.1, Intercept())
+    alpha: Vector = parameter((0.1,), Persistence())
+    beta: Vector = parameter((), Persistence())
+    nu: Scalar = parameter(None, Tails())
+
+    def _check_shapes(self) -> None:
+        if np.size(self.alpha) == 0:
+            raise ModelError("GARCH needs at least one alpha, or its variance would be constant.")
+
+    def arch_weights(self, n: int) -> Array:
+        model = floats(self)
+        return divide(-model.beta, padded(model.alpha, n))
+
+    def _kernel(self, n: int) -> tuple[Array, Scalar]:
+        return self.arch_weights(n), jnp.sum(self.alpha) / (1 - jnp.sum(self.beta))
+
+    def _intercept(self, total: Scalar) -> Scalar:
+        return self.omega / (1 - jnp.sum(self.beta))
+
+    def _filter(self, sample: Sample, startup: Startup) -> Array:
+        # Before the sample, the squares and the variances both equal the backcast.
+        before = backcast(startup, sample)
+        changes = sample.columns[0] ** 2 - before
+        news = multiply(self.alpha, changes) - changes
+        drift = self.omega - before * (1 - jnp.sum(self.alpha) - jnp.sum(self.beta))
+        return before + divide(-self.beta, drift + news)
+
+    def _guesses(self) -> list[dict[str, float]]:
+        p, q = len(self.alpha), len(self.beta)
+        pairs = [(0.08, 0.89), (0.2, 0.4)] if q else [(0.5, 0.0)]
+        return [
+            dict(
+                zip(self.param_names, [1 - a - b, *[a / p] * p, *[b / (q or 1)] * q], strict=False)
+            )
+            for a, b in pairs
+        ]

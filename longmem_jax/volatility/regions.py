@@ -1,0 +1,246 @@
+"""The regions in which a conditional variance stays positive."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from longmem_jax.inference.student import NU_RANGE, nu_at_edge
+from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.differences import difference_weights
+from longmem_jax.numerics.filters import divide
+from longmem_jax.numerics.special import hurwitz_zeta
+from longmem_jax.processes.constraints import (
+    Constraint,
+    Interval,
+    Memory,
+    Positive,
+    Stationary,
+    Variance,
+    _squash,
+    _stretch,
+)
+
+_LAGS = 1000
+_MARGIN = 1e-3
+
+
+def rounding(values: Vector) -> float:
+    """Return how far below zero rounding alone may take a weight."""
+    return 1e-12 if values.dtype == np.float64 else 1e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class Tails(Interval):
+    """The degrees of freedom of Student's t."""
+
+    low: float = NU_RANGE[0]
+    high: float = NU_RANGE[1]
+
+    advice = "Near 2 the innovations may have no variance; if it is large, use dist='normal'."
+
+    def near_edge(self, values: Vector) -> Vector:
+        return nu_at_edge(values)
+
+
+@dataclasses.dataclass(frozen=True)
+class Intercept(Variance):
+    """The constant of a variance, in the squared units of the returns."""
+
+    advice = "The past alone explains the variance; the other estimates are still usable."
+
+
+@dataclasses.dataclass(frozen=True)
+class Amplitude(Positive):
+    """The size of one part of a model."""
+
+    advice = Variance.advice
+
+
+@dataclasses.dataclass(frozen=True)
+class VolatilityMemory(Memory):
+    """The memory of a volatility, which differencing the returns does not change."""
+
+    advice = (
+        "At the upper edge the volatility may be non-stationary or have breaks: add an AR term, "
+        "or try FIGARCH or FIEGARCH. At the lower edge it may have no long memory."
+    )
+
+    @property
+    def rule(self) -> str:
+        return f"lie strictly between {self.low:g} and {self.high:g}"
+
+    def _widened(self, ceiling: float) -> Constraint:
+        return self
+
+
+@dataclasses.dataclass(frozen=True)
+class Persistence(Constraint):
+    """The coefficients of GARCH. The free ones divide what the fixed leave of 1, by a softmax."""
+
+    joint = True
+    advice = (
+        "A coefficient at 0 can be dropped. If they add up to 1 the variance is integrated: "
+        "try FIGARCH."
+    )
+
+    @property
+    def rule(self) -> str:
+        return "be at least 0 and add up to at most 1, or a variance could be negative or explode"
+
+    def contains(self, values: Vector) -> Scalar:
+        return ((values >= 0) & (values < 1)).all() & (values.sum() <= 1 + rounding(values))
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        shares = namespace(u, values).exp(u)
+        return (1 - values[~free].sum()) * shares / (1 + shares.sum())
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return namespace(values).log(values[free] / (1 - values.sum()))
+
+    def near_edge(self, values: Vector) -> Vector:
+        return (values < _MARGIN / 10) | (values.sum() > 1 - _MARGIN / 10)
+
+    def _ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(0, 1)] * size
+
+
+@dataclasses.dataclass(frozen=True)
+class PositiveWeights(Constraint):
+    """phi_1..phi_p, d and beta_1..beta_q such that no weight of FIGARCH is negative.
+
+    The weights are linear in phi_1, so given the rest it has an interval, which the first 1,000
+    lags decide. That makes the map exact up to order (1, d, 1). Where it reaches too far, at higher
+    orders or with phi_1 fixed, `contains` guards the edge.
+    """
+
+    p: int = 0
+    q: int = 0
+    high: float = 1.0
+
+    joint = True
+    advice = (
+        "A weight on a past square, d or beta has reached its bound: try a lower order, or GARCH "
+        "if d is 0."
+    )
+
+    @property
+    def rule(self) -> str:
+        return (
+            f"keep d within [0, {self.high:g}], beta within [0, 1) and every ARCH weight at 0 or "
+            "more, or a variance could be negative (the first weight is phi - beta + d, and "
+            "phi <= (1 - d) / 2 is enough for the others)"
+        )
+
+    def _linear(self, values: Any) -> tuple[Vector, Vector]:
+        """Return the weights at phi_1 = 0, and their slopes in phi_1."""
+        d, beta, xp = values[self.p], values[self.p + 1 :], namespace(values)
+        if is_traced(values):
+            series: Any = divide(-jnp.array(beta), difference_weights(d, _LAGS + 1))
+        else:
+            series = np.cumprod(np.append(1, 1 - (1 + d) / np.arange(1, _LAGS + 1))).tolist()
+            taps = [float(x) for x in beta]
+            for k in range(_LAGS):
+                for lag, tap in enumerate(taps[: _LAGS - k], 1):
+                    series[k + lag] += tap * series[k]
+            series = np.array(series)
+        rest = -series
+        for lag in range(2, self.p + 1):
+            rest = rest + values[lag - 1] * xp.pad(series, (lag, 0))[: _LAGS + 1]
+        return rest[1:], series[:-1]
+
+    def _intervals(self, values: Any, free: np.ndarray) -> Iterator[tuple[int, Scalar, Scalar]]:
+        """Yield the place and the bounds of d, beta_1 and phi_1, each given those before it."""
+        p, q, xp = self.p, self.q, namespace(values)
+        adjustable = p > 0 and free[0]
+        phi = values[0] if p else 0.0
+        if free[p]:
+            beta = values[p + 1] if q and not free[p + 1] else 0.0
+            yield p, 0.0 if adjustable or q > 1 else xp.maximum(beta - phi, 0), self.high
+        if q == 1 and free[p + 1]:
+            yield p + 1, 0.0, 1.0 if adjustable else xp.minimum(values[p] + phi, 1)
+        if adjustable:
+            rest, slopes = self._linear(values)
+            tiny = rounding(slopes)
+            roots = -rest / xp.where(abs(slopes) > tiny, slopes, 1)
+            high = xp.where(slopes < -tiny, roots, 1 - sum(values[1:p])).min()
+            yield 0, xp.where(slopes > tiny, roots, -np.inf).max(), high
+
+    def contains(self, values: Vector) -> Scalar:
+        p, tiny = self.p, rounding(values)
+        with np.errstate(all="ignore"):
+            rest, slopes = self._linear(values)
+            inside = (rest + (values[0] if p else 0) * slopes >= -10 * tiny).all()
+        inside &= (values[p] >= 0) & (values[p] <= self.high) & (values[:p].sum() <= 1 + tiny)
+        if self.q:
+            inside &= Stationary().contains(values[p + 1 :]) & ((values[p + 1] >= 0) | (self.q > 1))
+        return inside
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        xp, slots, p = namespace(u, values), np.cumsum(free) - 1, self.p
+        moved = list(xp.where(free, u[slots], values))
+        if self.q > 1 and free[p + 1 :].all():
+            moved[p + 1 :] = Stationary().constrain(u[-self.q :], values, free[p + 1 :])
+        for place, low, high in self._intervals(moved, free):
+            moved[place] = _squash(u[slots[place]], low, high)
+        return xp.stack(moved)[free]
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        u, p = list(values), self.p
+        if self.q > 1 and free[p + 1 :].all():
+            u[p + 1 :] = Stationary().unconstrain(values[p + 1 :], free[p + 1 :])
+        for place, low, high in self._intervals(values, free):
+            u[place] = _stretch(values[place], low, high)
+        return namespace(values).stack(u)[free]
+
+    def near_edge(self, values: Vector) -> Vector:
+        near: list[Any] = [np.False_] * len(values)
+        for place, low, high in self._intervals(values, np.ones(len(values), bool)):
+            near[place] = (values[place] < low + _MARGIN) | (values[place] > high - _MARGIN)
+        return namespace(values).stack(near)
+
+    def _ranges(self, size: int) -> list[tuple[float, float]]:
+        phi = (-1, 1) if self.p == 1 and self.q < 2 else (-np.inf, np.inf)
+        beta = (0, 1) if self.q == 1 else (-np.inf, np.inf)
+        return [*[phi] * self.p, (0, self.high), *[beta] * self.q]
+
+
+@dataclasses.dataclass(frozen=True)
+class SquareSummable(Constraint):
+    """The pair c, d of LARCH, whose weights c j^(d - 1) have squares that add up to less than 1."""
+
+    joint = True
+    advice = "The variance is close to infinite, or d to its bound: try FIGARCH or FIEGARCH."
+
+    @property
+    def rule(self) -> str:
+        return "satisfy |d| < 0.5 and c^2 zeta(2 - 2d) < 1, or the variance is infinite"
+
+    def _largest(self, d: Scalar) -> Scalar:
+        if is_traced(d):
+            return hurwitz_zeta(2 - 2 * d, jnp.ones(())) ** -0.5
+        from scipy.special import zeta
+
+        return zeta(2 - 2 * np.clip(d, -0.5, 0.5)) ** -0.5
+
+    def contains(self, values: Vector) -> Scalar:
+        return (abs(values[1]) < 0.5) & (abs(values[0]) < self._largest(values[1]))
+
+    def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
+        xp = namespace(u, values)
+        d = xp.tanh(u[-1]) / 2 if free[1] else values[1]
+        return xp.stack([xp.tanh(u[0]) * self._largest(d), d])[free]
+
+    def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
+        return namespace(values).arctanh(self._shares(values)[free])
+
+    def near_edge(self, values: Vector) -> Vector:
+        return abs(self._shares(values)) > 1 - np.array([1, 20]) * _MARGIN
+
+    def _shares(self, values: Vector) -> Vector:
+        return namespace(values).stack([values[0] / self._largest(values[1]), 2 * values[1]])
+
+    def _ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(-1, 1), (-0.5, 0.5)]
