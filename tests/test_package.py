@@ -88,6 +88,7 @@ print(f"{found.process.d:.3f}")
         lm.classical,
         lm.estimators,
         lm.semiparametric,
+        lm.volatility,
     ],
 )
 def test_public_names_exist_and_are_documented(module):

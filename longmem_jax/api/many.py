@@ -90,8 +90,8 @@ def fit_many(
             design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
             rows[row]["nobs"] = design.nobs
             if volatile:  # one by one, through the programs that series of one size share
-                outcome = volatility_estimation.outcome(design, process, values, method)
-                rows[row] |= _row(design, labels, values, outcome)
+                alone = volatility_estimation.outcome(design, process, values, method)
+                rows[row] |= _row(design, labels, values, alone)
                 continue
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)

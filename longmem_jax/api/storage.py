@@ -158,7 +158,7 @@ def _record(content: _Json) -> Record:
 
 def _startup(stored: _Json) -> Startup:
     opening = np.array(stored["opening"], float).reshape(OPENING)
-    return Startup(opening, np.array(float(stored["variance"])))  # type: ignore[arg-type]
+    return Startup(opening, np.array(float(stored["variance"])))
 
 
 def _name(kind: type) -> str:

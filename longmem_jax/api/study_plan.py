@@ -178,8 +178,7 @@ def _targets(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the true value of each label, and its sd by Gamma(theta) if the model is right."""
     if isinstance(start, Model) or isinstance(process, Model):
-        alike = type(start) is type(process)
-        return {"const": 0.0} | (_by_label(process) if alike else {}), {}
+        return {"const": 0.0} | (_by_label(process) if type(start) is type(process) else {}), {}
     right = start == process or (
         bool(start.in_region() and process.in_region())
         and np.allclose(start.acvf(_SAME_LAGS), process.acvf(_SAME_LAGS), 1e-9, 0)

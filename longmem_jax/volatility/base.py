@@ -31,19 +31,19 @@ _VANISHED = 1e-5
 class Startup(NamedTuple):
     """What a model takes from the data before any parameter is known."""
 
-    opening: Array
+    opening: Vector
     """The first values, from which the squares before the sample are guessed."""
-    variance: Array
+    variance: Scalar
     """A typical squared return, which sets the units."""
 
 
 class Predictive(NamedTuple):
     """The law of some returns, given those before them."""
 
-    mean: Array
-    variance: Array
+    mean: Vector
+    variance: Vector
     """The expected square of the innovation."""
-    spread: Array
+    spread: Vector
     """The standard deviation of a latent log-variance; zeros if there is none."""
 
 
