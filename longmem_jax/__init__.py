@@ -13,6 +13,7 @@ from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataError,
+    DataWarning,
     FormatError,
     LongmemError,
     LongmemWarning,
@@ -43,6 +44,7 @@ from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
 
 if TYPE_CHECKING:
+    from longmem_jax import bayes
     from longmem_jax.api.bootstrap import Bootstrap
     from longmem_jax.api.comparisons import lr_test, score_test
     from longmem_jax.api.d_comparison import compare_d, plot_d
@@ -52,7 +54,9 @@ if TYPE_CHECKING:
     from longmem_jax.api.fitting import fit
     from longmem_jax.api.hypotheses import HypothesisTest
     from longmem_jax.api.many import fit_many
+    from longmem_jax.api.posterior import Posterior
     from longmem_jax.api.predictions import PredictionResult
+    from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.result import FitResult, load_result
     from longmem_jax.api.sample_statistics import (
         lo_test,
@@ -61,6 +65,7 @@ if TYPE_CHECKING:
         sample_pacf,
         smoothed_periodogram,
     )
+    from longmem_jax.api.sampling import sample_posterior
     from longmem_jax.api.selection import select_order
     from longmem_jax.api.studies import monte_carlo
     from longmem_jax.api.study import Study, load_study
@@ -71,6 +76,7 @@ __version__ = "0.1.0"
 _LAZY = {
     "VolatilityForecast": "api.volatility_result",
     "VolatilityResult": "api.volatility_result",
+    "read_series": "api.reading.series",
     "Bootstrap": "api.bootstrap",
     "Study": "api.study",
     "fisher_study": "api.fisher_study",
@@ -79,6 +85,7 @@ _LAZY = {
     "monte_carlo": "api.studies",
     "DEstimate": "api.d_result",
     "FitResult": "api.result",
+    "Posterior": "api.posterior",
     "PredictionResult": "api.predictions",
     "compare_d": "api.d_comparison",
     "estimate_d": "api.d_estimation",
@@ -89,6 +96,7 @@ _LAZY = {
     "select_order": "api.selection",
     "lo_test": "api.sample_statistics",
     "load_result": "api.result",
+    "sample_posterior": "api.sampling",
     "periodogram": "api.sample_statistics",
     "plot_d": "api.d_comparison",
     "sample_acf": "api.sample_statistics",
@@ -117,6 +125,7 @@ __all__ = [
     "ConvergenceWarning",
     "DEstimate",
     "DataError",
+    "DataWarning",
     "FitResult",
     "FormatError",
     "HypothesisTest",
@@ -126,6 +135,7 @@ __all__ = [
     "MemoryLimitError",
     "ModelError",
     "OptionError",
+    "Posterior",
     "PrecisionWarning",
     "Prediction",
     "PredictionResult",
@@ -138,6 +148,7 @@ __all__ = [
     "VolatilityResult",
     "WhiteNoise",
     "backcast",
+    "bayes",
     "classical",
     "compare_d",
     "constraints",
@@ -165,8 +176,10 @@ __all__ = [
     "parameter",
     "periodogram",
     "plot_d",
+    "read_series",
     "sample_acf",
     "sample_pacf",
+    "sample_posterior",
     "score_test",
     "select_order",
     "semiparametric",
@@ -180,6 +193,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "bayes":
+        return importlib.import_module(f"{__name__}.bayes")
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)

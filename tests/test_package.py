@@ -89,6 +89,7 @@ print(f"{found.process.d:.3f}")
         lm.estimators,
         lm.semiparametric,
         lm.volatility,
+        lm.bayes,
     ],
 )
 def test_public_names_exist_and_are_documented(module):
