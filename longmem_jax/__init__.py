@@ -74,8 +74,6 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _LAZY = {
-    "VolatilityForecast": "api.volatility_result",
-    "VolatilityResult": "api.volatility_result",
     "read_series": "api.reading.series",
     "Bootstrap": "api.bootstrap",
     "Study": "api.study",
@@ -94,6 +92,8 @@ _LAZY = {
     "lr_test": "api.comparisons",
     "score_test": "api.comparisons",
     "select_order": "api.selection",
+    "VolatilityForecast": "api.volatility_result",
+    "VolatilityResult": "api.volatility_result",
     "lo_test": "api.sample_statistics",
     "load_result": "api.result",
     "sample_posterior": "api.sampling",

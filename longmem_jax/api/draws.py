@@ -16,6 +16,7 @@ from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.base import Process
+from longmem_jax.volatility.base import OPENING, Model, Startup
 
 VERSION = 1
 STATISTICS: dict[str, type] = {
@@ -70,6 +71,7 @@ def dumps(draws: Draws) -> tuple[dict[str, Any], list[type]]:
         cov=np.zeros((len(draws.labels),) * 2),
         status=Status.CONVERGED,
         steps=0,
+        startup=Startup(np.zeros(OPENING), 1.0) if isinstance(draws.template, Model) else None,
     )
     content = {
         "version": VERSION,

@@ -77,7 +77,7 @@ def fit_many(
     process, values = as_model(model, fixed)
     volatile = isinstance(process, Model)
     options = as_options(None if volatile else method, mean, "normal", None, MAX_STEPS)
-    if not volatile and not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
+    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
         process = process._ordered()
     names, listed = _listed(series, axis)
     blank = as_design(as_data([0.0]), diff, mean, trend)

@@ -13,10 +13,18 @@ from longmem_jax.api.draws import Draws
 from longmem_jax.api.models import describe
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
-from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning, PrecisionWarning
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    LongmemWarning,
+    ModelError,
+    PrecisionWarning,
+)
 from longmem_jax.numerics.differences import difference
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import probability
+from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.latent import Latent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,6 +124,8 @@ class Posterior:
         """Draw the median spectrum and its pointwise 1 - alpha band over the periodogram."""
         from longmem_jax.api.posterior_plots import spectrum
 
+        if isinstance(self._draws.template, Model):
+            raise ModelError(f"{self.model} is a volatility model, without a spectrum to draw.")
         return spectrum(self._draws, probability("alpha", alpha), ax)
 
     @in_float64
@@ -124,7 +134,8 @@ class Posterior:
 
         The pointwise log-likelihood is the exact density of each observed value given all the
         others, whatever the method, so `az.loo` and `az.compare` apply. It takes 8 bytes for each
-        draw and observation; `log_likelihood=False` leaves it out.
+        draw and observation; `log_likelihood=False` leaves it out. For a volatility model it is the
+        density given the past, and LMSV and NLMA have none.
         """
         try:
             with warnings.catch_warnings():
@@ -137,6 +148,7 @@ class Posterior:
         design = self._draws.design
         y = difference(design.data.y, design.lags)
         seen = ~np.isnan(y)
+        log_likelihood &= not isinstance(self._draws.template, Latent)
         pointwise = {"y": predictions.leave_one_out(self._draws)} if log_likelihood else None
         return arviz.from_dict(
             posterior=self._free,

@@ -18,6 +18,8 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.programs import bucket
 from longmem_jax.options import probability, whole_number
+from longmem_jax.volatility import laws
+from longmem_jax.volatility.base import Model
 
 _FORECAST_DRAWS = 1000
 _BISECTIONS = 40
@@ -42,12 +44,17 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
     each = _across_gaps if len(design.bridged) else _ahead
-    means, stds = each(draws, params, matching_exog(design.data, exog, steps))
+    exog = matching_exog(design.data, exog, steps)
+    if isinstance(draws.template, Model):
+        means, stds, widths = _volatile(draws, params, exog, tail)
+    else:
+        means, stds = each(draws, params, exog)
+        widths = stds
     columns = {
         "mean": means.mean(axis=0),
         "mean_se": np.sqrt(np.mean(stds**2, axis=0) + means.var(axis=0)),
-        "mean_ci_lower": _quantile(means, stds, tail),
-        "mean_ci_upper": -_quantile(-means, stds, tail),
+        "mean_ci_lower": _quantile(means, widths, tail),
+        "mean_ci_upper": -_quantile(-means, widths, tail),
     }
     return pd.DataFrame(columns, times.future(design.data.labels, steps))
 
@@ -60,6 +67,25 @@ def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarr
     means, stds = (np.asarray(part)[:, :steps] for part in found)
     regression = params[:, : len(design.labels)] @ design.matrix(exog).T
     return means + design.integrate(regression, design.data.y), stds
+
+
+def _volatile(
+    draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the same, and the sd of the normal law that has each draw's own `tail` quantile."""
+    design, steps, k = draws.design, len(exog), len(draws.design.labels)
+    template: Any = draws.template
+    law, stds = predictive.volatility_forecasts(
+        template, params, *_sample(design), bucket(steps, 32), design.lags
+    )
+    means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, stds))
+    models = (template.with_params(row[k:]) for row in params)
+    reach = [
+        laws.upper_quantile(tail, spread, model._nu, model._power)
+        for model, spread in zip(models, spreads, strict=True)
+    ]
+    means = design.integrate(means + params[:, :k] @ design.matrix(exog).T, design.data.y)
+    return means, stds, stds * np.array(reach) / -ndtri(tail)
 
 
 def _across_gaps(

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from longmem_jax.api import identification
+from longmem_jax.api import identification, volatility_estimation
 from longmem_jax.api.data import as_data
 from longmem_jax.api.design import Design, as_design
 from longmem_jax.api.draws import STATISTICS, Draws
@@ -18,7 +18,7 @@ from longmem_jax.api.posterior import Posterior
 from longmem_jax.bayes import chains as sampler
 from longmem_jax.bayes import predictive, target
 from longmem_jax.bayes.priors import check_labels
-from longmem_jax.errors import DataError, ModelError, OptionError
+from longmem_jax.errors import DataError, LongmemWarning, ModelError, OptionError
 from longmem_jax.inference.mle import MAX_STEPS, pose
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.exact import Exact
@@ -27,12 +27,15 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.programs import in_float64
 from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.latent import Latent
 
 
 @in_float64
 def sample_posterior(
     y: Any,
-    model: str | Process = "ARFIMA(0,d,0)",
+    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -93,15 +96,22 @@ def sample_posterior(
                 f"{name}={given!r} is for fit, since a posterior belongs to one model; choose it "
                 "there, or compare several posteriors with ArviZ."
             )
-    likelihood = as_likelihood(method)
     process, values = as_model(model, fixed)
-    if isinstance(model, Process) and not values:
+    likelihood = as_likelihood(method, process)
+    if not isinstance(model, str) and not values:
         process._check()
     if not any(part in ("c", "omega") for label in values for part in label.split(".")):
         process = process._ordered()
     centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
     design = as_design(as_data(y, exog), diff, mean, trend)
     identification.check(design, process, values, describe(process, values))
+    if isinstance(process, Latent):
+        process._check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
+        centred = bool(mean)
+    if isinstance(process, Model):
+        volatility_estimation.require_complete(design, process)
+        for text in volatility_estimation.doubts_of_data(design, process, values):
+            warnings.warn(text, LongmemWarning, stacklevel=3)
     held = {label: value for label, value in values.items() if label in process.param_names}
     process = process.with_params(held)
     process._check(only=held)
@@ -134,6 +144,8 @@ def _sample(
     names = [label for label in design.regressor_names if label not in values]
     centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
     y, *rows = columns - centres[:, None]
+    if isinstance(process, Model) and process._keeps_zeros:
+        y[design.y == 0] = 0
     regressors = dict(zip(names, rows, strict=True))
     if centred and "const" in given:
         raise ModelError(

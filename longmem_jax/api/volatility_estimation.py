@@ -61,12 +61,13 @@ def fit(
     cov_type = one_of("cov_type", usual if cov_type is None else cov_type, ["robust", "hessian"])
     options = Options(likelihood, "normal" if model._nu is None else "t", cov_type, max_steps)
     posed(design, model, values, options)
-    for doubt in _doubts_of_data(design, model, values):
+    for doubt in doubts_of_data(design, model, values):
         warnings.warn(doubt, LongmemWarning, stacklevel=4)
     return estimated(design, model, values, options)
 
 
-def _doubts_of_data(design: Design, model: Model, values: Mapping[str, float]) -> list[str]:
+def doubts_of_data(design: Design, model: Model, values: Mapping[str, float]) -> list[str]:
+    """Return each reason to doubt that the series suits the model."""
     seen = ~np.isnan(design.y)
     y, found = design.y[seen], []
     matrix = np.column_stack([np.ones(len(design.y)), design.matrix()])[seen]

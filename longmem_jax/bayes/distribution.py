@@ -19,6 +19,7 @@ from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.volatility import VolatilityModel
 
 
 class TimeSeries(Distribution):  # type: ignore[misc]
@@ -28,8 +29,8 @@ class TimeSeries(Distribution):  # type: ignore[misc]
     `TimeSeries(lm.ARFIMA(d=ds), n)` holds a series for each entry of `ds`.
 
     Args:
-        process: Any process. Where it is outside the method's region, or its grid is too coarse,
-            `log_prob` is -inf.
+        process: Any process or volatility model. Where it is outside the method's region, or its
+            grid is too coarse, `log_prob` is -inf.
         n: The length of the series, gaps included.
         loc: The mean: a number, or an array of shape (..., n) or (..., 1).
         method: The likelihood behind `log_prob`, as in `lm.loglik`. `sample` is `lm.simulate`,
@@ -44,7 +45,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
 
     def __init__(
         self,
-        process: Process,
+        process: Any,
         n: int,
         *,
         loc: Any = 0.0,
@@ -55,7 +56,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
         require_process(process)
         n = whole_number("n", n)
         self.process, self.loc = process, as_float(loc)
-        self.method = None if method is None else as_likelihood(method)
+        self.method = None if method is None else as_likelihood(method, process)
         if self.loc.shape[-1:] not in ((), (1,), (n,)):
             raise DataError(
                 f"loc has shape {self.loc.shape}; give a number, (..., {n}) for a mean that "
@@ -87,7 +88,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
             raise DataError("observed is false everywhere in a series; leave that series out.")
         rows = None if known is None else known.reshape(-1, n)
         sparsest = None if rows is None else rows[rows.sum(1).argmin()]
-        self.method = as_likelihood(self.method)._for_gaps(sparsest)
+        self.method = as_likelihood(self.method, self.process)._for_gaps(sparsest)
         return observed
 
     def _seen(self, n: int) -> Any:
@@ -157,6 +158,8 @@ class TimeSeries(Distribution):  # type: ignore[misc]
     @property
     def variance(self) -> Array:
         """The variance of each value."""
+        if isinstance(self.process, VolatilityModel):
+            raise NotImplementedError("The variance of a volatility model may be infinite.")
         return jnp.broadcast_to(self._each(lambda p: p.acvf(1), self.batch_shape), self.shape())
 
 

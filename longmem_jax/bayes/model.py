@@ -19,12 +19,13 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
 from longmem_jax.options import one_of
 from longmem_jax.processes.base import Process
+from longmem_jax.volatility.latent import Latent
 
 _MOST_TRIES = 1_000_000
 
 
 def make_model(
-    process: Process,
+    process: Any,
     y: Any,
     method: str | Likelihood | None = None,
     *,
@@ -48,13 +49,15 @@ def make_model(
         priors: NumPyro distributions by label, in place of the defaults.
     """
     require_process(process)
-    likelihood, known = as_likelihood(method), dict(fixed or {})
+    likelihood, known = as_likelihood(method, process), dict(fixed or {})
     y, matrix, names = _regression(y, mean, exog)
     labels = names + process.param_names
     for label in known:
         one_of("parameter label", label, labels, ModelError)
     given = check_labels(priors, labels, known)
     free = [name not in known for name in names]
+    if isinstance(process, Latent):
+        process._check_posterior(likelihood, np.array(names, str)[free].tolist())
     if mean and "const" not in known and not likelihood.sees_mean:
         raise OptionError(
             f"method={likelihood.name!r} does not see the mean; subtract it and give mean=False."

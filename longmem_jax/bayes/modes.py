@@ -48,7 +48,7 @@ def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Process]:
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
     moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]
-    if not inside and prior.coupled:
+    if not inside and prior.coupled and isinstance(template, Process):
         inside = [feasible(moved[0], prior.held)]
     if not inside:
         raise ModelError(

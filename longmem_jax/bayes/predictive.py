@@ -18,15 +18,21 @@ from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
+from longmem_jax.volatility.base import Model, Predictive, ahead
 
 
 def _each(
-    function: Callable[[Process, Sample], Any], template: Process, params: Vector, sample: Sample
+    function: Callable[[Any, Sample], Any],
+    template: Process | Model,
+    params: Vector,
+    sample: Sample,
 ) -> Any:
     k = len(sample.columns) - 1
 
     def one(row: Array) -> Any:
         deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
+        if isinstance(template, Model) and template._keeps_zeros:
+            deviations *= sample.columns[:1] != 0
         return function(template.with_params(row[k:]), sample.with_columns(deviations))
 
     return lax.map(one, params)
@@ -38,9 +44,12 @@ def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exa
 
     With P the precision of the observed values, y_t has the conditional variance 1 / P_tt and
     lies (P y)_t / P_tt from its conditional mean. P is T^-1 less what the gaps explain.
+    A volatility model gives the density of y_t given its past instead.
     """
 
-    def densities(process: Process, deviations: Sample) -> Array:
+    def densities(process: Process | Model, deviations: Sample) -> Array:
+        if isinstance(process, Model):
+            return process._pointwise(deviations, process._startup(deviations))
         known = condition(process, deviations, method)
         precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
         misfit = known.inverse.solve(known.filled) ** 2 / precision
@@ -62,6 +71,19 @@ def forecasts(
     return _each(lambda p, s: forecast_sample(p, s, method, steps, lags), template, params, sample)
 
 
+@program("method", "steps", "lags")
+def volatility_forecasts(
+    template: Model,
+    params: Vector,
+    sample: Sample,
+    method: Exact,
+    steps: int,
+    lags: tuple[int, ...],
+) -> tuple[Predictive, Array]:
+    """Return the law of the returns to come, and the errors of their forecasts."""
+    return _each(lambda m, s: ahead(m, s, method, steps, lags), template, params, sample)
+
+
 @program()
 def missing_levels(template: Process, params: Vector, sample: Sample) -> Prediction:
     """Return what to add to the stand-in for each level that the differences bridge."""
@@ -71,7 +93,12 @@ def missing_levels(template: Process, params: Vector, sample: Sample) -> Predict
 @program()
 def mean_variances(template: Process, params: Vector, sample: Sample) -> Array:
     """Return the variance of the sample mean."""
-    return _each(variance_of_mean, template, params, sample)
+
+    def variance(process: Process | Model, deviations: Sample) -> Array:
+        linear = process._homoskedastic(deviations) if isinstance(process, Model) else process
+        return variance_of_mean(linear, deviations)
+
+    return _each(variance, template, params, sample)
 
 
 @program()

@@ -118,6 +118,8 @@ def _default(family: str, support: Range, *arguments: float) -> Factor:
 def ranges(block: Block) -> list[Range]:
     """Return bounds on each label of a block, which hold whatever the others are."""
     constraint, size = block.constraint, len(block.labels)
+    if hasattr(constraint, "_ranges"):
+        return [Range(*ends) for ends in constraint._ranges(size)]
     if isinstance(constraint, constraints.SeasonalMemory):
         return [Range(-1, 1), Range(-0.5, 0.5)]
     if isinstance(constraint, constraints.Stationary | constraints.Invertible):
@@ -131,14 +133,19 @@ def ranges(block: Block) -> list[Range]:
     ] * size
 
 
-def parameter_default(constraint: constraints.Constraint, span: Range, variance: float) -> Factor:
-    """Return the default for a parameter of a process, on a series with this variance."""
+def parameter_default(
+    constraint: constraints.Constraint, span: Range, variance: float, power: float = 0.0
+) -> Factor:
+    """Return the default for a parameter of a process, on a series with this variance.
+
+    A parameter of a volatility model may go with a `power` of the variance, or its logarithm.
+    """
+    centre = math.log(variance) * (1 if isinstance(constraint, constraints.Variance) else power)
     if math.isfinite(span.high - span.low):
         return _default("Uniform", span, *span)
     if isinstance(constraint, constraints.Positive):
-        centre = math.log(variance) if isinstance(constraint, constraints.Variance) else 0
         return _default("LogNormal", span, centre, _LOG_SPREAD)
-    return _default("Normal", span, 0, _REAL_SPREAD)
+    return _default("Normal", span, centre, _REAL_SPREAD)
 
 
 class LeastSquares(NamedTuple):

@@ -20,6 +20,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, namespace
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
+from longmem_jax.volatility.base import Model
 
 
 @jax.tree_util.register_dataclass
@@ -108,7 +109,8 @@ def process_prior(
         for label, span in zip(block.labels, spans, strict=True):
             if label in fixed:
                 continue
-            factor = priors.parameter_default(block.constraint, span, variance)
+            power = template._units.get(label, 0.0) if isinstance(template, Model) else 0.0
+            factor = priors.parameter_default(block.constraint, span, variance, power)
             factors[label] = priors.own(label, given[label], span) if label in given else factor
             alone = boxed or (len(spans) == 1 and all(factor.ends))
             if not alone and (factors[label].low, factors[label].high) == span:

@@ -25,6 +25,7 @@ from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
+from longmem_jax.volatility.base import Model
 
 
 @jax.tree_util.register_dataclass
@@ -115,6 +116,16 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     if bounded.any():
         change = (beta - target.ordinary)[bounded]
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
+    if isinstance(process, Model):
+        # There is no closed form for the mean, so it moves in its least-squares standard errors.
+        startup = process._startup(target.sample)
+        weights = v[~bounded] * jnp.sqrt(startup.variance)
+        beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
+        for i, factor in enumerate(target.factors):
+            density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
+        deviations = target.sample.with_columns(columns[:1] - weights @ columns[1:])
+        value = process._score(deviations, startup, target.method) / target.method._variance_factor
+        return -value - density, (jnp.concatenate([beta, process.params]), jnp.ones(()))
     terms = evaluator(target.method, target.sample.with_columns(columns))(process)
     # A taper makes neighbouring frequencies dependent, so each is worth less than one.
     logdet, gram, nobs = (jnp.divide(x, target.method._variance_factor) for x in terms)

@@ -114,6 +114,24 @@ class Model(VolatilityModel):
         least = _VANISHED ** np.where(powers > 0, powers, 0.75) * variance**powers
         return self._under(Positive) & (self.params < least)
 
+    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        """Return the guesses in the units of the concrete, centred series y."""
+        positive = dict(zip(self.param_names, self._under(Positive), strict=True))
+        logs = {label: power * np.log(np.mean(y**2)) for label, power in self._units.items()}
+        return [
+            guess
+            | {
+                label: guess[label] * np.exp(log) if positive[label] else guess[label] + log
+                for label, log in logs.items()
+            }
+            for guess in self._guesses()
+        ]
+
+    def _homoskedastic(self, sample: Sample) -> Process:
+        """Return `_linear` with the mean square of the innovations of `sample`."""
+        errors = convolve(self._linear().ar_weights(sample.size), sample.columns[0])
+        return self._linear(jnp.sum(errors**2, where=sample.mask) / sample.count)
+
     @property
     def _nu(self) -> Scalar:
         return getattr(self, "nu", None)

@@ -163,10 +163,7 @@ def estimate(
     if k and not start._fits_mean:
         influence = sample.columns[1:] * sample.columns[0]
         cov = cov.at[:k, :k].set(influence @ influence.T)
-    linear = model._linear()
-    if problem.mean == "sample":
-        errors = jnp.where(sample.mask, convolve(linear.ar_weights(y.size), y.columns[0]), 0)
-        linear = model._linear(jnp.sum(errors**2) / sample.count)
+    linear = model._homoskedastic(y) if problem.mean == "sample" else model._linear()
     beta, cov = in_original_units(coefficients, cov, linear, regression, problem)
     estimated = np.concatenate([np.ones(len(beta), bool), start._free(problem.fixed)])
 

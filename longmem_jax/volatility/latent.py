@@ -10,6 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.numerics.arrays import Scalar
@@ -39,6 +40,18 @@ class Latent(Model):
 
     def _score(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
         return sample_loglik(self._process(), self._centred(sample), method)
+
+    def _check_posterior(self, method: Likelihood, coefficients: list[str]) -> None:
+        """Raise if a posterior would have a parameter on which the likelihood is no guide."""
+        if coefficients:
+            raise OptionError(
+                f"The likelihood of {type(self).__name__} is that of a transform of the returns, "
+                f"so it cannot sample {', '.join(coefficients)}; fix that, or subtract it first."
+            )
+        if not method.sees_mean:
+            raise OptionError(
+                f"method={method.name!r} does not see omega; use 'exact' or 'whittle-debiased'."
+            )
 
     def _bandwidth(self, sample: Sample) -> Scalar:
         return jnp.ceil(jnp.sqrt(sample.length))
