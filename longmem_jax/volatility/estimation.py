@@ -35,6 +35,8 @@ class Setting(NamedTuple):
 
     regression: Regression
     startup: Startup
+    residuals: Array
+    """That column as one row, with the zero returns put back if the model keeps them."""
 
 
 def posed(
@@ -84,17 +86,16 @@ def solve(start: Model, starts: Array, sample: Sample, problem: Problem) -> MLER
 def set_up(model: Model, sample: Sample, problem: Problem) -> Setting:
     """Take out the mean by least squares, and find the start-up values from what is left."""
     regression = standardise(sample, problem.mean)
-    columns = regression.sample.columns
+    residuals = regression.sample.columns[:1]
     if model._keeps_zeros:
-        columns = columns.at[0].multiply(sample.columns[0] != 0)
-    regression = regression._replace(sample=sample.with_columns(columns))
-    return Setting(regression, model._startup(regression.sample))
+        residuals *= sample.columns[:1] != 0
+    return Setting(regression, model._startup(sample.with_columns(residuals)), residuals)
 
 
 def _unpack(start: Model, values: Array, setting: Setting) -> tuple[Model, Sample]:
     """Return the model and its data, from the coefficients of the mean and the parameters."""
     sample = setting.regression.sample
-    k, y = len(sample.columns) - 1, sample.columns[:1]
+    k, y = len(sample.columns) - 1, setting.residuals
     if start._fits_mean and k:
         y = y - jnp.sum(values[:k, None] * sample.columns[1:], axis=0)
     return start.with_params(values[k:]), sample.with_columns(y)
@@ -103,7 +104,7 @@ def _unpack(start: Model, values: Array, setting: Setting) -> tuple[Model, Sampl
 @program("problem")
 def climb(start: Model, starts: Array, setting: Setting, problem: Problem) -> Search:
     """Maximise from the best of `starts`. `extra` holds the coefficients and the parameters."""
-    (sample, _, _), startup = setting
+    sample, startup = setting.regression.sample, setting.startup
     count = len(sample.columns) - 1
     k = count * start._fits_mean
     units = jnp.sqrt(startup.variance / jnp.sum(sample.columns[1 : 1 + k] ** 2, axis=1))
@@ -138,7 +139,7 @@ def estimate(
     start: Model, search: Search, setting: Setting, problem: Problem, robust: bool
 ) -> MLEResult:
     """Take the Hessian where `search` ended, polish by one Newton step, and add the covariance."""
-    regression, startup, values = *setting, search.extra
+    regression, startup, values = setting.regression, setting.startup, search.extra
     sample, k = regression.sample, len(regression.sample.columns) - 1
     free = np.concatenate([np.full(k, start._fits_mean), start._free(problem.fixed)])
 
@@ -163,7 +164,7 @@ def estimate(
     if k and not start._fits_mean:
         influence = sample.columns[1:] * sample.columns[0]
         cov = cov.at[:k, :k].set(influence @ influence.T)
-    linear = model._homoskedastic(y) if problem.mean == "sample" else model._linear()
+    linear = model._homoskedastic(sample) if problem.mean == "sample" else model._linear()
     beta, cov = in_original_units(coefficients, cov, linear, regression, problem)
     estimated = np.concatenate([np.ones(len(beta), bool), start._free(problem.fixed)])
 

@@ -64,7 +64,7 @@ def test_units_change_nothing_else(res, scale, compilations):
 
 
 def test_arfima_garch_without_memory_is_the_garch_of_arch():
-    exog = pd.DataFrame({"monday": 1.0 * (RETURNS.index.dayofweek == 0)}, RETURNS.index)
+    exog = pd.DataFrame({"monday": 1.0 * (RETURNS.index.day_of_week == 0)}, RETURNS.index)
     ours = lm.fit(RETURNS, "ARFIMA(0,0,0)-GARCH(1,1)", dist="t", exog=exog, cov_type="hessian")
     theirs = arch_model(RETURNS, exog, "LS", dist="t").fit(
         disp="off", tol=1e-12, cov_type="classic"

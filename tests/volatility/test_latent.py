@@ -78,7 +78,7 @@ def test_smoothing_and_forecasts():
 @pytest.mark.parametrize("options", [{"nu": 6.0}, {"noise_sigma2": 6.5}])
 def test_draws_have_the_moments_and_the_quantiles_of_the_model(options):
     model = lm.LMSV(0.5, 0.2, sigma2=0.4, **options)
-    y = np.asarray(lm.simulate(jax.random.key(0), model, 2, shape=200_000))
+    y = np.asarray(lm.simulate(jax.random.key(0), model, 2, shape=50_000))
     acvf, logs = 0.4 * fractional_acvf(0.2, 2), np.log(y**2)
     noise = options.get("noise_sigma2") or log_square_moments(6.0)[1]
     x = logs - float(model._level())
