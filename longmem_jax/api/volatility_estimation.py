@@ -31,6 +31,8 @@ _LEVEL_CORRELATION = 0.99  # a model with memory in its mean may well describe a
 _MANY_ZEROS = 0.05
 _SAME_HEIGHT = 1e-3
 _ELSEWHERE = 0.01
+_SCOUTING = 0.01  # in squared standard errors
+_HOPELESS = 8.0  # in log-likelihood
 
 
 def fit(
@@ -60,7 +62,8 @@ def fit(
     usual = "hessian" if np.isnan(design.data.y).any() else "robust"
     cov_type = one_of("cov_type", usual if cov_type is None else cov_type, ["robust", "hessian"])
     options = Options(likelihood, "normal" if model._nu is None else "t", cov_type, max_steps)
-    posed(design, model, values, options)
+    identification.check(design, model, values, describe(model, values))
+    require_complete(design, model)
     for doubt in doubts_of_data(design, model, values):
         warnings.warn(doubt, LongmemWarning, stacklevel=4)
     return estimated(design, model, values, options)
@@ -133,7 +136,7 @@ def _starts(start: Model, problem: Problem, variance: float) -> np.ndarray:
     """Return the distinct unconstrained starts inside the region, or raise if there is none."""
     places = estimation.places(start, problem)
     shift = estimation.shift(start, problem, variance)
-    # A start that differs from a guess only in its scale adds nothing.
+    # A model string starts at the first guess, which is not yet in the units of the data.
     if any(np.allclose(places[0], place, 0, _ELSEWHERE) for place in places[1:]):
         places = places[1:]
     else:
@@ -143,6 +146,20 @@ def _starts(start: Model, problem: Problem, variance: float) -> np.ndarray:
     if not any(inside):
         start._check()
     return places[inside]
+
+
+def _searches(model: Model, starts: np.ndarray, setting: Any, problem: Problem) -> list[Search]:
+    """Climb from each start. A later one is first scouted, and dropped if it ends far lower."""
+
+    def climb(u: np.ndarray, tolerance: float) -> Search:
+        return jax.device_get(estimation.climb(model, u[None], setting, problem, tolerance))
+
+    found = [climb(starts[0], 0.0)]
+    for u in starts[1:]:
+        scout = climb(u, _SCOUTING)
+        if scout.value < min(search.value for search in found) + _HOPELESS:
+            found.append(climb(u, 0.0))
+    return found
 
 
 def estimated(design: Design, model: Model, values: dict[str, float], options: Options) -> Record:
@@ -158,9 +175,7 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
     u, extra = np.zeros(k * model._fits_mean + starts.shape[1]), np.zeros(k + len(start.params))
     like = Search(u, np.zeros(()), count, count, extra)  # type: ignore[arg-type]
     with estimation.estimate.compiling(ready, like, setting, problem, robust):
-        searches = jax.device_get(
-            [estimation.climb(ready, u[None], setting, problem) for u in starts]
-        )
+        searches = _searches(ready, starts, setting, problem)
     searches = [search for search in searches if np.isfinite(search.value)]
     if not searches:
         raise DataError(

@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from longmem_jax.api import index as times
-from longmem_jax.api.plots import time_axis
+from longmem_jax.api.drawing import DATA, MODEL, literal, time_axis
 from longmem_jax.api.predictions import critical_value
 from longmem_jax.volatility import LMSV, laws
 
 if TYPE_CHECKING:
     from longmem_jax.api.volatility_result import VolatilityResult
 
-_DATA, _MODEL, _AHEAD = "C0", "C3", "black"
 _QQ_POINTS = 400
 
 
@@ -26,18 +25,20 @@ def volatility(result: "VolatilityResult", steps: int, ax: Axes | None) -> Axes:
     labels = design.data.labels[design.lost :]
     every = time_axis(labels.append(times.future(design.data.labels, steps)) if steps else labels)
     time, sizes = every[: len(labels)], np.abs(np.asarray(result.resid))
-    ax.plot(time, sizes, ".", color=_DATA, markersize=1.5, alpha=0.4, label="|innovation|")
+    ax.plot(time, sizes, ".", color=DATA, markersize=1.5, alpha=0.4, label="|innovation|")
     name = "smoothed volatility" if isinstance(result.process, LMSV) else "conditional volatility"
-    ax.plot(
-        time, np.asarray(result.conditional_volatility), color=_MODEL, linewidth=0.9, label=name
-    )
+    ax.plot(time, np.asarray(result.conditional_volatility), color=MODEL, linewidth=0.9, label=name)
     if isinstance(result.process, LMSV):
         low, high = np.exp(result.extract_signal().conf_int().to_numpy().T / 2)
-        ax.fill_between(time, low, high, color=_MODEL, alpha=0.2, linewidth=0, label="95% band")
+        ax.fill_between(time, low, high, color=MODEL, alpha=0.2, linewidth=0, label="95% band")
     if steps:
         ahead = np.sqrt(np.asarray(result.forecast_variance(steps)))
-        ax.plot(every[len(labels) :], ahead, color=_AHEAD, linewidth=1.4, label="forecast")
-    ax.set(title=f"Volatility under {result.model}", xlabel=labels.name or "time", ylim=(0, None))
+        ax.plot(every[len(labels) :], ahead, color="black", linewidth=1.4, label="forecast")
+    ax.set(
+        title=f"Volatility under {result.model}",
+        xlabel=literal(labels.name, "time"),
+        ylim=(0, None),
+    )
     ax.legend(markerscale=4)
     return ax
 
@@ -49,16 +50,16 @@ def diagnostics(result: "VolatilityResult", lags: int, fig: Figure | None) -> Fi
     volatility(result, 0, path).set(title="Volatility")
     design, z = result._record.design, np.asarray(result.std_resid)
     labels = design.data.labels[design.lost :]
-    series.plot(time_axis(labels), z, color=_DATA, linewidth=0.4)
-    series.set(title="Standardised residuals", xlabel=labels.name or "time")
+    series.plot(time_axis(labels), z, color=DATA, linewidth=0.4)
+    series.set(title="Standardised residuals", xlabel=literal(labels.name, "time"))
     for ax in (path, series):
         ax.tick_params("x", labelrotation=30)
 
     lag = np.arange(1, min(lags, len(z) - 1) + 1)
     acf.plot(lag, _correlations(np.asarray(result.resid) ** 2, lag), ".", color="gray", label="raw")
-    acf.bar(lag, _correlations(z**2, lag), 0.5, color=_DATA, label="standardised")
+    acf.bar(lag, _correlations(z**2, lag), 0.5, color=DATA, label="standardised")
     band = critical_value(0.05) / np.sqrt(result.nobs)
-    acf.axhspan(-band, band, color=_MODEL, alpha=0.15, linewidth=0, zorder=0)
+    acf.axhspan(-band, band, color=MODEL, alpha=0.15, linewidth=0, zorder=0)
     acf.use_sticky_edges = False
     acf.set(title="Autocorrelations of the squares, with the 95% band", xlabel="lag")
     acf.legend()
@@ -80,6 +81,6 @@ def _quantiles(ax: Axes, z: np.ndarray, model: Any) -> None:
         -laws.upper_quantile((rank + 0.5) / n, np.zeros(1), model._nu, model._power)[0]
         for rank in ranks
     ]
-    ax.plot(expected, z[ranks], ".", color=_DATA, markersize=3)
-    ax.axline((0, 0), slope=1, color=_MODEL, linewidth=1)
+    ax.plot(expected, z[ranks], ".", color=DATA, markersize=3)
+    ax.axline((0, 0), slope=1, color=MODEL, linewidth=1)
     ax.set(title="QQ plot", xlabel="quantile of the fitted law", ylabel="sample quantile")

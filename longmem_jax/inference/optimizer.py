@@ -85,7 +85,7 @@ def minimize(
     candidates: Array,
     max_steps: int,
     extras: int,
-    tolerance: float = 0.0,
+    tolerance: Any = 0.0,
 ) -> Search:
     """Minimise a negative log-likelihood, starting from the best row of `candidates`.
 
@@ -98,7 +98,7 @@ def minimize(
     the region. The search stops once g' H^-1 g is below `tolerance`.
     """
     (count, k), eps = candidates.shape, jnp.finfo(candidates.dtype).eps
-    tolerance = max(tolerance, default_tolerance(candidates.dtype))
+    tolerance = jnp.maximum(tolerance, default_tolerance(candidates.dtype))
     lbfgs = optax.scale_by_lbfgs(min(4 + 2 * k, _MEMORY), scale_init_precond=False)
     empty = lbfgs.init(candidates[0])
 

@@ -3,7 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.numerics.arrays import Length, padded
+from longmem_jax.numerics.arrays import Length, delayed, padded
+
+_SHORTEST_BLOCK = 128
 
 
 def fft_size(n: int) -> int:
@@ -18,6 +20,17 @@ def convolve(a: Array, x: Array) -> Array:
     a = a[..., :n]
     size = fft_size(n + a.shape[-1] - 1)
     return jnp.fft.irfft(jnp.fft.rfft(a, size) * jnp.fft.rfft(x, size), size)[..., :n]
+
+
+def convolve_blocks(a: Array, x: Array) -> Array:
+    """Return `convolve` of two vectors, in short blocks if `a` is much the shorter (overlap-add)."""
+    n, block = len(x), max(1 << (len(a) - 1).bit_length(), _SHORTEST_BLOCK)
+    if n < 3 * block:
+        return convolve(a, x)
+    rows = padded(x, -(-n // block) * block).reshape(-1, block)
+    spectra = jnp.fft.rfft(jnp.concatenate([padded(a, block)[None], rows]), 2 * block)
+    parts = jnp.fft.irfft(spectra[0] * spectra[1:], 2 * block)
+    return (parts[:, :block].ravel() + delayed(parts[:, block:].ravel(), block))[:n]
 
 
 def convolve_rows(a: Array, rows: Array) -> Array:

@@ -11,7 +11,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, as_float, delayed, padded
 from longmem_jax.numerics.feedback import feed_back
-from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.fourier import convolve_blocks
 from longmem_jax.processes.constraints import Interval
 from longmem_jax.processes.parameters import Block, parameter, setting
 from longmem_jax.volatility.base import Startup, beyond
@@ -58,7 +58,7 @@ class ARCHInfinity(Conditional):
 
     def _filter(self, sample: Sample, startup: Startup) -> Array:
         (weights, total), before = self._kernel(sample.size), self._before(sample, startup)
-        changes = delayed(convolve(weights, sample.columns[0] ** 2 - before))
+        changes = delayed(convolve_blocks(weights, sample.columns[0] ** 2 - before))
         return self._intercept(total) + total * before + changes
 
     def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:

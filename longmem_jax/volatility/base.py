@@ -1,9 +1,11 @@
 """What a volatility model supplies to the likelihood, the search and the predictions."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -65,6 +67,12 @@ class Model(VolatilityModel):
 
     _slack: ClassVar[float] = 0.0
     """How far short, in squared standard errors, a search may end where the surface has kinks."""
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The label of each parameter, in the order of the signature."""
+        leaves, structure = jax.tree.flatten(self)
+        return _labels(structure, tuple(map(np.shape, leaves)))
 
     def _score(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
         """Return the log-likelihood."""
@@ -193,6 +201,13 @@ class Model(VolatilityModel):
         from longmem_jax.volatility.estimation import places, solve
 
         return solve(self, places(self, problem), sample, problem)
+
+
+@functools.lru_cache(256)
+def _labels(structure: Any, shapes: tuple[tuple[int, ...], ...]) -> tuple[str, ...]:
+    """Return the labels of every model of one form. A fit asks for them some fifty times."""
+    blank = jax.tree.unflatten(structure, map(np.zeros, shapes))
+    return tuple(label for block in blank._blocks() for label in block.labels)
 
 
 def require_model(model: Any) -> Model:

@@ -18,7 +18,7 @@ from longmem_jax.inference.optimizer import Search, Status, minimize
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import Regression, standardise
 from longmem_jax.likelihoods.base import Likelihood, Sample
-from longmem_jax.numerics.arrays import Vector, floats, namespace
+from longmem_jax.numerics.arrays import Scalar, Vector, floats, namespace
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
@@ -102,7 +102,9 @@ def _unpack(start: Model, values: Array, setting: Setting) -> tuple[Model, Sampl
 
 
 @program("problem")
-def climb(start: Model, starts: Array, setting: Setting, problem: Problem) -> Search:
+def climb(
+    start: Model, starts: Array, setting: Setting, problem: Problem, tolerance: Scalar = 0.0
+) -> Search:
     """Maximise from the best of `starts`. `extra` holds the coefficients and the parameters."""
     sample, startup = setting.regression.sample, setting.startup
     count = len(sample.columns) - 1
@@ -131,7 +133,7 @@ def climb(start: Model, starts: Array, setting: Setting, problem: Problem) -> Se
 
     candidates = jnp.pad(starts, ((0, 0), (k, 0)))
     extras = count + len(start.param_names)
-    return minimize(objective, curvature, candidates, problem.max_steps, extras)
+    return minimize(objective, curvature, candidates, problem.max_steps, extras, tolerance)
 
 
 @program("problem", "robust")

@@ -32,6 +32,17 @@ def rounding(values: Vector) -> float:
     return 1e-12 if values.dtype == np.float64 else 1e-6
 
 
+def _divided(polynomial: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Return series / P in NumPy, by 1 / P(z) = P(-z) / Q(z^2), where Q has the degree of P."""
+    stride, signs = 1, (-1.0) ** np.arange(len(polynomial))
+    while stride < len(series):
+        mirrored, total = polynomial * signs, series.copy()
+        for lag in range(1, len(polynomial)):
+            total[lag * stride :] += mirrored[lag] * series[: -lag * stride]
+        series, polynomial, stride = total, np.convolve(polynomial, mirrored)[::2], 2 * stride
+    return series
+
+
 @dataclasses.dataclass(frozen=True)
 class Tails(Interval):
     """The degrees of freedom of Student's t."""
@@ -140,12 +151,8 @@ class PositiveWeights(Constraint):
         if is_traced(values):
             series: Any = divide(-jnp.array(beta), difference_weights(d, _LAGS + 1))
         else:
-            series = np.cumprod(np.append(1, 1 - (1 + d) / np.arange(1, _LAGS + 1))).tolist()
-            taps = [float(x) for x in beta]
-            for k in range(_LAGS):
-                for lag, tap in enumerate(taps[: _LAGS - k], 1):
-                    series[k + lag] += tap * series[k]
-            series = np.array(series)
+            series = np.cumprod(np.append(1, 1 - (1 + d) / np.arange(1, _LAGS + 1)))
+            series = _divided(np.append(1, -np.array(beta, float)), series)
         rest = -series
         for lag in range(2, self.p + 1):
             rest = rest + values[lag - 1] * xp.pad(series, (lag, 0))[: _LAGS + 1]

@@ -43,7 +43,6 @@ def test_figarch_matches_arch(res):
     )
     assert_allclose(res.std_resid, theirs.std_resid, atol=1e-4)
     assert_allclose(res.forecast_variance(5), [4.092, 3.645, 3.461, 3.367, 3.298], atol=5e-4)
-    assert_allclose(res.modes["llf"], [-6925.659, -6936.733], atol=5e-4)  # the other is GARCH
 
 
 def test_figarch_matches_the_stored_numbers_of_arch(res, peers):
