@@ -7,7 +7,7 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods, semiparametric
+from longmem_jax import datasets, likelihoods, semiparametric, volatility
 from longmem_jax.api.fractional import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -41,6 +41,7 @@ from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
+from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
 
 if TYPE_CHECKING:
     from longmem_jax import bayes
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from longmem_jax.api.selection import select_order
     from longmem_jax.api.studies import monte_carlo
     from longmem_jax.api.study import Study, load_study
+    from longmem_jax.api.volatility_result import VolatilityForecast, VolatilityResult
 
 __version__ = "0.1.0"
 
@@ -90,6 +92,8 @@ _LAZY = {
     "lr_test": "api.comparisons",
     "score_test": "api.comparisons",
     "select_order": "api.selection",
+    "VolatilityForecast": "api.volatility_result",
+    "VolatilityResult": "api.volatility_result",
     "lo_test": "api.sample_statistics",
     "load_result": "api.result",
     "sample_posterior": "api.sampling",
@@ -102,10 +106,18 @@ _LAZY = {
 
 __all__ = [
     "ARFIMA",
+    "ARFIMAGARCH",
     "FEXP",
     "FGN",
+    "FIEGARCH",
+    "FIGARCH",
+    "GARCH",
     "GARMA",
     "GEXP",
+    "LARCH",
+    "LMARCH",
+    "LMSV",
+    "NLMA",
     "SARFIMA",
     "SFEXP",
     "Bootstrap",
@@ -132,6 +144,8 @@ __all__ = [
     "Status",
     "Study",
     "Sum",
+    "VolatilityForecast",
+    "VolatilityResult",
     "WhiteNoise",
     "backcast",
     "bayes",
@@ -174,6 +188,7 @@ __all__ = [
     "smoothed_periodogram",
     "smoothed_states",
     "student_t",
+    "volatility",
 ]
 
 

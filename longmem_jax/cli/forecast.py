@@ -58,6 +58,8 @@ def run(args: argparse.Namespace) -> str:
     found = result.get_forecast(steps or 10, exog=future)
     table = found.summary_frame(alpha)
     output.save_plot(args.plot, lambda fig: found.plot(levels=(0.5, 1 - alpha), ax=fig.subplots()))
+    if isinstance(found, lm.VolatilityForecast):
+        table = table.assign(variance=found.variance, value_at_risk=found.value_at_risk(alpha))
     if not args.json:
         return output.as_csv(table)
     times = table.index if table.index.dtype.kind in "iuf" else table.index.astype(str)

@@ -11,6 +11,7 @@ from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.volatility.conditional import Quasi
 
 DEFAULT_MODEL = "ARFIMA(0,d,0)"
 MEANS: dict[str, bool | str] = {"gls": True, "sample": "sample", "zero": False}
@@ -81,7 +82,11 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add_design_arguments(parser)
     add = parser.add_argument
     add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
-    add("--cov-type", choices=["hessian", "fisher", "robust"], help="(default: hessian)")
+    add(
+        "--cov-type",
+        choices=["hessian", "fisher", "robust"],
+        help="(default: hessian; robust for volatility)",
+    )
 
 
 def design_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -109,7 +114,7 @@ def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None
     """Return the method that --method and --option give."""
     if name is None and not options:
         return None
-    method = as_likelihood(name)
+    method = Quasi() if str(name).lower() == Quasi.name else as_likelihood(name)
     fields = [field.name for field in dataclasses.fields(method)]
     for option in options or []:
         key, _, text = option.partition("=")
