@@ -50,6 +50,11 @@ _TABLE_4 = {
     (12, 3000, 0.0, 0.25): {"D": (0.252, 0.016)},
     (12, 1000, 0.2, 0.1): {"d": (0.194, 0.025), "D": (0.094, 0.027)},
 }
+_TABLE_5 = {
+    0.10: [(0.0868, 0.0405), (9.9344, 0.4021)],
+    0.25: [(0.2539, 0.0400), (10.0593, 0.4199)],
+    0.40: [(0.4139, 0.0415), (10.1198, 0.3773)],
+}
 
 
 def table_1(runner: Runner) -> Iterator[str]:
@@ -79,3 +84,11 @@ def table_4(runner: Runner) -> Iterator[str]:
         case = f"s = {period}, n = {n:,}, {f'd = {d}, ' * bool(d)}D = {seasonal}"
         for label, paper in printed.items():
             yield row(case, study, "exact", label, paper, REPS)
+
+
+def table_5(runner: Runner) -> Iterator[str]:
+    """LMSV with sigma = 10 and normal shocks by the spectral likelihood, n = 400."""
+    for d, printed in _TABLE_5.items():
+        study = runner.study(lm.LMSV(d=d, sigma2=100.0), 400, REPS, methods="whittle", mean=False)
+        for label, paper in zip(("d", "sigma"), printed, strict=True):
+            yield row(f"d = {d}", study, "whittle", label, paper, REPS)

@@ -146,7 +146,7 @@ class Posterior:
                 import arviz
         except ImportError as error:
             raise ImportError(
-                "to_arviz needs ArviZ; install it with: pip install 'longmem-jax[arviz]'"
+                "to_arviz needs ArviZ; install it with: pip install 'arviz<1'"
             ) from error
         design = self._draws.design
         y = difference(design.data.y, design.lags)
