@@ -75,10 +75,10 @@ def _volatile(
     """Return the same, and the sd of the normal law that has each draw's own `tail` quantile."""
     design, steps, k = draws.design, len(exog), len(draws.design.labels)
     template: Any = draws.template
-    law, stds = predictive.volatility_forecasts(
+    law, errors = predictive.volatility_forecasts(
         template, params, *_sample(design), bucket(steps, 32), design.lags
     )
-    means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, stds))
+    means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, errors))
     models = (template.with_params(row[k:]) for row in params)
     reach = [
         laws.upper_quantile(tail, spread, model._nu, model._power)

@@ -185,7 +185,7 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
     searches.sort(key=lambda search: search.value + _SAME_HEIGHT * (search.status != 0))
     best = jax.device_get(estimation.estimate(ready, searches[0], setting, problem, robust))
 
-    def maximum(params: np.ndarray, beta: np.ndarray, llf: Any) -> Maximum:
+    def maximum(params: Any, beta: np.ndarray, llf: Any) -> Maximum:
         found, rest = start.with_params(params), iter(beta)
         beta = np.array([values[k] if k in values else next(rest) for k in design.labels], float)
         edge = estimation.on_edge(found, startup, problem.fixed).any()

@@ -198,6 +198,8 @@ class VolatilityResult(FitResult):
         ]
         if isinstance(self.process, Latent) and self._record.design.labels:
             notes.append("The mean is estimated first, by least squares.")
+        if isinstance(self.process, Latent):
+            notes.append("The volatility is latent, so the tests above are only a rough guide.")
         squares = {"  of squares": functools.partial(self.ljung_box, squared=True)}
         return summarise(self, alpha, squares, notes)
 

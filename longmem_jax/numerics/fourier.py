@@ -23,7 +23,7 @@ def convolve(a: Array, x: Array) -> Array:
 
 
 def convolve_blocks(a: Array, x: Array) -> Array:
-    """Return `convolve` of two vectors, in short blocks if `a` is much the shorter (overlap-add)."""
+    """Return `convolve` of two vectors, by overlap-add if `a` is much the shorter."""
     n, block = len(x), max(1 << (len(a) - 1).bit_length(), _SHORTEST_BLOCK)
     if n < 3 * block:
         return convolve(a, x)

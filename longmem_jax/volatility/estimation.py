@@ -103,7 +103,7 @@ def _unpack(start: Model, values: Array, setting: Setting) -> tuple[Model, Sampl
 
 @program("problem")
 def climb(
-    start: Model, starts: Array, setting: Setting, problem: Problem, tolerance: Scalar = 0.0
+    start: Model, starts: Vector, setting: Setting, problem: Problem, tolerance: Scalar = 0.0
 ) -> Search:
     """Maximise from the best of `starts`. `extra` holds the coefficients and the parameters."""
     sample, startup = setting.regression.sample, setting.startup
