@@ -1,5 +1,7 @@
 """Sphinx settings. The source is the top of the repository, so links work on the site and in it."""
 
+from typing import Any
+
 project = html_title = "longmem-jax"
 root_doc = "docs/contents"
 include_patterns = ["README.md", "docs/*.md", "notebooks/*.ipynb"]
@@ -14,3 +16,13 @@ default_role = "code"
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+
+
+def setup(app: Any) -> None:
+    """Keep the bars and stars of formulas in docstrings from being read as markup."""
+
+    def escape(*event: Any) -> None:
+        lines = event[-1]
+        lines[:] = [line.replace("|", r"\|").replace("(*", r"(\*") for line in lines]
+
+    app.connect("autodoc-process-docstring", escape)
