@@ -58,6 +58,8 @@ def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     alpha = probability("--alpha", args.alpha)
     sizes = {name: getattr(args, name) for name in ("chains", "draws", "warmup", "seed")}
+    if args.plot is not None and shared.is_volatility(args.model):
+        raise OptionError("--plot draws a spectrum, which a volatility model lacks; leave it out.")
     y, exog, _ = inputs.known_and_future(*inputs.table(args))
     post = lm.sample_posterior(
         y,

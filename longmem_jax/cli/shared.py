@@ -128,8 +128,22 @@ def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None
     return method
 
 
+def is_volatility(model: str | None) -> bool:
+    """Tell whether --model names a volatility model."""
+    from longmem_jax.api.models import as_model
+
+    if model is None or model.strip().lower() == "auto":
+        return False
+    return isinstance(as_model(model, None)[0], lm.volatility.VolatilityModel)
+
+
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `lm.fit`."""
+    if args.option and args.method is None and is_volatility(args.model):
+        raise OptionError(
+            "--option belongs to a --method; a truncation goes in the model, as in "
+            "'FIGARCH(1,d,1)[500]'."
+        )
     return {
         "model": DEFAULT_MODEL if args.model is None else args.model,
         "method": likelihood(args.method, args.option),

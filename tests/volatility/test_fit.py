@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import arch_model
-from arch.data import sp500
+from arch.data import sp500, wti
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -60,6 +60,14 @@ def test_units_change_nothing_else(res, scale, compilations):
     assert_allclose(other.bse / units, res.bse, rtol=1e-4)
     assert_allclose(other.llf + other.nobs * np.log(scale), res.llf, rtol=1e-11)
     assert compilations == []
+
+
+def test_a_higher_maximum_beyond_the_bounds_of_arch():
+    oil = 100 * wti.load().iloc[:, 0].dropna().pct_change().to_numpy()[-5000:]
+    ours, theirs = lm.fit(oil, FIGARCH), arch_model(oil, vol="FIGARCH")
+    assert ours.params["phi"] > (1 - ours.params["d"]) / 2
+    assert_allclose(ours.llf, theirs.fix(ours.params.to_numpy()).loglikelihood, rtol=1e-12)
+    assert ours.llf > ours.modes["llf"][1] > theirs.fit(disp="off").loglikelihood - 1e-3
 
 
 def test_arfima_garch_without_memory_is_the_garch_of_arch():
@@ -252,3 +260,6 @@ def test_the_command_line(res, tmp_path, capsys):
     given = [f"--param={label}={value!r}" for label, value in res.params.items()]
     drawn = json.loads(run("simulate", "--model", FIGARCH, *given, "-n", "20", "--json"))
     assert_allclose(drawn["series"][0], res.simulate(20))
+    for command, flag, value in (("fit", "--option", "truncation=5"), ("bayes", "--plot", "a.png")):
+        assert main([command, file, "--model", FIGARCH, flag, value]) == 2
+        assert f"error: {flag} " in capsys.readouterr().err
