@@ -1,4 +1,4 @@
-"""How well each volatility model recovers its own parameters, and Table 5 of the survey."""
+"""How well each volatility model recovers its own parameters."""
 
 import warnings
 from collections.abc import Iterator
@@ -23,12 +23,6 @@ MODELS = [
     lm.NLMA(a=1.0, b=0.4, d=0.3, shocks=1),
     lm.NLMA(a=1.0, b=0.4, d=0.3, shocks=2),
 ]
-# Chan and Palma (2006): the means of d and sigma_eta, then their standard deviations.
-TABLE_5 = {
-    0.10: (0.0868, 9.9344, 0.0405, 0.4021),
-    0.25: (0.2539, 10.0593, 0.0400, 0.4199),
-    0.40: (0.4139, 10.1198, 0.0415, 0.3773),
-}
 
 
 def recovery(model: lm.volatility.VolatilityModel) -> Iterator[Row]:
@@ -46,24 +40,8 @@ def recovery(model: lm.volatility.VolatilityModel) -> Iterator[Row]:
         )
 
 
-def table_5() -> Iterator[Row]:
-    """Yield the spectral estimates of LMSV with sigma_eta = 10, from 400 returns."""
-    for d, printed in TABLE_5.items():
-        study = lm.monte_carlo(lm.LMSV(d=d, sigma2=100.0), 400, 1000, methods="whittle", mean=False)
-        fits = study.estimates.query("converged")
-        both = np.array([fits["d"], np.sqrt(fits["sigma2"])])
-        measured = (*both.mean(axis=1), *both.std(axis=1, ddof=1))
-        edge = study.diagnostics["at_boundary"].sum()
-        yield Row(
-            f"Table 5, d = {d}: means of d and sigma_eta, then their sd",
-            *(", ".join(f"{x:.4f}" for x in row) for row in (measured, printed)),
-            f"{study.reps - len(fits)} failed, {edge} at the edge",
-        )
-
-
 def run() -> Iterator[Row]:
     """Yield the rows."""
-    yield from table_5()
     for model in MODELS:
         yield from recovery(model)
         jax.clear_caches()
