@@ -1,6 +1,7 @@
 """Tests on a fitted model, and intervals from its likelihood."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from longmem_jax.api.data import as_numbers
 from longmem_jax.api.estimation import refitted
 from longmem_jax.api.predictions import critical_value
 from longmem_jax.api.record import Record
-from longmem_jax.errors import ModelError, OptionError
+from longmem_jax.errors import LongmemWarning, ModelError, OptionError
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.processes.base import Process
 
 
 class HypothesisTest(NamedTuple):
@@ -86,6 +88,32 @@ def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
     return _chi_squared(gap @ np.linalg.solve(cov / np.outer(scale, scale), gap), len(gap))
 
 
+def _contains(large: Record, small: Record) -> bool:
+    """Tell whether the fixed values, the regressors and the family of `large` allow `small`."""
+    held = dict.fromkeys(large.labels, 0.0) | small.fixed
+    ours, theirs = (
+        dict(zip(x.design.labels, x.design.matrix().T, strict=True)) for x in (small, large)
+    )
+    kinds = {type(x.best.process).__name__ for x in (small, large)}
+    plain = all(isinstance(x.best.process, Process) for x in (small, large))
+    return (
+        all(held[label] == value for label, value in large.fixed.items())
+        and all(label in large.labels or value == 0 for label, value in small.fixed.items())
+        and all(np.array_equal(ours[k], theirs[k], equal_nan=True) for k in ours if k in theirs)
+        and (plain or len(kinds) == 1)
+    )
+
+
+def _warn_if_robust(record: Record) -> None:
+    if record.cov_type == "robust":
+        warnings.warn(
+            "A likelihood ratio is chi-squared only if the law of the innovations is right, which "
+            "this fit's robust errors do not assume; wald_test and conf_int keep their robustness.",
+            LongmemWarning,
+            stacklevel=5,
+        )
+
+
 def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     """Test the fit with fewer estimates against the other, which must contain it."""
     small, large = sorted((first, second), key=lambda record: record.estimates)
@@ -98,11 +126,12 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
         raise OptionError("The two fits differ in data, diff, method or dist; fit both alike.")
     lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
     gain = (large.best.llf - small.best.llf) / large.likelihood._variance_factor
-    if lacking or small.estimates == large.estimates or gain < -1e-6:
+    if lacking or not _contains(large, small) or small.estimates == large.estimates or gain < -1e-6:
         raise ModelError(
             "Neither fit contains the other: the larger must estimate all that the smaller does, "
             "and more, and reach at least its likelihood. Compare them by AIC instead."
         )
+    _warn_if_robust(large)
     return _chi_squared(2 * max(gain, 0), large.estimates - small.estimates)
 
 
@@ -136,6 +165,7 @@ def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, f
 
     (centre, se), z = _centre(record, label), critical_value(alpha)
     reach = z * se
+    _warn_if_robust(record)
 
     def excess(value: float) -> float:
         drop = record.best.llf - _profiled(record, label, value)

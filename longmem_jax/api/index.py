@@ -8,6 +8,7 @@ import pandas as pd
 from longmem_jax.errors import DataError
 
 _HOLIDAY = 4  # up to this many weekdays in a row may be absent from trading-day data
+_WEEKDAYS = [True] * 5 + [False] * 2
 _SPARSEST = 10  # a regular index has at least one date in this many
 _REMEDY = "pass the values alone (.to_numpy()) if they are equally spaced and in time order"
 
@@ -99,8 +100,8 @@ def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         ]
         return _with_frequency(index.union(pd.DatetimeIndex(full, dtype=index.dtype)), index)
     daily = np.all(np.diff(days).astype(int) > 0)
-    if daily and np.is_busday(days).all() and np.median(np.diff(days).astype(int)) == 1:
-        return _trading_days(index, days)
+    if daily and np.median(np.diff(days).astype(int)) == 1 and not all(week := _open_days(index)):
+        return _trading_days(index, days, week)
     by_clock = len(set(local.time)) == 1  # so a change of daylight saving time is no unevenness
     ticks = _filled((local if by_clock else index).asi8, index)  # type: ignore[attr-defined]
     grid = pd.DatetimeIndex(ticks.astype(f"datetime64[{index.unit}]"), name=index.name)
@@ -120,11 +121,25 @@ def _with_frequency(full: pd.Index, given: pd.Index) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(full, freq="infer", name=given.name)
 
 
-def _trading_days(index: pd.DatetimeIndex, days: np.ndarray) -> pd.DatetimeIndex:
+def _open_days(index: pd.DatetimeIndex) -> list[bool]:
+    """Tell for each day of the week, from Monday, whether it has values but as an exception."""
+    counts = np.bincount(index.day_of_week, minlength=7)
+    if counts.max() < 8:  # too few weeks to tell any other week from gaps
+        return [True] * 5 + [bool(counts[5:].any())] * 2
+    return (counts > counts.max() / 8).tolist()
+
+
+def _business_day(week: list[bool]) -> Any:
+    return pd.offsets.CustomBusinessDay(weekmask="".join("01"[day] for day in week))
+
+
+def _trading_days(index: pd.DatetimeIndex, days: np.ndarray, week: list[bool]) -> pd.DatetimeIndex:
     """Take weekends and holidays for no time at all, and only longer closures for gaps."""
-    absent = np.busday_count(days[:-1], days[1:]) - 1
+    absent = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], week)
     for i in np.flatnonzero(absent > _HOLIDAY)[::-1]:
-        closed = pd.DatetimeIndex([index[i] + pd.offsets.BDay(k + 1) for k in range(absent[i])])
+        closed = pd.DatetimeIndex(
+            [index[i] + (k + 1) * _business_day(week) for k in range(absent[i])]
+        )
         index = index.union(closed.as_unit(index.unit).rename(index.name))  # type: ignore[assignment]
     return index
 
@@ -163,6 +178,9 @@ def _dates_beyond(index: pd.DatetimeIndex, offsets: np.ndarray, end: int) -> pd.
         step = (last - first) // (len(index) - 1)
         dates = [index[end] + pd.DateOffset(months=int(step * k)) for k in offsets]
         return pd.DatetimeIndex(dates, dtype=index.dtype, name=index.name)
-    options: dict[str, Any] = {"start" if end else "end": index[end], "freq": index.freq or "B"}
-    span = pd.date_range(periods=len(offsets) + 1, unit=index.unit, name=index.name, **options)
-    return span[1:] if end else span[:-1]
+    week = _open_days(index)
+    step: Any = index.freq or (pd.offsets.BDay() if week == _WEEKDAYS else _business_day(week))
+    options: dict[str, Any] = {"start": index[end] + step} if end else {"end": index[end] - step}
+    return pd.date_range(
+        periods=len(offsets), freq=step, unit=index.unit, name=index.name, **options
+    )

@@ -17,7 +17,13 @@ from longmem_jax.api.data import as_data, as_numbers
 from longmem_jax.api.design import Design, as_design
 from longmem_jax.api.estimation import Options, as_options, posed
 from longmem_jax.api.models import as_model
-from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, DataError, OptionError
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    OptionError,
+)
 from longmem_jax.inference import outcomes
 from longmem_jax.inference.many import BestOf, Task
 from longmem_jax.inference.mle import MAX_STEPS
@@ -84,7 +90,7 @@ def fit_many(
     labels = [*blank.labels, *process.param_names]
 
     rows: list[dict[str, Any]] = [{"nobs": 0, "converged": False} for _ in listed]
-    groups = collections.defaultdict(list)
+    groups, doubted = collections.defaultdict(list), {}
     for row, y in enumerate(listed):
         try:
             design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
@@ -92,6 +98,8 @@ def fit_many(
             if volatile:  # one by one, through the programs that series of one size share
                 alone = volatility_estimation.outcome(design, process, values, method)
                 rows[row] |= _row(design, labels, values, alone)
+                if doubts := volatility_estimation.doubts_of_data(design, process, values):
+                    doubted[row] = doubts[0]
                 continue
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)
@@ -111,6 +119,8 @@ def fit_many(
     _warn(
         names[table["at_boundary"]], "have an estimate at the edge of its region", BoundaryWarning
     )
+    first = next(iter(doubted.values()), "").rstrip(".")
+    _warn(names[list(doubted)], f"may not suit the model. Of the first: {first}", DataWarning)
     return table
 
 

@@ -18,12 +18,17 @@ from longmem_jax.inference.multistart import feasible
 from longmem_jax.inference.replication import GENERATOR, Own, Replication, Truth
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.options import whole_number
+from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process, prepared_model
+from longmem_jax.processes.parameters import Parameters
+from longmem_jax.semiparametric import methods as semiparametric
 from longmem_jax.volatility.base import Model
 
 _Json = dict[str, Any]
 _SAME_LAGS = 64
+_OF_MEMORY = [method.function for method in semiparametric.METHODS.values()]
 
 
 class Plan(NamedTuple):
@@ -34,7 +39,7 @@ class Plan(NamedTuple):
     header: _Json
 
     def fingerprints(self) -> _Json:
-        """Return numbers that tell the user's functions from others of the same name."""
+        """Return numbers that tell the user's functions and classes from their namesakes."""
         replication, names = self.replication, [x["name"] for x in self.header["methods"]]
         found = {
             f"the estimator {name!r}": study_methods.fingerprint(
@@ -43,10 +48,25 @@ class Plan(NamedTuple):
             for name, method in zip(names, replication.methods, strict=True)
             if isinstance(method, Own)
         }
+        for name, x in (("process", self.truth.process), ("model", self.truth.start)):
+            if _is_own(x):
+                key = jax.random.key(0, impl=GENERATOR)
+                found[name] = np.asarray(simulate(key, x, 16, kind=replication.kind))
+        for name, method in zip(names, replication.methods, strict=True):
+            if isinstance(method, Likelihood) and _is_own(method):
+                y = np.cos(np.arange(replication.n) ** 2.0)
+                found[f"the method {name!r}"] = np.ravel(loglik(self.truth.start, y, method))
         if replication.innovations is not None:
             draws = replication.innovations(jax.random.key(0, impl=GENERATOR), (1, 16))
             found["innovations"] = np.ravel(draws)
         return storage.plain(found)
+
+
+def _is_own(found: Any) -> bool:
+    """Tell whether an object, or a part of it, is of a class from outside the package."""
+    parts = jax.tree.leaves(found, lambda x: isinstance(x, Parameters) and x is not found)
+    classes = [type(x) for x in (found, *parts) if isinstance(x, Parameters | Likelihood)]
+    return any(not kind.__module__.startswith("longmem_jax.") for kind in classes)
 
 
 def seed_words(seed: Any) -> np.ndarray:
@@ -91,8 +111,13 @@ def as_plan(
     for name, method in named.items():
         if isinstance(method, Own):
             own = study_methods.own_labels(name, method, n)
-            known = {"const": 0.0} | _memory(process) | _by_label(process)
-            about = _about(name, own, known, spread if model is None and not values else {}, ())
+            # An estimator of d alone sees the whole memory at frequency zero, as d + D.
+            whole = own == ("d",) and (
+                method.function in _OF_MEMORY or not isinstance(process, Model)
+            )
+            known = {"const": 0.0} | _memory(process) | ({} if whole else _by_label(process))
+            same = {k: x for k, x in spread.items() if known.get(k) == true.get(k)}
+            about = _about(name, own, known, same if model is None and not values else {}, ())
             described.append(about | {"likelihood": None})
             ready.append(method)
         else:
@@ -178,7 +203,12 @@ def _targets(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the true value of each label, and its sd by Gamma(theta) if the model is right."""
     if isinstance(start, Model) or isinstance(process, Model):
-        return {"const": 0.0} | (_by_label(process) if type(start) is type(process) else {}), {}
+        alike = _by_label(process) if type(start) is type(process) else {}
+        return {"const": 0.0} | ({} if isinstance(start, Model) else _memory(process)) | alike, {}
+    if type(start) is type(process):  # it may hold the truth, with its further terms at zero
+        truth = dict.fromkeys(start.param_names, 0.0) | _by_label(process)
+        if len(truth) == len(start.param_names) and all(truth[k] == x for k, x in fixed.items()):
+            start = near if (near := start.with_params(truth)).in_region() else start
     right = start == process or (
         bool(start.in_region() and process.in_region())
         and np.allclose(start.acvf(_SAME_LAGS), process.acvf(_SAME_LAGS), 1e-9, 0)

@@ -15,7 +15,7 @@ from longmem_jax.api.estimation import Options
 from longmem_jax.api.models import describe
 from longmem_jax.api.record import Maximum, Record
 from longmem_jax.api.volatility_proxy import PRICE_CORRELATION
-from longmem_jax.errors import DataError, LongmemWarning, OptionError
+from longmem_jax.errors import DataError, DataWarning, OptionError
 from longmem_jax.inference.optimizer import Search, Status
 from longmem_jax.inference.outcomes import Outcome
 from longmem_jax.inference.problem import Problem
@@ -65,7 +65,7 @@ def fit(
     identification.check(design, model, values, describe(model, values))
     require_complete(design, model)
     for doubt in doubts_of_data(design, model, values):
-        warnings.warn(doubt, LongmemWarning, stacklevel=4)
+        warnings.warn(doubt, DataWarning, stacklevel=4)
     return estimated(design, model, values, options)
 
 

@@ -47,6 +47,8 @@ class VolatilityForecast(PredictionResult):
 
     _law: Predictive
     _model: Any
+    _returns: tuple[np.ndarray, np.ndarray]
+    """The mean and the standard deviation of the returns, where the series is their sum."""
 
     @property
     def variance(self) -> Any:
@@ -63,7 +65,8 @@ class VolatilityForecast(PredictionResult):
 
     def value_at_risk(self, alpha: float = 0.01) -> Any:
         """Return the loss that each step's return exceeds with probability `alpha`."""
-        loss = self._reach(probability("alpha", alpha)) - self._mean
+        mean, std = self._returns
+        loss = std * _quantile(self._model, probability("alpha", alpha), self._law.spread) - mean
         return self._data.wrap(loss, self._index, "value_at_risk")
 
 
@@ -78,10 +81,16 @@ def _arguments(record: Record, method: _Method) -> tuple[Any, Sample, _Method]:
     return floats(model), *record.design.sample(deviations[None], method)
 
 
-def _ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray, Predictive]:
-    """Return forecasts of the series as given, their errors, and the law of the innovations."""
+def _ahead(
+    record: Record, exog: np.ndarray, lags: tuple[int, ...] | None = None
+) -> tuple[np.ndarray, np.ndarray, Predictive]:
+    """Return forecasts of the series as given, their errors, and the law of the innovations.
+
+    With `lags` of (), the errors are those of the differences.
+    """
     design, steps = record.design, len(exog)
-    found = base.ahead(*_arguments(record, Exact()), bucket(steps, 32), design.lags, record.startup)
+    lags = design.lags if lags is None else lags
+    found = base.ahead(*_arguments(record, Exact()), bucket(steps, 32), lags, record.startup)
     law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
     mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
     return mean, std, law
@@ -130,9 +139,12 @@ class VolatilityResult(FitResult):
     def get_forecast(self, steps: int = 1, *, exog: Any = None) -> VolatilityForecast:
         """Return forecasts of the returns and their variance. `exog` holds future regressors."""
         data = self._record.design.data
-        mean, std, law = _ahead(self._record, predictions._horizon(data, steps, exog))
+        future = predictions._horizon(data, steps, exog)
+        mean, std, law = _ahead(self._record, future)
+        change = law.mean + self._record.design.matrix(future) @ self._record.best.beta
+        returns = change, _ahead(self._record, future, ())[1] if self._record.design.lags else std
         index = times.future(data.labels, steps)
-        return VolatilityForecast(mean, std, index, data, law, self.process)
+        return VolatilityForecast(mean, std, index, data, law, self.process, returns)
 
     def forecast_variance(self, steps: int = 1) -> Any:
         """Return the expected conditional variance at each of the next `steps` times."""
@@ -146,7 +158,8 @@ class VolatilityResult(FitResult):
         For the times to come, use `get_forecast(steps).value_at_risk(alpha)`.
         """
         reach = _quantile(self.process, probability("alpha", alpha), self._law.spread)
-        loss = reach * np.sqrt(self._law.variance) - self._one_step[0]
+        mean = self._law.mean + self._record.design.matrix() @ self._record.best.beta
+        loss = reach * np.sqrt(self._law.variance) - mean
         return self._in_sample(loss, "value_at_risk")
 
     @in_float64
@@ -228,7 +241,9 @@ class VolatilityResult(FitResult):
 
     def fisher_check(self) -> NoReturn:
         """Raise, since Gamma(theta) belongs to Gaussian processes."""
-        self._refuse("a Fisher information in closed form", "bootstrap() to check bse")
+        self._refuse(
+            "a Fisher information in closed form", "bootstrap() for errors under the fitted law"
+        )
 
     def ols(self) -> NoReturn:
         """Raise, since its exact moments need a Gaussian process."""

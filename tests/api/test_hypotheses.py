@@ -128,3 +128,16 @@ def test_bad_input(res):
     for message, call in calls.items():
         with pytest.raises(lm.LongmemError, match=message):
             call()
+
+
+def test_fits_that_are_not_nested_are_refused():
+    wave, other = np.cos(np.arange(N) / 50), np.sin(np.arange(N) / 50)
+    with pytest.raises(lm.ModelError, match="Neither fit contains"):
+        lm.lr_test(lm.fit(NILE, "ARFIMA(0,0,0)"), lm.fit(NILE, "ARFIMA(0,0.3,0)", exog=wave))
+    with pytest.raises(lm.ModelError, match="Neither fit contains"):
+        lm.lr_test(lm.fit(NILE, "ARFIMA(0,0,0)", exog=other), lm.fit(NILE, exog=wave))
+
+
+def test_a_likelihood_ratio_warns_that_it_is_not_robust():
+    with pytest.warns(lm.LongmemWarning, match="chi-squared only if"):
+        lm.fit(NILE, cov_type="robust").profile_interval()

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import longmem_jax as lm
+from longmem_jax.api import index
 
 NAN = np.nan
 YEARS = [1901, 1902, 1903, 1904]
@@ -85,7 +86,18 @@ def test_files_as_people_save_them(name):
         ("level\n11,57\n10,88\n19,5\n", [11.57, 10.88, 19.5]),
         ("11,57\n10\n19,5\n", [11.57, 10, 19.5]),
         ("1,157\n984\n1,088\n", [1157, 984, 1088]),
-        ("1.157\n984\n1.088\n", [1157, 984, 1088]),
+        ("t;x\n1;1.157\n2;984\n3;1.088\n4;990\n", [1157, 984, 1088, 990]),
+        ("t,x\n1,1.234\n2,2.517\n3,480\n", [1.234, 2.517, 480]),
+        ("1.234\n2.517\n48\n", [1.234, 2.517, 48]),
+        ("t,x\n1,$5.5\n2,:\n3,$2\n", [5.5, NAN, 2]),
+        ("t,x\n1,5.5%\n2,1%\n3,2%\n", [5.5, 1, 2]),
+        ("x\n101.0\n102.1\n103.0\n104.0\n", [101, 102.1, 103, 104]),
+        ("year,mm\n1901,3\n1902,12\n1903,1\n", [3, 12, 1]),
+        ("year,mm/year\n1901,3\n1902,12\n1903,1\n", [3, 12, 1]),
+        (",WY,x\n1,1905,7\n2,1903,1\n3,1902,9\n4,1901,5\n", [5, 9, 1, NAN, 7]),
+        (",saison,x\n1,1903,1\n2,1902,9\n3,1901,5\n", [5, 9, 1]),
+        ("saved,year,x\n2024-03-21,1901,5\n2024-03-21,1902,1\n2024-03-21,1903,2\n", [5, 1, 2]),
+        ("season,x\n1999/00,5\n2000/01,1\n2001/02,2\n", [5, 1, 2]),
         ("1.157\n2\n1.088\n", [1.157, 2, 1.088]),
         ("1.157\n2.001\n1.088\n", [1.157, 2.001, 1.088]),
         ("level\n1 157\n1 088\n1 169\n", [1157, 1088, 1169]),
@@ -116,6 +128,9 @@ HOURS = pd.date_range("1999-12-31", periods=30, freq="h")
         *((MONTHS, x) for x in ("%YM%m", "%Y%m", "%m/%Y", "%Y %b", "%Y-%m-%dT00:00:00")),
         *((DAYS, x) for x in ("%Y/%m/%d", "%d.%m.%Y", "%m/%d/%y", "%d-%m-%Y", "%Y%m%d")),
         *((DAYS, x) for x in ("%d %b %Y", "%d-%b-%y", "%B %d, %Y", "%a, %d %b %Y")),
+        *((MONTHS, x) for x in ("%Y.%m", "%Y年%m月")),
+        *((DAYS, x) for x in ("%Y%j", "%Y-%m-%d 00:00+09:00")),
+        *((HOURS, x) for x in ("%Y%m%d%H", "%Y%m%d%H%M")),
         *((HOURS, x) for x in ("%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%m/%d/%Y %I:%M %p")),
     ],
 )
@@ -133,8 +148,21 @@ def test_times_in_other_forms():
         ("year,month,", MONTHS.strftime("%Y,%m")),
         ("Year,Month,", MONTHS.strftime("%Y,%b")),
         ("time,", serials),
+        ("Datum,", MONTHS.strftime("%m.%Y")),
     ]:
         assert list(read(header + "x\n" + lines("{},{}", times, y)).index) == list(MONTHS)
+    assert list(read(lines("{} {}", MONTHS.strftime("%Y %m"), y)).index) == list(MONTHS)
+    assert list(
+        read("year,doy,x\n" + lines("{},{}", DAYS[20:40].strftime("%Y,%j"), y)).index
+    ) == list(DAYS[20:40])
+    for form in ("{}{}", "{}.{}", "{}:{}"):
+        codes = [form.format(1980 + i // 4, 1 + i % 4) for i in range(20)]
+        found = read("date,x\n" + lines("{},{}", codes, y)).index
+        assert list(found) == list(pd.date_range("1980", periods=20, freq="QS"))
+    mondays = pd.date_range("2020-10-05", periods=20, freq="7D")
+    assert list(read("date,x\n" + lines("{},{}", mondays.strftime("%G%V"), y)).index) == list(
+        mondays
+    )
     spaced = read(lines("{} {}", HOURS.strftime("%d %b %Y %H:%M")[:20], y))
     assert list(spaced.index) == list(HOURS[:20])
     quarters = read("q,x\n1999Q4,1\n2000Q1,5\n2000Q3,2\n2000Q4,2\n")
@@ -149,6 +177,22 @@ def test_trading_days_have_no_gaps():
     days = pd.bdate_range("2023-12-01", "2024-01-31").drop(["2023-12-25", "2024-01-01"])
     series = read("Date,Close\n" + lines("{},{}", days.strftime("%m/%d/%Y"), np.cos(np.arange(42))))
     assert list(series.index) == list(days) and series.attrs["gaps"] == 0
+
+
+def test_other_trading_weeks():
+    y = np.cos(np.arange(100))
+    sundays = pd.bdate_range("2020-01-05", periods=101, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    series = read("Date,x\n" + lines("{},{}", sundays[:100].date, y))
+    assert list(series.index) == list(sundays[:100])
+    assert index.future(series.index, 1)[0] == sundays[100]
+    extra = pd.bdate_range("2020-01-06", periods=99).union(pd.to_datetime(["2020-02-01"]))
+    assert list(read("Date,x\n" + lines("{},{}", extra.date, y)).index) == list(extra)
+
+
+def test_many_absent_times_warn():
+    summers = [day for day in pd.date_range("2000", "2003") if day.month == 7]
+    with pytest.warns(lm.DataWarning, match="668 of the 761 times"):
+        read("date,x\n" + lines("{},{}", summers, np.cos(np.arange(93))))
 
 
 def test_options_settle_what_is_ambiguous():
@@ -176,6 +220,9 @@ def test_codes_for_gaps():
 @pytest.mark.parametrize(
     ("text", "message", "values"),
     [
+        ("1.157\n984\n1.088\n", "read as 1157", [1157, 984, 1088]),
+        ("x\n500\n-99\n3000\n5\n", "--na-values -99", [500, -99, 3000, 5]),
+        ("x\n1.234\n-999\n2.517\n3.001\n", "--na-values -999", [1.234, -999, 2.517, 3.001]),
         ("x\n1\n\n7\n2\n", "empty row.*line 3", [1, 7, 2]),
         (CLEAN + "Total,3226.25\n", "line 6 looks like a total", VALUES),
         ('t,x\n1,"1,157"\n2,"1,088"\n3,"2,000"\n', "read as 1157", [1157, 1088, 2000]),
@@ -215,6 +262,8 @@ def test_a_doubtful_reading_warns(text, message, values):
         ("d,x\n01/01/2000,5\n01/02/2000,3\n01/03/2000,9\n", "--day-first or --month-first"),
         ("year,a,b\n1901,5,1\n1902,3,8\n1903,9,2\n", r"\(a, b\); pick one with --column"),
         ("11,57\n10,88\n19,50\n", "--decimal"),
+        ("Year,x\nFY2020,1\nFY2019,5\nFY2018,2\n", "line 2: the time 'FY2020'"),
+        ("t,x\n1,5%\n2,0.01\n3,2%\n", "line 2: '5%'"),
         ("x\n1,157\n1,088\n2,000\n", "--decimal"),
         ("year\n1901\n1902\n1903\n", "no column of values"),
         ("1901\n1902\n1903\n", "no column of values"),

@@ -5,6 +5,7 @@ import sys
 import time
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.api import checkpoints
+from tests.examples import AR1
 
 SAMPLES = Path(__file__).parent / "samples"
 SETTINGS = {"process": lm.ARFIMA(0.3), "n": 64, "methods": ["whittle"], "seed": 5, "batch_size": 4}
@@ -99,6 +101,15 @@ def test_an_estimator_is_known_by_what_it_computes(tmp_path):
     assert run(8, tmp_path / "own.npz", methods=lambda y: jnp.sum(y) / 64).reps == 8
     with pytest.raises(lm.FormatError, match="differs in the estimator"):
         run(8, tmp_path / "own.npz", methods=lambda y: jnp.max(y))
+
+
+def test_a_process_of_the_user_is_known_by_its_draws(tmp_path, monkeypatch):
+    options = {"process": AR1(0.5), "methods": jnp.mean}
+    run(4, tmp_path / "own.npz", **options)
+    monkeypatch.setattr(AR1, "acvf", lambda self, n: 0.1 ** jnp.arange(n))
+    jax.clear_caches()
+    with pytest.raises(lm.FormatError, match="differs in process"):
+        run(8, tmp_path / "own.npz", **options)
 
 
 @given(st.floats(0, 1, exclude_max=True), st.integers(1, 255), st.booleans())

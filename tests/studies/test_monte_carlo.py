@@ -12,6 +12,8 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
+from longmem_jax.api.study_methods import as_methods
+from longmem_jax.api.study_plan import as_plan
 
 NOISE, N = lm.ARFIMA(0.3, sigma2=2.0), 100
 
@@ -156,6 +158,19 @@ def test_another_model_fixed_values_and_a_known_mean():
     assert wrong["fisher_sd"].isna().all()
 
 
+def test_the_true_values_follow_what_each_method_estimates():
+    def targets(process, methods, **options):
+        plan = as_plan(process, N, methods, False, 0, 0, **options)
+        return [dict(zip(x["labels"], x["true"], strict=True)) for x in plan.header["methods"]]
+
+    gph, exact = targets(lm.SARFIMA(0.1, 0.3, 4), ["gph", "exact"])
+    assert_allclose([gph["d"], exact["d"]], [0.4, 0.1])
+    assert targets(lm.LMSV(d=0.4), "gph") == [{"d": 0}]
+    assert targets(NOISE, "exact", model=lm.ARFIMA(0.2, [0.1])) == [
+        {"d": 0.3, "ar.L1": 0, "sigma2": 2}
+    ]
+
+
 def test_series_that_are_not_stationary_or_not_gaussian():
     def ones(key, shape):
         return jnp.ones(shape)
@@ -165,8 +180,6 @@ def test_series_that_are_not_stationary_or_not_gaussian():
 
 
 def test_methods_of_one_kind_are_named_by_their_options():
-    from longmem_jax.api.study_methods import as_methods
-
     ma = lm.likelihoods.TruncatedMA
     assert list(as_methods(["EXACT", ma(6), ma(), np.mean, lambda y: 0], 0)) == [
         "exact",

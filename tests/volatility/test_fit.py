@@ -263,3 +263,18 @@ def test_the_command_line(res, tmp_path, capsys):
     for command, flag, value in (("fit", "--option", "truncation=5"), ("bayes", "--plot", "a.png")):
         assert main([command, file, "--model", FIGARCH, flag, value]) == 2
         assert f"error: {flag} " in capsys.readouterr().err
+
+
+def test_value_at_risk_is_of_the_returns_when_the_series_is_their_sum(res):
+    levels = pd.Series(700.0, PRICES.index) + RETURNS.cumsum().reindex(PRICES.index, fill_value=0)
+    summed = lm.fit(levels, FIGARCH, diff=1)
+    assert_allclose(summed.value_at_risk(), res.value_at_risk(), rtol=1e-5)
+    ahead = [found.get_forecast(3).value_at_risk() for found in (summed, res)]
+    assert_allclose(*ahead, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::longmem_jax.ConvergenceWarning")
+def test_prices_in_a_table_are_named():
+    with pytest.warns(lm.DataWarning, match=r"1 series \('prices'\).*looks like prices"):
+        lm.fit_many({"returns": RETURNS, "prices": PRICES}, FIGARCH)

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ _FORMS = [
         rf"{_M}[/-](?P<y>\d{{4}})",
         rf"{_Y}[-/: ]?q(?P<q>[1-4])",
         rf"q(?P<q>[1-4])[-/ ]{_Y}",
+        rf"{_Y}年 ?{_M}月(?: ?{_D}日)?",
         rf"{_Y}-?w(?P<w>\d\d)",
         rf"{_NTH}[-/ ]?{_NAME},?[-/ ]?{_ANY_Y}",
         rf"{_NAME}[-/ ]{_NTH}(?:, ?|[-/ ]){_ANY_Y}",
@@ -57,7 +58,6 @@ _FORMS = [
     )
 ]
 _ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[T ][\d:.]+)?)?")
-_LATEST_SHORT_YEAR = 2068  # as in POSIX
 
 
 class Parts(NamedTuple):
@@ -68,22 +68,24 @@ class Parts(NamedTuple):
     day: int
     seconds: float = 0.0
     swappable: bool = False
-    zoned: bool = False
+    offset: float = np.nan
+    """Seconds ahead of UTC, if the date has a zone."""
 
 
-def _seconds(clock: re.Match[str]) -> float:
+def _seconds(clock: re.Match[str]) -> tuple[float, float]:
+    """Return the local time of day, and the offset of its zone."""
     hour, minute, second, half, zone = clock.groups()
     hours = int(hour) % 12 + 12 * (half == "pm") if half else int(hour)
     offset = (zone or "").replace(":", "")
     shift = 60 * int(offset[:3]) + int(offset[0] + offset[3:]) if offset[1:].isdigit() else 0
-    return 3600 * hours + 60 * (int(minute) - shift) + float(second or 0)
+    return 3600 * hours + 60 * int(minute) + float(second or 0), 60 * shift if zone else np.nan
 
 
 def parts(cell: str) -> Parts | None:
     """Return what a cell says, or None if it is no date."""
-    text, seconds, zoned = _WEEKDAY.sub("", tidy(cell).lower()), 0.0, False
+    text, seconds, offset = _WEEKDAY.sub("", tidy(cell).lower()), 0.0, np.nan
     if clock := _CLOCK_AT_END.search(text):
-        text, seconds, zoned = text[: clock.start()], _seconds(clock), clock[5] is not None
+        text, (seconds, offset) = text[: clock.start()], _seconds(clock)
     for form in _FORMS:
         if match := form.fullmatch(text):
             found = match.groupdict()
@@ -96,20 +98,23 @@ def parts(cell: str) -> Parts | None:
                 )
             if month is not None:
                 return Parts(
-                    year, month, int(found.get("d") or 1), seconds, form is _FORMS[0], zoned
+                    year, month, int(found.get("d") or 1), seconds, form is _FORMS[0], offset
                 )
     return None
 
 
 def _centuries(years: np.ndarray) -> np.ndarray:
-    """Return two-digit years in full, with no jump of a century between neighbours."""
+    """Return two-digit years in full, up to next year, with no jump between neighbours."""
     full = np.unwrap(years, period=100).round().astype(int)
-    return full + 100 * ((_LATEST_SHORT_YEAR - full.max()) // 100)
+    return full + 100 * ((datetime.date.today().year + 1 - full.max()) // 100)
 
 
 def assemble(found: Sequence[Parts], swapped: bool = False) -> pd.DatetimeIndex:
     """Return the dates, with NaT for any that the calendar lacks."""
-    year, month, day, seconds, swappable, zoned = np.array(found, float).T
+    year, month, day, seconds, swappable, offset = np.array(found, float).T
+    # At one local time each day, as of a market, the date is what counts.
+    zoned = np.ptp(seconds) > 0 and not np.isnan(offset).all()
+    seconds = seconds - np.nan_to_num(offset) * zoned
     swap = (swappable > 0) & swapped
     month, day = np.asarray(np.where(swap, [day, month], [month, day]), int)
     year = _centuries(year) if year.max() < 100 else year.astype(int)
@@ -118,7 +123,47 @@ def assemble(found: Sequence[Parts], swapped: bool = False) -> pd.DatetimeIndex:
     valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months) & (year >= 100)
     moments = days + np.round(1e6 * seconds).astype("timedelta64[us]")
     index = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
-    return index.tz_localize("UTC") if zoned.any() else index
+    return index.tz_localize("UTC") if zoned else index
+
+
+def _day_of_year(years: np.ndarray, days: np.ndarray) -> np.ndarray:
+    starts = (years - 1970).astype("datetime64[Y]")
+    found = starts.astype("datetime64[D]") + (days - 1).astype("timedelta64[D]")
+    return np.where(found.astype("datetime64[Y]") == starts, found, np.datetime64("NaT", "D"))
+
+
+def of_year_and(unit: str, years: np.ndarray, counts: np.ndarray) -> pd.DatetimeIndex:
+    """Return the start of each numbered "quarter", "month", ISO "week" or "doy" of the years."""
+    if unit == "doy":
+        return pd.DatetimeIndex(_day_of_year(years, counts).astype("datetime64[us]"))
+    if unit == "week":
+        first = np.busday_offset(_day_of_year(years, 0 * years + 4), 0, "backward", "Mon")
+        mondays = (first + (7 * (counts - 1)).astype("timedelta64[D]")).astype("datetime64[us]")
+        return pd.DatetimeIndex(mondays).where((counts >= 1) & (counts <= 53))  # type: ignore[return-value]
+    months = 3 * counts - 2 if unit == "quarter" else counts
+    return assemble([Parts(year, month, 1) for year, month in zip(years, months, strict=True)])
+
+
+def coded(values: np.ndarray) -> Iterator[pd.DatetimeIndex]:
+    """Yield the dates that numbers such as 19991231, 1999365, 199912 or 1999.4 may stand for."""
+    for shift in (1, 10, 100):
+        if np.abs(values).max() < 1e14 and np.allclose(
+            values * shift, np.round(values * shift), 0, 1e-6
+        ):
+            codes = np.round(values * shift).astype("int64")
+            break
+    else:
+        return
+    digits = len(str(codes[0])) - 4
+    years, rest = np.divmod(codes, 10 ** max(digits, 0))
+    if years.min() < 1000 or years.max() > 2999 or (shift > 1 and 10**digits != shift):
+        return
+    for unit in {1: ["quarter"], 2: ["month", "week", "quarter"], 3: ["doy"]}.get(digits, []):
+        yield of_year_and(unit, years, rest)
+    if digits in (4, 6, 8, 10):
+        month, day, *clock = (rest * 10 ** (10 - digits) // 100**k % 100 for k in range(4, -1, -1))
+        seconds = np.where(clock[0] <= 24, np.dot([3600, 60, 1], clock), 0)
+        yield assemble([Parts(*row) for row in zip(years, month, day, seconds, strict=True)])
 
 
 def iso(cells: Sequence[str]) -> pd.DatetimeIndex | None:

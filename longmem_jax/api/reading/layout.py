@@ -1,6 +1,7 @@
 """Where the table lies among the rows of a file, and what its columns are."""
 
 import dataclasses
+import functools
 import itertools
 import re
 import warnings
@@ -38,20 +39,47 @@ class Table:
         """Return one column."""
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
 
-    def unit(self, column: int) -> str | None:
-        """Return the unit of time that a column holds; None if it holds no times."""
+    @functools.cached_property
+    def units(self) -> list[str | None]:
+        """The unit of time that each column holds; None if it holds no times."""
+        found: list[str | None] = []
+        for column in range(len(self.kinds)):
+            unit = self._unit(column, dated=bool({"year", "date"} & set(found)))
+            found.append("minute" if unit == "month" and "hour" in found else unit)  # both are mm
+        return found
+
+    def _unit(self, column: int, dated: bool) -> str | None:
         kind = self.kinds[column]
         named = unit_named(self.header[column]) if self.header else None
+        sample = self._sample(column)
         if kind in ("date", "clock", "month"):
-            return kind
-        if kind == "count":
-            return named or "time"
-        if kind != "number" or named == "time":
+            return kind if len(set(sample)) > 1 or named else None  # not a date of download
+        if named in ("year", "date") or (kind == "count" and named):
+            return named if kind in ("number", "count") else None
+        if kind not in ("number", "count"):
             return None
-        # "mm" may be rain and "day" a daytime reading, unless they stand beside a year.
-        dated = any(unit_named(name) == "year" for name in self.header or ())
-        small = all(x.isdecimal() and int(x) < 32 for x in self.cells(column)[:_SAMPLE])
-        return named if named in ("year", "date") or (dated and small) else None
+        if self._holds_years(column):
+            return "year"
+        # "mm" may be rain and "day" a daytime reading, unless a year comes before and values after.
+        last = not {"number", "count"} & set(self.kinds[column + 1 :])
+        if dated and not last and all(x.isdecimal() and int(x) <= 366 for x in sample):
+            months = self.header is None and column == 1 and len(set(self._sample(0))) < len(sample)
+            if named != "time" and (named or months):
+                return named or "month"
+        return "time" if kind == "count" and column == 0 else None
+
+    def _sample(self, column: int) -> list[str]:
+        return [_at(cells, column) for _, cells in self.rows[:: len(self.rows) // _SAMPLE + 1]]
+
+    def _holds_years(self, column: int) -> bool:
+        """Tell whether a column without a telling name counts years, perhaps each several times."""
+        cells = [_at(cells, column) for _, cells in self.rows[:_SAMPLE]]
+        if not all(re.fullmatch(r"(1[6-9]|20)\d\d", cell) for cell in cells):
+            return False
+        steps = [int(b) - int(a) for a, b in itertools.pairwise(cells)]
+        if self.kinds[column] == "count" or (len(steps) > 8 and max(steps) * min(steps) > 0):
+            return sum(abs(step) == 1 for step in steps) > len(steps) / 2
+        return self.header is None and column == 0 and len(self.kinds) > 2 and set(steps) == {0, 1}
 
 
 def _cell_kind(cell: str) -> str:
@@ -170,7 +198,9 @@ def _header(
         block.append((line, cells))
     apart = bool(block) and block[0][0] < rows[start][0] - 1
     if not block or (apart and separator == SPACE and not unit_named(_at(block[0][1], key))):
-        block = [row for row in comments if row[0] == rows[start][0] - 1 and len(row[1]) == width]
+        block = [
+            row for row in comments if 0 < rows[start][0] - row[0] < 3 and len(row[1]) == width
+        ]
         block = [row for row in block if kinds[key] == "number" or unit_named(row[1][key])]
     # R leaves out the heading of its row names.
     offset = kinds[0] == "count" and separator != ","
@@ -181,10 +211,16 @@ def _header(
             _check_widths(rows[start:], len(found[0]), separator, source)
         return None, start
 
-    def merit(cells: list[str]) -> tuple[bool, int, int]:
+    def merit(cells: list[str]) -> tuple[bool, bool, int, int]:
         named = unit_named(cells[key]) is not None and width > 1
         units = sum(bool(_UNIT.fullmatch(x)) for x in cells)
-        return named, len(set(cells) - {""}), -units if width > 1 or cells[0][:1] in "([" else 0
+        distinct = len(set(cells) - {""})
+        return (
+            distinct > used / 2,
+            named,
+            distinct,
+            -units if width > 1 or cells[0][:1] in "([" else 0,
+        )
 
     best = max(fitting, key=merit)
     names = [" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", name).split()) for name in best]

@@ -10,12 +10,15 @@ import numpy as np
 
 from longmem_jax.errors import DataError, DataWarning, OptionError
 
-MISSING = frozenset({"", ".", "..", "-", "--", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"})
+MISSING = frozenset(
+    {"", ".", "..", ":", "-", "--", "---", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"}
+)
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CODE = re.compile(r"-?9{2,}\.[09]9*|-32768\.0|-?[\d.]+e\+[2-9]\d")
+_CODE = re.compile(r"-9\.99+|-?9{2,}(\.9+)?|-32768|-?[\d.]+e\+[2-9]\d")
+_SYMBOLS = "$€£¥% "
 
 
 def _written_with(mark: str, other: str) -> re.Pattern[str]:
@@ -34,7 +37,11 @@ def tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return any(style.fullmatch(tidy(cell)) for style in _STYLES.values())
+    return any(style.fullmatch(tidy(cell).strip(_SYMBOLS)) for style in _STYLES.values())
+
+
+def _looks_like_code(value: float) -> bool:
+    return _CODE.fullmatch(f"{value:.7g}") is not None  # a float32 has seven digits
 
 
 def _value(cell: str, mark: str) -> float | None:
@@ -81,12 +88,16 @@ class Notation(NamedTuple):
         texts = [tidy(cell) for cell in cells]
         places = [i for i, text in enumerate(texts) if text.lower() not in self.codes.words]
         texts = [texts[i] for i in places]
+        # A sign of money or percent is dropped, unless only some cells are percentages.
+        percent = [text.endswith("%") for text in texts]
+        symbols = _SYMBOLS if all(percent) else _SYMBOLS.replace("%", "")
+        texts = [text.strip(symbols) for text in texts]
         mark = self.decimal or self._mark(texts)
         values = np.full(len(cells), np.nan)
         plain = mark == "." and all(map(PLAIN.fullmatch, texts))
         values[places] = np.array(texts if plain else [_value(x, mark) for x in texts], float)
         for i in np.array(places, int)[~np.isfinite(values[places])][:1]:
-            other = is_number(cells[i]) and np.isnan(values[i])
+            other = is_number(cells[i]) and np.isnan(values[i]) and "%" not in cells[i]
             raise DataError(
                 f"{self.source}, line {lines[i]}: {cells[i][:40]!r} is not a finite number"
                 + (f" with {mark!r} as the decimal mark (see --decimal)" if other else "")
@@ -103,30 +114,35 @@ class Notation(NamedTuple):
         if telling or not marked:
             return max(_STYLES, key=lambda m: sum(bool(_STYLES[m].fullmatch(x)) for x in telling))
         seen, other = (",", ".") if "," in marked[0] else (".", ",")
-        small = np.array([abs(int(x)) for x in texts if re.fullmatch(r"[+-]?\d{1,18}", x)])
-        if len(small) and small.max() >= 1000:
+        if (seen, self.separator) in ((".", ","), (",", ";")):
             return seen
+        whole = [int(x) for x in texts if re.fullmatch(r"[+-]?\d{1,18}", x)]
+        sizes = [abs(x) for x in whole if x and x not in self.codes.values]
+        sizes = [x for x in sizes if not _looks_like_code(x)]
         # 984 beside 1.157 is of a size with it only if the mark separates thousands.
-        if small.any():
-            smallest = min(abs(float(x.replace(",", "."))) for x in marked)
-            return other if small.max() > 30 * smallest else seen
-        if (seen == ",") == (self.separator == ";"):
+        smallest = min(abs(float(x.replace(",", "."))) for x in marked)
+        grouped = bool(sizes) and 100 * smallest < max(sizes) < 1000
+        usual = seen == "." and not grouped and (bool(sizes) or self.separator != ";")
+        if usual or max(sizes, default=0) >= 1000:
             return seen
+        if grouped and (seen == "," or (self.separator == ";" and len(sizes) > 1)):
+            return other
         doubt = f"In {self.source}, {marked[0]!r} may have a decimal mark or separate thousands"
-        if self.separator not in (",", ";"):
+        if self.separator not in (",", ";") and not grouped:
             raise DataError(f"{doubt}; give the decimal mark with --decimal , or --decimal .")
-        read = _value(marked[0], ".")
-        warnings.warn(f"{doubt}. It is read as {read:g}; else give --decimal ,", DataWarning, 2)
-        return "."
+        mark, rest = (",", ".") if grouped else (".", ",")
+        read = f"It is read as {_value(marked[0], mark):g}; else give --decimal {rest}"
+        warnings.warn(f"{doubt}. {read}", DataWarning, 2)
+        return mark
 
     def _warn_of_codes(self, values: np.ndarray, lines: Sequence[int]) -> None:
-        """Warn of an extreme such as -99.99 that lies far from all other values."""
+        """Warn of an extreme such as -99.99 that lies far off, or is the only negative value."""
         seen = np.unique(values[~np.isnan(values)])
         for extreme in seen[[0, -1]].tolist() if len(seen) > 3 else ():
-            if not _CODE.fullmatch(repr(extreme)):
+            if not _looks_like_code(extreme):
                 continue
-            rest = np.array([x for x in seen.tolist() if not _CODE.fullmatch(repr(x))])
-            if len(rest) > 1 and np.abs(rest - extreme).min() > np.ptp(rest) / 4:
+            rest = np.array([x for x in seen.tolist() if not _looks_like_code(x)] or [extreme])
+            if extreme < 0 <= rest.min() or np.abs(rest - extreme).min() > np.ptp(rest) / 4:
                 places = np.flatnonzero(values == extreme)
                 warnings.warn(
                     f"{self.source} holds {extreme:g} {len(places)} time(s), first on line "

@@ -1,6 +1,7 @@
 """`read_series`: choose the columns of a table, and put them on a regular index."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
@@ -10,13 +11,13 @@ import pandas as pd
 from longmem_jax.api import index
 from longmem_jax.api.reading import sources, splitting
 from longmem_jax.api.reading.layout import Table, find_table
-from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal, rough_values
+from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal
 from longmem_jax.api.reading.times import Clock, unit_named
-from longmem_jax.errors import DataError, OptionError
+from longmem_jax.errors import DataError, DataWarning, OptionError
 from longmem_jax.options import one_of
 
 _SHOWN = 12
-_FINER = ("month", "day", "hour")
+_MOST_ABSENT = 0.25
 
 
 def read_series(
@@ -91,12 +92,14 @@ def read_frame(
     taken = set(named.values())
     if not isinstance(time, bool):
         place = _place(table, time, source)
-        timed = {table.unit(place) or "time": place}
+        timed = {table.units[place] or "time": place}
     else:
         timed = _time_columns(table, taken)
+    if time is True and not timed:
+        _check_unread(table, source)
     taken |= set(timed.values())
     places = [_only_values(table, taken, source) if k is None else named[k] for k in columns]
-    if columns[0] is not None and len(columns) == 1 and table.unit(places[0]) in ("year", "date"):
+    if columns[0] is not None and len(columns) == 1 and table.units[places[0]] in ("year", "date"):
         raise DataError(f"The column {columns[0]!r} of {source} holds times; pick one of values.")
 
     lines, notation = [line for line, _ in table.rows], Notation(source, separator, decimal, codes)
@@ -117,13 +120,22 @@ def _on_times(
     times = times.rename("date" if len(timed) > 1 else heading or None)
     frame = frame.set_axis(times).iloc[clock.order(times)]
     try:
-        return frame.reindex(index.regular(frame.index))
+        full = frame.reindex(index.regular(frame.index))
     except DataError:
         raise DataError(
             f"The times in {clock.source} ({times[0]}, {times[1]}, ..., {times[-1]}) are not "
             "equally spaced; resample the series, or give --time none to take the rows as they "
             "stand."
         ) from None
+    if (absent := len(full) - len(frame)) > max(_MOST_ABSENT * len(full), 10):
+        warnings.warn(
+            f"{absent:,} of the {len(full):,} times from {full.index[0]} to {full.index[-1]} are "
+            f"absent from {clock.source}, and count as gaps. If the rows follow one another "
+            "without a break, give --time none.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return full
 
 
 def _place(table: Table, name: Any, source: str) -> int:
@@ -147,24 +159,32 @@ def _time_columns(table: Table, taken: set[int]) -> dict[str, int]:
     found: dict[str, int] = {}
     headed = table.header or [""] * len(table.kinds)
     for j in sorted(range(len(headed)), key=lambda j: unit_named(headed[j]) is None):
-        if j not in taken and (unit := table.unit(j)):
+        if j not in taken and (unit := table.units[j]):
             found.setdefault(unit, j)
     if "date" in found and table.kinds[found["date"]] == "date":
-        return {unit: found[unit] for unit in ("date", "clock") if unit in found}
-    if "year" in found and ("month" in found or "quarter" in found):
-        finer = list(_FINER) if "month" in found else ["quarter"]
-        return {unit: found[unit] for unit in ["year", *finer] if unit in found}
-    if len(headed) == 1 and not headed[0] and not _looks_like_years(table):
-        return {}
-    usable = [
-        unit for unit in ("date", "year", "time", *_FINER, "quarter", "clock") if unit in found
-    ]
-    return {unit: found[unit] for unit in usable[:1]}
+        units = ["date", "clock" if "clock" in found else "hour"]
+    elif "year" in found and "month" in found:
+        units = ["year", "month", "day", "hour", "minute"]
+    elif "year" in found and (finer := [x for x in ("quarter", "doy", "week") if x in found]):
+        units = ["year", finer[0], "hour", "minute"]
+    elif len(headed) == 1 and not unit_named(headed[0]) and "year" not in found:
+        units = []
+    else:
+        units = sorted(found, key=lambda unit: (unit != "date", unit != "year", unit == "clock"))[
+            :1
+        ]
+    return {unit: found[unit] for unit in units if unit in found}
 
 
-def _looks_like_years(table: Table) -> bool:
-    values = rough_values(table.cells(0))
-    return table.kinds[0] == "count" and bool(np.all((values % 1 == 0) & (values > 100)))
+def _check_unread(table: Table, source: str) -> None:
+    """Refuse to pass over times that cannot be read, since the rows may be newest first."""
+    for j, name in enumerate(table.header or ()):
+        if table.kinds[j] == "text" and unit_named(name):
+            line, cell = table.rows[0][0], table.cells(j)[0]
+            raise DataError(
+                f"{source}, line {line}: the time {cell[:40]!r} cannot be read; write times as "
+                "numbers or as 1999-12-31, or give --time none if the rows are oldest first."
+            )
 
 
 def _only_values(table: Table, taken: set[int], source: str) -> int:
@@ -172,11 +192,9 @@ def _only_values(table: Table, taken: set[int], source: str) -> int:
     free = [
         j for j, kind in enumerate(table.kinds) if kind in ("number", "count") and j not in taken
     ]
-    values = [j for j in free if table.unit(j) is None]
+    values = [j for j in free if table.units[j] is None]
     # A count that is not the time, and is not named like one, may be a very smooth series.
-    values = values or [
-        j for j in free if table.unit(j) == "time" and not unit_named(table.names[j])
-    ]
+    values = values or [j for j in free if not unit_named(table.names[j])]
     varying = [j for j in values if len(set(table.cells(j))) > 1]
     if len(values := varying or values) == 1:
         return values[0]

@@ -13,13 +13,16 @@ from longmem_jax.api.reading.numbers import rough_values
 from longmem_jax.errors import DataError
 
 _UNITS = {
-    "year": "year years yr yyyy jahr année annee año ano anno jaar rok år год 年",
+    "year": "year years yr yy yyyy wy jahr année annee año ano anno jaar rok år год 年",
     "quarter": "quarter qtr quartal trimestre",
     "month": "month mo mon mm monat mois mes mese maand месяц 月",
     "day": "day dy dd tag jour día dia giorno день 日",
+    "doy": "doy yday",
+    "week": "week wk",
     "hour": "hour hr hh stunde heure hora",
+    "minute": "minute",
     "date": "date dates datum fecha datetime timestamp yyyymm yyyymmdd дата 日期 日付",
-    "time": "time t zeit period index obs step week",
+    "time": "time t zeit period index obs step",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
@@ -28,9 +31,15 @@ _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 def unit_named(name: str) -> str | None:
     """Return the unit of time that a heading such as "Year (AD)" names."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"[(\[].*", "", name).casefold())
-    if len(words) == 2 and (words[1] in ("ad", "ce", "bp") or words[1] in ("date", "year")):
-        return _UNIT_OF.get(words[1]) or _UNIT_OF.get(words[0])
-    return _UNIT_OF.get(words[0]) if len(words) == 1 else None
+    units = [_UNIT_OF.get(word) for word in words]
+    if len(words) == 1:
+        return units[0]
+    if "year" in units and set(words) & {"ad", "ce", "bp", "water", "fiscal", "calendar"}:
+        return "year"
+    # "observation_date" holds times, but "year to date" and "mm/year" hold values.
+    if "date" in units and len(words) == 2:
+        return "date"
+    return "time" if words == ["time", "period"] else None
 
 
 def counts_time(cells: Sequence[str]) -> bool:
@@ -42,6 +51,19 @@ def counts_time(cells: Sequence[str]) -> bool:
     with np.errstate(all="ignore"):
         ratios = steps / step
     return bool(np.mean(ratios > 0) >= 0.9 and np.mean(np.abs(ratios - 1) < 0.11) > 0.6)
+
+
+def _respelled(cells: list[str]) -> list[str]:
+    """Rewrite the forms that only a whole column tells from others: 1950/51, 1980:4, 01.1990."""
+    if all(
+        re.fullmatch(r"\d{4}[/-]\d\d", x) and (int(x[:4]) + 1) % 100 == int(x[5:]) for x in cells
+    ):
+        return [x[:4] for x in cells]
+    if len(cells) > 4 and all(re.fullmatch(r"\d{4}:0?[1-4]", x) for x in cells):
+        return [f"{x[:4]}Q{x[-1]}" for x in cells]
+    if all(re.fullmatch(r"(0[1-9]|1[0-2])\.[12]\d{3}", x) for x in cells):
+        return [x.replace(".", "/") for x in cells]
+    return cells
 
 
 class Clock(NamedTuple):
@@ -56,12 +78,16 @@ class Clock(NamedTuple):
         if "year" in columns and len(columns) > 1:
             return self._joined(columns)
         unit = next(unit for unit in columns if unit != "clock" or len(columns) == 1)
-        cells = columns[unit]
+        cells = _respelled(columns[unit])
         if unit == "clock":
             return self._written([f"1970-01-01 {x}" for x in cells]) - pd.Timestamp(0)
         if "clock" in columns:
             pairs = zip(cells, columns["clock"], strict=True)
             cells = [f"{date.removesuffix('T00:00:00')} {time}" for date, time in pairs]
+        if "hour" in columns and unit == "date":
+            hours = rough_values(columns["hour"])
+            self._require(np.isfinite(hours), columns["hour"])
+            return self._written(cells) + pd.to_timedelta(hours, "h")
         if sum(dates.parts(x) is not None for x in cells[:20]) > len(cells[:20]) / 2:
             return self._written(cells)
         return self._counted(cells, unit)
@@ -92,22 +118,18 @@ class Clock(NamedTuple):
         return best
 
     def _counted(self, cells: list[str], unit: str) -> pd.Index:
-        """Read numbers, which may be dates in disguise: 19991231, 199912, or Excel's 36525."""
+        """Read numbers, which may be dates in disguise: 19991231, 1999.12, or Excel's 36525."""
         values = rough_values(cells)
         self._require(np.isfinite(values), cells)
         whole = np.all(values % 1 == 0) and np.abs(values).max() < 2**53
         ticks = values.astype("int64") if whole else values
         steps = np.abs(np.diff(ticks))
-        even = len(set(steps.tolist())) <= 1
-        if whole and (unit == "date" or not even):
-            for first, last, full in (
-                (10**7, 3 * 10**7, ticks),
-                (10**5, 3 * 10**5, 100 * ticks + 1),
-            ):
-                if first < ticks.min() and ticks.max() < last:
-                    split = zip(full // 10**4, full // 100 % 100, full % 100, strict=True)
-                    if not (found := dates.assemble([dates.Parts(*x) for x in split])).hasnans:
-                        return found
+        even = len(steps) < 2 or np.ptp(steps) < 1e-6
+        if unit == "date" or not even:
+            best = min(dates.coded(values), key=_irregularity, default=None)
+            plain = _irregularity(pd.Index(ticks))
+            if best is not None and (_irregularity(best), unit != "date") < (plain, True):
+                return best
         if unit != "year" and values.min() > 0 and values.max() < 80_000:
             serial = _EXCEL_EPOCH + np.round(86_400 * values).astype("timedelta64[s]")
             days = serial.astype("datetime64[D]")
@@ -122,20 +144,21 @@ class Clock(NamedTuple):
     def _joined(self, columns: dict[str, list[str]]) -> pd.DatetimeIndex:
         """Read columns of years, and of months or quarters, days and hours."""
         shown = [" ".join(row) for row in zip(*columns.values(), strict=True)]
-        found = {
-            "month": np.ones(len(shown)),
-            "day": np.ones(len(shown)),
-            "hour": 0 * np.ones(len(shown)),
-        }
+        found = {}
         for unit, cells in columns.items():
             plain = [str(dates.MONTHS.get(x.lower().rstrip("."), x)).lstrip("Qq") for x in cells]
-            found[unit] = rough_values(plain)
-            self._require((found[unit] % 1 == 0) & (np.abs(found[unit]) < 10**4), shown)
-        month = 3 * found["quarter"] - 2 if "quarter" in found else found["month"]
-        split = zip(found["year"], month, found["day"], 3600 * found["hour"], strict=True)
-        joined = dates.assemble([dates.Parts(int(y), int(m), int(d), s) for y, m, d, s in split])
+            values = rough_values(plain)
+            self._require((values % 1 == 0) & (np.abs(values) < 10**4), shown)
+            found[unit] = values.astype(int)
+        unit = list(found)[1]
+        if "day" in found:
+            split = zip(found["year"], found["month"], found["day"], strict=True)
+            joined = dates.assemble([dates.Parts(*row) for row in split])
+        else:
+            joined = dates.of_year_and(unit, found["year"], found[unit])
         self._require(np.asarray(joined.notna()), shown)
-        return joined
+        minutes = np.zeros(len(shown), int) + 60 * found.get("hour", 0) + found.get("minute", 0)
+        return joined + pd.to_timedelta(minutes, "min")
 
     def order(self, times: pd.Index) -> slice:
         """Return the slice that puts the rows oldest first, or name a row that is out of order."""
@@ -151,7 +174,7 @@ class Clock(NamedTuple):
         return slice(None, None, -1 if backwards else 1)
 
 
-def _irregularity(times: pd.DatetimeIndex) -> tuple[int, int, float]:
+def _irregularity(times: pd.Index) -> tuple[int, int, float]:
     """Count the impossible dates, then those out of order, then those absent."""
     if times.hasnans:
         return int(np.sum(times.isna())), 0, 0
