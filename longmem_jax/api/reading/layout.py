@@ -53,7 +53,8 @@ class Table:
         named = unit_named(self.header[column]) if self.header else None
         sample = self._sample(column)
         if kind in ("date", "clock", "month"):
-            return kind if len(set(sample)) > 1 or named else None  # not a date of download
+            stamp = len(set(sample)) == 1 and not named and "clock" not in self.kinds
+            return None if stamp else kind  # such as the date of the download
         if named in ("year", "date") or (kind == "count" and named):
             return named if kind in ("number", "count") else None
         if kind not in ("number", "count"):
