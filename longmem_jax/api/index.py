@@ -179,8 +179,8 @@ def _dates_beyond(index: pd.DatetimeIndex, offsets: np.ndarray, end: int) -> pd.
         dates = [index[end] + pd.DateOffset(months=int(step * k)) for k in offsets]
         return pd.DatetimeIndex(dates, dtype=index.dtype, name=index.name)
     week = _open_days(index)
-    step = index.freq or (pd.offsets.BDay() if week == _WEEKDAYS else _business_day(week))
-    last: Any = index[end]
-    options: dict[str, Any] = {"start": last + step} if end else {"end": last - step}
-    options |= {"periods": len(offsets), "freq": step, "unit": index.unit, "name": index.name}
+    freq = index.freq or (pd.offsets.BDay() if week == _WEEKDAYS else _business_day(week))
+    edge: Any = index[end]
+    options: dict[str, Any] = {"start": edge + freq} if end else {"end": edge - freq}
+    options |= {"periods": len(offsets), "freq": freq, "unit": index.unit, "name": index.name}
     return pd.date_range(**options)
