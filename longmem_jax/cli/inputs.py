@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import longmem_jax as lm
-from longmem_jax.cli import output
 from longmem_jax.errors import DataError, OptionError
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def columns(args: argparse.Namespace, path: str, names: Sequence[str | None]) ->
 
 
 def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
-    """Return the series that the arguments name and its regressors, and report any gaps."""
+    """Return the series that the arguments name and its regressors, and note any gaps."""
     regressors = _listed(getattr(args, "exog", None))
     if args.file is None:
         if regressors or any(getattr(args, name) is not None for name in _OF_A_FILE):
@@ -89,7 +88,7 @@ def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]
         if gaps := frame.attrs["gaps"]:
             absent = frame.attrs["absent"]
             dates = f", {absent:,} of them absent times" if absent else ""
-            output.say("note", f"{gaps:,} of {len(y):,} values are missing{dates}.")
+            args.notes.append(f"{gaps:,} of {len(y):,} values are missing{dates}.")
     return _logarithms(y) if args.log else y, exog
 
 

@@ -60,11 +60,15 @@ def _show_warning(message: object, *details: Any, **more: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return 0, or 2 for bad input."""
     args = _parser().parse_args(inputs.with_codes_attached(sys.argv[1:] if argv is None else argv))
+    args.notes = []  # said only on success, so that an error stays the one line
     try:
         output.check_paths(args)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            print(_COMMANDS[args.command].run(args), flush=True)
+            text = _COMMANDS[args.command].run(args)
+        for note in args.notes:
+            output.say("note", note)
+        print(text, flush=True)
     except LongmemError as error:
         output.say("error", error)
         return 2

@@ -100,7 +100,7 @@ def test_what_cannot_be_computed_is_refused(monkeypatch):
     with pytest.raises(lm.OptionError, match="alpha"):
         post.summary(5)
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(ImportError, match=r"longmem-jax\[arviz\]"):
+    with pytest.raises(ImportError, match=r"pip install 'arviz"):
         post.to_arviz()
 
 
