@@ -10,7 +10,7 @@ import numpy as np
 import longmem_jax as lm
 from benchmarks.harness import Row, compare, peak_memory, python, side_by_side, solve
 
-REPS = 10_000
+REPS = 4096
 FRACDIFF = """
 library(fracdiff)
 ys <- lapply(1:2000, function(i) fracdiff.sim(250, d = 0.3)$series)
@@ -32,14 +32,24 @@ def fracdiff() -> tuple[str, float]:
     return "1/7 solve", side_by_side(solve(2000))[0] / 7
 
 
-def run() -> Iterator[Row]:
-    """Yield the rows."""
-    (peer, theirs), one = fracdiff(), float(python("-c", TIMED, JAX_NUM_CPU_DEVICES="1"))
+def rates() -> Iterator[Row]:
+    """Yield the time of a replication. The three take turns, so that all meet the same machine."""
+    counts = ("1", "2") if jax.default_backend() == "cpu" else ("1",)
+    rounds = []
+    for _ in range(2):
+        peer, took = fracdiff()
+        rounds.append([took, *(float(python("-c", TIMED, JAX_NUM_CPU_DEVICES=k)) for k in counts)])
+    theirs, one, *more = np.min(rounds, axis=0)
     what = "An exact fit at n = 250, with its draw and standard errors"
     yield compare(what, one, theirs, f"of {peer}", 0.5)
-    if jax.default_backend() == "cpu":
-        two = float(python("-c", TIMED, JAX_NUM_CPU_DEVICES="2"))
-        yield compare("The same on two CPU devices", two, one, "of one", 1 / 1.5)
+    for two in more:
+        yield compare("The same on two CPU devices", two, theirs, f"of {peer}", 0.5)
+        yield compare("Two CPU devices", two, one, "of one", 1 / 1.5)
+
+
+def run() -> Iterator[Row]:
+    """Yield the rows."""
+    yield from rates()
     for reps in (10_000, 100_000):
         yield peak_memory(f"Memory for {reps:,} replications", STUDY.format(reps), 1)
 

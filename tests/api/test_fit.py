@@ -45,7 +45,7 @@ def test_it_reaches_the_highest_reference_maximum(data, model, peers, real_serie
 def test_a_unit_ma_root_must_gain_clearly():
     res = lm.fit(Y, "ARFIMA(1,d,1)")
     rival = res.modes.iloc[1]
-    assert not res.at_boundary and "passed over" in res.summary()
+    assert not res.at_boundary and "passed over" in " ".join(res.summary().split())
     assert 0 < rival["llf"] - res.llf < 2 and rival["ma.L1"] < -0.999
     with pytest.warns(lm.BoundaryWarning, match="MA polynomial"):
         assert lm.fit(Y, "ARFIMA(1,d,1)", diff=2).params["ma.L1"] < -0.999

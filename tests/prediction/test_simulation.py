@@ -49,7 +49,7 @@ def test_batches_are_independent_gaussian_draws():
 
 
 def unit_vectors(key, shape):
-    return np.eye(*shape)
+    return jax.numpy.eye(*shape)
 
 
 @pytest.mark.parametrize("d", [0.3, 0.5, 1.3, 2.2])
