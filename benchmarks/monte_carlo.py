@@ -39,7 +39,7 @@ def rates() -> Iterator[Row]:
     for _ in range(2):
         peer, took = fracdiff()
         rounds.append([took, *(float(python("-c", TIMED, JAX_NUM_CPU_DEVICES=k)) for k in counts)])
-    theirs, one, *more = np.min(rounds, axis=0)
+    theirs, one, *more = np.min(rounds, axis=0).tolist()
     what = "An exact fit at n = 250, with its draw and standard errors"
     yield compare(what, one, theirs, f"of {peer}", 0.5)
     for two in more:

@@ -1,5 +1,6 @@
 """The cost of regressors, of choosing the order, and of fractional differences."""
 
+import functools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,10 +15,13 @@ from benchmarks.harness import STATSMODELS_SCRIPT, Row, compare, python, side_by
 
 def run() -> Iterator[Row]:
     """Yield the rows."""
-    y = np.asarray(lm.simulate(jax.random.key(0), lm.ARFIMA(0.3, [0.5], [0.2]), 2000))
     exog = np.random.default_rng(0).normal(size=(2000, 5))
-    for model in ("ARFIMA(0,d,0)", "ARFIMA(1,d,1)"):
-        times = side_by_side(lambda m=model: lm.fit(y, m, exog=exog), lambda m=model: lm.fit(y, m))
+    truths = {"ARFIMA(0,d,0)": lm.ARFIMA(0.3), "ARFIMA(1,d,1)": lm.ARFIMA(0.3, [0.5], [0.2])}
+    for model, truth in truths.items():
+        fit = functools.partial(
+            lm.fit, np.asarray(lm.simulate(jax.random.key(0), truth, 2000)), model
+        )
+        times = side_by_side(functools.partial(fit, exog=exog), fit)
         yield compare(f"`fit` with five regressors, {model}, n = 2,000", *times, "times", 3)
 
     long = np.random.default_rng(0).normal(size=1_000_000)
