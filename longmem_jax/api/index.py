@@ -21,6 +21,13 @@ def regular(index: pd.Index) -> pd.Index:
     _check_order(index)
     if len(index) < 3 or isinstance(index, pd.RangeIndex):
         return index
+    full = _completed(index)
+    if full is not index and not index.isin(full).all():  # no value may lose its place
+        raise _uneven(index)
+    return full
+
+
+def _completed(index: pd.Index) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex):
         return index if index.freq is not None else _regular_dates(index)
     if isinstance(index, pd.PeriodIndex):
@@ -58,7 +65,8 @@ def _grid(ticks: np.ndarray) -> np.ndarray | None:
     # One stray time would otherwise halve the step and turn every other entry into a gap.
     if np.mean(steps == step) < 0.05:
         return None
-    return np.arange(ticks[0], ticks[-1] + 1, step)
+    # np.arange(first, last + 1, step) counts in floats, and with nanoseconds loses the last time.
+    return ticks[0] + step * np.arange((ticks[-1] - ticks[0]) // step + 1)
 
 
 def _filled(ticks: np.ndarray, index: pd.Index) -> np.ndarray:

@@ -47,8 +47,9 @@ def test_a_unit_ma_root_must_gain_clearly():
     rival = res.modes.iloc[1]
     assert not res.at_boundary and "passed over" in " ".join(res.summary().split())
     assert 0 < rival["llf"] - res.llf < 2 and rival["ma.L1"] < -0.999
-    with pytest.warns(lm.BoundaryWarning, match="MA polynomial"):
+    with pytest.warns(lm.BoundaryWarning) as doubts:  # d is at its edge too
         assert lm.fit(Y, "ARFIMA(1,d,1)", diff=2).params["ma.L1"] < -0.999
+    assert any("MA polynomial" in str(doubt.message) for doubt in doubts)
 
 
 def test_the_edge_of_the_region_warns(real_series):
