@@ -48,7 +48,7 @@ def side_by_side(*calls: Callable[[], Any], rounds: int = 5, warm: bool = True) 
 
 def solve(n: int) -> Callable[[], Any]:
     """Return the yardstick "one solve": SciPy's compiled O(n^2) Levinson pass of size n."""
-    acvf = np.asarray(lm.ARFIMA(d=0.3, ar=[0.5], ma=[0.2]).acvf(n))
+    acvf = np.array(lm.ARFIMA(d=0.3, ar=[0.5], ma=[0.2]).acvf(n))
     y = np.random.default_rng(0).normal(size=n)
     return lambda: scipy.linalg.solve_toeplitz(acvf, y)
 

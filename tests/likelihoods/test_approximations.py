@@ -103,7 +103,7 @@ def test_css_filters_from_a_zero_past_even_beyond_one_half():
 
 
 def test_haslett_raftery_term_by_term():
-    d, acvf = 0.3, np.asarray(lm.ARFIMA(0.3, sigma2=1.5).acvf(N))
+    d, acvf = 0.3, np.array(lm.ARFIMA(0.3, sigma2=1.5).acvf(N))
     errors, scales = [Y[0]], [acvf[0] ** 0.5]
     for t in range(2, N + 1):
         phi = scipy.linalg.solve_toeplitz(acvf[: t - 1], acvf[1:t])
