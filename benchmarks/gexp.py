@@ -18,6 +18,8 @@ from benchmarks.harness import (
     side_by_side,
     solve,
 )
+from longmem_jax.numerics import toeplitz
+from longmem_jax.numerics.schur import schur
 
 PROCESS = lm.GEXP(c=[0.4, 0.3], omega=[0.52, 1.05], g=[0.75, -0.3, 0.1, 0.05])
 LONG = f"""
@@ -26,14 +28,27 @@ assert np.isfinite(jax.jit(jax.value_and_grad(lm.loglik))(lm.{PROCESS!r}, y)[0])
 """
 
 
+def given(acvf: jax.Array, y: jax.Array) -> jax.Array:
+    """Return the likelihood, but for constants, from the autocovariances, as SuperGauss does."""
+    inverse = toeplitz.invert(acvf, len(y), schur)
+    return inverse.logdet + inverse.gram(y[None])[0, 0]
+
+
+def gradients(n: int, limit: float) -> Iterator[Row]:
+    """Time a value with its gradient, with and without the autocovariances."""
+    whole, part = (jax.jit(jax.value_and_grad(f)) for f in (lm.loglik, given))
+    process, y = jax.device_put((PROCESS, np.random.default_rng(0).normal(size=n)))
+    acvf = process.acvf(n)
+    unit, *times = side_by_side(solve(n), lambda: whole(process, y), lambda: part(acvf, y))
+    yield compare(f"2-GEXP(4) value and gradient, n = {n:,}", times[0], unit, "solves", limit)
+    yield compare("the same, given the autocovariances", times[1], unit, "solves")
+
+
 def run() -> Iterator[Row]:
     """Yield the rows."""
-    gradient, process = jax.jit(jax.value_and_grad(lm.loglik)), jax.device_put(PROCESS)
-    for n, limit in ((2000, 2), (32000, 1 / 10)):
-        y = jax.device_put(np.random.default_rng(0).normal(size=n))
-        times = side_by_side(lambda y=y: gradient(process, y), solve(n))
-        yield compare(f"2-GEXP(4) value and gradient, n = {n:,}", *times, "solves", limit)
-    yield peak_memory("the same at n = 250,000", LONG, 2)
+    yield from gradients(2000, 2)
+    yield from gradients(32000, 1 / 10)
+    yield peak_memory("2-GEXP(4) value and gradient, n = 250,000", LONG, 2)
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder) / "co2.csv")
         weekly = statsmodels.datasets.co2.load_pandas().data["co2"]

@@ -39,10 +39,20 @@ def incomplete_hypergeometric(a: Scalar, b: Scalar, x: Array) -> Array:
     return (1 + x) ** -a * jnp.polyval(coefficients[::-1], x / (1 + x))
 
 
-def phasor(omega: Array, first: int, count: int) -> Array:
-    """Return exp(i omega m) for `count` whole m from `first`, from two tables of sqrt(count)."""
+def phasor(omega: Array, first: int, count: int) -> tuple[Array, Array]:
+    """Return the cosines and sines of omega m for `count` whole m from `first`.
+
+    They come from two tables of sqrt(count), by a matrix product. XLA would fuse an elementwise
+    one, and evaluate the tables anew for each entry.
+    """
     width = int(np.ceil(np.sqrt(count)))
-    steps = np.stack([first + width * np.arange(width), np.arange(width)])
-    angles = omega[..., None, None] * steps
-    coarse, fine = jnp.moveaxis(jnp.cos(angles) + 1j * jnp.sin(angles), -2, 0)
-    return (coarse[..., None] * fine[..., None, :]).reshape(*omega.shape, width**2)[..., :count]
+    coarse, fine = (
+        omega[..., None] * m for m in (first + width * np.arange(width), np.arange(width))
+    )
+    cosine, sine = jnp.cos(coarse), jnp.sin(coarse)
+    turns = jnp.stack(
+        [jnp.concatenate([cosine, sine], -1), jnp.concatenate([-sine, cosine], -1)], -1
+    )
+    both = jnp.matmul(turns, jnp.stack([jnp.cos(fine), jnp.sin(fine)], -2), precision="highest")
+    both = both.reshape(*omega.shape, 2, width**2)[..., :count]
+    return both[..., 0, :], both[..., 1, :]

@@ -35,10 +35,8 @@ class Windowed(Gridded):
         grid = 2 * jnp.pi * jnp.arange(size) / size
         log_b = self._log_short(grid)[None]
         if len(omega) > 1:
-            apart = (
-                jnp.cos(grid) - jnp.cos(omega)[:, None],
-                jnp.sin(grid) - jnp.sin(omega)[:, None],
-            )
+            cosine, sine = phasor(grid[1], 0, size)
+            apart = cosine - jnp.cos(omega)[:, None], sine - jnp.sin(omega)[:, None]
             log_s = jnp.log(apart[0] ** 2 + apart[1] ** 2 + jnp.finfo(grid.dtype).eps ** 1.5)
             # Each s_m enters with a positive power, so a grid point on a pole is harmless.
             others = 1 - np.eye(len(omega))
@@ -46,10 +44,10 @@ class Windowed(Gridded):
             log_b += (others[:k] * (4 - c)) @ log_s - jnp.log(windows)
         b = fourier_coefficients(jnp.exp(log_b)) * (1 + mirrored[:, None])
         noise = two_sided(fractional.acvf(c[:k], n + size // 2), size, n)
-        moved = noise * phasor(omega[:k], -size // 2, n + size - 1)
+        cosine, sine = phasor(omega[:k], -size // 2, n + size - 1)
         return (
             jnp.concatenate([b.real, -b.imag[mirrored]]),
-            jnp.concatenate([moved.real, moved.imag[mirrored]]),
+            jnp.concatenate([noise * cosine, (noise * sine)[mirrored]]),
         )
 
 

@@ -89,7 +89,7 @@ class Factored(Process):
 
     def _pole_cepstrum(self, n: int) -> Array:
         omega, c, mirrored = self._poles()
-        cosines = special.phasor(jnp.asarray(omega), 1, n).real
+        cosines = special.phasor(jnp.asarray(omega), 1, n)[0]
         return 2 * ((1 + mirrored) * c) @ cosines / jnp.arange(1, n + 1)
 
     def _cepstrum(self, n: int) -> Array:
@@ -117,7 +117,7 @@ class Factored(Process):
         top = jnp.max(c)
         heights = jnp.where(c == top, jnp.exp(self._log_short(omega) + _from_others(omega, c)), 0)
         k = len(poles.mirrored)
-        amplitude = ((1 + poles.mirrored) * heights[:k]) @ special.phasor(omega[:k], 0, n).real
+        amplitude = ((1 + poles.mirrored) * heights[:k]) @ special.phasor(omega[:k], 0, n)[0]
         return top, self.sigma2 * amplitude * (top / jnp.exp(gammaln(1 + top))) ** 2
 
 
