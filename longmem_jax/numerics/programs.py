@@ -18,16 +18,23 @@ if TYPE_CHECKING:
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-# Halves compile time on a CPU at equal run time. It is no stable interface, so it is probed.
-_QUICK = {"xla_cpu_use_fusion_emitters": False}
+_Options = tuple[tuple[str, int | str], ...]
+
+# These are no stable interface, so they are probed. On a CPU the first halves compile time at
+# equal run time, and the second halves it again at three or four times the run time.
+_QUICK: _Options = (("xla_cpu_use_fusion_emitters", False),)
+_HURRIED: _Options = (*_QUICK, ("xla_backend_optimization_level", 0))
+# Calls into YNNPACK cost more than XLA's own loops on the small arrays of a batch of fits.
+_BATCHED: _Options = (*_QUICK, ("xla_cpu_experimental_ynn_fusion_type", ""))
 _SMALLEST_BUCKET = 256
 _store: "Store | None" = None
+_hurried = False
 
 
 @functools.cache
-def _quick_is_accepted() -> bool:
+def _accepted(options: _Options) -> bool:
     try:
-        jax.jit(lambda: None, compiler_options=_QUICK).lower().compile()
+        jax.jit(lambda: None, compiler_options=dict(options)).lower().compile()
     except Exception:
         return False
     return True
@@ -39,18 +46,36 @@ def keep_in(store: "Store | None") -> None:
     _store = store
 
 
+@contextlib.contextmanager
+def hurried(wanted: bool = True) -> Iterator[None]:
+    """Leave outermost programs unoptimised, for work that takes far less time than compiling.
+
+    It holds for all threads, and changes results by rounding.
+    """
+    global _hurried
+    before, _hurried = _hurried, wanted
+    try:
+        yield
+    finally:
+        _hurried = before
+
+
 class Program(Generic[_P, _R]):
     """`jax.jit` of a function, which compiles faster, or not at all, when it is the outermost."""
 
-    def __init__(self, function: Callable[_P, _R], static: tuple[str, ...]) -> None:
+    def __init__(self, function: Callable[_P, _R], static: tuple[str, ...], batched: bool) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static = function, static
         self._plain = jax.jit(function, static_argnames=static)
-        self._quick = jax.jit(function, static_argnames=static, compiler_options=_QUICK)
+        self._tuned = [
+            (options, jax.jit(function, static_argnames=static, compiler_options=dict(options)))
+            for options in (_BATCHED if batched else _QUICK, _HURRIED)
+        ]
 
     @property
     def _outermost(self) -> Any:
-        return self._quick if _quick_is_accepted() else self._plain
+        options, tuned = self._tuned[_hurried]
+        return tuned if _accepted(options) else self._plain
 
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         # Under an outer jit even concrete arguments are staged, and so is device_put.
@@ -68,7 +93,8 @@ class Program(Generic[_P, _R]):
         options = [arrays.pop(name) for name in self._static]
         leaves, structure = jax.tree.flatten(arrays)
         types = [jax.typeof(leaf) for leaf in leaves], jax.dtypes.canonicalize_dtype(float)
-        key = (self._function.__module__, self._function.__name__, options, structure, types)
+        name = self._function.__module__, self._function.__name__
+        key = (name, options, structure, types, _hurried)
         return store.fetch(key, lambda: self._outermost.lower(**bound.arguments).compile()), arrays
 
     def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
@@ -96,9 +122,9 @@ class Program(Generic[_P, _R]):
             thread.join()
 
 
-def program(*static: str) -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
+def program(*static: str, batched: bool = False) -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
     """Make a function a `Program` with these static arguments."""
-    return lambda function: Program(function, static)
+    return lambda function: Program(function, static, batched)
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:

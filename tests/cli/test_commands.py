@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.cli.main import main
+from longmem_jax.numerics import programs
 
 NILE = lm.datasets.nile()
 
@@ -61,7 +62,9 @@ def test_the_flags_of_a_fit_reach_it(run):
         "--json",
     )
     content = json.loads(run("fit", *flags)[1])
-    assert content["bse"] == lm.fit(NILE, diff={7: 1}, trend=2, cov_type="robust").bse.to_dict()
+    with programs.hurried():
+        wanted = lm.fit(NILE, diff={7: 1}, trend=2, cov_type="robust")
+    assert content["bse"] == wanted.bse.to_dict()
 
 
 def test_simulate(run):
@@ -183,3 +186,13 @@ def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
     damaged.write_bytes(damaged.read_bytes()[:100])
     assert fit() == cold and cold[0] == 0
     assert [path for path, inode in entries.items() if path.stat().st_ino != inode] == [damaged]
+
+
+@pytest.mark.parametrize("model", ["ARFIMA(1,d,1)", "FGN"])
+def test_small_fits_are_compiled_in_a_hurry_to_the_same_result(run, model, monkeypatch):
+    asked, hurried = [], programs.hurried
+    monkeypatch.setattr(programs, "hurried", lambda wanted: asked.append(wanted) or hurried(wanted))
+    content, wanted = json.loads(run("fit", "--model", model, "--json")[1]), lm.fit(NILE, model)
+    assert asked == [model != "FGN"]
+    assert_allclose(list(content["params"].values()), wanted.params, rtol=1e-6)
+    assert_allclose(list(content["bse"].values()), wanted.bse, rtol=1e-4)
