@@ -8,7 +8,7 @@ from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, delayed, namespace
 from longmem_jax.numerics.filters import running_product, running_sum
-from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.fourier import convolve_halves
 from longmem_jax.numerics.programs import program
 
 
@@ -26,7 +26,7 @@ def fractional_difference(x: Array, d: Array, whole: int = 0) -> Array:
     """
     for _ in range(whole):
         x = x - delayed(x)
-    x = convolve(difference_weights(d, x.shape[-1]), x)
+    x = convolve_halves(difference_weights(d, x.shape[-1]), x)
     for _ in range(-whole):
         x = running_sum(x)
     return x

@@ -33,6 +33,21 @@ def convolve_blocks(a: Array, x: Array) -> Array:
     return (parts[:, :block].ravel() + delayed(parts[:, block:].ravel(), block))[:n]
 
 
+def convolve_halves(a: Array, x: Array) -> Array:
+    """Return `convolve` of arrays of one length, faster if that is long.
+
+    The product of the second halves falls past the end, so the transforms can be half as long.
+    """
+    n = x.shape[-1]
+    half = -(-n // 2)
+    size = fft_size(2 * half)
+    (a0, a1), (x0, x1) = (
+        jnp.fft.rfft(jnp.stack([v[..., :half], padded(v[..., half:], half)]), size) for v in (a, x)
+    )
+    early, late = jnp.fft.irfft(jnp.stack([a0 * x0, a0 * x1 + a1 * x0]), size)
+    return jnp.concatenate([early[..., :half], early[..., half:n] + late[..., : n - half]], -1)
+
+
 def convolve_rows(a: Array, rows: Array) -> Array:
     """Return `convolve` of a vector with each row of its length, in one transform less.
 

@@ -40,6 +40,7 @@ def test_fft_products_equal_dense_ones(n):
     a, x = rng.normal(size=(2, n))
     lower = np.tril(scipy.linalg.toeplitz(a))
     assert_allclose(jit(fourier.convolve)(a, x), lower @ x, atol=1e-13)
+    assert_allclose(jit(fourier.convolve_halves)(a, x), lower @ x, atol=1e-13)
     assert_allclose(jit(fourier.correlate)(a, x), lower.T @ x, atol=1e-13)
     assert_allclose(jit(fourier.toeplitz_product)(a, x), scipy.linalg.toeplitz(a) @ x, atol=1e-13)
 
