@@ -110,16 +110,8 @@ def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     options = design_options(args)
     options.update(dist=args.dist or "normal", cov_type=args.cov_type)
     y, exog, future = inputs.known_and_future(*inputs.table(args))
-    with programs.hurried(_is_small(y, options)):
+    with programs.hurried(len(y) <= SHORT and options["method"] in (None, Exact())):
         return lm.fit(y, exog=exog, **options), future
-
-
-def _is_small(y: Any, options: dict[str, Any]) -> bool:
-    """Tell whether a fit takes only a fraction of a second, even with unoptimised programs."""
-    if len(y) > SHORT or y.isna().any() or options["method"] not in (None, Exact()):
-        return False
-    process = _named(options["model"])
-    return isinstance(process, lm.ARFIMA) and len(process.ar) + len(process.ma) <= 2
 
 
 def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None:
@@ -142,14 +134,11 @@ def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None
 
 def is_volatility(model: str | None) -> bool:
     """Tell whether --model names a volatility model."""
-    return isinstance(_named(model), lm.volatility.VolatilityModel)
-
-
-def _named(model: str | None) -> Any:
-    """Return the process or the model that --model names, or None if it names none."""
     from longmem_jax.api.models import as_model
 
-    return None if model is None or model.strip().lower() == "auto" else as_model(model, None)[0]
+    if model is None or model.strip().lower() == "auto":
+        return False
+    return isinstance(as_model(model, None)[0], lm.volatility.VolatilityModel)
 
 
 def model_options(args: argparse.Namespace) -> dict[str, Any]:

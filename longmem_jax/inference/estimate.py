@@ -55,7 +55,7 @@ class MLEResult(NamedTuple):
         return jnp.sqrt(jnp.diagonal(self.cov, axis1=-2, axis2=-1))
 
 
-@program("problem")
+@program("problem", kind="brief")
 def estimate(start: Process, search: Search, regression: Regression, problem: Problem) -> MLEResult:
     """Take the Hessian where `search` ended, polish by one Newton step, and add the covariance.
 

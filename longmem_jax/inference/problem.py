@@ -98,7 +98,7 @@ class Problem:
         return information + _RIDGE * jnp.eye(len(u))
 
 
-@program("mean")
+@program("mean", kind="brief")
 def set_up(sample: Sample, mean: Mean) -> tuple[Regression, Periodogram]:
     """Return the standardised regression, and the periodogram of its least-squares residuals."""
     regression = standardise(sample, mean)
@@ -111,7 +111,7 @@ def _first_periodogram(sample: Sample) -> Periodogram:
     return found._replace(values=found.values * sample.length / sample.count)
 
 
-@program("problem")
+@program("problem", kind="brief")
 def pilot(start: Process, spectrum: Periodogram, problem: Problem, active: Vector = None) -> Search:
     """Maximise Whittle's likelihood, which is cheap and ends near the exact maximum."""
     u = jnp.asarray(problem.encode(start))

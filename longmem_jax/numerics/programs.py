@@ -21,11 +21,17 @@ _R = TypeVar("_R")
 _Options = tuple[tuple[str, int | str], ...]
 
 # These are no stable interface, so they are probed. On a CPU the first halves compile time at
-# equal run time, and the second halves it again at three or four times the run time.
+# equal run time.
 _QUICK: _Options = (("xla_cpu_use_fusion_emitters", False),)
+# This halves it again, at three or four times the run time.
 _HURRIED: _Options = (*_QUICK, ("xla_backend_optimization_level", 0))
 # Calls into YNNPACK cost more than XLA's own loops on the small arrays of a batch of fits.
 _BATCHED: _Options = (*_QUICK, ("xla_cpu_experimental_ynn_fusion_type", ""))
+_OPTIONS = {  # by the kind of program: as a rule, and when `hurried`
+    "usual": (_QUICK, _QUICK),
+    "brief": (_QUICK, _HURRIED),
+    "batched": (_BATCHED, _BATCHED),
+}
 _SMALLEST_BUCKET = 256
 _store: "Store | None" = None
 _hurried = False
@@ -48,7 +54,7 @@ def keep_in(store: "Store | None") -> None:
 
 @contextlib.contextmanager
 def hurried(wanted: bool = True) -> Iterator[None]:
-    """Leave outermost programs unoptimised, for work that takes far less time than compiling.
+    """Leave "brief" programs unoptimised, for data on which they run far faster than they compile.
 
     It holds for all threads, and changes results by rounding.
     """
@@ -63,19 +69,23 @@ def hurried(wanted: bool = True) -> Iterator[None]:
 class Program(Generic[_P, _R]):
     """`jax.jit` of a function, which compiles faster, or not at all, when it is the outermost."""
 
-    def __init__(self, function: Callable[_P, _R], static: tuple[str, ...], batched: bool) -> None:
+    def __init__(self, function: Callable[_P, _R], static: tuple[str, ...], kind: str) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static = function, static
         self._plain = jax.jit(function, static_argnames=static)
-        self._tuned = [
-            (options, jax.jit(function, static_argnames=static, compiler_options=dict(options)))
-            for options in (_BATCHED if batched else _QUICK, _HURRIED)
-        ]
+        self._kind = kind
+        self._tuned = {
+            options: jax.jit(function, static_argnames=static, compiler_options=dict(options))
+            for options in set(_OPTIONS[kind])
+        }
+
+    @property
+    def _options(self) -> _Options:
+        return _OPTIONS[self._kind][_hurried]
 
     @property
     def _outermost(self) -> Any:
-        options, tuned = self._tuned[_hurried]
-        return tuned if _accepted(options) else self._plain
+        return self._tuned[self._options] if _accepted(self._options) else self._plain
 
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         # Under an outer jit even concrete arguments are staged, and so is device_put.
@@ -94,7 +104,7 @@ class Program(Generic[_P, _R]):
         leaves, structure = jax.tree.flatten(arrays)
         types = [jax.typeof(leaf) for leaf in leaves], jax.dtypes.canonicalize_dtype(float)
         name = self._function.__module__, self._function.__name__
-        key = (name, options, structure, types, _hurried)
+        key = (name, options, structure, types, self._options)
         return store.fetch(key, lambda: self._outermost.lower(**bound.arguments).compile()), arrays
 
     def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
@@ -122,9 +132,9 @@ class Program(Generic[_P, _R]):
             thread.join()
 
 
-def program(*static: str, batched: bool = False) -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
-    """Make a function a `Program` with these static arguments."""
-    return lambda function: Program(function, static, batched)
+def program(*static: str, kind: str = "usual") -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
+    """Make a function a `Program` with these static arguments, of a kind in `_OPTIONS`."""
+    return lambda function: Program(function, static, kind)
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:

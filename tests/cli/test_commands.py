@@ -188,11 +188,12 @@ def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
     assert [path for path, inode in entries.items() if path.stat().st_ino != inode] == [damaged]
 
 
-@pytest.mark.parametrize("model", ["ARFIMA(1,d,1)", "FGN"])
-def test_small_fits_are_compiled_in_a_hurry_to_the_same_result(run, model, monkeypatch):
+@pytest.mark.parametrize("method", ["exact", "whittle"])
+def test_small_fits_are_compiled_in_a_hurry_to_the_same_result(run, method, monkeypatch):
     asked, hurried = [], programs.hurried
     monkeypatch.setattr(programs, "hurried", lambda wanted: asked.append(wanted) or hurried(wanted))
-    content, wanted = json.loads(run("fit", "--model", model, "--json")[1]), lm.fit(NILE, model)
-    assert asked == [model != "FGN"]
+    content = json.loads(run("fit", "--model", "ARFIMA(1,d,1)", "--method", method, "--json")[1])
+    wanted = lm.fit(NILE, "ARFIMA(1,d,1)", method=method)
+    assert asked == [method == "exact"]
     assert_allclose(list(content["params"].values()), wanted.params, rtol=1e-6)
     assert_allclose(list(content["bse"].values()), wanted.bse, rtol=1e-4)
