@@ -132,7 +132,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
         return jnp.where(jnp.isnan(found), -jnp.inf, found)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        """Return exact draws, of shape (*sample_shape, *batch_shape, n)."""
+        """Return exact draws, of shape `sample_shape + batch_shape + (n,)`."""
         (n,), batch = self.event_shape, self.batch_shape
         keys = jax.random.split(key, (*batch, 1))
         if not jnp.issubdtype(keys.dtype, jax.dtypes.prng_key):

@@ -176,6 +176,23 @@ class Memory(Interval):
 
 
 @dataclasses.dataclass(frozen=True)
+class CycleMemory(Memory):
+    """The exponent of a pole away from frequency zero, which a first difference leaves as it is."""
+
+    advice = (
+        "At the upper edge the cycle may be fixed or non-stationary: try its sine and cosine as "
+        "regressors, or a difference at its period. At the lower edge it may have been removed."
+    )
+
+    def _widened(self, ceiling: float) -> Constraint:
+        return CycleMemory(high=ceiling)
+
+    @property
+    def rule(self) -> str:
+        return Interval(self.low, self.high).rule
+
+
+@dataclasses.dataclass(frozen=True)
 class SeasonalMemory(Constraint):
     """The pair d, D of (1 - B)^d (1 - B^s)^D, whose poles have the exponents d + D and D."""
 

@@ -15,7 +15,14 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, concrete, namespace
 from longmem_jax.numerics.special import phasor
 from longmem_jax.processes import arma, fractional, peaks
-from longmem_jax.processes.constraints import Frequencies, Invertible, Memory, Stationary, Variance
+from longmem_jax.processes.constraints import (
+    CycleMemory,
+    Frequencies,
+    Invertible,
+    Memory,
+    Stationary,
+    Variance,
+)
 from longmem_jax.processes.exponential import Exponential
 from longmem_jax.processes.factored import Poles
 from longmem_jax.processes.gridded import Gridded, fourier_coefficients, grid_for_roots, two_sided
@@ -120,11 +127,11 @@ class GEXP(Exponential, Cyclical):
     (-1/2, 1/2), and the frequencies ascend in (0, pi).
     """
 
-    c: Vector = parameter((), Memory())  # type: ignore[misc]
+    c: Vector = parameter((), CycleMemory())  # type: ignore[misc]
     omega: Vector = parameter((), Frequencies())  # type: ignore[misc]
     g: Vector = parameter(())
     a: Scalar = parameter(None, Memory())  # type: ignore[misc]
-    b: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
     def _reciprocal(self) -> Self:
@@ -140,12 +147,12 @@ class GARMA(Cyclical):
     Phi(B) (1 - B)^a (1 + B)^b prod_l (1 - 2 cos(omega_l) B + B^2)^(c_l) y = Theta(B) e.
     """
 
-    c: Vector = parameter((), Memory())  # type: ignore[misc]
+    c: Vector = parameter((), CycleMemory())  # type: ignore[misc]
     omega: Vector = parameter((), Frequencies())  # type: ignore[misc]
     ar: Vector = parameter((), Stationary(), "ar.L{}")
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     a: Scalar = parameter(None, Memory())  # type: ignore[misc]
-    b: Scalar = parameter(None, Memory())  # type: ignore[misc]
+    b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
     def _log_short(self, omega: Array) -> Array:

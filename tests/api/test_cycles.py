@@ -27,7 +27,7 @@ def check_maximum(res, y, truth):
 
 
 def test_mauna_loa(real_series):
-    with pytest.warns(lm.BoundaryWarning, match=r"c\.1 = 0\.499"):
+    with pytest.warns(lm.BoundaryWarning, match=r"c\.1 = 0\.499.*sine and cosine"):
         res = lm.fit(real_series("co2_mlo_monthly_382.csv"), "GEXP(2,4)", diff=2)
     assert res.converged
     assert_allclose(res.llf, -131.038, atol=5e-4)
