@@ -101,7 +101,9 @@ def test_a_messy_file_gives_the_result_of_the_clean_one(run, tmp_path):
     (tmp_path / "y.csv").write_bytes(text.replace("year", "=1+1").encode("utf-16"))
     flags = ("y.csv", "--na-values", "-999", "-99.99", "--log")
     status, out, err = run("fit", *flags, "--json")
-    assert (status, json.loads(out)["params"]) == (0, lm.fit(np.log(y)).params.to_dict())
+    with programs.hurried():  # as the command compiles it, so that every digit must agree
+        wanted = lm.fit(np.log(y))
+    assert (status, json.loads(out)["params"]) == (0, wanted.params.to_dict())
     assert err == "longmem: note: 3 of 663 values are missing, 1 of them absent times.\n"
     assert run("forecast", *flags)[1].startswith("'=1+1,mean,")
     status, _, err = run("fit", "y.csv", "--log")
@@ -188,6 +190,8 @@ def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
     assert [path for path, inode in entries.items() if path.stat().st_ino != inode] == [damaged]
 
 
+# Whittle's likelihood of this model is highest at d = 1/2, which rightly warns.
+@pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 @pytest.mark.parametrize("method", ["exact", "whittle"])
 def test_small_fits_are_compiled_in_a_hurry_to_the_same_result(run, method, monkeypatch):
     asked, hurried = [], programs.hurried
