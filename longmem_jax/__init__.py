@@ -7,8 +7,8 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods, semiparametric, volatility
-from longmem_jax.api.fractional import fracdiff
+from longmem_jax import datasets, likelihoods, old_paths, semiparametric, volatility
+from longmem_jax.api.memory.fracdiff import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -45,63 +45,66 @@ from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH,
 
 if TYPE_CHECKING:
     from longmem_jax import bayes
-    from longmem_jax.api.bootstrap import Bootstrap
-    from longmem_jax.api.comparisons import lr_test, score_test
-    from longmem_jax.api.d_comparison import compare_d, plot_d
-    from longmem_jax.api.d_estimation import estimate_d
-    from longmem_jax.api.d_result import DEstimate
-    from longmem_jax.api.fisher_study import fisher_study
-    from longmem_jax.api.fitting import fit
-    from longmem_jax.api.hypotheses import HypothesisTest
-    from longmem_jax.api.many import fit_many
-    from longmem_jax.api.posterior import Posterior
-    from longmem_jax.api.predictions import PredictionResult
-    from longmem_jax.api.reading.series import read_series
-    from longmem_jax.api.result import FitResult, load_result
-    from longmem_jax.api.sample_statistics import (
+    from longmem_jax.api.fit import fit
+    from longmem_jax.api.fitting.bootstrap import Bootstrap
+    from longmem_jax.api.fitting.many import fit_many
+    from longmem_jax.api.fitting.selection import select_order
+    from longmem_jax.api.memory.comparison import compare_d, plot_d
+    from longmem_jax.api.memory.estimate_d import estimate_d
+    from longmem_jax.api.memory.result import DEstimate
+    from longmem_jax.api.memory.sample_statistics import (
         lo_test,
         periodogram,
         sample_acf,
         sample_pacf,
         smoothed_periodogram,
     )
-    from longmem_jax.api.sampling import sample_posterior
-    from longmem_jax.api.selection import select_order
-    from longmem_jax.api.studies import monte_carlo
-    from longmem_jax.api.study import Study, load_study
-    from longmem_jax.api.volatility_result import VolatilityForecast, VolatilityResult
+    from longmem_jax.api.posteriors.result import Posterior
+    from longmem_jax.api.posteriors.sampling import sample_posterior
+    from longmem_jax.api.reading.series import read_series
+    from longmem_jax.api.results.comparisons import lr_test, score_test
+    from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
+    from longmem_jax.api.results.hypotheses import HypothesisTest
+    from longmem_jax.api.results.loading import load_result
+    from longmem_jax.api.results.result import FitResult
+    from longmem_jax.api.results.volatility import VolatilityResult
+    from longmem_jax.api.studies.fisher_study import fisher_study
+    from longmem_jax.api.studies.monte_carlo import monte_carlo
+    from longmem_jax.api.studies.result import Study, load_study
 
 __version__ = "0.1.0"
 
+old_paths.register()
+
 _LAZY = {
     "read_series": "api.reading.series",
-    "Bootstrap": "api.bootstrap",
-    "Study": "api.study",
-    "fisher_study": "api.fisher_study",
-    "fit_many": "api.many",
-    "load_study": "api.study",
-    "monte_carlo": "api.studies",
-    "DEstimate": "api.d_result",
-    "FitResult": "api.result",
-    "Posterior": "api.posterior",
-    "PredictionResult": "api.predictions",
-    "compare_d": "api.d_comparison",
-    "estimate_d": "api.d_estimation",
-    "fit": "api.fitting",
-    "HypothesisTest": "api.hypotheses",
-    "lr_test": "api.comparisons",
-    "score_test": "api.comparisons",
-    "select_order": "api.selection",
-    "VolatilityForecast": "api.volatility_result",
-    "VolatilityResult": "api.volatility_result",
-    "lo_test": "api.sample_statistics",
-    "load_result": "api.result",
-    "sample_posterior": "api.sampling",
-    "periodogram": "api.sample_statistics",
-    "plot_d": "api.d_comparison",
-    "sample_acf": "api.sample_statistics",
-    "sample_pacf": "api.sample_statistics",
-    "smoothed_periodogram": "api.sample_statistics",
+    "Bootstrap": "api.fitting.bootstrap",
+    "Study": "api.studies.result",
+    "fisher_study": "api.studies.fisher_study",
+    "fit_many": "api.fitting.many",
+    "load_study": "api.studies.result",
+    "monte_carlo": "api.studies.monte_carlo",
+    "DEstimate": "api.memory.result",
+    "FitResult": "api.results.result",
+    "Posterior": "api.posteriors.result",
+    "PredictionResult": "api.results.forecasts",
+    "compare_d": "api.memory.comparison",
+    "estimate_d": "api.memory.estimate_d",
+    "fit": "api.fit",
+    "HypothesisTest": "api.results.hypotheses",
+    "lr_test": "api.results.comparisons",
+    "score_test": "api.results.comparisons",
+    "select_order": "api.fitting.selection",
+    "VolatilityForecast": "api.results.forecasts",
+    "VolatilityResult": "api.results.volatility",
+    "lo_test": "api.memory.sample_statistics",
+    "load_result": "api.results.loading",
+    "sample_posterior": "api.posteriors.sampling",
+    "periodogram": "api.memory.sample_statistics",
+    "plot_d": "api.memory.comparison",
+    "sample_acf": "api.memory.sample_statistics",
+    "sample_pacf": "api.memory.sample_statistics",
+    "smoothed_periodogram": "api.memory.sample_statistics",
 }
 
 __all__ = [

@@ -3,6 +3,7 @@
 import difflib
 import numbers
 from collections.abc import Iterable
+from statistics import NormalDist
 from typing import Any
 
 from longmem_jax.errors import LongmemError, OptionError
@@ -40,3 +41,8 @@ def probability(name: str, value: Any) -> float:
     if isinstance(value, numbers.Real) and 0 < float(value) < 1:
         return float(value)
     raise OptionError(f"{name}={value!r} is not valid; give a number between 0 and 1.")
+
+
+def critical_value(alpha: float) -> float:
+    """Return z such that a normal variable lies beyond +-z with probability `alpha`."""
+    return -NormalDist().inv_cdf(probability("alpha", alpha) / 2)

@@ -1,5 +1,7 @@
+import atexit
 import json
 import os
+import tempfile
 from pathlib import Path
 
 import jax
@@ -8,6 +10,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share one new store of programs
+    _STORE = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    atexit.register(_STORE.cleanup)
+    os.environ["LONGMEM_CACHE_DIR"] = _STORE.name
 jax.config.update("jax_enable_x64", True)
 settings.register_profile(
     "quick",

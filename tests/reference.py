@@ -7,7 +7,7 @@ import scipy.integrate
 import scipy.linalg
 import scipy.stats
 
-from longmem_jax.numerics.programs import program
+from longmem_jax.compilation.programs import program
 
 
 def jit(function):

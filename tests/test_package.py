@@ -16,6 +16,8 @@ PACKAGE = ROOT / "longmem_jax"
 LAYERS = (
     "errors",
     "options",
+    "old_paths",
+    "compilation",
     "numerics",
     "processes",
     "likelihoods",
@@ -29,7 +31,7 @@ LAYERS = (
     "cli",
     "__main__",
 )
-SOLE_IMPORTERS = {"pandas": {"api", "cli"}, "matplotlib": {"api"}, "numpyro": {"bayes"}}
+SOLE_IMPORTERS = {"pandas": {"api", "cli", "datasets"}, "matplotlib": {"api"}, "numpyro": {"bayes"}}
 FACADES = {PACKAGE / "__init__.py", PACKAGE / "datasets" / "__init__.py"}
 
 

@@ -19,7 +19,7 @@ from longmem_jax.bayes.kernel import Chain, Jumps, StepSize, Trace, Tuning
 from longmem_jax.bayes.modes import MOST_MODES, Mode
 from longmem_jax.bayes.priors import LeastSquares
 from longmem_jax.bayes.target import Point, Target, evaluate
-from longmem_jax.numerics.programs import in_float64
+from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.processes.base import Process
 
 COARSE_SHARE = 0.02
@@ -54,7 +54,7 @@ class Run(NamedTuple):
 def run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
     """Sample the posterior. `report` is told of each batch of iterations, over all chains."""
     rng, template = np.random.default_rng(plan.seed), target.prior.template
-    automatic = template._grid_in_use() > 0 and template == template._with_grid(None)
+    automatic = template.grid_in_use() > 0 and template == template.with_grid(None)
     starts = modes.starts(target.prior, ordinary)
     if automatic:
         target = target.with_grid(_grid_for(starts))
@@ -79,7 +79,7 @@ def run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[in
             gradients = trace.gradient[:, count // 10 :].reshape(-1, len(mass))
             trust = _TRUST * len(mass)
             mass = (trust * mass + gradients.T @ gradients) / (trust + len(gradients))
-        grid = target.prior.template._grid_in_use()
+        grid = target.prior.template.grid_in_use()
         if automatic and grid < _LARGEST_REFINED and _coarse(target, trace) > COARSE_SHARE / 2:
             target = target.with_grid(
                 2 * grid if end > ends[1] else min(4 * grid, _LARGEST_REFINED)
@@ -93,7 +93,7 @@ def _step_size(log_step: Any) -> StepSize:
 
 
 def _grid_for(processes: list[Process]) -> int:
-    needed = max(process._grid_needed() for process in processes)
+    needed = max(process.grid_needed() for process in processes)
     return min(max(needed, _SMALLEST_GRID), _LARGEST_GRID)
 
 
@@ -102,11 +102,11 @@ def _processes(target: Target, params: np.ndarray) -> list[Process]:
 
 
 def _coarse(target: Target, trace: Trace) -> float:
-    if not (grid := target.prior.template._grid_in_use()):
+    if not (grid := target.prior.template.grid_in_use()):
         return 0.0
     params = trace.params.reshape(-1, trace.params.shape[-1])
     some = _processes(target, params[:: 1 + len(params) // 1000])
-    return float(np.mean([process._grid_needed() > grid for process in some]))
+    return float(np.mean([process.grid_needed() > grid for process in some]))
 
 
 def _first_points(

@@ -88,7 +88,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
             raise DataError("observed is false everywhere in a series; leave that series out.")
         rows = None if known is None else known.reshape(-1, n)
         sparsest = None if rows is None else rows[rows.sum(1).argmin()]
-        self.method = as_likelihood(self.method, self.process)._for_gaps(sparsest)
+        self.method = as_likelihood(self.method, self.process).for_gaps(sparsest)
         return observed
 
     def _seen(self, n: int) -> Any:
@@ -175,7 +175,7 @@ def require_process(process: Any) -> None:
 def _ranks(process: Parameters) -> list[int]:
     """Return how many axes each leaf has in a single process."""
     ranks = []
-    for field in process._fields():
+    for field in process.declared_fields():
         parts = jax.tree.leaves(getattr(process, field.name), lambda x: isinstance(x, Parameters))
         for part in parts:
             vector = isinstance(field.default, tuple)

@@ -14,8 +14,8 @@ from jax import Array, lax
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
 from longmem_jax.bayes.target import Point, Target, evaluate
+from longmem_jax.compilation.programs import program
 from longmem_jax.numerics.arrays import Scalar, Vector
-from longmem_jax.numerics.programs import program
 
 BATCH = 25
 """The most iterations of one call, after which the progress bar moves."""

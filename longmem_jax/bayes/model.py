@@ -57,7 +57,7 @@ def make_model(
     given = check_labels(priors, labels, known)
     free = [name not in known for name in names]
     if isinstance(process, Latent):
-        process._check_posterior(likelihood, np.array(names, str)[free].tolist())
+        process.check_posterior(likelihood, np.array(names, str)[free].tolist())
     if mean and "const" not in known and not likelihood.sees_mean:
         raise OptionError(
             f"method={likelihood.name!r} does not see the mean; subtract it and give mean=False."
@@ -73,7 +73,7 @@ def make_model(
     }
     held = {label: value for label, value in known.items() if label not in names}
     template = process.with_params(held)
-    template._check(only=held)
+    template.check_region(only=held)
     prior = process_prior(template, held, given, ordinary.variance)
 
     def model() -> None:
@@ -86,7 +86,7 @@ def make_model(
         beta = jnp.array([numpyro.sample(k, f.distribution) for k, f in factors.items()])
         loc = level + matrix[:, free] @ beta
         series = TimeSeries(drawn, len(y), loc=loc, method=likelihood, observed=~np.isnan(y))
-        with numpyro.handlers.scale(scale=1 / likelihood._variance_factor):  # 1, but for a taper
+        with numpyro.handlers.scale(scale=1 / likelihood.variance_factor):  # 1, but for a taper
             numpyro.sample("y", series, obs=np.nan_to_num(y))
 
     return model

@@ -42,9 +42,9 @@ def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Process]:
     template = prior.template
     values = dict(zip(template.param_names, template.params, strict=True))
     fixed = {label: x for label, x in values.items() if label not in prior.labels}
-    variances = np.array(template.param_names)[template._variances()].tolist()
+    variances = np.array(template.param_names)[template.variance_mask()].tolist()
     scaled = template.with_params({k: ordinary.variance for k in variances if k not in fixed})
-    changes = [{}, *scaled._starts(ordinary.residuals, fixed)]
+    changes = [{}, *scaled.starting_values(ordinary.residuals, fixed)]
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
     moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]
@@ -95,7 +95,7 @@ def find(target: Target, processes: list[Process], ordinary: LeastSquares) -> li
     ]
     steps = np.full(len(prior.labels) + len(coefficients), 1e-4)
     steps[prior.locations] = 1e-3 / target.sample.size
-    scalable = set(np.array(prior.template.param_names)[prior.template._variances()])
+    scalable = set(np.array(prior.template.param_names)[prior.template.variance_mask()])
 
     def at(z: np.ndarray) -> Point:
         return jax.device_get(evaluate(placed, z))
@@ -107,7 +107,7 @@ def find(target: Target, processes: list[Process], ordinary: LeastSquares) -> li
     for process in processes:
         point = start(process)
         if np.isfinite(point.energy) and scalable <= set(prior.labels) and point.scale > 0:
-            rescaled = start(_supported(prior, process._rescaled(point.scale)))
+            rescaled = start(_supported(prior, process.rescaled(point.scale)))
             point = min(point, rescaled, key=lambda p: float(p.energy))
         if np.isfinite(point.energy):
             point = _climb(at, point, _hessian(at, point, steps), modes)

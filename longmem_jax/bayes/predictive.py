@@ -10,11 +10,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.estimate import variance_of_mean
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
-from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
@@ -31,7 +31,7 @@ def _each(
 
     def one(row: Array) -> Any:
         deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
-        if isinstance(template, Model) and template._keeps_zeros:
+        if isinstance(template, Model) and template.keeps_zeros:
             deviations *= sample.columns[:1] != 0
         return function(template.with_params(row[k:]), sample.with_columns(deviations))
 
@@ -49,7 +49,7 @@ def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exa
 
     def densities(process: Process | Model, deviations: Sample) -> Array:
         if isinstance(process, Model):
-            return process._pointwise(deviations, process._startup(deviations))
+            return process.pointwise(deviations, process.start_up(deviations))
         known = condition(process, deviations, method)
         precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
         misfit = known.inverse.solve(known.filled) ** 2 / precision
@@ -95,7 +95,7 @@ def mean_variances(template: Process, params: Vector, sample: Sample) -> Array:
     """Return the variance of the sample mean."""
 
     def variance(process: Process | Model, deviations: Sample) -> Array:
-        linear = process._homoskedastic(deviations) if isinstance(process, Model) else process
+        linear = process.homoskedastic(deviations) if isinstance(process, Model) else process
         return variance_of_mean(linear, deviations)
 
     return _each(variance, template, params, sample)
@@ -104,4 +104,4 @@ def mean_variances(template: Process, params: Vector, sample: Sample) -> Array:
 @program()
 def log_spectra(template: Process, params: Vector, omega: Vector) -> Array:
     """Return log f at `omega`. Here the rows of `params` hold the process alone."""
-    return lax.map(lambda row: template.with_params(row)._log_spectrum(omega), params)
+    return lax.map(lambda row: template.with_params(row).log_spectral_density(omega), params)

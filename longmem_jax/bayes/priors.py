@@ -118,8 +118,8 @@ def _default(family: str, support: Range, *arguments: float) -> Factor:
 def ranges(block: Block) -> list[Range]:
     """Return bounds on each label of a block, which hold whatever the others are."""
     constraint, size = block.constraint, len(block.labels)
-    if hasattr(constraint, "_ranges"):
-        return [Range(*ends) for ends in constraint._ranges(size)]
+    if hasattr(constraint, "prior_ranges"):
+        return [Range(*ends) for ends in constraint.prior_ranges(size)]
     if isinstance(constraint, constraints.SeasonalMemory):
         return [Range(-1, 1), Range(-0.5, 0.5)]
     if isinstance(constraint, constraints.Stationary | constraints.Invertible):

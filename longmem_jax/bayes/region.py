@@ -48,7 +48,7 @@ class ProcessPrior:
     @property
     def locations(self) -> np.ndarray:
         """The coordinates of the free frequencies."""
-        return np.flatnonzero(self.template._locations()[~self.template._free(self.labels)])
+        return np.flatnonzero(self.template.location_mask()[~self.template.free_mask(self.labels)])
 
     @property
     def _joint(self) -> np.ndarray:
@@ -69,7 +69,7 @@ class ProcessPrior:
     def contains(self, process: Process) -> Scalar:
         """Tell whether `process` lies in its region, with its free frequencies in order."""
         inside = process.in_region()
-        for (labels, constraint), values in process._split():
+        for (labels, constraint), values in process.blocks_with_values():
             if isinstance(constraint, Frequencies) and set(labels) & set(self.labels):
                 inside &= (values[1:] > values[:-1]).all()
         return inside
@@ -77,11 +77,11 @@ class ProcessPrior:
     def log_density(self, u: Array) -> Array:
         """Return the log density of `u`, up to a constant."""
         process = self.process(u)
-        values = process.params[~process._free(self.labels)]
+        values = process.params[~process.free_mask(self.labels)]
         total: Scalar = sum(factor.log_prob(values[i]) for i, factor in enumerate(self.factors))
         total += sum(factor.log_slope(u[i]) for i, _, factor in self.alone)
         if self.coupled:
-            moved = process._free(self.held)
+            moved = process.free_mask(self.held)
             chart = jax.jacfwd(lambda v: process.from_unconstrained(v, self.held).params[moved])
             total += _log_volume(chart(u[self._joint]))
         return jnp.where(self.contains(process), total, -jnp.inf)
@@ -103,13 +103,13 @@ def process_prior(
     """Return the prior of the parameters not `fixed`: those `given`, and defaults for the rest."""
     factors, coupled = {}, []
     values = dict(zip(template.param_names, template.params, strict=True))
-    for block in template._blocks():
+    for block in template.parameter_blocks():
         spans = priors.ranges(block)
         boxed = isinstance(block.constraint, Real | Positive | Interval | Frequencies)
         for label, span in zip(block.labels, spans, strict=True):
             if label in fixed:
                 continue
-            power = template._units.get(label, 0.0) if isinstance(template, Model) else 0.0
+            power = template.variance_powers.get(label, 0.0) if isinstance(template, Model) else 0.0
             factor = priors.parameter_default(block.constraint, span, variance, power)
             factors[label] = priors.own(label, given[label], span) if label in given else factor
             alone = boxed or (len(spans) == 1 and all(factor.ends))

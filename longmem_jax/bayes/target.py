@@ -18,12 +18,12 @@ from jax import Array
 from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaussian import evaluator
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 from longmem_jax.volatility.base import Model
 
@@ -52,7 +52,7 @@ class Target:
 
     def with_grid(self, grid: int) -> "Target":
         """Return the same density, with autocovariances from another grid."""
-        prior = dataclasses.replace(self.prior, template=self.prior.template._with_grid(grid))
+        prior = dataclasses.replace(self.prior, template=self.prior.template.with_grid(grid))
         return dataclasses.replace(self, prior=prior)
 
 
@@ -118,17 +118,19 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
     if isinstance(process, Model):
         # There is no closed form for the mean, so it moves in its least-squares standard errors.
-        startup = process._startup(target.sample)
+        startup = process.start_up(target.sample)
         weights = v[~bounded] * jnp.sqrt(startup.variance)
         beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
         for i, factor in enumerate(target.factors):
             density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
         deviations = target.sample.with_columns(columns[:1] - weights @ columns[1:])
-        value = process._score(deviations, startup, target.method) / target.method._variance_factor
+        value = (
+            process.score_sample(deviations, startup, target.method) / target.method.variance_factor
+        )
         return -value - density, (jnp.concatenate([beta, process.params]), jnp.ones(()))
     terms = evaluator(target.method, target.sample.with_columns(columns))(process)
     # A taper makes neighbouring frequencies dependent, so each is worth less than one.
-    logdet, gram, nobs = (jnp.divide(x, target.method._variance_factor) for x in terms)
+    logdet, gram, nobs = (jnp.divide(x, target.method.variance_factor) for x in terms)
     misfit = gram[0, 0]
     if k > 1:
         root = cholesky(gram[1:, 1:] + target.precision)[1]
@@ -140,7 +142,7 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
         density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
     energy = (nobs * jnp.log(2 * jnp.pi) + logdet + misfit) / 2 - density
     valid = target.method.valid(process)
-    if process._grid_in_use() and not isinstance(target.method, Exact):
+    if process.grid_in_use() and not isinstance(target.method, Exact):
         # This method may do without autocovariances, but the predictions from a draw need them.
         valid &= jnp.isfinite(jax.lax.stop_gradient(process).acvf(1)[0])
     energy = jnp.where(valid, energy, jnp.inf)

@@ -6,7 +6,7 @@ from typing import Any
 import longmem_jax as lm
 from longmem_jax.cli import inputs, output, shared
 from longmem_jax.errors import OptionError
-from longmem_jax.numerics.programs import in_float64
+from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import probability
 
 _STYLES = {"sd": "{:.4g}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}

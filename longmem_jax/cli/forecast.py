@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> str:
         raise OptionError("--result holds its own data and model; leave out FILE and model flags.")
     else:
         result = lm.load_result(args.result)
-    if names := result._record.design.data.exog_names:
+    if names := result.record.design.data.exog_names:
         future = future if args.future is None else inputs.columns(args, args.future, names)
         if future is None or len(future) < (steps or 1):
             raise OptionError(

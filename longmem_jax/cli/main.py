@@ -12,7 +12,6 @@ from typing import Any, NoReturn
 from longmem_jax import __version__
 from longmem_jax.cli import (
     bayes,
-    cache,
     estimate_d,
     fit,
     forecast,
@@ -80,12 +79,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def run() -> NoReturn:
-    """Run as a process of its own, which may keep compiled programs on disk."""
-    cache.enable()
+    """Run as a process of its own, and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name may not fit the terminal
         sys.stdout.reconfigure(errors="replace")
-    # Tracing makes millions of small objects; searching them for cycles is a fifth of the wait.
-    gc.set_threshold(1_000_000)
     status = main()
-    gc.freeze()
+    gc.freeze()  # or the exit would search all that JAX has made for cycles
     sys.exit(status)

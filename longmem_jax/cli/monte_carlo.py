@@ -86,6 +86,6 @@ def run(args: argparse.Namespace) -> str:
     summary = study.summary()
     if not args.json:
         table = summary.to_string(float_format="{:.4f}".format, na_rep="")
-        return f"{study._title()}\nFitted model: {study.model}\n\n{table}"
+        return f"{study.title()}\nFitted model: {study.model}\n\n{table}"
     about = {name: getattr(study, name) for name in ("model", "n", "reps", "seed")}
     return output.as_json(about | {"summary": summary.reset_index().to_dict("records")})

@@ -24,7 +24,7 @@ def say(kind: str, message: object) -> None:
 
 def as_json(content: dict[str, Any]) -> str:
     """Return strict JSON, with null for NaN."""
-    from longmem_jax.api.storage import plain
+    from longmem_jax.api.results.storage import plain
 
     return json.dumps(plain(content), allow_nan=False)
 
@@ -67,6 +67,6 @@ def check_paths(args: argparse.Namespace) -> None:
 def save_plot(path: str | None, draw: Callable[[Any], object], tall: bool = False) -> None:
     """Write what `draw` puts on a figure to `path`, if there is one."""
     if path is not None:
-        from longmem_jax.api import drawing
+        from longmem_jax.api.plots import drawing
 
-        drawing.save(path, draw, (10, 7) if tall else drawing.SIZE)
+        drawing.save(path, draw, drawing.TALL if tall else drawing.SIZE)

@@ -8,11 +8,8 @@ from typing import Any
 import longmem_jax as lm
 from longmem_jax.cli import inputs
 from longmem_jax.errors import OptionError
-from longmem_jax.inference.multistart import SHORT
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
-from longmem_jax.numerics import programs
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.volatility.conditional import Quasi
 
@@ -110,8 +107,7 @@ def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     options = design_options(args)
     options.update(dist=args.dist or "normal", cov_type=args.cov_type)
     y, exog, future = inputs.known_and_future(*inputs.table(args))
-    with programs.hurried(len(y) <= SHORT and options["method"] in (None, Exact())):
-        return lm.fit(y, exog=exog, **options), future
+    return lm.fit(y, exog=exog, **options), future
 
 
 def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None:
@@ -134,7 +130,7 @@ def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None
 
 def is_volatility(model: str | None) -> bool:
     """Tell whether --model names a volatility model."""
-    from longmem_jax.api.models import as_model
+    from longmem_jax.api.inputs.models import as_model
 
     if model is None or model.strip().lower() == "auto":
         return False
@@ -174,7 +170,7 @@ def add_process_arguments(parser: argparse.ArgumentParser) -> None:
 
 def true_process(args: argparse.Namespace) -> tuple[lm.Process, float]:
     """Return the process that the arguments give, and its mean."""
-    from longmem_jax.api.models import as_model
+    from longmem_jax.api.inputs.models import as_model
 
     process, values = as_model(args.model, by_label(args.param))
     const = values.pop("const", 0.0)

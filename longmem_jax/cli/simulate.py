@@ -8,7 +8,7 @@ import numpy as np
 import longmem_jax as lm
 from longmem_jax.cli import output, shared
 from longmem_jax.likelihoods.base import require_memory
-from longmem_jax.numerics.programs import in_float64
+from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import KINDS, METHODS
 from longmem_jax.volatility.base import Model
@@ -35,15 +35,15 @@ def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     import pandas as pd
 
-    from longmem_jax.api.models import describe
-    from longmem_jax.api.predictions import random_key
+    from longmem_jax.api.inputs.models import describe
+    from longmem_jax.api.inputs.seeds import random_key
 
     n, reps = whole_number("--n", args.n), whole_number("--reps", args.reps)
     require_memory(f"{reps:,} series of {n:,} values", 100 * reps * n, "ask for fewer at a time")
     process, const = shared.true_process(args)
     law = None if args.nu is None else lm.student_t(args.nu)
     if law is not None and isinstance(process, Model) and not isinstance(process, lm.LARCH):
-        process, law = process._with_nu(args.nu), None
+        process, law = process.with_nu(args.nu), None
     draws = lm.simulate(
         random_key(args.seed),
         process,

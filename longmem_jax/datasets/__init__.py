@@ -1,19 +1,26 @@
-"""Small real series. Each function returns a pandas Series, and loads pandas only when called."""
+"""Small real series. NOTICE gives the source and the licence of each."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from importlib import resources
+from typing import TYPE_CHECKING, NoReturn
 
 if TYPE_CHECKING:
-    from longmem_jax.api.datasets import nile
+    import pandas as pd
 
 __all__ = ["nile"]
 
 
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(importlib.import_module("longmem_jax.api.datasets"), name)
+def nile() -> "pd.Series":
+    """Return the 663 yearly minima of the Nile at the Roda gauge, 622-1284, in centimetres.
+
+    From Toussoun (1925), by way of Brandon Whitcher's R package waveslim (BSD 3-clause).
+    """
+    import pandas as pd
+
+    lines = resources.files(__package__).joinpath("nile.csv").read_text("ascii").split()
+    years, levels = zip(*(line.split(",") for line in lines[1:]), strict=True)
+    index = pd.Index([int(year) for year in years], name="year")
+    return pd.Series([float(level) for level in levels], index, name="nile")
+
+
+def __getattr__(name: str) -> NoReturn:
     raise AttributeError(f"There is no data set {name!r}; choose from {', '.join(__all__)}.")
-
-
-def __dir__() -> list[str]:
-    return list(__all__)

@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import MemoryLimitError
-from longmem_jax.numerics.programs import program
 
 RowFunction = Callable[[Any, Any], Array]
 """From what all rows share, and one row, to a vector. It is static, so it must be hashable."""
@@ -25,7 +25,7 @@ _CPU_BUDGET = 2**31
 _AHEAD = 4  # batches in flight, so that no device waits for the host or for a slower device
 
 
-@program("function", "mesh", kind="batched")
+@program("function", "mesh", kind="looped")
 def batch(shared: Any, rows: Any, function: RowFunction, mesh: Mesh) -> Array:
     """Return `function(shared, row)` for each of `rows`, which are split over `mesh`."""
     local = jax.vmap(function, (None, 0))
@@ -107,7 +107,8 @@ class Batches:
         ahead = 1 if self._mesh.is_multi_process else _AHEAD
         for first in range(start, stop, self.size):
             where = slice(first, min(first + self.size, stop))
-            running.append((where, self._compiled(self._shared, self._take(first, stop))))
+            rows = jax.tree.leaves((self._shared, self._take(first, stop)))
+            running.append((where, self._compiled(*rows)))
             while running and (len(running) >= ahead or where.stop == stop):
                 done, results = running.popleft()
                 yield done, np.asarray(results)[: done.stop - done.start]

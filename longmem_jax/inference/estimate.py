@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import Regression
@@ -15,7 +16,6 @@ from longmem_jax.likelihoods.gaussian import Profile, evaluator, profile
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import toeplitz_product
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 
 _POLISH = 1e5  # a last Newton step is trusted up to this many times the stopping tolerance
@@ -64,14 +64,14 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     J V J' plus the covariance that the mean and the scale would have if the rest were known.
     """
     sample, held = regression.sample, problem.held(start)
-    concentrate, searched = problem.scale_label(start) is not None, start._free(held)
+    concentrate, searched = problem.scale_label(start) is not None, start.free_mask(held)
     reached = problem.decode(start, search.x)
     everything, evaluate = jnp.asarray(reached.params), evaluator(problem.method, sample)
 
     def profiled(theta: Array) -> tuple[Array, tuple[Array, Profile]]:
         process = reached.with_params(everything.at[searched].set(theta))
         found = profile(evaluate(process), concentrate)
-        return found.loglik, (process._rescaled(found.scale).params, found)
+        return found.loglik, (process.rescaled(found.scale).params, found)
 
     def first_order(theta: Array) -> tuple[tuple[Array, Array], Profile]:
         gradient, (params, found) = jax.grad(profiled, has_aux=True)(theta)
@@ -87,11 +87,11 @@ def estimate(start: Process, search: Search, regression: Regression, problem: Pr
     values = jnp.where(polish, values + step @ jacobian, values)
     process = start.with_params(values[k:])
 
-    scaling = jnp.concatenate([jnp.zeros(k), values[k:] * (start._variances() & concentrate)])
+    scaling = jnp.concatenate([jnp.zeros(k), values[k:] * (start.variance_mask() & concentrate)])
     cov = jacobian.T @ spread @ jacobian + jnp.outer(scaling, scaling) * 2 / found.nobs
-    cov = cov.at[:k, :k].add(found.coefficient_cov) * problem.method._variance_factor
+    cov = cov.at[:k, :k].add(found.coefficient_cov) * problem.method.variance_factor
     beta, cov = in_original_units(values[:k], cov, process, regression, problem)
-    estimated = np.concatenate([np.ones(len(beta), bool), start._free(problem.fixed)])
+    estimated = np.concatenate([np.ones(len(beta), bool), start.free_mask(problem.fixed)])
 
     at_boundary = jnp.any(problem.on_edge(process))
     status = verdict(search.status, gap, at_boundary)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.optimizer import Status, minimize
 from longmem_jax.likelihoods.exact import Exact
@@ -17,7 +18,6 @@ from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.numerics.arrays import as_float
 from longmem_jax.numerics.dense import cholesky, positive_inverse
 from longmem_jax.numerics.fourier import correlate
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process, prepared
@@ -119,7 +119,7 @@ def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool) 
         with_mean = jnp.cumsum(sums + sums[::-1] - acvf[0]) / n  # partial sums of Cov(y_t, mean)
         return (pairs * (acvf[:count] + with_mean[-1] / n) - 2 * with_mean[::-1][:count]) / n
 
-    start = start._rescaled(sample[0] / expected(start)[0])
+    start = start.rescaled(sample[0] / expected(start)[0])
 
     def misfit(u: Array) -> Array:
         return (sample - expected(start.from_unconstrained(u))) @ root

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import PrecisionWarning
 from longmem_jax.likelihoods import exact
 from longmem_jax.likelihoods.base import Likelihood, Sample
@@ -16,7 +17,6 @@ from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import Length, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared, spectral_rule
 
@@ -34,7 +34,7 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
     its region raises if it is concrete, and gives NaN if it is traced.
     """
     ready = prepared(process)
-    process._check()
+    process.check_region()
     if n is not None:
         return expected_information(ready, whole_number("n", n), n)
     information, error = limit_information(ready)
@@ -55,7 +55,7 @@ def observed_information(
     ready = prepared(process)
     sample, chosen = as_sample(y, observed, as_likelihood(method))
     if not is_traced(process) and not chosen.valid(process):
-        process._check()
+        process.check_region()
     return sample_information(ready, sample, chosen)
 
 
@@ -67,11 +67,13 @@ def _symmetric(matrix: Array, valid: Array) -> Array:
 def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Array]:
     """Return Gamma(theta), and the estimated relative error of its quadrature."""
 
-    regular = ~process._locations()
+    regular = ~process.location_mask()
 
     def scores(process: Process, omega: Array) -> Array:
         def log_f(theta: Array) -> Array:
-            return process.with_params(process.params.at[regular].set(theta))._log_spectrum(omega)
+            return process.with_params(process.params.at[regular].set(theta)).log_spectral_density(
+                omega
+            )
 
         return jax.jacfwd(log_f)(process.params[regular])
 
@@ -79,7 +81,9 @@ def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Ar
     found = scores(process, rule.nodes)
     information = jnp.diag(jnp.where(regular, 0, jnp.inf))
     information = information.at[np.ix_(regular, regular)].set((found.T * rule.weights) @ found)
-    return _symmetric(information / (2 * jnp.pi), process._contains(ceiling=ceiling)), rule.error
+    return _symmetric(
+        information / (2 * jnp.pi), process.within_region(ceiling=ceiling)
+    ), rule.error
 
 
 @program("size")

@@ -48,7 +48,7 @@ class BestOf:
         settled = searches.status == Status.CONVERGED
         depth = searches.value + SAME_HEIGHT * ~settled
         edges = jax.vmap(lambda u: self.problem.on_edge(self.problem.decode(start, u)))(searches.x)
-        roots = jnp.any(edges & start._under(Invertible), axis=1)
+        roots = jnp.any(edges & start.mask_of(Invertible), axis=1)
         highest, inner = jnp.argmin(depth), jnp.argmin(jnp.where(roots, jnp.inf, depth))
         close = settled[inner] & ~roots[inner] & (depth[inner] < depth[highest] + UNIT_ROOT_GAIN)
         return jnp.where(close, inner, highest)

@@ -6,6 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.estimate import MLEResult, estimate
 from longmem_jax.inference.problem import Problem, climb, pilot, set_up
@@ -14,7 +15,6 @@ from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, is_traced
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.parameters import Parameters
@@ -87,7 +87,7 @@ def pose(
             f"mean={mean!r} is not valid; give True, False or 'sample'. "
             "For a known mean, subtract it and give False."
         )
-    labels = tuple(np.array(start.param_names)[~start._free(fixed)].tolist())
+    labels = tuple(np.array(start.param_names)[~start.free_mask(fixed)].tolist())
     return Problem(method, kind, labels, whole_number("max_steps", max_steps))
 
 

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.fourier import correlate, toeplitz_product
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import PrecisionWarning
 from longmem_jax.inference.estimate import MLEResult, estimate
 from longmem_jax.inference.optimizer import Search, Status, minimize
@@ -21,7 +22,6 @@ from longmem_jax.inference.regression import Regression
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact_whittle import ExactWhittle
 from longmem_jax.likelihoods.whittle import Periodogram
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.constraints import Invertible
 
@@ -53,21 +53,21 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
     regression, spectrum = set_up(sample, problem.mean)
     y = np.asarray(regression.sample.columns)[0, : int(sample.length)]
     starts = starting_points(start, problem, y)
-    automatic = start == start._with_grid(None)
-    grid = max(process._grid_in_use() for process in starts)
+    automatic = start == start.with_grid(None)
+    grid = max(process.grid_in_use() for process in starts)
     inverse = isinstance(problem.method, ExactWhittle)
     if automatic:
-        starts = [process._with_grid(grid) for process in starts]
+        starts = [process.with_grid(grid) for process in starts]
     best, others = _search(starts, regression, spectrum, problem)
 
     def blocked() -> bool:
         stopped = bool(best.at_boundary or not best.converged)
-        return stopped and best.process._grid_needed(inverse) > grid
+        return stopped and best.process.grid_needed(inverse) > grid
 
     finest = max(_FINEST_GRID, 16 * sample.size)
     while automatic and blocked() and grid < finest:
-        grid = min(8 * best.process._grid_needed(inverse), finest)
-        again = [problem.normalised(best.process)._with_grid(grid)]
+        grid = min(8 * best.process.grid_needed(inverse), finest)
+        again = [problem.normalised(best.process).with_grid(grid)]
         best, _ = _search(again, regression, spectrum, problem)
     if blocked() and not best.converged:
         warnings.warn(
@@ -77,8 +77,8 @@ def maximise(start: Process, sample: Sample, problem: Problem) -> tuple[MLEResul
             stacklevel=6,
         )
     if automatic:
-        best = best._replace(process=best.process._with_grid(None))
-        others = [mode._replace(process=mode.process._with_grid(None)) for mode in others]
+        best = best._replace(process=best.process.with_grid(None))
+        others = [mode._replace(process=mode.process.with_grid(None)) for mode in others]
     return best, others
 
 
@@ -117,8 +117,8 @@ def _search(
         np.zeros(len(regression.sample.columns)),
     )
     like = Search(problem.encode(starts[0]), np.zeros(()), count, count, extra)  # type: ignore[arg-type]
-    with estimate.compiling(ready, like, regression, problem):
-        searches, ends = climb_from(starts, regression, spectrum, problem)
+    estimate.prepare(ready, like, regression, problem)
+    searches, ends = climb_from(starts, regression, spectrum, problem)
     chosen = choose(ends, problem)
     best = jax.device_get(estimate(ready, searches[chosen], regression, problem))
     modes = [ends[chosen]]
@@ -136,7 +136,7 @@ def choose(ends: list[Mode], problem: Problem) -> int:
     """
     for i, mode in enumerate(ends):
         process = mode.process
-        roots = problem.on_edge(process) & process._under(Invertible)
+        roots = problem.on_edge(process) & process.mask_of(Invertible)
         if not roots.any():
             return i if mode.converged and mode.loglik > ends[0].loglik - UNIT_ROOT_GAIN else 0
     return 0
@@ -145,10 +145,10 @@ def choose(ends: list[Mode], problem: Problem) -> int:
 def starting_points(start: Process, problem: Problem, y: np.ndarray) -> list[Process]:
     """Return the distinct starting points inside the region."""
     held, values = problem.held(start), dict(zip(start.param_names, start.params, strict=True))
-    changes = [{}, *start._starts(y, {label: values[label] for label in problem.fixed})]
+    changes = [{}, *start.starting_values(y, {label: values[label] for label in problem.fixed})]
     if problem.scale_label(start) is None:  # then a free variance has to start on the data's scale
         scaled = dict.fromkeys(
-            np.array(start.param_names)[start._variances()].tolist(), y.var() / 2
+            np.array(start.param_names)[start.variance_mask()].tolist(), y.var() / 2
         )
         changes += [change | scaled for change in changes]
     moved = [start.with_params({k: v for k, v in c.items() if k not in held}) for c in changes]
@@ -157,7 +157,10 @@ def starting_points(start: Process, problem: Problem, y: np.ndarray) -> list[Pro
 
 
 def _in_order(process: Process, held: tuple[str, ...]) -> bool:
-    return not np.any(process._free(held) & process._locations()) or process == process._ordered()
+    return (
+        not np.any(process.free_mask(held) & process.location_mask())
+        or process == process.in_frequency_order()
+    )
 
 
 def _pilots(
@@ -181,8 +184,8 @@ def _pilots(
 
 
 def _near(a: Process, b: Process) -> bool:
-    scale = np.where(a._variances(), a.params, 1)
-    scale = np.where(a._locations(), 0.01, scale)
+    scale = np.where(a.variance_mask(), a.params, 1)
+    scale = np.where(a.location_mask(), 0.01, scale)
     return bool(np.all(np.abs(a.params - b.params) < _SAME_PLACE * scale))
 
 
@@ -192,7 +195,7 @@ def _same(a: Mode, b: Mode) -> bool:
 
 
 def _mode(start: Process, search: Search, regression: Regression, problem: Problem) -> Mode:
-    process = problem.decode(start, search.x)._rescaled(search.extra[0])
+    process = problem.decode(start, search.x).rescaled(search.extra[0])
     coefficients = np.pad(search.extra[1:], (int(problem.mean == "sample"), 0))
     return Mode(
         process,
@@ -214,13 +217,13 @@ def feasible(start: Process, fixed: tuple[str, ...]) -> Process:
         found = jax.device_get(_nearest_inside(prepared(start), fixed)).with_params(kept)
         if found.in_region():
             return found
-    start._check()
+    start.check_region()
     return start
 
 
 @program("fixed")
 def _nearest_inside(target: Process, fixed: tuple[str, ...]) -> Process:
-    held = ~target._free(fixed) & ~target._variances()
+    held = ~target.free_mask(fixed) & ~target.variance_mask()
 
     def misfit(u: Array) -> Array:
         return 1e3 * (target.from_unconstrained(u).params - target.params)[held]

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.optimizer import Search, minimize
 from longmem_jax.inference.regression import Mean, Regression, standardise
 from longmem_jax.likelihoods import whittle
@@ -17,7 +18,6 @@ from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample
 from longmem_jax.likelihoods.gaussian import evaluator, profile
 from longmem_jax.likelihoods.whittle import Periodogram, Whittle
 from longmem_jax.numerics.arrays import Vector
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 
 _RIDGE = 2.0  # the curvature that the log-determinant keeps where the region's map goes flat
@@ -37,7 +37,7 @@ class Problem:
 
     def scale_label(self, process: Process) -> str | None:
         """Return the parameter that is concentrated out: the first variance, if none is fixed."""
-        variances = np.array(process.param_names)[process._variances()].tolist()
+        variances = np.array(process.param_names)[process.variance_mask()].tolist()
         return variances[0] if variances and not set(variances) & set(self.fixed) else None
 
     def held(self, process: Process) -> tuple[str, ...]:
@@ -47,28 +47,28 @@ class Problem:
 
     def encode(self, process: Process) -> Vector:
         """Return the point of the search space that stands for `process`."""
-        return process._encode(self.held(process), self.method._ceiling)
+        return process.to_search_space(self.held(process), self.method.memory_ceiling)
 
     def decode(self, start: Process, u: Vector) -> Process:
         """Return the process at the point `u`, with the held parameters of `start`."""
-        return start._decode(u, self.held(start), self.method._ceiling)
+        return start.from_search_space(u, self.held(start), self.method.memory_ceiling)
 
     def on_edge(self, process: Process) -> Vector:
         """Return the mask of the estimated parameters that lie at the edge of the region."""
-        return process._near_edge(self.method._ceiling) & process._free(self.fixed)
+        return process.edge_mask(self.method.memory_ceiling) & process.free_mask(self.fixed)
 
     def normalised(self, process: Process) -> Process:
         """Return `process` with the concentrated variance at 1."""
         scale = self.scale_label(process)
         if scale is None:
             return process
-        return process._rescaled(1 / process.params[process.param_names.index(scale)])
+        return process.rescaled(1 / process.params[process.param_names.index(scale)])
 
     def wants_pilot(self, process: Process) -> bool:
         """Tell whether a search on Whittle's likelihood is worth running first."""
-        searched = process._free(self.held(process))
+        searched = process.free_mask(self.held(process))
         # Whittle's likelihood would keep a pole away from the very frequency of its peak.
-        roaming = np.any(searched & process._locations())
+        roaming = np.any(searched & process.location_mask())
         return bool(searched.sum() > 1 and not roaming and not isinstance(self.method, Whittle))
 
     def objective(
@@ -88,9 +88,9 @@ class Problem:
         """Return Whittle's expected information on unconstrained space, as a first Hessian."""
         at = self.decode(start, u)
         omega, weights = whittle.off_poles(at, spectrum.omega, spectrum.weights)
-        scores = jax.jacfwd(lambda u: self.decode(start, u)._log_spectrum(omega))(u).T
+        scores = jax.jacfwd(lambda u: self.decode(start, u).log_spectral_density(omega))(u).T
         # A pole's location has unbounded scores, but n values resolve it only to about 1/n.
-        if start._locations().any():
+        if start.location_mask().any():
             scores = jnp.clip(scores, -jnp.sum(weights) / 3, jnp.sum(weights) / 3)
         if self.scale_label(start) is not None:
             scores -= (scores @ weights)[:, None] / jnp.sum(weights)

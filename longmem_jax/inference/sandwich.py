@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.estimate import MLEResult, in_original_units
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
@@ -13,7 +14,6 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.processes.base import Process
 
@@ -28,7 +28,7 @@ def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -
     regression = standardise(sample, problem.mean)
     columns, first = regression.sample.columns, regression.coefficients(found.beta)
     k, values = len(first), jnp.concatenate([first, found.process.params])
-    free = np.concatenate([np.ones(k, bool), found.process._free(problem.fixed)])
+    free = np.concatenate([np.ones(k, bool), found.process.free_mask(problem.fixed)])
 
     def predictions(theta: Array) -> tuple[Array, Array]:
         moved = values.at[free].set(theta)
@@ -37,7 +37,7 @@ def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -
         y = deviations.columns[0]
         if isinstance(problem.method, CSS):
             errors = convolve(process.ar_weights(sample.size), y)
-            return errors, jnp.full(sample.size, process._log_innovation_variance() / 2)
+            return errors, jnp.full(sample.size, process.log_one_step_variance() / 2)
         mean, std = one_step(process, deviations, exact)
         return y - mean, jnp.log(std)
 

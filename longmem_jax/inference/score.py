@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import whittle
 from longmem_jax.likelihoods.base import Sample
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 
 
@@ -19,10 +19,10 @@ def memory_score(process: Process, sample: Sample) -> Array:
     """
     omega, values, weights = whittle.periodogram(sample)
     root = jnp.sqrt(weights / 2)
-    slopes = jax.jacfwd(lambda params: process.with_params(params)._log_spectrum(omega))(
+    slopes = jax.jacfwd(lambda params: process.with_params(params).log_spectral_density(omega))(
         process.params
     )
     slopes = root[:, None] * slopes / jnp.linalg.norm(root[:, None] * slopes, axis=0)
     own = slopes[:, 0] - slopes[:, 1:] @ jnp.linalg.lstsq(slopes[:, 1:], slopes[:, 0])[0]
-    excess = values[0, 0] * jnp.exp(-process._log_spectrum(omega)) - 1
+    excess = values[0, 0] * jnp.exp(-process.log_spectral_density(omega)) - 1
     return own @ (root * excess) / jnp.linalg.norm(own)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.estimate import MLEResult, in_original_units, verdict
 from longmem_jax.inference.optimizer import minimize
 from longmem_jax.inference.problem import Problem
@@ -14,7 +15,6 @@ from longmem_jax.likelihoods.student import pointwise
 from longmem_jax.numerics.arrays import Scalar
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process
 
 NU_RANGE = (2.0, 500.0)
@@ -31,15 +31,15 @@ def student_mle(
 ) -> tuple[MLEResult, Array]:
     """Return the estimates and nu, which comes last in `cov`. Nothing can be concentrated out."""
     regression, start = standardise(sample, problem.mean), gaussian.process
-    columns, ceiling = regression.sample.columns, problem.method._ceiling
+    columns, ceiling = regression.sample.columns, problem.method.memory_ceiling
     first, k = regression.coefficients(gaussian.beta), len(columns) - 1
-    free = np.concatenate([np.ones(k, bool), start._free(problem.fixed), [free_nu]])
+    free = np.concatenate([np.ones(k, bool), start.free_mask(problem.fixed), [free_nu]])
     # The search moves each coefficient in units of its standard error under independence.
-    units = jnp.sqrt(start._innovation_variance() / jnp.sum(columns[1:] ** 2, axis=1))
+    units = jnp.sqrt(start.one_step_variance() / jnp.sum(columns[1:] ** 2, axis=1))
     (low, high), count = NU_RANGE, int(free[:-1].sum())
 
     def decode(u: Array) -> Array:
-        process = start._decode(u[k:count], problem.fixed, ceiling)
+        process = start.from_search_space(u[k:count], problem.fixed, ceiling)
         tails = low + (high - low) * jax.nn.sigmoid(u[count:]) if free_nu else nu[None]
         return jnp.concatenate([first + units * u[:k], process.params, tails])
 
@@ -60,7 +60,7 @@ def student_mle(
         return scores.T @ scores + jnp.diag(jnp.where(np.arange(len(u)) < k, 0, 0.1))
 
     tails = jnp.log((nu[None] - low) / (high - nu))[: int(free_nu)]
-    u = jnp.concatenate([jnp.zeros(k), start._encode(problem.fixed, ceiling), tails])
+    u = jnp.concatenate([jnp.zeros(k), start.to_search_space(problem.fixed, ceiling), tails])
     search = minimize(objective, curvature, u[None], problem.max_steps, len(free))
     values = search.extra
 

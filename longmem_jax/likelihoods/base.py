@@ -88,7 +88,7 @@ class Likelihood(ABC):
 
     name: ClassVar[str]
     takes_gaps: ClassVar[bool] = False
-    _spectral: ClassVar[bool] = False
+    is_spectral: ClassVar[bool] = False
 
     @property
     def sees_mean(self) -> bool:
@@ -96,27 +96,27 @@ class Likelihood(ABC):
         return True
 
     @property
-    def _ceiling(self) -> float:
+    def memory_ceiling(self) -> float:
         """The bound on memory parameters; above 1/2 if the method needs no stationarity."""
         return 0.5
 
     @property
-    def _variance_factor(self) -> float:
+    def variance_factor(self) -> float:
         """The variance of the estimates, over the inverse of minus the Hessian."""
         return 1.0
 
     def valid(self, process: Process) -> Scalar:
         """Tell whether `process` lies in the region where this method applies."""
-        return process._contains(ceiling=self._ceiling)
+        return process.within_region(ceiling=self.memory_ceiling)
 
     @abstractmethod
     def prepare(self, sample: Sample) -> Evaluator:
         """Do the work that needs no process; return the function that does the rest."""
 
-    def _check_length(self, observed: Any, needed: int) -> None:  # noqa: B027
+    def check_length(self, observed: Any, needed: int) -> None:  # noqa: B027
         """Raise unless the method can score `needed` values of a series with this concrete mask."""
 
-    def _for_gaps(self, observed: np.ndarray | None) -> Self:
+    def for_gaps(self, observed: np.ndarray | None) -> Self:
         """Return the method ready for this mask, which is None if it is traced."""
         if not self.takes_gaps:
             raise OptionError(

@@ -17,12 +17,12 @@ class CSS(Likelihood):
     name = "css"
 
     @property
-    def _ceiling(self) -> float:
+    def memory_ceiling(self) -> float:
         return 3.0
 
     def prepare(self, sample: Sample) -> Evaluator:
         def terms(process: Process) -> Terms:
             errors = convolve(process.ar_weights(sample.size), sample.columns)
-            return innovation_terms(errors, process._innovation_variance(), sample.mask)
+            return innovation_terms(errors, process.one_step_variance(), sample.mask)
 
         return terms

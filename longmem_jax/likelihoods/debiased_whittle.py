@@ -18,7 +18,7 @@ class DebiasedWhittle(Likelihood):
     """
 
     name = "whittle-debiased"
-    _spectral = True
+    is_spectral = True
 
     def prepare(self, sample: Sample) -> Evaluator:
         n, found = sample.length, cross_periodogram(sample)

@@ -44,18 +44,18 @@ class Exact(Likelihood):
         if self.max_gaps is None:
             require_dense(sample.size, "bound the traced mask's gaps with Exact(max_gaps=...)")
             return Cholesky().prepare(sample)
-        found = self._locate(sample.observed)
+        found = self.locate_gaps(sample.observed)
         return lambda process: gaps.terms(
             inverse(process, sample.size, sample.length), sample, found
         )
 
-    def _locate(self, observed: Array) -> gaps.Gaps:
+    def locate_gaps(self, observed: Array) -> gaps.Gaps:
         size = observed.shape[0]
         limit = size if self.max_gaps is None else min(self.max_gaps, size)
         found = gaps.locate(observed, max(limit, 1))
         return found._replace(fit=found.fit & ((limit > 0) | observed.all()))
 
-    def _for_gaps(self, observed: np.ndarray | None) -> Self:
+    def for_gaps(self, observed: np.ndarray | None) -> Self:
         if observed is None:
             return self
         # Rounded up, so that masks with about as many gaps share a compiled program.
@@ -79,7 +79,7 @@ def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
     """Return the inverse covariance of `length` values, padded to `size`."""
     if _has_closed_form(process):
         return arfima.inverse(process, size, length)  # type: ignore[arg-type]
-    return Superfast()._inverse(process, size, length)
+    return Superfast().toeplitz_inverse(process, size, length)
 
 
 def innovations(process: Process, columns: Array) -> tuple[Array, Array]:

@@ -15,12 +15,12 @@ class ExactWhittle(Likelihood):
     """
 
     name = "whittle-exact"
-    _spectral = True
+    is_spectral = True
 
     def prepare(self, sample: Sample) -> Evaluator:
         def terms(process: Process) -> Terms:
-            weighted = toeplitz_product(process._inverse_acvf(sample.size), sample.columns)
-            logdet = sample.length * process._log_innovation_variance()
+            weighted = toeplitz_product(process.reciprocal_acvf(sample.size), sample.columns)
+            logdet = sample.length * process.log_one_step_variance()
             return Terms(logdet, sample.columns @ weighted.T, sample.length)
 
         return terms

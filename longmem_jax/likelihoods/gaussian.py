@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
 from longmem_jax.likelihoods.css import CSS
@@ -13,7 +14,6 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.likelihoods.student import student_loglik
 from longmem_jax.numerics.arrays import as_float
 from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
-from longmem_jax.numerics.programs import program
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.volatility import VolatilityModel
 

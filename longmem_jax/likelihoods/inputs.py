@@ -8,8 +8,7 @@ import numpy as np
 
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import Likelihood, Sample
-from longmem_jax.numerics.arrays import as_float, concrete, is_traced, namespace
-from longmem_jax.numerics.programs import bucket
+from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
 
 _Method = TypeVar("_Method", bound=Likelihood)
 
@@ -23,7 +22,7 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
         raise DataError(
             f"y has shape {y.shape}; give one series that is not empty, and use jax.vmap for many."
         )
-    method._check_length(np.ones(y.shape, bool), 1)
+    method.check_length(np.ones(y.shape, bool), 1)
     if observed is None:
         return Sample(as_float(y[None])), method
     observed = namespace(observed).asarray(observed)
@@ -38,7 +37,7 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
     if known is not None and not known.any():
         raise DataError("observed is false everywhere; give at least one observed value.")
     columns = as_float(namespace(y, observed).where(observed, y, 0)[None])
-    return Sample(columns, observed=observed), method._for_gaps(known)
+    return Sample(columns, observed=observed), method.for_gaps(known)
 
 
 def bucketed(
@@ -56,4 +55,4 @@ def bucketed(
     if observed.all():
         return Sample(values, length), method
     mask = jax.device_put(np.pad(observed, (0, extra), constant_values=True))
-    return Sample(values, length, mask), method._for_gaps(observed)
+    return Sample(values, length, mask), method.for_gaps(observed)

@@ -23,17 +23,17 @@ class Kalman(StateSpaceLikelihood):
 
     name = "kalman"
 
-    def _state_space(self, process: Process, n: int) -> StateSpace:
+    def state_space(self, process: Process, n: int) -> StateSpace:
         _require_memory(n)
         return stationary_system(
-            process.acvf(n), process.ma_weights(n + 1), process._innovation_variance()
+            process.acvf(n), process.ma_weights(n + 1), process.one_step_variance()
         )
 
     def prepare(self, sample: Sample) -> Evaluator:
         _require_memory(sample.size)
         if sample.observed is None:
             return lambda process: stationary_terms(process.acvf(sample.size), sample)
-        return lambda process: self._filter(process, sample, sample.mask)
+        return lambda process: self.filtered_terms(process, sample, sample.mask)
 
 
 def _require_memory(n: int) -> None:

@@ -70,9 +70,12 @@ class PCG(Likelihood):
 
 def _logdet(process: Process, n: Length) -> Array:
     if isinstance(process, Factored):
-        return process._asymptotic_logdet(n)
+        return process.asymptotic_logdet(n)
     # log det T_n = n log v + A log n + B + o(1), and so log v_m - log v = A / m + o(1 / m).
     m = jnp.minimum(n, _ANCHOR)
-    anchor, limit = Superfast()._inverse(process, _ANCHOR, m), process._log_innovation_variance()
+    anchor, limit = (
+        Superfast().toeplitz_inverse(process, _ANCHOR, m),
+        process.log_one_step_variance(),
+    )
     excess = -jnp.log(anchor.column[0]) - limit
     return anchor.logdet + (n - m) * limit + (m - 0.5) * excess * jnp.log(n / m)

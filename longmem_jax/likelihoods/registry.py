@@ -41,7 +41,7 @@ def as_likelihood(method: str | Likelihood | None, model: object = None) -> Like
     A volatility `model` has its own names and its own default.
     """
     if isinstance(model, VolatilityModel):
-        return model._as_likelihood(method)
+        return model.as_likelihood(method)
     if isinstance(method, Likelihood):
         return method
     name = "exact" if method is None else method

@@ -19,11 +19,11 @@ class StateSpaceLikelihood(Likelihood):
     takes_gaps = True
 
     @abstractmethod
-    def _state_space(self, process: Process, n: int) -> StateSpace:
+    def state_space(self, process: Process, n: int) -> StateSpace:
         """Return the system that describes `n` values."""
 
-    def _filter(self, process: Process, sample: Sample, scored: Array) -> Terms:
-        steps = kalman.riccati(self._state_space(process, sample.size), sample.columns, sample.mask)
+    def filtered_terms(self, process: Process, sample: Sample, scored: Array) -> Terms:
+        steps = kalman.riccati(self.state_space(process, sample.size), sample.columns, sample.mask)
         return innovation_terms(steps.errors.T, steps.variances, scored)
 
 

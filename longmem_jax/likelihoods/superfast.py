@@ -15,5 +15,7 @@ class Superfast(ToeplitzLikelihood):
 
     name = "superfast"
 
-    def _inverse(self, process: Process, size: int, length: Length) -> toeplitz.ToeplitzInverse:
+    def toeplitz_inverse(
+        self, process: Process, size: int, length: Length
+    ) -> toeplitz.ToeplitzInverse:
         return toeplitz.invert(process.acvf(size), length, schur)

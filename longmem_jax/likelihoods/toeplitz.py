@@ -14,12 +14,12 @@ class ToeplitzLikelihood(Likelihood):
     """An exact likelihood from the first column of T^-1."""
 
     @abstractmethod
-    def _inverse(self, process: Process, size: int, length: Length) -> ToeplitzInverse:
+    def toeplitz_inverse(self, process: Process, size: int, length: Length) -> ToeplitzInverse:
         """Return the inverse covariance of `length` values, padded to `size`."""
 
     def prepare(self, sample: Sample) -> Evaluator:
         def terms(process: Process) -> Terms:
-            inverse = self._inverse(process, sample.size, sample.length)
+            inverse = self.toeplitz_inverse(process, sample.size, sample.length)
             return Terms(inverse.logdet, inverse.gram(sample.columns), sample.length)
 
         return terms

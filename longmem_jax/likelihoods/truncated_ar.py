@@ -36,16 +36,16 @@ class TruncatedAR(StateSpaceLikelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "m", whole_number("m", self.m))
 
-    def _check_length(self, observed: np.ndarray, needed: int) -> None:
+    def check_length(self, observed: np.ndarray, needed: int) -> None:
         check_truncation(self, int(observed[self.m :].sum()), len(observed), needed)
 
-    def _state_space(self, process: Process, n: int) -> StateSpace:
+    def state_space(self, process: Process, n: int) -> StateSpace:
         needed = 64 * self.m**2 * n**0.5
         require_memory(f"method 'ar' with m={self.m:,}", needed, "lower m, or use method='exact'")
         # The first m MA weights of the AR(m) are those of the process itself.
         psi, pi = process.ma_weights(self.m + 1), process.ar_weights(self.m + 1)
         return StateSpace(
-            psi[1:], process._innovation_variance(), jnp.zeros((self.m,) * 2), -pi[:0:-1]
+            psi[1:], process.one_step_variance(), jnp.zeros((self.m,) * 2), -pi[:0:-1]
         )
 
     def prepare(self, sample: Sample) -> Evaluator:
@@ -53,8 +53,8 @@ class TruncatedAR(StateSpaceLikelihood):
 
         def terms(process: Process) -> Terms:
             if sample.observed is not None:
-                return self._filter(process, sample, scored)
+                return self.filtered_terms(process, sample, scored)
             errors = convolve(process.ar_weights(self.m + 1), sample.columns)
-            return innovation_terms(errors, process._innovation_variance(), scored)
+            return innovation_terms(errors, process.one_step_variance(), scored)
 
         return terms

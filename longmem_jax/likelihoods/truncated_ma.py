@@ -47,17 +47,17 @@ class TruncatedMA(StateSpaceLikelihood):
     def sees_mean(self) -> bool:
         return not self.differenced
 
-    def _check_length(self, observed: np.ndarray, needed: int) -> None:
+    def check_length(self, observed: np.ndarray, needed: int) -> None:
         check_truncation(self, len(observed) - self.m, len(observed), 1)
 
     def _moving_average(self, process: Process) -> tuple[Array, Array, Array]:
         """Return the autocovariances, the weights and the innovation variance of the MA(m)."""
-        weights, variance = process.ma_weights(self.m + 1), process._innovation_variance()
+        weights, variance = process.ma_weights(self.m + 1), process.one_step_variance()
         if self.differenced:
             weights = jnp.diff(weights, prepend=0)
         return variance * correlate(weights, weights), weights, variance
 
-    def _state_space(self, process: Process, n: int) -> StateSpace:
+    def state_space(self, process: Process, n: int) -> StateSpace:
         acvf, weights, variance = self._moving_average(process)
         system = stationary_system(acvf[:-1], weights, variance)
         if not self.differenced:
@@ -74,14 +74,14 @@ class TruncatedMA(StateSpaceLikelihood):
             scored = _changes(sample) if self.differenced else sample
             return lambda process: stationary_terms(self._moving_average(process)[0], scored)
         if not self.differenced:
-            return lambda process: self._filter(process, sample, sample.mask)
+            return lambda process: self.filtered_terms(process, sample, sample.mask)
 
         # Integrating out the unknown first level keeps the change across each gap.
         centred = sample.columns - jnp.sum(sample.columns, axis=1, keepdims=True) / sample.count
         levels = sample.with_columns(jnp.concatenate([centred, jnp.ones((1, sample.size))]))
 
         def terms(process: Process) -> Terms:
-            found = self._filter(process, levels, sample.mask)
+            found = self.filtered_terms(process, levels, sample.mask)
             logdet, gram = eliminate(found.gram, 1)
             return Terms(found.logdet + logdet, gram, found.nobs - 1)
 

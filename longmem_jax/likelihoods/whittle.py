@@ -40,7 +40,7 @@ class Whittle(Likelihood):
     taper: str | None = None
 
     name = "whittle"
-    _spectral = True
+    is_spectral = True
 
     def __post_init__(self) -> None:
         if self.normalized not in (True, False):
@@ -53,11 +53,11 @@ class Whittle(Likelihood):
         return False
 
     @property
-    def _ceiling(self) -> float:
+    def memory_ceiling(self) -> float:
         return 0.5 if self.taper is None else 1.5
 
     @property
-    def _variance_factor(self) -> float:
+    def variance_factor(self) -> float:
         return 1.0 if self.taper is None else 35 / 18
 
     def prepare(self, sample: Sample) -> Evaluator:
@@ -67,7 +67,7 @@ class Whittle(Likelihood):
             plain = terms(process, found)
             if not self.normalized:
                 return plain
-            return plain._replace(logdet=plain.nobs * process._log_innovation_variance())
+            return plain._replace(logdet=plain.nobs * process.log_one_step_variance())
 
         return evaluate
 
@@ -101,6 +101,6 @@ def off_poles(process: Process, omega: Array, weights: Array) -> tuple[Array, Ar
 def terms(process: Process, found: Periodogram) -> Terms:
     """Return the terms of Whittle's likelihood."""
     omega, weights = off_poles(process, found.omega, found.weights)
-    log_f = process._log_spectrum(omega)
+    log_f = process.log_spectral_density(omega)
     logdet = jnp.sum(weights * (log_f + jnp.log(2 * jnp.pi)))
     return Terms(logdet, found.values @ (weights * jnp.exp(-log_f)), jnp.sum(weights))

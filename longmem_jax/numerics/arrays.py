@@ -2,7 +2,8 @@
 
 import functools
 import warnings
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,9 @@ Length: TypeAlias = int | Array
 """How many leading entries of a padded array are real; it may be traced."""
 
 _Tree = TypeVar("_Tree")
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_SMALLEST_BUCKET = 256
 
 
 @functools.cache
@@ -89,3 +93,20 @@ def delayed(x: Array, lag: int = 1) -> Array:
 def impulse(size: int) -> Array:
     """Return (1, 0, ..., 0)."""
     return (jnp.arange(size) == 0).astype(float)
+
+
+def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Make `function` compute in float64, and leave the caller's setting as it was."""
+
+    @functools.wraps(function)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return call
+
+
+def bucket(n: int, smallest: int = _SMALLEST_BUCKET) -> int:
+    """Return the size to pad `n` to, 2^k or 3 * 2^k, so that near lengths share a program."""
+    power = 1 << (max(n, smallest) - 1).bit_length()
+    return 3 * power // 4 if max(n, smallest) <= 3 * power // 4 else power

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.numerics.arrays import Scalar, delayed, namespace
 from longmem_jax.numerics.filters import running_product, running_sum
 from longmem_jax.numerics.fourier import convolve_halves
-from longmem_jax.numerics.programs import program
 
 
 def difference_weights(d: Scalar, n: int) -> Array:

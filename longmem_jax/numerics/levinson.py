@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.numerics.arrays import Length, delayed, impulse, padded, within
-from longmem_jax.numerics.programs import program
 
 
 class Predictor(NamedTuple):

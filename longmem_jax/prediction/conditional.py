@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import exact
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
@@ -14,7 +15,6 @@ from longmem_jax.numerics.arrays import namespace, within
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import toeplitz_product
-from longmem_jax.numerics.programs import program
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
@@ -39,7 +39,7 @@ def forecast(
     if isinstance(process, VolatilityModel):
         return process._forecast(y, steps, observed)
     ready, steps = prepared(process), whole_number("steps", steps)
-    process._check()
+    process.check_region()
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
 
 
@@ -78,7 +78,7 @@ def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
     y = sample.columns[0]
     if sample.observed is None:
         return Conditioned(y, inverse, None, jnp.zeros((0, 0)))
-    gaps = method._locate(sample.observed)
+    gaps = method.locate_gaps(sample.observed)
     root = cholesky(gaps.precision(inverse))[1]
     missing = -root.T @ (root @ gaps.take(inverse.solve(y)))
     return Conditioned(y + gaps.put(missing, sample.size), inverse, gaps, root)
@@ -120,7 +120,7 @@ def impute(process: Process, y: Any, observed: Any) -> Prediction:
     Gaps before the first observed value give backcasts, and after the last one forecasts.
     """
     ready = prepared(process)
-    process._check()
+    process.check_region()
     return impute_sample(ready, *as_sample(y, observed, Exact()))
 
 

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import exact
 from longmem_jax.likelihoods.base import Sample, require_memory
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.base import Process
 
@@ -26,7 +26,7 @@ def one_step(process: Process, sample: Sample, method: Exact) -> Prediction:
         used, dummies = leads != 0, dummies / jnp.where(leads != 0, leads, 1)[:, None]
     else:
         assert sample.observed is not None
-        gaps = method._locate(sample.observed)
+        gaps = method.locate_gaps(sample.observed)
         places, used, k = gaps.places, gaps.used, len(gaps.places)
         require_memory(
             f"The residuals of {sample.size:,} values with {k:,} gaps",

@@ -2,10 +2,10 @@
 
 import jax.numpy as jnp
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import exact
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.base import Process
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.numerics.fourier import toeplitz_product
-from longmem_jax.numerics.programs import program
 from longmem_jax.prediction.conditional import Prediction, condition
 from longmem_jax.processes.base import Process, prepared
 
@@ -20,7 +20,7 @@ def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = N
     in the gaps too.
     """
     parts = prepared(signal), prepared(noise)
-    (signal + noise)._check()
+    (signal + noise).check_region()
     return signal_of_sample(*parts, *as_sample(y, observed, Exact()))
 
 

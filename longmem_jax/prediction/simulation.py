@@ -7,12 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
 from longmem_jax.numerics import dense, levinson, toeplitz
 from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.volatility import VolatilityModel
@@ -68,15 +68,15 @@ def simulate(
         return process._simulate(key, n, math.prod(batch), innovations).reshape(*batch, n)
     count, ready = math.prod(batch), prepared(process)
     if one_of("kind", kind, KINDS) == "II":
-        process._check(invertible=False, ceiling=_CEILING)
+        process.check_region(invertible=False, ceiling=_CEILING)
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))
         return _from_zero_past(ready, noise).reshape(*batch, n)
     sums = 0
     if kind == "I":
-        process._check(invertible=False, ceiling=_CEILING)
-        process, sums = process._differenced()
+        process.check_region(invertible=False, ceiling=_CEILING)
+        process, sums = process.stationary_differences()
         ready = prepared(process)
-    process._check(invertible=False)
+    process.check_region(invertible=False)
     if method == "cholesky":
         require_dense(n, "use method='auto'")
     if innovations is not None and method == "davies-harte":
@@ -105,10 +105,10 @@ def student_t(nu: float) -> Innovations:
 
 @program()
 def _from_zero_past(process: Process, noise: Array) -> Array:
-    draws = jnp.sqrt(process._innovation_variance()) * convolve(
+    draws = jnp.sqrt(process.one_step_variance()) * convolve(
         process.ma_weights(noise.shape[1]), noise
     )
-    return jnp.where(process._contains(invertible=False, ceiling=_CEILING), draws, jnp.nan)
+    return jnp.where(process.within_region(invertible=False, ceiling=_CEILING), draws, jnp.nan)
 
 
 @program("by_cholesky")

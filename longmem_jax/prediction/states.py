@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood, Sample, require_memory
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.likelihoods.state_space import StateSpaceLikelihood
 from longmem_jax.numerics import kalman
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
 
@@ -60,7 +60,7 @@ def _checked(
     if not isinstance(chosen, StateSpaceLikelihood) or not chosen.sees_mean:
         raise OptionError(f"{chosen!r} has no such states; use 'kalman', 'ma' or 'ar'.")
     ready, (sample, chosen) = prepared(process), as_sample(y, observed, chosen)
-    process._check()
+    process.check_region()
     m = getattr(chosen, "m", sample.size + kept)
     if kept > m:
         raise OptionError(f"components={kept} is more than the m={m} states; lower it, or raise m.")
@@ -76,7 +76,7 @@ def _checked(
 def _states(
     process: Process, sample: Sample, method: StateSpaceLikelihood, kept: int, smooth: bool
 ) -> States:
-    model = method._state_space(process, sample.size + kept)
+    model = method.state_space(process, sample.size + kept)
     steps = kalman.riccati(model, sample.columns, sample.mask, kept)
     found = (
         kalman.smoothed(model, steps, sample.mask)

@@ -32,28 +32,28 @@ class ARFIMA(Factored):
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         reach = lags_needed(self, n)
         u = cross_covariances(self, fractional.acvf(self.d, reach))
         return self.sigma2 * unit_acvf(self, u, n)
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         return arma.log_gain(self.ar, self.ma, omega)
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         return arma.cepstrum(self.ar, self.ma, n)
 
-    def _reciprocal(self) -> Self:
+    def reciprocal(self) -> Self:
         return type(self)(-self.d, -self.ma, -self.ar, 1 / self.sigma2)
 
-    def _weights(self, n: int, power: int) -> Array:
+    def filter_weights(self, n: int, power: int) -> Array:
         weights = difference_weights(-power * self.d, n)
         return arma.apply(self.ar, self.ma, weights, power)
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         return arma.starts(len(self.ar), len(self.ma), "d")
 
 

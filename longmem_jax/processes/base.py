@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics import series
-from longmem_jax.numerics.arrays import Vector, as_float, floats, namespace
+from longmem_jax.numerics.arrays import Vector, as_float, floats, in_float64, namespace
 from longmem_jax.numerics.levinson import partial_correlations
-from longmem_jax.numerics.programs import in_float64, program
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
 from longmem_jax.options import whole_number
 from longmem_jax.processes.parameters import Parameters
@@ -31,12 +31,12 @@ class Process(Parameters):
 
         A process that is not stationary raises if it is concrete, and gives NaN if it is traced.
         """
-        self._check(invertible=False)
+        self.check_region(invertible=False)
         return _guarded_acvf(prepared(self), whole_number("n", n))
 
     def spectral_density(self, omega: Any) -> Array:
         """Return f at `omega` radians, scaled so that it integrates to the variance."""
-        return jnp.exp(floats(self)._log_spectrum(as_float(omega)))
+        return jnp.exp(floats(self).log_spectral_density(as_float(omega)))
 
     def acf(self, n: int) -> Array:
         """Return the autocorrelations at lags 0..n-1."""
@@ -65,48 +65,53 @@ class Process(Parameters):
 
         return Sum((self, other)) if isinstance(other, Process) else NotImplemented
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
-    def _log_spectrum(self, omega: Array) -> Array:
+    def log_spectral_density(self, omega: Array) -> Array:
         if type(self).spectral_density is Process.spectral_density:
             raise ModelError(
                 f"{type(self).__name__} has no spectrum; define spectral_density(self, omega)."
             )
         return jnp.log(self.spectral_density(omega))
 
-    def _weights(self, n: int, power: int) -> Array:
+    def filter_weights(self, n: int, power: int) -> Array:
         """Return the first n coefficients of psi(z)^power, for a power of 1 or -1."""
         # Kolmogorov's factorisation: log psi has the cosine coefficients of log f.
-        cepstrum = series.cosine_coefficients(self._log_spectrum, as_float(self.poles()), n)
+        cepstrum = series.cosine_coefficients(self.log_spectral_density, as_float(self.poles()), n)
         return series.exponential(power * cepstrum.at[0].set(0) / jnp.pi)
 
-    def _zero_memory(self) -> Any:
+    def memory_at_zero(self) -> Any:
         """Return the exponent d of the pole at frequency zero."""
         near = np.array([1e-12, 1e-11])
         low, high = np.log(np.asarray(in_float64(self.spectral_density)(near)))
         return round((low - high) / (2 * np.log(10)), 6)
 
-    def _log_innovation_variance(self) -> Array:
+    def log_one_step_variance(self) -> Array:
         """Return the mean of log 2 pi f over the circle (Kolmogorov's formula)."""
-        rule = spectral_rule(self, lambda p, omega: 1 + p._log_spectrum(omega)[:, None] ** 2, 1e-12)
-        return jnp.log(2 * jnp.pi) + rule.weights @ self._log_spectrum(rule.nodes) / jnp.pi
+        rule = spectral_rule(
+            self, lambda p, omega: 1 + p.log_spectral_density(omega)[:, None] ** 2, 1e-12
+        )
+        return jnp.log(2 * jnp.pi) + rule.weights @ self.log_spectral_density(rule.nodes) / jnp.pi
 
-    def _innovation_variance(self) -> Array:
-        return jnp.exp(self._log_innovation_variance())
+    def one_step_variance(self) -> Array:
+        return jnp.exp(self.log_one_step_variance())
 
-    def _inverse_acvf(self, n: int) -> Array:
+    def reciprocal_acvf(self, n: int) -> Array:
         """Return the autocovariances of the spectrum 1 / (4 pi^2 f)."""
         found = series.cosine_coefficients(
-            lambda omega: jnp.exp(-self._log_spectrum(omega)), as_float(self.poles()), n, True
+            lambda omega: jnp.exp(-self.log_spectral_density(omega)),
+            as_float(self.poles()),
+            n,
+            True,
         )
         return found / (2 * jnp.pi**2)
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         """Return changes to the parameters, by label, from which to fit the centred series y."""
         return []
 
-    def _differenced(self) -> tuple[Self, Any]:
+    def stationary_differences(self) -> tuple[Self, Any]:
         """Return the process of the fewest differences that are stationary, and their number."""
         values = dict(zip(self.param_names, self.params, strict=True))
         label = next((name for name in ("d", "a") if name in values), None)
@@ -118,27 +123,27 @@ class Process(Parameters):
         lowest = xp.where(count > 0, 8 * np.finfo(count.dtype).eps - 0.5 - seasonal, -np.inf)
         return self.with_params({label: xp.maximum(values[label] - count, lowest)}), count
 
-    def _ordered(self) -> Self:
+    def in_frequency_order(self) -> Self:
         """Return the same concrete process with its frequencies in ascending order."""
         return self
 
-    def _shortest(self) -> tuple[int, str]:
+    def shortest_series(self) -> tuple[int, str]:
         """Return the length below which a series cannot identify the process, and the reason."""
         return 0, ""
 
     # The rest concerns processes whose autocovariances come from a grid of frequencies.
 
-    def _with_grid(self, grid: int | None) -> Self:
+    def with_grid(self, grid: int | None) -> Self:
         return self
 
-    def _grid_in_use(self) -> int:
+    def grid_in_use(self) -> int:
         return 0
 
-    def _grid_needed(self, inverse: bool = False) -> int:
+    def grid_needed(self, inverse: bool = False) -> int:
         """Return the grid that the concrete parameters call for, for f or for 1 / f."""
         return 0
 
-    def _warn_if_coarse(self) -> None:
+    def warn_if_coarse(self) -> None:
         pass
 
 
@@ -164,9 +169,9 @@ def prepared(process: Any) -> Any:
             f"Expected a process, such as lm.ARFIMA(d=0.3), but got {type(process).__name__}. "
             "Model strings are for lm.fit."
         )
-    process._blocks()
-    process = process._resolved()
-    process._warn_if_coarse()
+    process.parameter_blocks()
+    process = process.resolved()
+    process.warn_if_coarse()
     return floats(process)
 
 
@@ -174,15 +179,15 @@ def prepared_model(model: Any) -> Any:
     """Return `prepared` of a process, or the like for a volatility model."""
     if not isinstance(model, VolatilityModel):
         return prepared(model)
-    model._blocks()
+    model.parameter_blocks()
     return floats(model)
 
 
 @program("n")
 def _guarded_acvf(process: Process, n: int) -> Array:
-    return jnp.where(process.in_region(invertible=False), process._acvf(n), jnp.nan)
+    return jnp.where(process.in_region(invertible=False), process.unchecked_acvf(n), jnp.nan)
 
 
 @program("n", "power")
 def _weights(process: Process, n: int, power: int) -> Array:
-    return process._weights(n, power)
+    return process.filter_weights(n, power)

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import delayed, impulse, is_traced
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.processes import fractional, gridded
 from longmem_jax.processes.arfima import ARFIMA
@@ -39,7 +39,7 @@ def _factored(process: Process) -> Factored:
             f"{type(process).__name__} is no product of poles and a short-memory part; give an "
             "ARFIMA, or a process of the GEXP family."
         )
-    process._check()
+    process.check_region()
     return prepared(process)
 
 
@@ -49,7 +49,7 @@ def _valid(process: Process, values: Array) -> Array:
 
 def cepstrum(process: Process, n: int) -> Array:
     """Return theta_1..theta_n, where 2 pi f = sigma2 exp(sum_j theta_j cos jw) (4.2, 4.3)."""
-    return _valid(process, _factored(process)._cepstrum(whole_number("n", n)))
+    return _valid(process, _factored(process).cepstrum(whole_number("n", n)))
 
 
 def cepstral_weights(process: Process, n: int) -> Array:
@@ -78,7 +78,7 @@ def truncated_acvf(
 
 def large_lag_acvf(process: Process, n: int) -> Array:
     """Return the leading term of gamma(h) as h grows (3.4), for h = 0..n-1; NaN at h = 0."""
-    c, amplitude = _factored(process)._leading_tail(whole_number("n", n))
+    c, amplitude = _factored(process).leading_tail(whole_number("n", n))
     beta = jnp.exp(gammaln(1 - 2 * c) + gammaln(1 + c) - gammaln(1 - c)) / jnp.where(c == 0, 1, c)
     return _valid(
         process, beta * amplitude * jnp.arange(float(n)).at[0].set(jnp.nan) ** (2 * c - 1)
@@ -87,7 +87,7 @@ def large_lag_acvf(process: Process, n: int) -> Array:
 
 @program()
 def _logdet(process: Factored, n: int) -> Array:
-    return _valid(process, process._asymptotic_logdet(n))
+    return _valid(process, process.asymptotic_logdet(n))
 
 
 def asymptotic_logdet(process: Process, n: int) -> Array:
@@ -105,7 +105,7 @@ def splitting_acvf(process: Process, n: int, truncation: int = 1000) -> Array:
             f"The splitting method takes ARFIMA or FEXP, not {type(process).__name__}."
         )
     n, m = whole_number("n", n), whole_number("truncation", truncation)
-    process._check()
+    process.check_region()
     short, noise = process.with_params({"d": 0.0}).acvf(m + 1), fractional.acvf(process.d, n + m)
     mirrored = [jnp.concatenate([acvf[m:0:-1], acvf]) for acvf in (short, noise)]
     return _valid(process, convolve(*mirrored)[2 * m :])
@@ -118,7 +118,7 @@ def sowell_acvf(process: Process, n: int) -> np.ndarray:
     """
     if not isinstance(process, ARFIMA) or is_traced(process):
         raise ModelError("Sowell's formula takes a concrete ARFIMA; otherwise use process.acvf.")
-    process._check()
+    process.check_region()
     n, p, q = whole_number("n", n), len(process.ar), len(process.ma)
     rho = np.roots([1, *-np.asarray(process.ar)]).astype(complex)
     apart = rho[:, None] - rho + np.eye(p)

@@ -63,16 +63,18 @@ class Constraint(ABC):
         """Tell, for each entry, whether it is too near the edge for the usual asymptotics."""
         return np.zeros(len(values), bool)
 
-    def _widened(self, ceiling: float) -> "Constraint":
+    def widened(self, ceiling: float) -> "Constraint":
         """Return the region of a method that lets the exponent of a pole reach `ceiling`."""
         return self
 
 
-def _squash(u: Vector, low: Scalar, high: Scalar) -> Vector:
+def squash(u: Vector, low: Scalar, high: Scalar) -> Vector:
+    """Map the real line onto the interval from `low` to `high`."""
     return (low + high) / 2 + (high - low) / 2 * namespace(u).tanh(u)
 
 
-def _stretch(x: Vector, low: Scalar, high: Scalar) -> Vector:
+def stretch(x: Vector, low: Scalar, high: Scalar) -> Vector:
+    """Invert `squash`."""
     return namespace(x, low, high).arctanh((2 * x - low - high) / (high - low))
 
 
@@ -141,10 +143,10 @@ class Interval(Constraint):
         return ((values > self.low) & (values < self.high)).all()
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
-        return _squash(u, self.low, self.high)
+        return squash(u, self.low, self.high)
 
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
-        return _stretch(values[free], self.low, self.high)
+        return stretch(values[free], self.low, self.high)
 
     def near_edge(self, values: Vector) -> Vector:
         return (values < self.low + self._margin) | (values > self.high - self._margin)
@@ -166,7 +168,7 @@ class Memory(Interval):
     def _margin(self) -> float:
         return _MEMORY_MARGIN
 
-    def _widened(self, ceiling: float) -> Constraint:
+    def widened(self, ceiling: float) -> Constraint:
         return Memory(high=ceiling) if self == Memory() else self
 
     @property
@@ -184,7 +186,7 @@ class CycleMemory(Memory):
         "regressors, or a difference at its period. At the lower edge it may have been removed."
     )
 
-    def _widened(self, ceiling: float) -> Constraint:
+    def widened(self, ceiling: float) -> Constraint:
         return CycleMemory(high=ceiling)
 
     @property
@@ -210,7 +212,7 @@ class SeasonalMemory(Constraint):
             return "satisfy |d + D| < 0.5 and |D| < 0.5"
         return f"keep d + D and D between -0.5 and {self.high:g}"
 
-    def _widened(self, ceiling: float) -> Constraint:
+    def widened(self, ceiling: float) -> Constraint:
         return SeasonalMemory(ceiling)
 
     def _exponents(self, values: Vector) -> Vector:
@@ -224,14 +226,14 @@ class SeasonalMemory(Constraint):
         return Memory(high=self.high).contains(self._exponents(values))
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
-        seasonal = _squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
-        return namespace(u, values).stack([_squash(u[0], -0.5, self.high) - seasonal, seasonal])[
+        seasonal = squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
+        return namespace(u, values).stack([squash(u[0], -0.5, self.high) - seasonal, seasonal])[
             free
         ]
 
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
-        total = _stretch(values.sum(), -0.5, self.high)
-        seasonal = _stretch(values[1], *self._seasonal_range(values, free))
+        total = stretch(values.sum(), -0.5, self.high)
+        seasonal = stretch(values[1], *self._seasonal_range(values, free))
         return namespace(values).stack([total, seasonal])[free]
 
     def near_edge(self, values: Vector) -> Vector:

@@ -34,13 +34,13 @@ _POINTS_BETWEEN_POLES = 130  # the windows' coefficients fall like (k x separati
 class Windowed(Gridded):
     """A process with a few poles, each under a window of its own."""
 
-    def _pieces(self, size: int, n: int) -> tuple[Array, Array]:
-        poles = self._poles()
+    def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
+        poles = self.pole_table()
         if not len(poles.mirrored):
             poles = Poles.at_zero(0.0)
         (omega, c), mirrored, k = poles.whole_circle(), poles.mirrored, len(poles.mirrored)
         grid = 2 * jnp.pi * jnp.arange(size) / size
-        log_b = self._log_short(grid)[None]
+        log_b = self.log_short_memory(grid)[None]
         if len(omega) > 1:
             cosine, sine = phasor(grid[1], 0, size)
             apart = cosine - jnp.cos(omega)[:, None], sine - jnp.sin(omega)[:, None]
@@ -67,14 +67,14 @@ class Cyclical(Windowed):
         a: ClassVar[Scalar]
         b: ClassVar[Scalar]
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         if np.shape(self.c) != np.shape(self.omega):
             raise ModelError(
                 f"c has {np.size(self.c)} values and omega has {np.size(self.omega)}; give one "
                 "memory parameter for each frequency."
             )
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         ends = [(place, c) for place, c in ((0.0, self.a), (np.pi, self.b)) if c is not None]
         omega = [np.ravel(place) for place, _ in ends] + [self.omega.ravel()]
         xp = namespace(self)
@@ -82,8 +82,8 @@ class Cyclical(Windowed):
         mirrored = np.arange(len(ends) + self.omega.size) >= len(ends)
         return Poles(namespace(omega).concatenate(omega), c, mirrored)
 
-    def _grid_for_poles(self) -> float:
-        omega, _, mirrored = self._poles()
+    def grid_for_poles(self) -> float:
+        omega, _, mirrored = self.pole_table()
         known = concrete(omega)
         if known is None or not len(known) or self.omega.ndim > 1:
             return 0
@@ -95,7 +95,7 @@ class Cyclical(Windowed):
         ends = {name: None if c is None else -c for name, c in (("a", self.a), ("b", self.b))}
         return ends | {"c": -self.c, "sigma2": 1 / self.sigma2}
 
-    def _ordered(self) -> Self:
+    def in_frequency_order(self) -> Self:
         order = np.argsort(self.omega)
         labels = {f"c.{i + 1}": self.c[j] for i, j in enumerate(order)}
         return self.with_params(
@@ -134,10 +134,10 @@ class GEXP(Exponential, Cyclical):
     b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _reciprocal(self) -> Self:
-        return self._sharing_grid(g=-self.g, **self._negated())
+    def reciprocal(self) -> Self:
+        return self.sharing_grid(g=-self.g, **self._negated())
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         return self._cycles(y, fixed, len(self.g))
 
 
@@ -155,19 +155,19 @@ class GARMA(Cyclical):
     b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         return arma.log_gain(self.ar, self.ma, omega)
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         return arma.cepstrum(self.ar, self.ma, n)
 
-    def _grid_for_short_memory(self, inverse: bool) -> float:
+    def grid_for_short_memory(self, inverse: bool) -> float:
         return grid_for_roots(self.ma if inverse else -self.ar)
 
-    def _reciprocal(self) -> Self:
-        return self._sharing_grid(ar=-self.ma, ma=-self.ar, **self._negated())
+    def reciprocal(self) -> Self:
+        return self.sharing_grid(ar=-self.ma, ma=-self.ar, **self._negated())
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         p, q = len(self.ar), len(self.ma)
         cycles = self._cycles(y, fixed, 2 * (p + q))
         shorts = arma.starts(p, q, None if self.a is None else "a")[1:4]
@@ -181,13 +181,13 @@ class FEXP(Exponential, Windowed):
     g: Vector = parameter(())
     sigma2: Scalar = parameter(1.0, Variance())
 
-    _SMALLEST_GRID = 512
+    SMALLEST_GRID = 512
 
-    def _grid_for_poles(self) -> float:
+    def grid_for_poles(self) -> float:
         return 0
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)
 
-    def _reciprocal(self) -> Self:
-        return self._sharing_grid(d=-self.d, g=-self.g, sigma2=1 / self.sigma2)
+    def reciprocal(self) -> Self:
+        return self.sharing_grid(d=-self.d, g=-self.g, sigma2=1 / self.sigma2)

@@ -17,7 +17,7 @@ class Exponential:
         @property
         def g(self) -> Vector: ...
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         # Clenshaw's recursion needs one cosine, however many terms there are.
         cosine = jnp.cos(omega)
         now = later = jnp.zeros_like(omega)
@@ -25,8 +25,8 @@ class Exponential:
             now, later = self.g[j] + 2 * cosine * now - later, now
         return cosine * now - later
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         return padded(jnp.asarray(self.g), n)
 
-    def _grid_for_short_memory(self, inverse: bool) -> float:
+    def grid_for_short_memory(self, inverse: bool) -> float:
         return grid_for_exponential(self.g)

@@ -51,71 +51,77 @@ class Factored(Process):
         @property
         def sigma2(self) -> Scalar: ...
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         raise NotImplementedError
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         """Return sum_j g_j cos(j omega)."""
         raise NotImplementedError
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         """Return g_1..g_n."""
         raise NotImplementedError
 
-    def _reciprocal(self) -> Self:
+    def reciprocal(self) -> Self:
         """Return the process with the spectrum 1 / (4 pi^2 f)."""
         raise NotImplementedError
 
     def poles(self) -> Vector:
-        return self._poles().omega
+        return self.pole_table().omega
 
-    def _zero_memory(self) -> Scalar:
-        omega, c, _ = self._poles()
+    def memory_at_zero(self) -> Scalar:
+        omega, c, _ = self.pole_table()
         return np.sum(np.where(np.asarray(omega) == 0, c, 0))
 
-    def _log_poles(self, omega: Array) -> Array:
-        places, c = self._poles().whole_circle()
+    def log_poles(self, omega: Array) -> Array:
+        places, c = self.pole_table().whole_circle()
         each = (fractional.log_pole(c[i], omega - places[i]) for i in range(len(c)))
         return sum(each, jnp.zeros_like(omega))
 
-    def _log_spectrum(self, omega: Array) -> Array:
-        return jnp.log(self.sigma2 / (2 * jnp.pi)) + self._log_short(omega) + self._log_poles(omega)
+    def log_spectral_density(self, omega: Array) -> Array:
+        return (
+            jnp.log(self.sigma2 / (2 * jnp.pi))
+            + self.log_short_memory(omega)
+            + self.log_poles(omega)
+        )
 
-    def _log_innovation_variance(self) -> Array:
+    def log_one_step_variance(self) -> Array:
         return jnp.log(self.sigma2)
 
-    def _inverse_acvf(self, n: int) -> Array:
-        return self._reciprocal().acvf(n)
+    def reciprocal_acvf(self, n: int) -> Array:
+        return self.reciprocal().acvf(n)
 
-    def _pole_cepstrum(self, n: int) -> Array:
-        omega, c, mirrored = self._poles()
+    def pole_cepstrum(self, n: int) -> Array:
+        omega, c, mirrored = self.pole_table()
         cosines = special.phasor(jnp.asarray(omega), 1, n)[0]
         return 2 * ((1 + mirrored) * c) @ cosines / jnp.arange(1, n + 1)
 
-    def _cepstrum(self, n: int) -> Array:
+    def cepstrum(self, n: int) -> Array:
         """Return theta_1..theta_n, the cosine coefficients of log f (their equation 4.2)."""
-        return self._pole_cepstrum(n) + self._short_cepstrum(n)
+        return self.pole_cepstrum(n) + self.short_cepstrum(n)
 
-    def _weights(self, n: int, power: int) -> Array:
-        return series.exponential(delayed(power * self._cepstrum(n) / 2))
+    def filter_weights(self, n: int, power: int) -> Array:
+        return series.exponential(delayed(power * self.cepstrum(n) / 2))
 
-    def _asymptotic_logdet(self, n: Length) -> Array:
+    def asymptotic_logdet(self, n: Length) -> Array:
         """Return the Fisher-Hartwig limit of log det T_n (their Proposition 1)."""
-        omega, c = self._poles().whole_circle()
-        g = self._short_cepstrum(_CEPSTRUM)
+        omega, c = self.pole_table().whole_circle()
+        g = self.short_cepstrum(_CEPSTRUM)
         barnes = 2 * special.log_barnes_g(1 - c) - special.log_barnes_g(1 - 2 * c)
-        own = c**2 * jnp.log(n) + c * self._log_short(omega) + barnes
+        own = c**2 * jnp.log(n) + c * self.log_short_memory(omega) + barnes
         smooth = jnp.arange(1, _CEPSTRUM + 1) @ g**2 / 4
         return n * jnp.log(self.sigma2) + smooth + jnp.sum(own) + c @ _from_others(omega, c) / 2
 
-    def _leading_tail(self, n: int) -> tuple[Array, Array]:
+    def leading_tail(self, n: int) -> tuple[Array, Array]:
         """Return the largest exponent c, and sigma2 A_h / Gamma(c)^2 for h = 0..n-1 (3.3)."""
-        poles = self._poles()
+        poles = self.pole_table()
         omega, c = poles.whole_circle()
         if not len(c):
             return jnp.zeros(()), jnp.zeros(n)
         top = jnp.max(c)
-        heights = jnp.where(c == top, jnp.exp(self._log_short(omega) + _from_others(omega, c)), 0)
+        heights = jnp.where(
+            c == top, jnp.exp(self.log_short_memory(omega) + _from_others(omega, c)), 0
+        )
         k = len(poles.mirrored)
         amplitude = ((1 + poles.mirrored) * heights[:k]) @ special.phasor(omega[:k], 0, n)[0]
         return top, self.sigma2 * amplitude * (top / jnp.exp(gammaln(1 + top))) ** 2

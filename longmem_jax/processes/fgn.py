@@ -22,7 +22,7 @@ class FGN(Process):
     H: Scalar = parameter(0.5, Memory(0.0, 1.0))
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         # The second difference, as h^2H (e^m cosh(r) - 1), in which nothing cancels at long lags.
         h = jnp.arange(2.0, max(n, 2))
         m, r = self.H * jnp.log1p(-(h**-2)), 2 * self.H * jnp.arctanh(1 / h)
@@ -30,7 +30,7 @@ class FGN(Process):
         first = jnp.stack([jnp.ones(()), jnp.expm1((2 * self.H - 1) * np.log(2))])
         return self.sigma2 * jnp.concatenate([first, rest])[:n]
 
-    def _log_spectrum(self, omega: Array) -> Array:
+    def log_spectral_density(self, omega: Array) -> Array:
         # f is proportional to |1 - z|^2 times the sum of |omega + 2 pi k|^-s over all k. The
         # term k = 0 is taken out, since it holds the pole.
         s, x = 2 * self.H + 1, omega / (2 * jnp.pi)
@@ -40,5 +40,5 @@ class FGN(Process):
         pole = fractional.log_pole(self.H - 0.5, omega) + s * jnp.log(jnp.sinc(x))
         return level + pole + jnp.log1p(aliases)
 
-    def _zero_memory(self) -> Scalar:
+    def memory_at_zero(self) -> Scalar:
         return self.H - 0.5

@@ -44,7 +44,7 @@ class Gridded(Factored):
     truncation: int | None = dataclasses.field(default=None, kw_only=True, metadata=STATIC)
     _size: int = dataclasses.field(default=0, init=False, metadata=STATIC)
 
-    _SMALLEST_GRID: ClassVar[int] = 4096
+    SMALLEST_GRID: ClassVar[int] = 4096
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,49 +53,49 @@ class Gridded(Factored):
                 whole_number(name, getattr(self, name), least, ModelError)
         object.__setattr__(self, "_size", self._chosen_grid())
 
-    def _pieces(self, size: int, n: int) -> tuple[Array, Array]:
+    def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
         """Return rows of Fourier coefficients for k = 1 - size/2..size/2, and rows of closed
         forms for the lags -size/2..n + size/2 - 2, whose convolutions add up to gamma / sigma2."""
         raise NotImplementedError
 
-    def _grid_for_poles(self) -> float:
+    def grid_for_poles(self) -> float:
         raise NotImplementedError
 
-    def _grid_for_short_memory(self, inverse: bool) -> float:
+    def grid_for_short_memory(self, inverse: bool) -> float:
         raise NotImplementedError
 
-    def _grid_needed(self, inverse: bool = False) -> int:
+    def grid_needed(self, inverse: bool = False) -> int:
         with np.errstate(all="ignore"):
-            needed = max(self._grid_for_poles(), self._grid_for_short_memory(inverse), 1)
+            needed = max(self.grid_for_poles(), self.grid_for_short_memory(inverse), 1)
         return 2 ** math.ceil(math.log2(min(needed, 2 * LARGEST_GRID)))
 
     def _chosen_grid(self) -> int:
         if self.grid is not None:
             return self.grid + self.grid % 2
         # Near-unit MA roots matter only to the reciprocal spectrum, so they get a smaller say.
-        inverse = min(self._grid_needed(inverse=True), _LARGEST_FOR_INVERSE)
-        return min(max(self._SMALLEST_GRID, self._grid_needed(), inverse), LARGEST_GRID)
+        inverse = min(self.grid_needed(inverse=True), _LARGEST_FOR_INVERSE)
+        return min(max(self.SMALLEST_GRID, self.grid_needed(), inverse), LARGEST_GRID)
 
-    def _grid_in_use(self) -> int:
+    def grid_in_use(self) -> int:
         return self._size
 
-    def _with_grid(self, grid: int | None) -> Self:
+    def with_grid(self, grid: int | None) -> Self:
         return dataclasses.replace(self, grid=grid)  # type: ignore[type-var]
 
-    def _resolved(self) -> Self:
+    def resolved(self) -> Self:
         if is_traced(self) or (size := self._chosen_grid()) == self._size:
             return self
         resolved = copy.copy(self)
         object.__setattr__(resolved, "_size", size)
         return resolved
 
-    def _sharing_grid(self, **changes: Any) -> Self:
+    def sharing_grid(self, **changes: Any) -> Self:
         """Return a changed process on this one's grid, which traced parameters could not size."""
         return dataclasses.replace(self, grid=self._size, **changes)  # type: ignore[type-var]
 
-    def _warn_if_coarse(self) -> None:
+    def warn_if_coarse(self) -> None:
         exact = self.truncation is None and not is_traced(self)
-        if exact and self._grid_needed() > 2 * self._size and self.in_region(invertible=False):
+        if exact and self.grid_needed() > 2 * self._size and self.in_region(invertible=False):
             warnings.warn(
                 f"A grid of {self._size:,} is too coarse for {self!r}, whose autocovariances may "
                 "come out as NaN. Give a larger grid=, or move the poles or AR roots apart.",
@@ -103,11 +103,11 @@ class Gridded(Factored):
                 stacklevel=4,
             )
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         if self.truncation is not None:
             return truncated_acvf(self, n, self.truncation)
         size = self._size
-        coefficients, closed_forms = self._pieces(size, n)
+        coefficients, closed_forms = self.spectral_pieces(size, n)
         total = fft_size(n + size)
         product = jnp.fft.rfft(coefficients, total) * jnp.fft.rfft(closed_forms, total)
         acvf = jnp.fft.irfft(jnp.sum(product, axis=0), total)[size - 1 : size - 1 + n]
@@ -118,7 +118,7 @@ class Gridded(Factored):
 
 
 def two_sided(acvf: Array, size: int, n: int) -> Array:
-    """Return the lags that `Gridded._pieces` asks for, from the lags 0..n + size/2 - 1."""
+    """Return the lags that `Gridded.spectral_pieces` asks for, from the lags 0..n + size/2 - 1."""
     return jnp.concatenate([acvf[..., size // 2 : 0 : -1], acvf[..., : n + size // 2 - 1]], -1)
 
 
@@ -151,10 +151,10 @@ def truncated_acvf(process: Factored, n: int, truncation: int, tail: bool = True
         raise ModelError(
             f"The truncation J={truncation} is below the {n} lags asked for; raise it."
         )
-    weights = process._weights(truncation + n, 1)
+    weights = process.filter_weights(truncation + n, 1)
     acvf = process.sigma2 * correlate(weights[:truncation], weights)[:n]
     if not tail:
         return acvf
-    c, amplitude = process._leading_tail(n)
+    c, amplitude = process.leading_tail(n)
     shape = special.incomplete_hypergeometric(1 - c, 1 - 2 * c, jnp.arange(n) / truncation)
     return acvf + jnp.where(c > 0, truncation ** (2 * c - 1) * shape * amplitude / (1 - 2 * c), 0)

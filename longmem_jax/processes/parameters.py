@@ -75,8 +75,8 @@ class Parameters:
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
-        leaves = [field.name for field in cls._fields()]
-        static = [field.name for field in cls._fields(static=True)]
+        leaves = [field.name for field in cls.declared_fields()]
+        static = [field.name for field in cls.declared_fields(static=True)]
 
         def flatten(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
             children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in leaves]
@@ -91,19 +91,19 @@ class Parameters:
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 
     @classmethod
-    def _fields(cls, static: bool = False) -> list[dataclasses.Field[Any]]:
+    def declared_fields(cls, static: bool = False) -> list[dataclasses.Field[Any]]:
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         return [field for field in fields if field.metadata.get("static", False) == static]
 
     def __post_init__(self) -> None:
-        for field in self._fields():
+        for field in self.declared_fields():
             object.__setattr__(self, field.name, _stored(field, getattr(self, field.name)))
-        self._check_shapes()
+        self.check_shapes()
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         """Raise if the fields do not fit together, whatever the parameters' values."""
 
-    def _arguments(self) -> dict[str, Any]:
+    def constructor_arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments, as plain Python where they are concrete."""
         values = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.init}  # type: ignore[arg-type]
         return {
@@ -112,25 +112,25 @@ class Parameters:
         }
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in self._arguments().items())
+        given = (f"{name}={value!r}" for name, value in self.constructor_arguments().items())
         shown = (text for text in given if not text.endswith(("=None", "=[]")))
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __eq__(self, other: object) -> bool:
         if type(self) is not type(other) or is_traced((self, other)):
             return self is other
-        return self._arguments() == other._arguments()  # type: ignore[attr-defined]
+        return self.constructor_arguments() == other.constructor_arguments()  # type: ignore[attr-defined]
 
     def __hash__(self) -> int:
         return id(self) if is_traced(self) else hash(tuple(self._flat().tolist()))
 
-    def _label(self, field: dataclasses.Field[Any], position: int) -> str:
+    def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
         pattern: str = field.metadata.get("label") or field.name + ".{}"
         return pattern.format(position)
 
-    def _blocks(self) -> list[Block]:
+    def parameter_blocks(self) -> list[Block]:
         blocks: list[Block] = []
-        for field in self._fields():
+        for field in self.declared_fields():
             value, vector = getattr(self, field.name), isinstance(field.default, tuple)
             if value is None or np.size(value) == 0:
                 continue
@@ -140,18 +140,18 @@ class Parameters:
                     f"{'a list' if vector else 'one number'}; use jax.vmap for many processes."
                 )
             positions = range(1, np.size(value) + 1)
-            labels = tuple(self._label(field, i) for i in positions) if vector else (field.name,)
+            labels = tuple(self.label_of(field, i) for i in positions) if vector else (field.name,)
             constraint = field.metadata.get("constraint", Real())
             if constraint.joint and blocks and blocks[-1].constraint == constraint:
                 labels = blocks.pop().labels + labels
             blocks.append(Block(labels, constraint))
         return blocks
 
-    def _split(self, ceiling: float = 0.5) -> Iterator[tuple[Block, Vector]]:
+    def blocks_with_values(self, ceiling: float = 0.5) -> Iterator[tuple[Block, Vector]]:
         """Yield each block with its values. `ceiling` bounds the exponents of the poles."""
         values, start = self.params, 0
-        for labels, constraint in self._blocks():
-            yield Block(labels, constraint._widened(ceiling)), values[start : start + len(labels)]
+        for labels, constraint in self.parameter_blocks():
+            yield Block(labels, constraint.widened(ceiling)), values[start : start + len(labels)]
             start += len(labels)
 
     def _flat(self) -> Vector:
@@ -161,7 +161,7 @@ class Parameters:
     @property
     def param_names(self) -> tuple[str, ...]:
         """The label of each parameter, in the order of the signature."""
-        return tuple(label for block in self._blocks() for label in block.labels)
+        return tuple(label for block in self.parameter_blocks() for label in block.labels)
 
     @property
     def params(self) -> Vector:
@@ -172,7 +172,7 @@ class Parameters:
         """Return a copy with new parameters: all of them as a vector, or some by label."""
         names = self.param_names
         if hasattr(params, "keys"):
-            self._free(params.keys())
+            self.free_mask(params.keys())
             params = [params.get(k, old) for k, old in zip(names, self.params, strict=True)]
         values = namespace(params).asarray(params, float)
         if values.shape != (len(names),):
@@ -185,13 +185,13 @@ class Parameters:
             part = values[start : start + np.size(leaf)].reshape(np.shape(leaf))
             new.append(float(part) if isinstance(part, np.ndarray) and not part.ndim else part)
             start += np.size(leaf)
-        return jax.tree.unflatten(structure, new)._resolved()
+        return jax.tree.unflatten(structure, new).resolved()
 
-    def _resolved(self) -> Self:
+    def resolved(self) -> Self:
         """Return a copy in which the settings that follow concrete parameters are up to date."""
         return self
 
-    def _free(self, fixed: Iterable[str] | str) -> np.ndarray:
+    def free_mask(self, fixed: Iterable[str] | str) -> np.ndarray:
         """Return the mask of the parameters that `fixed` does not name."""
         names = self.param_names
         labels = [fixed] if isinstance(fixed, str) else fixed
@@ -201,24 +201,24 @@ class Parameters:
     def _free_blocks(
         self, fixed: Iterable[str], ceiling: float
     ) -> Iterator[tuple[Constraint, Vector, np.ndarray]]:
-        free = dict(zip(self.param_names, self._free(fixed), strict=True))
-        for block, values in self._split(ceiling):
+        free = dict(zip(self.param_names, self.free_mask(fixed), strict=True))
+        for block, values in self.blocks_with_values(ceiling):
             yield block.constraint, values, np.array([free[label] for label in block.labels])
 
     def to_unconstrained(self, fixed: Iterable[str] = ()) -> Vector:
         """Return the unconstrained form of the parameters that `fixed` does not name."""
-        return self._encode(fixed, 0.5)
+        return self.to_search_space(fixed, 0.5)
 
     def from_unconstrained(self, u: Vector, fixed: Iterable[str] = ()) -> Self:
         """Return the process that `u` stands for. The `fixed` parameters keep their value."""
-        return self._decode(u, fixed, 0.5)
+        return self.from_search_space(u, fixed, 0.5)
 
-    def _encode(self, fixed: Iterable[str], ceiling: float) -> Vector:
+    def to_search_space(self, fixed: Iterable[str], ceiling: float) -> Vector:
         blocks = self._free_blocks(fixed, ceiling)
         parts = [c.unconstrain(x, free) for c, x, free in blocks if free.any()]
         return namespace(parts).concatenate(parts) if parts else np.zeros(0)
 
-    def _decode(self, u: Vector, fixed: Iterable[str], ceiling: float) -> Self:
+    def from_search_space(self, u: Vector, fixed: Iterable[str], ceiling: float) -> Self:
         xp = namespace(self, u)
         u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed, ceiling))
         wanted = sum(int(free.sum()) for _, _, free in blocks)
@@ -235,16 +235,16 @@ class Parameters:
 
     def in_region(self, *, invertible: bool = True) -> Scalar:
         """Tell whether the process is stationary and, unless told not to ask, invertible."""
-        return self._contains(invertible=invertible)
+        return self.within_region(invertible=invertible)
 
-    def _contains(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
+    def within_region(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
         inside: Scalar = np.True_
-        for block, values in self._split(ceiling):
+        for block, values in self.blocks_with_values(ceiling):
             if invertible or not isinstance(block.constraint, Invertible):
                 inside = block.constraint.contains(values) & inside
         return inside
 
-    def _check(
+    def check_region(
         self, *, invertible: bool = True, only: Collection[str] | None = None, ceiling: float = 0.5
     ) -> None:
         """Raise if the parameters are concrete and outside the region.
@@ -253,7 +253,7 @@ class Parameters:
         """
         if is_traced(self):
             return
-        for (labels, constraint), values in self._split(ceiling):
+        for (labels, constraint), values in self.blocks_with_values(ceiling):
             asked = invertible or not isinstance(constraint, Invertible)
             if only is not None and not set(labels) <= set(only):
                 asked = isinstance(constraint, Frequencies | Interval)
@@ -266,24 +266,30 @@ class Parameters:
                     f"{'it' if len(labels) == 1 else 'they'} must {constraint.rule}."
                 )
 
-    def _variances(self) -> np.ndarray:
+    def variance_mask(self) -> np.ndarray:
         """Return the mask of the parameters that carry the scale."""
-        return self._under(Variance)
+        return self.mask_of(Variance)
 
-    def _locations(self) -> np.ndarray:
+    def location_mask(self) -> np.ndarray:
         """Return the mask of the pole locations, whose estimates converge at rate n."""
-        return self._under(Frequencies)
+        return self.mask_of(Frequencies)
 
-    def _under(self, kind: type[Constraint]) -> np.ndarray:
-        return np.array([isinstance(b.constraint, kind) for b in self._blocks() for _ in b.labels])
+    def mask_of(self, kind: type[Constraint]) -> np.ndarray:
+        return np.array(
+            [isinstance(b.constraint, kind) for b in self.parameter_blocks() for _ in b.labels]
+        )
 
-    def _rescaled(self, factor: Scalar) -> Self:
+    def rescaled(self, factor: Scalar) -> Self:
         """Return the process with its autocovariances multiplied by `factor`."""
-        return self.with_params(self.params * namespace(factor).where(self._variances(), factor, 1))
+        return self.with_params(
+            self.params * namespace(factor).where(self.variance_mask(), factor, 1)
+        )
 
-    def _near_edge(self, ceiling: float = 0.5) -> Vector:
+    def edge_mask(self, ceiling: float = 0.5) -> Vector:
         """Return the mask of the parameters that lie at the edge of the region."""
         xp = namespace(self)
-        near = xp.concatenate([block.constraint.near_edge(x) for block, x in self._split(ceiling)])
-        variances = xp.where(self._variances(), self.params, 0)
-        return near | (self._variances() & (variances < _VANISHED * variances.max()))
+        near = xp.concatenate(
+            [block.constraint.near_edge(x) for block, x in self.blocks_with_values(ceiling)]
+        )
+        variances = xp.where(self.variance_mask(), self.params, 0)
+        return near | (self.variance_mask() & (variances < _VANISHED * variances.max()))

@@ -39,32 +39,32 @@ class Seasonal(Gridded):
         D: ClassVar[Scalar]
         period: ClassVar[int]
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         object.__setattr__(self, "period", whole_number("period", self.period, 2, ModelError))
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         j = np.arange(self.period // 2 + 1)
         c = self.D + self.d * namespace(self).asarray(j == 0)
         return Poles(2 * np.pi * j / self.period, c, (j > 0) & (2 * j < self.period))
 
-    def _log_poles(self, omega: Array) -> Array:
+    def log_poles(self, omega: Array) -> Array:
         at_zero = jnp.sin(omega / 2) == 0
         safe = jnp.where(at_zero, 1, omega)
         ratio = fractional.log_gain(self.period * safe) - fractional.log_gain(safe)
         seasonal = -self.D * jnp.where(at_zero, 2 * np.log(self.period), ratio)
         return fractional.log_pole(self.d + self.D, omega) + seasonal
 
-    def _pole_cepstrum(self, n: int) -> Array:
+    def pole_cepstrum(self, n: int) -> Array:
         j = jnp.arange(1, n + 1)
         return 2 * (self.d + self.D * self.period * (j % self.period == 0)) / j
 
-    def _grid_for_poles(self) -> float:
+    def grid_for_poles(self) -> float:
         return _POINTS_PER_POLE * self.period
 
-    def _shortest(self) -> tuple[int, str]:
+    def shortest_series(self) -> tuple[int, str]:
         return 2 * self.period, f"two full periods of {self.period}"
 
-    def _pieces(self, size: int, n: int) -> tuple[Array, Array]:
+    def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
         s, lags = self.period, n + size // 2
         grid = 2 * jnp.pi * jnp.arange(size // 2 + 1) / size
         tiny = jnp.finfo(grid.dtype).eps ** 1.5
@@ -72,7 +72,7 @@ class Seasonal(Gridded):
         # Fejer's kernel is 1 at zero and vanishes at the other poles. A smooth step in it, the
         # incomplete beta function I(5, 5), does so to order 10.
         fejer = (4 * jnp.sin(s * grid / 2) ** 2 + tiny * s**2) / (s**2 * gain)
-        short = self._log_short(grid)
+        short = self.log_short_memory(grid)
         near = _step(fejer) * jnp.exp(short - self.D * jnp.log(s**2 * fejer))
         away = _step(1 - fejer) * jnp.exp(short - self.d * jnp.log(gain))
         half = jnp.stack([near, away])
@@ -104,37 +104,37 @@ class SARFIMA(Seasonal):
         pure = not (np.size(self.ar) or np.size(self.ma) or is_traced(self.d) or np.any(self.d))
         if not pure or self.truncation is not None:
             return super().acvf(n)
-        self._check(invertible=False)
+        self.check_region(invertible=False)
         each = ARFIMA(self.D, self.seasonal_ar, self.seasonal_ma, self.sigma2)
         return interleaved(each.acvf(-(-whole_number("n", n) // self.period)), self.period, n)
 
-    def _label(self, field: dataclasses.Field[Any], position: int) -> str:
-        return super()._label(field, position * (self.period if "seasonal" in field.name else 1))
+    def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
+        return super().label_of(field, position * (self.period if "seasonal" in field.name else 1))
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         seasonal = arma.log_gain(self.seasonal_ar, self.seasonal_ma, self.period * omega)
         return arma.log_gain(self.ar, self.ma, omega) + seasonal
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         seasonal = arma.cepstrum(self.seasonal_ar, self.seasonal_ma, n // self.period + 1)
         spread = interleaved(jnp.pad(seasonal, (1, 0)), self.period, n + 1)[1:]
         return arma.cepstrum(self.ar, self.ma, n) + spread
 
-    def _grid_for_short_memory(self, inverse: bool) -> float:
+    def grid_for_short_memory(self, inverse: bool) -> float:
         plain, seasonal = (self.ma, self.seasonal_ma) if inverse else (-self.ar, -self.seasonal_ar)
         return max(grid_for_roots(plain), grid_for_roots(seasonal, self.period))
 
-    def _reciprocal(self) -> Self:
+    def reciprocal(self) -> Self:
         swapped = {"ar": "ma", "ma": "ar", "d": "d", "D": "D"}
         swapped |= {"seasonal_ar": "seasonal_ma", "seasonal_ma": "seasonal_ar"}
         changes = {name: -getattr(self, source) for name, source in swapped.items()}
-        return self._sharing_grid(sigma2=1 / self.sigma2, **changes)
+        return self.sharing_grid(sigma2=1 / self.sigma2, **changes)
 
-    def _shortest(self) -> tuple[int, str]:
+    def shortest_series(self) -> tuple[int, str]:
         count = 1 + max(1, len(self.seasonal_ar), len(self.seasonal_ma))
         return count * self.period, f"{count} full periods of {self.period}"
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         starts = [{"D": 0.2} | start for start in arma.starts(len(self.ar), len(self.ma), "d")]
         for start in arma.starts(len(self.seasonal_ar), len(self.seasonal_ma), "D")[:7]:
             lags = {k: f"{k[:2]}.S.L{int(k[4:]) * self.period}" for k in start if k != "D"}
@@ -151,5 +151,5 @@ class SFEXP(Exponential, Seasonal):
     g: Vector = parameter(())
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _reciprocal(self) -> Self:
-        return self._sharing_grid(d=-self.d, D=-self.D, g=-self.g, sigma2=1 / self.sigma2)
+    def reciprocal(self) -> Self:
+        return self.sharing_grid(d=-self.d, D=-self.D, g=-self.g, sigma2=1 / self.sigma2)

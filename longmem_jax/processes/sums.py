@@ -34,69 +34,71 @@ class Sum(Process):
         return " + ".join(map(repr, self.parts))
 
     @property
-    def _prefixes(self) -> list[str]:
+    def prefixes(self) -> list[str]:
         noise = [isinstance(part, WhiteNoise) for part in self.parts]
         if sum(noise) != 1:
             return [f"p{i + 1}." for i in range(len(noise))]
         return ["noise." if x else f"p{i + 1}." * (len(noise) > 2) for i, x in enumerate(noise)]
 
-    def _blocks(self) -> list[Block]:
+    def parameter_blocks(self) -> list[Block]:
         return [
             Block(tuple(prefix + label for label in labels), constraint)
-            for prefix, part in zip(self._prefixes, self.parts, strict=True)
-            for labels, constraint in part._blocks()
+            for prefix, part in zip(self.prefixes, self.parts, strict=True)
+            for labels, constraint in part.parameter_blocks()
         ]
 
-    def _variances(self) -> np.ndarray:
+    def variance_mask(self) -> np.ndarray:
         # The sum has a common scale only if every part has one.
-        masks = [part._variances() for part in self.parts]
+        masks = [part.variance_mask() for part in self.parts]
         return np.concatenate(masks) & all(mask.any() for mask in masks)
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         return functools.reduce(jnp.add, (part.acvf(n) for part in self.parts))
 
-    def _log_spectrum(self, omega: Array) -> Array:
-        return functools.reduce(jnp.logaddexp, (part._log_spectrum(omega) for part in self.parts))
+    def log_spectral_density(self, omega: Array) -> Array:
+        return functools.reduce(
+            jnp.logaddexp, (part.log_spectral_density(omega) for part in self.parts)
+        )
 
     def poles(self) -> Vector:
         each = [part.poles() for part in self.parts]
         return namespace(each).concatenate(each)
 
-    def _zero_memory(self) -> Scalar:
-        return max(part._zero_memory() for part in self.parts)
+    def memory_at_zero(self) -> Scalar:
+        return max(part.memory_at_zero() for part in self.parts)
 
-    def _resolved(self) -> Self:
-        return type(self)(tuple(part._resolved() for part in self.parts))
+    def resolved(self) -> Self:
+        return type(self)(tuple(part.resolved() for part in self.parts))
 
-    def _ordered(self) -> Self:
-        return type(self)(tuple(part._ordered() for part in self.parts))
+    def in_frequency_order(self) -> Self:
+        return type(self)(tuple(part.in_frequency_order() for part in self.parts))
 
-    def _with_grid(self, grid: int | None) -> Self:
-        return type(self)(tuple(part._with_grid(grid) for part in self.parts))
+    def with_grid(self, grid: int | None) -> Self:
+        return type(self)(tuple(part.with_grid(grid) for part in self.parts))
 
-    def _grid_in_use(self) -> int:
-        return max(part._grid_in_use() for part in self.parts)
+    def grid_in_use(self) -> int:
+        return max(part.grid_in_use() for part in self.parts)
 
-    def _grid_needed(self, inverse: bool = False) -> int:
-        return max(part._grid_needed() for part in self.parts)
+    def grid_needed(self, inverse: bool = False) -> int:
+        return max(part.grid_needed() for part in self.parts)
 
-    def _warn_if_coarse(self) -> None:
+    def warn_if_coarse(self) -> None:
         for part in self.parts:
-            part._warn_if_coarse()
+            part.warn_if_coarse()
 
-    def _shortest(self) -> tuple[int, str]:
-        return max(part._shortest() for part in self.parts)
+    def shortest_series(self) -> tuple[int, str]:
+        return max(part.shortest_series() for part in self.parts)
 
-    def _starts(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         """Return the starts of each part, and others in which one part dominates."""
         starts: list[dict[str, float]] = []
-        for prefix, part in zip(self._prefixes, self.parts, strict=True):
+        for prefix, part in zip(self.prefixes, self.parts, strict=True):
             own = {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed}
-            starts += [{prefix + k: x for k, x in s.items()} for s in part._starts(y, own)]
+            starts += [{prefix + k: x for k, x in s.items()} for s in part.starting_values(y, own)]
         base = starts[0] if starts else {}
         memory = [k for k in self.param_names if k.rpartition(".")[2] == "d"][:1]
         values = dict(zip(self.param_names, self.params, strict=True))
-        for label in np.array(self.param_names)[self._variances()].tolist():
+        for label in np.array(self.param_names)[self.variance_mask()].tolist():
             starts += [
                 base | dict.fromkeys(memory, 0.3) | {label: values[label] * k} for k in (0.1, 10)
             ]

@@ -29,17 +29,17 @@ class VolatilityModel(Parameters):
         """Fit the first column of `sample`, with the others as regressors."""
         raise NotImplementedError
 
-    def _as_likelihood(self, method: Any) -> Any:
+    def as_likelihood(self, method: Any) -> Any:
         """Return the likelihood that `method` stands for under this model; None is its default."""
         raise NotImplementedError
 
     # The rest answers what is asked of every process: it has no period, frequencies or grid.
 
-    def _shortest(self) -> tuple[int, str]:
+    def shortest_series(self) -> tuple[int, str]:
         return 0, ""
 
-    def _ordered(self) -> Self:
+    def in_frequency_order(self) -> Self:
         return self
 
-    def _grid_in_use(self) -> int:
+    def grid_in_use(self) -> int:
         return 0

@@ -17,17 +17,17 @@ class WhiteNoise(Factored):
 
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         return self.sigma2 * impulse(n)
 
-    def _poles(self) -> Poles:
+    def pole_table(self) -> Poles:
         return Poles(np.zeros(0), np.zeros(0), np.zeros(0, bool))
 
-    def _log_short(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Array) -> Array:
         return jnp.zeros_like(omega)
 
-    def _short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Array:
         return jnp.zeros(n)
 
-    def _reciprocal(self) -> Self:
+    def reciprocal(self) -> Self:
         return type(self)(1 / self.sigma2)

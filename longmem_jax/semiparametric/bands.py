@@ -14,8 +14,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import OptionError
-from longmem_jax.numerics.arrays import within
-from longmem_jax.numerics.programs import bucket
+from longmem_jax.numerics.arrays import bucket, within
 from longmem_jax.options import whole_number
 
 FEWEST = 4

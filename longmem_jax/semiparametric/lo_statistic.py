@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.numerics.arrays import Length
 from longmem_jax.numerics.filters import running_sum
-from longmem_jax.numerics.programs import program
 from longmem_jax.semiparametric import sample, series
 
 _TERMS = 6

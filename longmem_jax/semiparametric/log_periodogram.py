@@ -11,9 +11,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.numerics.arrays import Length
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.semiparametric import bands, sample, series, standard_errors
 from longmem_jax.semiparametric.estimate import Estimate

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.numerics.arrays import Length, Scalar, within
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import one_of
 from longmem_jax.semiparametric.estimate import Estimate, as_estimate
 from longmem_jax.semiparametric.least_trimmed import least_trimmed_squares

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.numerics.arrays import delayed, padded
 from longmem_jax.numerics.filters import running_sum
-from longmem_jax.numerics.programs import program
 from longmem_jax.options import whole_number
 from longmem_jax.semiparametric import series
 from longmem_jax.semiparametric.bands import FEWEST

@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.numerics.arrays import Scalar, within
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.fourier import fft_size
-from longmem_jax.numerics.programs import program
 from longmem_jax.semiparametric import bands, series
 from longmem_jax.semiparametric.bands import Band
 from longmem_jax.semiparametric.estimate import Estimate, as_estimate

@@ -39,43 +39,48 @@ class ARCHInfinity(Conditional):
         """Return lambda_1..lambda_n, whatever the truncation."""
         raise ModelError(f"{type(self).__name__} has no weights; define arch_weights(self, n).")
 
-    def _total(self) -> Scalar:
+    def total_weight(self) -> Scalar:
         """Return the sum of all the weights, for a model without truncation."""
         raise ModelError(f"{type(self).__name__} needs a whole number as its truncation.")
 
-    def _intercept(self, total: Scalar) -> Scalar:
+    def variance_intercept(self, total: Scalar) -> Scalar:
         return self.omega  # type: ignore[attr-defined]
 
-    def _kernel(self, n: int) -> tuple[Array, Scalar]:
+    def weights_in_use(self, n: int) -> tuple[Array, Scalar]:
         """Return the weights in use, at least as far as lag n, and their sum over every lag."""
         truncation = getattr(self, "truncation", TRUNCATION)
         weights = self.arch_weights(truncation or n)
         weights = jnp.where(jnp.min(weights) >= -10 * rounding(weights), weights, jnp.nan)
-        return weights, jnp.sum(weights) if truncation else self._total()
+        return weights, jnp.sum(weights) if truncation else self.total_weight()
 
-    def _before(self, sample: Sample, startup: Startup) -> Scalar:
+    def squares_before(self, sample: Sample, startup: Startup) -> Scalar:
         return backcast(startup, sample)
 
-    def _filter(self, sample: Sample, startup: Startup) -> Array:
-        (weights, total), before = self._kernel(sample.size), self._before(sample, startup)
+    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
+        (weights, total), before = (
+            self.weights_in_use(sample.size),
+            self.squares_before(sample, startup),
+        )
         changes = delayed(convolve_blocks(weights, sample.columns[0] ** 2 - before))
-        return self._intercept(total) + total * before + changes
+        return self.variance_intercept(total) + total * before + changes
 
-    def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:
-        known = beyond(self._filter(sample, startup), sample, steps)
-        return continued(self._kernel(steps)[0], known)
+    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
+        known = beyond(self.filter_variance(sample, startup), sample, steps)
+        return continued(self.weights_in_use(steps)[0], known)
 
-    def _resting(self, weights: Array, total: Scalar) -> Scalar:
+    def resting_square(self, weights: Array, total: Scalar) -> Scalar:
         """Return the squares before a simulation: the mean variance that its first lags imply."""
-        return self._intercept(total) / jnp.maximum(1 - jnp.sum(weights[:BURN]), _LEAST_ROOM)
+        return self.variance_intercept(total) / jnp.maximum(
+            1 - jnp.sum(weights[:BURN]), _LEAST_ROOM
+        )
 
-    def _coloured(self, noise: Array) -> Array:
-        weights, total = self._kernel(len(noise))
-        before = self._resting(weights, total)
-        base = jnp.full(len(noise), self._intercept(total) + total * before)
+    def driven_by(self, noise: Array) -> Array:
+        weights, total = self.weights_in_use(len(noise))
+        before = self.resting_square(weights, total)
+        base = jnp.full(len(noise), self.variance_intercept(total) + total * before)
         return noise * jnp.sqrt(feed_back(weights, base, noise, lambda h, z: h * z**2 - before))
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         return [{"omega": 0.1}]
 
 
@@ -90,7 +95,7 @@ class WeightedARCH(ARCHInfinity):
     weights: Sequence[float] = setting((1.0,))
     nu: Scalar = parameter(None, Tails())
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         try:
             weights = np.asarray(self.weights, float)
         except (TypeError, ValueError):
@@ -110,10 +115,10 @@ class WeightedARCH(ARCHInfinity):
     def arch_weights(self, n: int) -> Array:
         return self.alpha * padded(as_float(np.array(self.weights)), n)
 
-    def _blocks(self) -> list[Block]:
-        blocks = super()._blocks()
+    def parameter_blocks(self) -> list[Block]:
+        blocks = super().parameter_blocks()
         blocks[1] = Block(("alpha",), Interval(0, 1 / math.fsum(self.weights)))
         return blocks
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         return [{"omega": 0.3, "alpha": 0.7 / math.fsum(self.weights)}]

@@ -41,28 +41,28 @@ def backcast(startup: Startup, sample: Sample) -> Array:
 class Conditional(Model):
     """A model that filters its variance from the past, and is fitted by quasi-likelihood."""
 
-    def _filter(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
         """Return sigma_t^2. Past the end of the sample, later shocks count for nothing."""
         raise NotImplementedError
 
-    def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:
+    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
         """Return the expected sigma_t^2 after a sample that is padded by `steps` or more."""
         raise NotImplementedError
 
-    def _coloured(self, noise: Array) -> Array:
+    def driven_by(self, noise: Array) -> Array:
         """Return the series that these innovations drive."""
         raise NotImplementedError
 
-    def _innovations(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
+    def errors_and_variances(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
         """Return the innovations and their variances, which are 1 in the padding."""
-        return sample.columns[0], jnp.where(sample.mask, self._filter(sample, startup), 1)
+        return sample.columns[0], jnp.where(sample.mask, self.filter_variance(sample, startup), 1)
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         given = getattr(self, "truncation", None)
         if given is not None and whole_number("truncation", given, 1, ModelError) > _LONGEST:
             raise ModelError(f"truncation={given} is too long; give None to keep every lag.")
 
-    def _as_likelihood(self, method: Any) -> Likelihood:
+    def as_likelihood(self, method: Any) -> Likelihood:
         name = method.lower() if isinstance(method, str) else getattr(method, "name", method)
         if name not in (None, "quasi", "exact"):
             raise OptionError(
@@ -71,29 +71,31 @@ class Conditional(Model):
             )
         return Quasi()
 
-    def _pointwise(self, sample: Sample, startup: Startup) -> Array:
-        errors, variances = self._innovations(sample, startup)
-        terms = laws.log_density(errors**2 / variances, self._nu) - jnp.log(variances) / 2
+    def pointwise(self, sample: Sample, startup: Startup) -> Array:
+        errors, variances = self.errors_and_variances(sample, startup)
+        terms = laws.log_density(errors**2 / variances, self.student_nu) - jnp.log(variances) / 2
         return jnp.where(sample.mask, terms, 0)
 
-    def _features(self, sample: Sample, startup: Startup) -> Array:
-        errors, variances = self._innovations(sample, startup)
+    def information_rows(self, sample: Sample, startup: Startup) -> Array:
+        errors, variances = self.errors_and_variances(sample, startup)
         scale = lax.stop_gradient(variances) ** -0.5
         rows = [errors * scale, jnp.log(variances) * 0.5**0.5]
-        if self._nu is not None:
-            rows.append(laws.log_density(lax.stop_gradient(errors * scale) ** 2, self._nu))
+        if self.student_nu is not None:
+            rows.append(laws.log_density(lax.stop_gradient(errors * scale) ** 2, self.student_nu))
         return jnp.where(sample.mask, jnp.stack(rows), 0).ravel()
 
-    def _draw(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
+    def draw_returns(
+        self, key: Array, n: int, count: int, innovations: Innovations | None
+    ) -> Array:
         shape = (count, BURN + n)
-        noise = innovations(key, shape) if innovations else laws.draw(key, shape, self._nu)
-        return jax.vmap(self._coloured)(as_float(noise))[:, BURN:]
+        noise = innovations(key, shape) if innovations else laws.draw(key, shape, self.student_nu)
+        return jax.vmap(self.driven_by)(as_float(noise))[:, BURN:]
 
-    def _one_step(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
-        errors, variances = self._innovations(sample, startup)
+    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+        errors, variances = self.errors_and_variances(sample, startup)
         return Predictive(sample.columns[0] - errors, variances, jnp.zeros(sample.size))
 
-    def _ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
         longer = Sample(padded(sample.columns, sample.size + steps), jnp.asarray(sample.length))
         zeros = jnp.zeros(steps)
-        return Predictive(zeros, self._expected(longer, startup, steps), zeros)
+        return Predictive(zeros, self.expected_variance(longer, startup, steps), zeros)

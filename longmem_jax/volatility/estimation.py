@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation.programs import program
 from longmem_jax.inference.estimate import MLEResult, in_original_units, verdict
 from longmem_jax.inference.mle import pose, with_regressors
 from longmem_jax.inference.optimizer import Search, Status, minimize
@@ -22,7 +23,6 @@ from longmem_jax.numerics.arrays import Scalar, Vector, floats, namespace
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.numerics.programs import program
 from longmem_jax.volatility.base import Model, Startup
 
 _RIDGE = 0.5
@@ -44,7 +44,7 @@ def posed(
 ) -> Problem:
     """Check the options of a fit, and gather them."""
     problem = pose(model, method, mean, fixed, max_steps)
-    if problem.mean == "gls" and not model._fits_mean:
+    if problem.mean == "gls" and not model.fits_mean:
         return pose(model, method, "sample", fixed, max_steps)
     return problem
 
@@ -53,14 +53,14 @@ def mle(
     start: Model, y: Any, method: Any, *, mean: Any, exog: Any, observed: Any, **options: Any
 ) -> MLEResult:
     """Climb from the best of `start` and the model's own guesses."""
-    sample, chosen = start._sample(y, observed, start._as_likelihood(method))
+    sample, chosen = start.as_sample(y, observed, start.as_likelihood(method))
     problem = posed(start, chosen, mean, **options)
     return solve(floats(start), places(start, problem), with_regressors(sample, exog), problem)
 
 
 def places(start: Model, problem: Problem) -> Vector:
     """Return unconstrained starts: `start` itself, then the guesses, which have unit variance."""
-    guesses = [{k: x for k, x in g.items() if k not in problem.fixed} for g in start._guesses()]
+    guesses = [{k: x for k, x in g.items() if k not in problem.fixed} for g in start.unit_guesses()]
     with np.errstate(all="ignore"):
         rows = [start.with_params(g).to_unconstrained(problem.fixed) for g in [{}, *guesses]]
     xp = namespace(rows)
@@ -69,7 +69,9 @@ def places(start: Model, problem: Problem) -> Vector:
 
 def shift(model: Model, problem: Problem, variance: Any) -> Vector:
     """Return what takes an unconstrained point from unit variance to the units of the data."""
-    powers = [model._units.get(k, 0.0) for k in model.param_names if k not in problem.fixed]
+    powers = [
+        model.variance_powers.get(k, 0.0) for k in model.param_names if k not in problem.fixed
+    ]
     return np.array(powers) * namespace(variance).log(variance)
 
 
@@ -87,16 +89,16 @@ def set_up(model: Model, sample: Sample, problem: Problem) -> Setting:
     """Take out the mean by least squares, and find the start-up values from what is left."""
     regression = standardise(sample, problem.mean)
     residuals = regression.sample.columns[:1]
-    if model._keeps_zeros:
+    if model.keeps_zeros:
         residuals *= sample.columns[:1] != 0
-    return Setting(regression, model._startup(sample.with_columns(residuals)), residuals)
+    return Setting(regression, model.start_up(sample.with_columns(residuals)), residuals)
 
 
 def _unpack(start: Model, values: Array, setting: Setting) -> tuple[Model, Sample]:
     """Return the model and its data, from the coefficients of the mean and the parameters."""
     sample = setting.regression.sample
     k, y = len(sample.columns) - 1, setting.residuals
-    if start._fits_mean and k:
+    if start.fits_mean and k:
         y = y - jnp.sum(values[:k, None] * sample.columns[1:], axis=0)
     return start.with_params(values[k:]), sample.with_columns(y)
 
@@ -108,7 +110,7 @@ def climb(
     """Maximise from the best of `starts`. `extra` holds the coefficients and the parameters."""
     sample, startup = setting.regression.sample, setting.startup
     count = len(sample.columns) - 1
-    k = count * start._fits_mean
+    k = count * start.fits_mean
     units = jnp.sqrt(startup.variance / jnp.sum(sample.columns[1 : 1 + k] ** 2, axis=1))
     offset = shift(start, problem, startup.variance)
 
@@ -119,13 +121,13 @@ def climb(
     def objective(u: Array) -> tuple[Array, Array]:
         values = decode(u)
         model, y = _unpack(start, values, setting)
-        value = model._anchor(y, problem.method, problem.fixed)
-        value -= model._score(y, startup, problem.method)
+        value = model.level_penalty(y, problem.method, problem.fixed)
+        value -= model.score_sample(y, startup, problem.method)
         return jnp.where(model.in_region(), value, jnp.inf), values
 
     def features(u: Array) -> Array:
         model, y = _unpack(start, decode(u), setting)
-        return model._features(y, startup)
+        return model.information_rows(y, startup)
 
     def curvature(u: Array) -> Array:
         slopes = value_and_jacobian(features, u, sample.size)[1]
@@ -143,13 +145,13 @@ def estimate(
     """Take the Hessian where `search` ended, polish by one Newton step, and add the covariance."""
     regression, startup, values = setting.regression, setting.startup, search.extra
     sample, k = regression.sample, len(regression.sample.columns) - 1
-    free = np.concatenate([np.full(k, start._fits_mean), start._free(problem.fixed)])
+    free = np.concatenate([np.full(k, start.fits_mean), start.free_mask(problem.fixed)])
 
     def total(theta: Array) -> tuple[Array, Array]:
         model, y = _unpack(start, values.at[free].set(theta), setting)
-        value = model._score(y, startup, problem.method)
-        terms = model._pointwise(y, startup) if robust else jnp.zeros(0)
-        return value - model._anchor(y, problem.method, problem.fixed), terms
+        value = model.score_sample(y, startup, problem.method)
+        terms = model.pointwise(y, startup) if robust else jnp.zeros(0)
+        return value - model.level_penalty(y, problem.method, problem.fixed), terms
 
     (gradient, _), (hessian, scores) = value_and_jacobian(
         jax.grad(total, has_aux=True), values[free], sample.size
@@ -157,22 +159,28 @@ def estimate(
     spread = positive_inverse(-(hessian + hessian.T) / 2)
     step = spread @ gradient
     gap, stepped = step @ gradient, values.at[free].add(step)
-    polish = (gap < _POLISH) & start.with_params(stepped[k:]).in_region() & (start._slack == 0)
+    polish = (
+        (gap < _POLISH) & start.with_params(stepped[k:]).in_region() & (start.search_slack == 0)
+    )
     model, y = _unpack(start, jnp.where(polish, stepped, values), setting)
     coefficients = jnp.where(polish, stepped, values)[:k]
 
-    block = spread @ _long_run(scores, sample, model._bandwidth(y)) @ spread if robust else spread
+    block = (
+        spread @ _long_run(scores, sample, model.score_bandwidth(y)) @ spread if robust else spread
+    )
     cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(block)
-    if k and not start._fits_mean:
+    if k and not start.fits_mean:
         influence = sample.columns[1:] * sample.columns[0]
         cov = cov.at[:k, :k].set(influence @ influence.T)
-    linear = model._homoskedastic(sample) if problem.mean == "sample" else model._linear()
+    linear = model.homoskedastic(sample) if problem.mean == "sample" else model.mean_process()
     beta, cov = in_original_units(coefficients, cov, linear, regression, problem)
-    estimated = np.concatenate([np.ones(len(beta), bool), start._free(problem.fixed)])
+    estimated = np.concatenate([np.ones(len(beta), bool), start.free_mask(problem.fixed)])
 
     at_boundary = jnp.any(on_edge(model, startup, problem.fixed))
     status = verdict(search.status, gap, at_boundary)
-    status = jnp.where((status == Status.STALLED) & (gap < start._slack), Status.CONVERGED, status)
+    status = jnp.where(
+        (status == Status.STALLED) & (gap < start.search_slack), Status.CONVERGED, status
+    )
     return MLEResult(
         process=model,
         beta=beta,
@@ -187,7 +195,7 @@ def estimate(
 
 def on_edge(model: Model, startup: Startup, fixed: Iterable[str]) -> Vector:
     """Return the mask of the estimated parameters that lie at the edge of the region."""
-    return (model._near_edge() | model._vanished(startup.variance)) & model._free(fixed)
+    return (model.edge_mask() | model.vanished_mask(startup.variance)) & model.free_mask(fixed)
 
 
 def _long_run(scores: Array, sample: Sample, bandwidth: Any) -> Array:

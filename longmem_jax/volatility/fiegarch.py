@@ -36,29 +36,29 @@ class FIEGARCH(Conditional):
     nu: Scalar = parameter(None, Tails())
     truncation: int | None = setting(TRUNCATION)
 
-    _slack = 0.01  # |z| has a kink wherever the mean passes a return
+    search_slack = 0.01  # |z| has a kink wherever the mean passes a return
 
-    def _weights(self, n: int) -> Array:
+    def _news_weights(self, n: int) -> Array:
         return arma.apply(self.ar, self.ma, difference_weights(-self.d, self.truncation or n), 1)
 
     def _news(self, z: Array) -> Array:
         return self.alpha * (jnp.abs(z) - laws.mean_absolute(self.nu)) + self.gamma * z
 
-    def _filter(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
         y = sample.columns[0]
         # The news is linear in 1 / sigma_t, which leaves little for the recursion to do.
         offset = self._news(jnp.zeros(()))
-        weights = self._weights(sample.size)
+        weights = self._news_weights(sample.size)
         base = self.omega + offset * delayed(convolve(weights, sample.mask.astype(float)))
         slopes = self.alpha * jnp.abs(y) + self.gamma * y
         return jnp.exp(feed_back(weights, base, slopes, lambda h, x: x * jnp.exp(-h / 2)))
 
-    def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:
+    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
         """Each shock to come multiplies the variance by E exp(psi_j g(z)).
 
         Under Student's t that is infinite, so the mean over the sample's own z stands in for it.
         """
-        variances, psi = self._filter(sample, startup), self._weights(steps)[:steps]
+        variances, psi = self.filter_variance(sample, startup), self._news_weights(steps)[:steps]
         if self.nu is None:
             up, down = psi * (self.alpha + self.gamma), psi * (self.alpha - self.gamma)
             logs = jnp.logaddexp(up**2 / 2 + log_ndtr(up), down**2 / 2 + log_ndtr(down))
@@ -72,11 +72,11 @@ class FIEGARCH(Conditional):
         logs = jnp.pad(logs, (0, steps - len(psi)))
         return beyond(variances, sample, steps) * jnp.exp(delayed(running_sum(logs)))
 
-    def _coloured(self, noise: Array) -> Array:
-        changes = delayed(convolve(self._weights(len(noise)), self._news(noise)))
+    def driven_by(self, noise: Array) -> Array:
+        changes = delayed(convolve(self._news_weights(len(noise)), self._news(noise)))
         return noise * jnp.exp((self.omega + changes) / 2)
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         common = {"omega": 0.0, "alpha": 0.1, "gamma": 0.0}
         common |= {label: 0.0 for label in self.param_names if ".L" in label}
         if not len(self.ar):

@@ -30,11 +30,11 @@ class _Fractional(ARCHInfinity):
         model = floats(self)
         return -divide(-model.beta, multiply(-model.phi, difference_weights(model.d, n + 1)))[1:]
 
-    def _total(self) -> Scalar:
+    def total_weight(self) -> Scalar:
         return jnp.where(self.d > 0, 1, 1 - (1 - jnp.sum(self.phi)) / (1 - jnp.sum(self.beta)))
 
-    def _blocks(self) -> list[Block]:
-        blocks = super()._blocks()
+    def parameter_blocks(self) -> list[Block]:
+        blocks = super().parameter_blocks()
         region = PositiveWeights(np.size(self.phi), np.size(self.beta), self._largest_d)
         blocks[1] = Block(blocks[1].labels, region)
         return blocks
@@ -44,7 +44,7 @@ class _Fractional(ARCHInfinity):
         values = [scale, *[phi, *[0.0] * p][:p], d * self._largest_d, *[beta, *[0.0] * q][:q]]
         return dict(zip(self.param_names, values, strict=False))
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         """Return starts in the basins of the maxima: d trades against phi and beta near 1."""
         first = self._guess(0.05, 0.15, 0.45, 0.4 * self._largest_d)
         if not len(self.phi) or not len(self.beta):
@@ -68,7 +68,7 @@ class FIGARCH(_Fractional):
 
     _largest_d = 1.0
 
-    def _intercept(self, total: Scalar) -> Scalar:
+    def variance_intercept(self, total: Scalar) -> Scalar:
         return self.omega / (1 - jnp.sum(self.beta))
 
 
@@ -87,16 +87,16 @@ class LMARCH(_Fractional):
     truncation: int | None = setting(None)
 
     _largest_d = 0.5
-    _units: ClassVar[dict[str, float]] = {"sigma2": 1.0}
+    variance_powers: ClassVar[dict[str, float]] = {"sigma2": 1.0}
 
-    def _intercept(self, total: Scalar) -> Scalar:
+    def variance_intercept(self, total: Scalar) -> Scalar:
         return self.sigma2 * (1 - total)
 
-    def _before(self, sample: Sample, startup: Startup) -> Scalar:
+    def squares_before(self, sample: Sample, startup: Startup) -> Scalar:
         return self.sigma2
 
-    def _resting(self, weights: Array, total: Scalar) -> Scalar:
+    def resting_square(self, weights: Array, total: Scalar) -> Scalar:
         return self.sigma2
 
-    def _guesses(self) -> list[dict[str, float]]:
-        return [guess | {"sigma2": 1.0} for guess in super()._guesses()]
+    def unit_guesses(self) -> list[dict[str, float]]:
+        return [guess | {"sigma2": 1.0} for guess in super().unit_guesses()]

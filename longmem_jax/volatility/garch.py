@@ -23,7 +23,7 @@ class GARCH(ARCHInfinity):
     beta: Vector = parameter((), Persistence())
     nu: Scalar = parameter(None, Tails())
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         if np.size(self.alpha) == 0:
             raise ModelError("GARCH needs at least one alpha, or its variance would be constant.")
 
@@ -31,13 +31,13 @@ class GARCH(ARCHInfinity):
         model = floats(self)
         return divide(-model.beta, padded(model.alpha, n))
 
-    def _kernel(self, n: int) -> tuple[Array, Scalar]:
+    def weights_in_use(self, n: int) -> tuple[Array, Scalar]:
         return self.arch_weights(n), jnp.sum(self.alpha) / (1 - jnp.sum(self.beta))
 
-    def _intercept(self, total: Scalar) -> Scalar:
+    def variance_intercept(self, total: Scalar) -> Scalar:
         return self.omega / (1 - jnp.sum(self.beta))
 
-    def _filter(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
         # Before the sample, the squares and the variances both equal the backcast.
         before = backcast(startup, sample)
         changes = sample.columns[0] ** 2 - before
@@ -45,7 +45,7 @@ class GARCH(ARCHInfinity):
         drift = self.omega - before * (1 - jnp.sum(self.alpha) - jnp.sum(self.beta))
         return before + divide(-self.beta, drift + news)
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         p, q = len(self.alpha), len(self.beta)
         pairs = [(0.08, 0.89), (0.2, 0.4)] if q else [(0.5, 0.0)]
         return [

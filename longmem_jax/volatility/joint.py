@@ -47,55 +47,61 @@ class ARFIMAGARCH(Conditional):
                 f"vol={self.vol!r} cannot drive an ARFIMA; give a GARCH, FIGARCH, FIEGARCH or "
                 "other ARCH(infinity) model."
             )
-        linear = self._linear()
+        linear = self.mean_process()
         for name in ("d", "ar", "ma"):
             object.__setattr__(self, name, getattr(linear, name))
 
-    def _linear(self, variance: Scalar = 1.0) -> ARFIMA:
+    def mean_process(self, variance: Scalar = 1.0) -> ARFIMA:
         return ARFIMA(self.d, self.ar, self.ma, variance)
 
-    def _blocks(self) -> list[Block]:
-        own = [Block(tuple(map(_prefixed, labels)), c) for labels, c in self.vol._blocks()]
-        return self._linear()._blocks()[:-1] + own
+    def parameter_blocks(self) -> list[Block]:
+        own = [Block(tuple(map(_prefixed, labels)), c) for labels, c in self.vol.parameter_blocks()]
+        return self.mean_process().parameter_blocks()[:-1] + own
 
     @property
-    def _units(self) -> dict[str, float]:  # type: ignore[override]
-        return {_prefixed(label): power for label, power in self.vol._units.items()}
+    def variance_powers(self) -> dict[str, float]:  # type: ignore[override]
+        return {_prefixed(label): power for label, power in self.vol.variance_powers.items()}
 
     @property
-    def _slack(self) -> float:  # type: ignore[override]
-        return self.vol._slack
+    def search_slack(self) -> float:  # type: ignore[override]
+        return self.vol.search_slack
 
     @property
-    def _nu(self) -> Scalar:
-        return self.vol._nu
+    def student_nu(self) -> Scalar:
+        return self.vol.student_nu
 
-    def _with_nu(self, nu: Scalar) -> Self:
-        return dataclasses.replace(self, vol=self.vol._with_nu(nu))
+    def with_nu(self, nu: Scalar) -> Self:
+        return dataclasses.replace(self, vol=self.vol.with_nu(nu))
 
     def _whitened(self, sample: Sample, startup: Startup) -> tuple[Sample, Startup]:
-        weights = self._linear()._weights(max(sample.size, len(startup.opening)), -1)
+        weights = self.mean_process().filter_weights(max(sample.size, len(startup.opening)), -1)
         opening = convolve(weights, startup.opening)
         return sample.with_columns(convolve(weights, sample.columns)), startup._replace(
             opening=opening
         )
 
-    def _innovations(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
-        return self.vol._innovations(*self._whitened(sample, startup))
+    def errors_and_variances(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
+        return self.vol.errors_and_variances(*self._whitened(sample, startup))
 
-    def _ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
         errors, startup = self._whitened(sample, startup)
         size = sample.size + steps
-        path = convolve(self._linear()._weights(size, 1), padded(errors.columns[0], size))
-        found = self.vol._ahead(errors, startup, exact, steps)
+        path = convolve(
+            self.mean_process().filter_weights(size, 1), padded(errors.columns[0], size)
+        )
+        found = self.vol.law_ahead(errors, startup, exact, steps)
         return found._replace(mean=beyond(path, sample, steps))
 
-    def _draw(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
-        errors = self.vol._draw(key, BURN + n, count, innovations)
-        return jnp.asarray(convolve(self._linear()._weights(BURN + n, 1), errors))[:, BURN:]
+    def draw_returns(
+        self, key: Array, n: int, count: int, innovations: Innovations | None
+    ) -> Array:
+        errors = self.vol.draw_returns(key, BURN + n, count, innovations)
+        return jnp.asarray(convolve(self.mean_process().filter_weights(BURN + n, 1), errors))[
+            :, BURN:
+        ]
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         p, q = np.size(self.ar), np.size(self.ma)
         means = arma.starts(p, q, "d")[:_MEAN_STARTS] or [{"d": 0.1}]
-        first, *others = ({_prefixed(k): x for k, x in g.items()} for g in self.vol._guesses())
+        first, *others = ({_prefixed(k): x for k, x in g.items()} for g in self.vol.unit_guesses())
         return [mean | first for mean in means] + [means[0] | other for other in others]

@@ -33,29 +33,29 @@ class LARCH(Conditional):
     d: Scalar = parameter(0.25, SquareSummable())
     epsilon: float = setting(0.05)
 
-    _units: ClassVar[dict[str, float]] = {"a": 0.5}
+    variance_powers: ClassVar[dict[str, float]] = {"a": 0.5}
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         if not isinstance(self.epsilon, numbers.Real) or not 0 < self.epsilon < math.inf:
             raise ModelError(f"epsilon={self.epsilon!r} is not valid; give a positive number.")
 
-    def _weights(self, n: int) -> Array:
+    def _news_weights(self, n: int) -> Array:
         return self.c * jnp.exp((self.d - 1) * jnp.log(jnp.arange(1.0, n + 1)))
 
-    def _filter(self, sample: Sample, startup: Startup) -> Array:
-        return (self.a + delayed(convolve(self._weights(sample.size), sample.columns[0]))) ** 2
+    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
+        return (self.a + delayed(convolve(self._news_weights(sample.size), sample.columns[0]))) ** 2
 
     def _lifted(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
-        errors, variances = self._innovations(sample, startup)
+        errors, variances = self.errors_and_variances(sample, startup)
         floor = self.epsilon * startup.variance
         return errors**2 + floor, variances + floor
 
-    def _pointwise(self, sample: Sample, startup: Startup) -> Array:
+    def pointwise(self, sample: Sample, startup: Startup) -> Array:
         squares, variances = self._lifted(sample, startup)
         terms = laws.log_density(squares / variances, None) - jnp.log(variances) / 2
         return jnp.where(sample.mask, terms, 0)
 
-    def _features(self, sample: Sample, startup: Startup) -> Array:
+    def information_rows(self, sample: Sample, startup: Startup) -> Array:
         variances = self._lifted(sample, startup)[1]
         rows = [
             sample.columns[0] / lax.stop_gradient(variances) ** 0.5,
@@ -63,13 +63,13 @@ class LARCH(Conditional):
         ]
         return jnp.where(sample.mask, jnp.stack(rows), 0).ravel()
 
-    def _expected(self, sample: Sample, startup: Startup, steps: int) -> Array:
-        known = beyond(self._filter(sample, startup), sample, steps)
-        return continued(self._weights(steps) ** 2, known)
+    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
+        known = beyond(self.filter_variance(sample, startup), sample, steps)
+        return continued(self._news_weights(steps) ** 2, known)
 
-    def _coloured(self, noise: Array) -> Array:
+    def driven_by(self, noise: Array) -> Array:
         base = jnp.full(len(noise), self.a)
-        return noise * feed_back(self._weights(len(noise)), base, noise, jnp.multiply)
+        return noise * feed_back(self._news_weights(len(noise)), base, noise, jnp.multiply)
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         return [{"a": 0.9, "c": c, "d": 0.2} for c in (-0.1, 0.1)]

@@ -22,26 +22,26 @@ from longmem_jax.volatility.base import Model, Startup
 class Latent(Model):
     """A model that is scored by the Gaussian likelihood of a transform of the returns."""
 
-    _fits_mean = False
+    fits_mean = False
 
-    def _transform(self, sample: Sample) -> Array:
+    def transformed(self, sample: Sample) -> Array:
         raise NotImplementedError
 
-    def _level(self) -> Scalar:
+    def transform_mean(self) -> Scalar:
         """Return the mean of the transform."""
         raise NotImplementedError
 
-    def _process(self) -> Process:
+    def transform_process(self) -> Process:
         """Return a process with the autocovariances of the transform."""
         raise NotImplementedError
 
-    def _centred(self, sample: Sample) -> Sample:
-        return sample.with_columns(self._transform(sample)[None] - self._level())
+    def centred_transform(self, sample: Sample) -> Sample:
+        return sample.with_columns(self.transformed(sample)[None] - self.transform_mean())
 
-    def _score(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
-        return sample_loglik(self._process(), self._centred(sample), method)
+    def score_sample(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
+        return sample_loglik(self.transform_process(), self.centred_transform(sample), method)
 
-    def _check_posterior(self, method: Likelihood, coefficients: list[str]) -> None:
+    def check_posterior(self, method: Likelihood, coefficients: list[str]) -> None:
         """Raise if a posterior would have a parameter on which the likelihood is no guide."""
         if coefficients:
             raise OptionError(
@@ -53,39 +53,41 @@ class Latent(Model):
                 f"method={method.name!r} does not see omega; use 'exact' or 'whittle-debiased'."
             )
 
-    def _bandwidth(self, sample: Sample) -> Scalar:
+    def score_bandwidth(self, sample: Sample) -> Scalar:
         return jnp.ceil(jnp.sqrt(sample.length))
 
     def _spectrum(self, sample: Sample, window: Any) -> Array:
         """Return 2 pi times the spectrum under Fejer's window, on twice the sample's grid."""
-        acvf = self._process().acvf(sample.size)
+        acvf = self.transform_process().acvf(sample.size)
         return 2 * jnp.fft.rfft(fejer_weighted(acvf, window), 2 * sample.size).real - acvf[0]
 
     def _standardised_mean(self, sample: Sample, spectrum: Array) -> Array:
-        return jnp.sum(self._centred(sample).columns) / jnp.sqrt(sample.count * spectrum[0])
+        return jnp.sum(self.centred_transform(sample).columns) / jnp.sqrt(
+            sample.count * spectrum[0]
+        )
 
-    def _anchor(self, sample: Sample, method: Likelihood, fixed: Iterable[str]) -> Scalar:
-        if method.sees_mean or set(self._units) <= set(fixed):
+    def level_penalty(self, sample: Sample, method: Likelihood, fixed: Iterable[str]) -> Scalar:
+        if method.sees_mean or set(self.variance_powers) <= set(fixed):
             return 0.0
         return self._standardised_mean(sample, self._spectrum(sample, sample.length)) ** 2 / 2
 
-    def _features(self, sample: Sample, startup: Startup) -> Array:
+    def information_rows(self, sample: Sample, startup: Startup) -> Array:
         spectrum = self._spectrum(sample, sample.length)
         mean = self._standardised_mean(sample, lax.stop_gradient(spectrum))
         return jnp.append(jnp.log(spectrum) * jnp.sqrt(sample.count / sample.size / 2), mean)
 
-    def _pointwise(self, sample: Sample, startup: Startup) -> Array:
+    def pointwise(self, sample: Sample, startup: Startup) -> Array:
         """Whiten by Kolmogorov's factorisation, and score the level apart.
 
         The scores of the level have long memory, of which a window sees only part. They are
         scaled so that, under the model, the window gives their whole variance.
         """
-        size, x = sample.size, self._centred(sample).columns[0]
+        size, x = sample.size, self.centred_transform(sample).columns[0]
         spectrum = self._spectrum(sample, sample.length)
         cepstrum = jnp.fft.irfft(jnp.log(spectrum))
         gain = jnp.exp(-jnp.fft.rfft(cepstrum[:size].at[0].set(0), 2 * size))
         errors = jnp.fft.irfft(gain * jnp.fft.rfft(lax.stop_gradient(x), 2 * size))[:size]
-        seen = self._spectrum(sample, self._bandwidth(sample))[0]
+        seen = self._spectrum(sample, self.score_bandwidth(sample))[0]
         level = x**2 / lax.stop_gradient(jnp.sqrt(seen * spectrum[0]))
         terms = cepstrum[0] + errors**2 * jnp.exp(-cepstrum[0]) + level
         return jnp.where(sample.mask, -terms / 2, 0)

@@ -50,70 +50,72 @@ class LMSV(Latent):
     noise_sigma2: Scalar = parameter(None, Amplitude())
     nu: Scalar = parameter(None, Tails())
 
-    _takes_gaps = True
-    _keeps_zeros = True
+    takes_gaps = True
+    keeps_zeros = True
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         if self.nu is not None and self.noise_sigma2 is not None:
             raise ModelError("nu and noise_sigma2 both set the law of z; give only one of them.")
 
-    def _blocks(self) -> list[Block]:
+    def parameter_blocks(self) -> list[Block]:
         return [
             Block(("noise.sigma2",), c) if labels == ("noise_sigma2",) else Block(labels, c)
-            for labels, c in super()._blocks()
+            for labels, c in super().parameter_blocks()
         ]
 
-    def _with_nu(self, nu: Scalar) -> Self:
+    def with_nu(self, nu: Scalar) -> Self:
         return dataclasses.replace(self, noise_sigma2=None, nu=nu)
 
-    def _as_likelihood(self, method: Any) -> Likelihood:
+    def as_likelihood(self, method: Any) -> Likelihood:
         return as_likelihood(method)
 
     @property
-    def _power(self) -> Scalar:
+    def normal_power(self) -> Scalar:
         return 1.0 if self.noise_sigma2 is None else (self.noise_sigma2 / NORMAL_NOISE) ** 0.5
 
     def _log_norm(self) -> Array:
         """Return log E|N|^(2 power), for a normal N."""
-        return self._power * np.log(2) + gammaln(self._power + 0.5) - np.log(np.pi) / 2
+        return self.normal_power * np.log(2) + gammaln(self.normal_power + 0.5) - np.log(np.pi) / 2
 
     def _noise(self) -> Scalar:
         if self.nu is not None:
             return NORMAL_NOISE + polygamma(1, self.nu / 2)
         return NORMAL_NOISE if self.noise_sigma2 is None else self.noise_sigma2
 
-    def _level(self) -> Scalar:
+    def transform_mean(self) -> Scalar:
         if self.nu is not None:
             return self.omega + _NORMAL_LEVEL + jnp.log(self.nu / 2 - 1) - digamma(self.nu / 2)
-        return self.omega + self._power * _NORMAL_LEVEL - self._log_norm()
+        return self.omega + self.normal_power * _NORMAL_LEVEL - self._log_norm()
 
     def _signal(self) -> ARFIMA:
         return ARFIMA(self.d, self.ar, self.ma, self.sigma2)
 
-    def _process(self) -> Process:
+    def transform_process(self) -> Process:
         return self._signal() + WhiteNoise(self._noise())
 
-    def _transform(self, sample: Sample) -> Array:
+    def transformed(self, sample: Sample) -> Array:
         y = sample.columns[0]
         logs = 2 * jnp.log(jnp.abs(jnp.where(y != 0, y, 1)))
         return jnp.where(y != 0, logs, jnp.sum(logs) / jnp.sum(y != 0))
 
-    def _startup(self, sample: Sample) -> Startup:
-        mean = jnp.sum(self._transform(sample), where=sample.mask) / sample.count
-        return super()._startup(sample)._replace(variance=jnp.exp(mean - _NORMAL_LEVEL))
+    def start_up(self, sample: Sample) -> Startup:
+        mean = jnp.sum(self.transformed(sample), where=sample.mask) / sample.count
+        return super().start_up(sample)._replace(variance=jnp.exp(mean - _NORMAL_LEVEL))
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         common = {label: 0.0 for label in self.param_names if ".L" in label or label == "omega"}
         found = [common | {"d": 0.35, "sigma2": 0.5}, common | {"d": 0.1, "sigma2": 3.0}]
         return found + [common | {"d": 0.1, "ar.L1": 0.95, "sigma2": 0.03}] * (len(self.ar) > 0)
 
-    def _draw(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
+    def draw_returns(
+        self, key: Array, n: int, count: int, innovations: Innovations | None
+    ) -> Array:
         first, second = jax.random.split(key)
         if innovations is not None:
             z = as_float(innovations(second, (count, n)))
         else:
             z = laws.draw(second, (count, n), self.nu)
-            z = jnp.sign(z) * jnp.abs(z) ** self._power * jnp.exp(-self._log_norm() / 2)
+            z = jnp.sign(z) * jnp.abs(z) ** self.normal_power * jnp.exp(-self._log_norm() / 2)
         return z * jnp.exp((self.omega + simulate(first, self._signal(), n, shape=count)) / 2)
 
     def _law(self, log_square: Prediction) -> Predictive:
@@ -121,13 +123,15 @@ class LMSV(Latent):
         expected = jnp.exp(self.omega + log_square.mean + variance / 2)
         return Predictive(jnp.zeros_like(expected), expected, jnp.sqrt(variance))
 
-    def _one_step(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
-        return self._law(one_step(self._process(), self._centred(sample), exact))
+    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+        return self._law(one_step(self.transform_process(), self.centred_transform(sample), exact))
 
-    def _ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
-        return self._law(forecast_sample(self._process(), self._centred(sample), exact, steps))
+    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+        return self._law(
+            forecast_sample(self.transform_process(), self.centred_transform(sample), exact, steps)
+        )
 
-    def _smoothed(self, sample: Sample, exact: Exact) -> Prediction:
+    def smoothed_log_variance(self, sample: Sample, exact: Exact) -> Prediction:
         noise = WhiteNoise(self._noise())
-        mean, std = signal_of_sample(self._signal(), noise, self._centred(sample), exact)
+        mean, std = signal_of_sample(self._signal(), noise, self.centred_transform(sample), exact)
         return Prediction(self.omega + mean, std)

@@ -39,13 +39,13 @@ class NLMA(Latent):
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     shocks: int = setting(1)
 
-    _units: ClassVar[dict[str, float]] = {"a": 0.5, "b": 0.5}
+    variance_powers: ClassVar[dict[str, float]] = {"a": 0.5, "b": 0.5}
 
-    def _check_shapes(self) -> None:
+    def check_shapes(self) -> None:
         if self.shocks not in (1, 2):
             raise ModelError(f"shocks={self.shocks!r} is not valid; give 1 or 2.")
 
-    def _as_likelihood(self, method: Any) -> Likelihood:
+    def as_likelihood(self, method: Any) -> Likelihood:
         name = method.lower() if isinstance(method, str) else getattr(method, "name", method)
         if name not in (None, "whittle", "whittle-debiased", "exact"):
             raise OptionError(
@@ -56,28 +56,30 @@ class NLMA(Latent):
     def _driver(self) -> ARFIMA:
         return ARFIMA(self.d, self.ar, self.ma)
 
-    def _transform(self, sample: Sample) -> Array:
+    def transformed(self, sample: Sample) -> Array:
         return sample.columns[0] ** 2
 
-    def _level(self) -> Scalar:
+    def transform_mean(self) -> Scalar:
         return self.a**2 + self.b**2 * self._driver().acvf(1)[0]
 
-    def _process(self) -> Process:
+    def transform_process(self) -> Process:
         return _Squares(self)
 
-    def _acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Array:
         """Return the autocovariances of y^2, by Isserlis's theorem."""
         rho = self.b**2 * self._driver().acvf(n)
         level, acvf = self.a**2 + rho[0], 4 * self.a**2 * rho + 2 * rho**2
         if self.shocks == 1:
-            acvf += 2 * level * delayed(self.b * self._driver()._weights(n, 1)) ** 2
+            acvf += 2 * level * delayed(self.b * self._driver().filter_weights(n, 1)) ** 2
         return acvf + 2 * (acvf[0] + level**2) * impulse(n)
 
-    def _guesses(self) -> list[dict[str, float]]:
+    def unit_guesses(self) -> list[dict[str, float]]:
         common = {label: 0.0 for label in self.param_names if ".L" in label}
         return [common | {"a": 0.9, "b": 0.3, "d": 0.3}, common | {"a": 0.6, "b": 0.5, "d": 0.42}]
 
-    def _draw(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
+    def draw_returns(
+        self, key: Array, n: int, count: int, innovations: Innovations | None
+    ) -> Array:
         if innovations is not None:
             raise OptionError("NLMA has normal innovations only; leave out innovations.")
         first, second = jax.random.split(key)
@@ -90,14 +92,20 @@ class NLMA(Latent):
         return (z * (self.a + self.b * delayed(x)))[:, BURN:]
 
     def _law(self, change: Array) -> Predictive:
-        level, zeros = self._level(), jnp.zeros_like(change)
+        level, zeros = self.transform_mean(), jnp.zeros_like(change)
         return Predictive(zeros, jnp.maximum(level + change, _FLOOR * level), zeros)
 
-    def _one_step(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
-        return self._law(one_step(self._process(), self._centred(sample), exact).mean)
+    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+        return self._law(
+            one_step(self.transform_process(), self.centred_transform(sample), exact).mean
+        )
 
-    def _ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
-        return self._law(forecast_sample(self._process(), self._centred(sample), exact, steps).mean)
+    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+        return self._law(
+            forecast_sample(
+                self.transform_process(), self.centred_transform(sample), exact, steps
+            ).mean
+        )
 
 
 class _Squares(Process):
@@ -108,8 +116,8 @@ class _Squares(Process):
     def __post_init__(self) -> None:
         pass
 
-    def _blocks(self) -> list[Block]:
-        return self.model._blocks()
+    def parameter_blocks(self) -> list[Block]:
+        return self.model.parameter_blocks()
 
-    def _acvf(self, n: int) -> Array:
-        return self.model._acvf(n)
+    def unchecked_acvf(self, n: int) -> Array:
+        return self.model.unchecked_acvf(n)

@@ -19,8 +19,8 @@ from longmem_jax.processes.constraints import (
     Positive,
     Stationary,
     Variance,
-    _squash,
-    _stretch,
+    squash,
+    stretch,
 )
 
 _LAGS = 1000
@@ -83,7 +83,7 @@ class VolatilityMemory(Memory):
     def rule(self) -> str:
         return f"lie strictly between {self.low:g} and {self.high:g}"
 
-    def _widened(self, ceiling: float) -> Constraint:
+    def widened(self, ceiling: float) -> Constraint:
         return self
 
 
@@ -114,7 +114,7 @@ class Persistence(Constraint):
     def near_edge(self, values: Vector) -> Vector:
         return (values < _MARGIN / 10) | (values.sum() > 1 - _MARGIN / 10)
 
-    def _ranges(self, size: int) -> list[tuple[float, float]]:
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
         return [(0, 1)] * size
 
 
@@ -145,7 +145,7 @@ class PositiveWeights(Constraint):
             "phi <= (1 - d) / 2 is enough for the others)"
         )
 
-    def _linear(self, values: Any) -> tuple[Vector, Vector]:
+    def _weights_and_slopes(self, values: Any) -> tuple[Vector, Vector]:
         """Return the weights at phi_1 = 0, and their slopes in phi_1."""
         d, beta, xp = values[self.p], values[self.p + 1 :], namespace(values)
         if is_traced(values):
@@ -169,7 +169,7 @@ class PositiveWeights(Constraint):
         if q == 1 and free[p + 1]:
             yield p + 1, 0.0, 1.0 if adjustable else xp.minimum(values[p] + phi, 1)
         if adjustable:
-            rest, slopes = self._linear(values)
+            rest, slopes = self._weights_and_slopes(values)
             tiny = rounding(slopes)
             roots = -rest / xp.where(abs(slopes) > tiny, slopes, 1)
             high = xp.where(slopes < -tiny, roots, 1 - sum(values[1:p])).min()
@@ -178,7 +178,7 @@ class PositiveWeights(Constraint):
     def contains(self, values: Vector) -> Scalar:
         p, tiny = self.p, rounding(values)
         with np.errstate(all="ignore"):
-            rest, slopes = self._linear(values)
+            rest, slopes = self._weights_and_slopes(values)
             inside = (rest + (values[0] if p else 0) * slopes >= -10 * tiny).all()
         inside &= (values[p] >= 0) & (values[p] <= self.high) & (values[:p].sum() <= 1 + tiny)
         if self.q:
@@ -191,7 +191,7 @@ class PositiveWeights(Constraint):
         if self.q > 1 and free[p + 1 :].all():
             moved[p + 1 :] = Stationary().constrain(u[-self.q :], values, free[p + 1 :])
         for place, low, high in self._intervals(moved, free):
-            moved[place] = _squash(u[slots[place]], low, high)
+            moved[place] = squash(u[slots[place]], low, high)
         return xp.stack(moved)[free]
 
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
@@ -199,7 +199,7 @@ class PositiveWeights(Constraint):
         if self.q > 1 and free[p + 1 :].all():
             u[p + 1 :] = Stationary().unconstrain(values[p + 1 :], free[p + 1 :])
         for place, low, high in self._intervals(values, free):
-            u[place] = _stretch(values[place], low, high)
+            u[place] = stretch(values[place], low, high)
         return namespace(values).stack(u)[free]
 
     def near_edge(self, values: Vector) -> Vector:
@@ -208,7 +208,7 @@ class PositiveWeights(Constraint):
             near[place] = (values[place] < low + _MARGIN) | (values[place] > high - _MARGIN)
         return namespace(values).stack(near)
 
-    def _ranges(self, size: int) -> list[tuple[float, float]]:
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
         phi = (-1, 1) if self.p == 1 and self.q < 2 else (-np.inf, np.inf)
         beta = (0, 1) if self.q == 1 else (-np.inf, np.inf)
         return [*[phi] * self.p, (0, self.high), *[beta] * self.q]
@@ -249,5 +249,5 @@ class SquareSummable(Constraint):
     def _shares(self, values: Vector) -> Vector:
         return namespace(values).stack([values[0] / self._largest(values[1]), 2 * values[1]])
 
-    def _ranges(self, size: int) -> list[tuple[float, float]]:
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
         return [(-1, 1), (-0.5, 0.5)]

@@ -10,8 +10,8 @@ from numpyro import distributions as dist
 from scipy import stats
 
 import longmem_jax as lm
-from longmem_jax.api.data import as_data
-from longmem_jax.api.design import as_design
+from longmem_jax.api.inputs.data import as_data
+from longmem_jax.api.inputs.design import as_design
 from longmem_jax.bayes.target import evaluate, pose
 from longmem_jax.likelihoods import Exact, Whittle
 from tests.examples import ARFIMA11, GAPS, N

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.cli.main import main
-from longmem_jax.numerics import programs
 
 NILE = lm.datasets.nile()
 
@@ -62,8 +61,7 @@ def test_the_flags_of_a_fit_reach_it(run):
         "--json",
     )
     content = json.loads(run("fit", *flags)[1])
-    with programs.hurried():
-        wanted = lm.fit(NILE, diff={7: 1}, trend=2, cov_type="robust")
+    wanted = lm.fit(NILE, diff={7: 1}, trend=2, cov_type="robust")
     assert content["bse"] == wanted.bse.to_dict()
 
 
@@ -101,8 +99,7 @@ def test_a_messy_file_gives_the_result_of_the_clean_one(run, tmp_path):
     (tmp_path / "y.csv").write_bytes(text.replace("year", "=1+1").encode("utf-16"))
     flags = ("y.csv", "--na-values", "-999", "-99.99", "--log")
     status, out, err = run("fit", *flags, "--json")
-    with programs.hurried():  # as the command compiles it, so that every digit must agree
-        wanted = lm.fit(np.log(y))
+    wanted = lm.fit(np.log(y))
     assert (status, json.loads(out)["params"]) == (0, wanted.params.to_dict())
     assert err == "longmem: note: 3 of 663 values are missing, 1 of them absent times.\n"
     assert run("forecast", *flags)[1].startswith("'=1+1,mean,")
@@ -193,11 +190,8 @@ def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
 # Whittle's likelihood of this model is highest at d = 1/2, which rightly warns.
 @pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 @pytest.mark.parametrize("method", ["exact", "whittle"])
-def test_small_fits_are_compiled_in_a_hurry_to_the_same_result(run, method, monkeypatch):
-    asked, hurried = [], programs.hurried
-    monkeypatch.setattr(programs, "hurried", lambda wanted: asked.append(wanted) or hurried(wanted))
+def test_the_command_fits_as_python_does(run, method):
     content = json.loads(run("fit", "--model", "ARFIMA(1,d,1)", "--method", method, "--json")[1])
     wanted = lm.fit(NILE, "ARFIMA(1,d,1)", method=method)
-    assert asked == [method == "exact"]
     assert_allclose(list(content["params"].values()), wanted.params, rtol=1e-6)
     assert_allclose(list(content["bse"].values()), wanted.bse, rtol=1e-4)

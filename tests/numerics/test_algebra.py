@@ -20,7 +20,7 @@ from longmem_jax.numerics import (
     special,
     toeplitz,
 )
-from longmem_jax.numerics.programs import bucket
+from longmem_jax.numerics.arrays import bucket
 from longmem_jax.numerics.quadrature import adaptive_rule
 from tests.reference import jit
 

@@ -81,9 +81,11 @@ def test_draws_have_the_moments_and_the_quantiles_of_the_model(options):
     y = np.asarray(lm.simulate(jax.random.key(0), model, 2, shape=50_000))
     acvf, logs = 0.4 * fractional_acvf(0.2, 2), np.log(y**2)
     noise = options.get("noise_sigma2") or log_square_moments(6.0)[1]
-    x = logs - float(model._level())
+    x = logs - float(model.transform_mean())
     variance = np.exp(0.5 + acvf[0] / 2)
-    reach = laws.upper_quantile(0.02, np.sqrt(acvf[:1]), model.nu, model._power) * variance**0.5
+    reach = (
+        laws.upper_quantile(0.02, np.sqrt(acvf[:1]), model.nu, model.normal_power) * variance**0.5
+    )
     moments = [x[:, 0], x[:, 0] ** 2, x[:, 0] * x[:, 1], y[:, 0] ** 2, y[:, 0] < -reach]
     for values, expected in zip(
         moments, [0, acvf[0] + noise, acvf[1], variance, 0.02], strict=True

@@ -8,8 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api import index
-from longmem_jax.api.reading import sources, splitting
+from longmem_jax.api.reading import index, sources, splitting
 from longmem_jax.api.reading.layout import Table, find_table
 from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal
 from longmem_jax.api.reading.times import Clock, unit_named

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api import index
-from longmem_jax.api.reading import dates
+from longmem_jax.api.reading import dates, index
 from longmem_jax.api.reading.numbers import rough_values
 from longmem_jax.errors import DataError
 

@@ -1,0 +1,56 @@
+"""The information of a fitted model, three ways."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.inference import information
+from longmem_jax.processes.base import Process, prepared
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """Return the inverse of a positive definite matrix; NaN for any other."""
+    with np.errstate(all="ignore"):
+        scale = np.outer(np.diag(matrix) ** -0.5, np.diag(matrix) ** -0.5)
+        scaled = matrix * scale
+    if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled).min(initial=1) < 1e-13:
+        return np.full_like(matrix, np.nan)
+    return np.linalg.inv(scaled) * scale
+
+
+def _regular(limit: np.ndarray, process: Process, fixed: Collection[str]) -> np.ndarray:
+    """Return the mask of the estimated parameters whose information grows like n."""
+    free = np.array([label not in fixed for label in process.param_names])
+    return free & ~np.isinf(np.diag(limit))
+
+
+def covariance(
+    cov: np.ndarray, process: Process, fixed: Collection[str], nobs: float
+) -> np.ndarray:
+    """Return `cov` with the inverse of n Gamma(theta) for the parameters of the process."""
+    limit = np.asarray(information.limit_information(prepared(process), np.inf)[0])
+    regular = _regular(limit, process, fixed)
+    places = len(cov) - len(limit) + np.flatnonzero(regular)
+    cov = cov.copy()
+    cov[places], cov[:, places] = 0, 0
+    cov[np.ix_(places, places)] = _inverse(limit[np.ix_(regular, regular)]) / nobs
+    return cov
+
+
+def check(record: Record) -> pd.DataFrame:
+    """Return the table of `FitResult.fisher_check`."""
+    process, nobs = record.best.process, record.design.nobs
+    sample, method = record.design.sample(record.deviations[None], record.likelihood)
+    limit = np.asarray(information.fisher_information(process))
+    matrices = {
+        "limit": limit,
+        "expected": information.expected_information(prepared(process), sample.size, nobs),
+        "observed": information.sample_information(prepared(process), sample, method),
+    }
+    regular = _regular(limit, process, record.fixed)
+    blocks = {k: np.asarray(matrix)[np.ix_(regular, regular)] for k, matrix in matrices.items()}
+    table = {k: np.diag(block) for k, block in blocks.items()}
+    table |= {f"se_{k}": np.sqrt(np.diag(_inverse(block)) / nobs) for k, block in blocks.items()}
+    return pd.DataFrame(table, np.array(process.param_names)[regular])

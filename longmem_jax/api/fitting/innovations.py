@@ -1,0 +1,52 @@
+"""The one-step predictions of a fitted Gaussian model, which are also its residuals."""
+
+import dataclasses
+
+import numpy as np
+
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.prediction import innovations
+from longmem_jax.processes.base import Process, prepared
+
+
+def stationary(record: Record) -> Record:
+    """Return the same model with the whole part of a memory of 1/2 or more taken as differences."""
+    process, count = (
+        (record.best.process, 0)
+        if record.best.process.in_region()
+        else record.best.process.stationary_differences()
+    )
+    if not count:
+        return record
+    design = dataclasses.replace(record.design, diff=record.design.diff + int(count))
+    beta = np.where(np.arange(len(design.labels)) < bool(design.mean), 0, record.best.beta)
+    return dataclasses.replace(
+        record, design=design, best=record.best._replace(process=process, beta=beta)
+    )
+
+
+def conditioning(record: Record) -> tuple[Process, Sample, Exact]:
+    """Return the process, the deviations and the method from which a prediction starts."""
+    record.best.process.check_region()
+    return prepared(record.best.process), *record.design.sample(record.deviations[None], Exact())
+
+
+def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the one-step predictions in levels, their errors and their standard deviations."""
+    used = stationary(record)
+    design, arguments = used.design, conditioning(used)
+    mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
+    errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
+    if len(design.bridged):
+        errors[np.argmax(np.asarray(arguments[1].nuisance) != 0, axis=1)[: len(design.bridged)]] = (
+            np.nan
+        )
+    if design.lost:
+        fitted = design.data.y[design.lost :] - errors
+    lacking = (design.lost - record.design.lost, 0)
+    fitted, errors, std = (
+        np.pad(x, lacking, constant_values=np.nan) for x in (fitted, errors, std)
+    )
+    return fitted, errors, std

@@ -1,0 +1,217 @@
+"""`fit_many`: one model for each series of a table, in compiled batches."""
+
+import collections
+import dataclasses
+import re
+import warnings
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting import volatility_estimation
+from longmem_jax.api.fitting.maxima import Options, as_options, posed
+from longmem_jax.api.inputs.batching import Batching, as_batching
+from longmem_jax.api.inputs.data import as_data, as_numbers
+from longmem_jax.api.inputs.design import Design, as_design
+from longmem_jax.api.inputs.models import as_model
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    OptionError,
+)
+from longmem_jax.inference import outcomes
+from longmem_jax.inference.many import BestOf, Task
+from longmem_jax.inference.mle import MAX_STEPS
+from longmem_jax.inference.multistart import starting_points
+from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.problem import Problem
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import Model
+
+_SHOWN = 5
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Member:
+    row: int
+    design: Design
+    sample: Sample
+    problem: Problem
+    starts: list[Process]
+
+
+@in_float64
+def fit_many(
+    series: Any,
+    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
+    *,
+    method: str | Likelihood | None = None,
+    mean: bool | str = True,
+    trend: int = 0,
+    fixed: Mapping[str, float] | None = None,
+    diff: int | Mapping[int, int] = 0,
+    axis: int = -1,
+    batch_size: int | None = None,
+    memory_budget: float | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit one model to each of many series, as `fit` would, on all of JAX's devices.
+
+    `series` is a DataFrame with a series in each column, a dict or a list of series of any
+    lengths, or an array with time along `axis`. NaN before a series' first value or after its
+    last is dropped; any other is a gap. The options are those of `fit` and `monte_carlo`.
+
+    Returns:
+        A row for each series: `nobs`, `converged`, a column for each label, their standard
+        errors as `se.d` and so on, `llf`, `aic`, `bic`, `at_boundary` and `status`. A series
+        that cannot be fitted keeps its row, with the reason as its status.
+
+    Warns:
+        ConvergenceWarning: Some series could not be fitted, or their searches did not settle.
+        BoundaryWarning: Some estimates lie at the edge of their region.
+    """
+    batching = as_batching(batch_size, memory_budget, progress)
+    process, values = as_model(model, fixed)
+    volatile = isinstance(process, Model)
+    options = as_options(None if volatile else method, mean, "normal", None, MAX_STEPS)
+    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
+        process = process.in_frequency_order()
+    names, listed = _listed(series, axis)
+    blank = as_design(as_data([0.0]), diff, mean, trend)
+    labels = [*blank.labels, *process.param_names]
+
+    rows: list[dict[str, Any]] = [{"nobs": 0, "converged": False} for _ in listed]
+    groups, doubted = collections.defaultdict(list), {}
+    for row, y in enumerate(listed):
+        try:
+            design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
+            rows[row]["nobs"] = design.nobs
+            if volatile:  # one by one, through the programs that series of one size share
+                alone = volatility_estimation.outcome(design, process, values, method)
+                rows[row] |= _row(design, labels, values, alone)
+                if doubts := volatility_estimation.doubts_of_data(design, process, values):
+                    doubted[row] = doubts[0]
+                continue
+            member = _member(row, design, process, values, options)
+            groups[_kind(member.sample)].append(member)
+        except (DataError, OptionError) as error:
+            rows[row] |= {"at_boundary": False, "status": str(error)}
+    if not groups and not any("llf" in row for row in rows):
+        raise DataError(f"No series can be fitted. The first, {names[0]!r}: {rows[0]['status']}")
+    for members in groups.values():
+        found = _fit_group(members, batching)
+        for member, *outcome in zip(members, *found, strict=True):
+            rows[member.row] |= _row(member.design, labels, values, outcomes.Outcome(*outcome))
+
+    errors = [f"se.{label}" for label in labels]
+    columns = ["nobs", "converged", *labels, *errors, "llf", "aic", "bic", "at_boundary", "status"]
+    table = pd.DataFrame(rows, names, columns)
+    _warn(names[~table["converged"]], "could not be fitted: see `status`", ConvergenceWarning)
+    _warn(
+        names[table["at_boundary"]], "have an estimate at the edge of its region", BoundaryWarning
+    )
+    first = next(iter(doubted.values()), "").rstrip(".")
+    _warn(names[list(doubted)], f"may not suit the model. Of the first: {first}", DataWarning)
+    return table
+
+
+def _listed(series: Any, axis: Any) -> tuple[pd.Index, list[Any]]:
+    """Return the names of the series, and the series."""
+    if axis not in (0, 1, -1, -2):
+        raise OptionError(f"axis={axis!r} is not valid; give the axis of time, 0 or -1.")
+    if isinstance(series, pd.DataFrame | Mapping):
+        names = series.columns if isinstance(series, pd.DataFrame) else pd.Index(list(series))
+        listed = [y for _, y in series.items()]
+    else:
+        if not isinstance(series, list | tuple) or axis in (0, -2):
+            values = as_numbers("series", series)
+            series = np.moveaxis(values, axis, -1) if values.ndim == 2 else [0.0]
+        names, listed = pd.RangeIndex(len(series)), list(series)
+    if not listed or not all(hasattr(y, "__len__") for y in listed):
+        raise DataError(
+            "fit_many takes a DataFrame, a dict or list of series, or a two-dimensional array, "
+            "with at least one series; for a single one use lm.fit."
+        )
+    return names, listed
+
+
+def _trimmed(y: Any) -> Any:
+    """Return `y` from its first value to its last."""
+    values = as_numbers("y", y)
+    seen = np.flatnonzero(~np.isnan(values))
+    if not len(seen) or values.ndim > 1:
+        return values
+    return (y.iloc if isinstance(y, pd.Series) else values)[seen[0] : seen[-1] + 1]
+
+
+def _member(
+    row: int, design: Design, process: Process, values: dict[str, float], options: Options
+) -> _Member:
+    sample, problem = posed(design, process, values, options)
+    start = problem.normalised(process.with_params({k: values[k] for k in problem.fixed}))
+    y, matrix = design.columns(values)[0], design.matrix()
+    seen = ~np.isnan(y)
+    residuals = np.where(seen, y - matrix @ np.linalg.lstsq(matrix[seen], y[seen])[0], 0)
+    starts = starting_points(start, problem, residuals)
+    return _Member(row, design, jax.device_get(sample), problem, starts)
+
+
+def _kind(sample: Sample) -> Hashable:
+    """Return what the samples of one batch have in common: padded length, and any gaps."""
+    return jax.tree.structure(sample), tuple(map(np.shape, jax.tree.leaves(sample)))
+
+
+def _fit_group(members: list[_Member], batching: Batching) -> outcomes.Outcome:
+    def gaps(member: _Member) -> int:
+        method = member.problem.method
+        return method.max_gaps or 0 if isinstance(method, Exact) else 0
+
+    problem, start = max(members, key=gaps).problem, members[0].starts[0]
+    if start == start.with_grid(None):
+        start = start.with_grid(max(x.grid_in_use() for m in members for x in m.starts))
+    most = max(len(member.starts) for member in members)
+    places = [np.array([problem.encode(x) for x in member.starts]) for member in members]
+    tasks = [
+        Task(member.sample, u[np.arange(most) % len(u)])  # type: ignore[arg-type]
+        for member, u in zip(members, places, strict=True)
+    ]
+
+    def rows(numbers: np.ndarray) -> Task:
+        return jax.tree.map(lambda *leaves: np.stack(leaves), *(tasks[i] for i in numbers))
+
+    size = members[0].sample.size
+    table = batching.table(BestOf(problem), prepared(start), size, len(members), rows)
+    return outcomes.unpacked(table)
+
+
+def _row(
+    design: Design, labels: list[str], fixed: dict[str, float], found: outcomes.Outcome
+) -> dict[str, Any]:
+    reported = [k for k in labels if k not in fixed or k not in design.labels]
+    count = len(labels) - len(fixed)
+    return {
+        **dict(zip(reported, found.values, strict=True)),
+        **fixed,
+        **{f"se.{k}": se for k, se in zip(reported, found.se, strict=True) if k not in fixed},
+        "converged": found.status == Status.CONVERGED,
+        "llf": found.loglik,
+        "aic": 2 * count - 2 * found.loglik,
+        "bic": np.log(design.nobs) * count - 2 * found.loglik,
+        "at_boundary": found.at_boundary,
+        "status": Status(found.status).name,
+    }
+
+
+def _warn(names: pd.Index, trouble: str, category: type[Warning]) -> None:
+    if len(names):
+        shown = ", ".join(map(repr, names[:_SHOWN].tolist())) + ", ..." * (len(names) > _SHOWN)
+        warnings.warn(f"{len(names):,} series ({shown}) {trouble}.", category, stacklevel=4)

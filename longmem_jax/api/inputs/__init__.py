@@ -1,0 +1,1 @@
+"""A user's arguments become checked arrays, a time axis and a model."""

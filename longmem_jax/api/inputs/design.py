@@ -1,0 +1,155 @@
+"""The deterministic part of a model: differences, mean, trend and regressors."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.errors import DataError, OptionError
+from longmem_jax.likelihoods.base import Likelihood, Sample, require_memory
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.differences import accumulate, difference
+from longmem_jax.options import whole_number
+
+MAX_DEGREE = 6
+_Method = TypeVar("_Method", bound=Likelihood)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Design:
+    """Data, with what is to be taken out of it. `trend` holds powers of the time from `origin`."""
+
+    data: Data
+    diff: int
+    mean: bool | str
+    seasonal: tuple[int, ...] = ()
+    trend: tuple[int, ...] = ()
+    origin: int = 1
+
+    @property
+    def lags(self) -> tuple[int, ...]:
+        """The lag of each difference."""
+        return (1,) * self.diff + self.seasonal
+
+    @property
+    def lost(self) -> int:
+        """How many values the differences use up."""
+        return sum(self.lags)
+
+    @property
+    def regressor_names(self) -> tuple[str, ...]:
+        """The labels of the powers of time, then of the regressors."""
+        return tuple(f"trend.{j}" for j in self.trend) + self.data.exog_names
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels of the mean and the regression coefficients."""
+        return ("const",) * bool(self.mean) + self.regressor_names
+
+    @functools.cached_property
+    def bridged(self) -> np.ndarray:
+        """The places of the gaps that differences have to bridge."""
+        return np.flatnonzero(np.isnan(self.data.y)) if self.lost else np.zeros(0, int)
+
+    @functools.cached_property
+    def levels(self) -> np.ndarray:
+        """The series with any value in each bridged gap; its true value is integrated out."""
+        return _interpolated(self.data.y) if len(self.bridged) else self.data.y
+
+    @property
+    def y(self) -> np.ndarray:
+        """The series that the process describes."""
+        return difference(self.levels, self.lags)
+
+    @property
+    def times(self) -> pd.Index:
+        """The labels of `y`."""
+        return self.data.labels[self.lost :]
+
+    @property
+    def nobs(self) -> int:
+        """The number of observed values, less those that the differences use up."""
+        return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
+
+    def with_diff(self, diff: int) -> "Design":
+        """Return the design at `diff`, without the powers of time that become zero or constant."""
+        lowest = diff + len(self.seasonal) + bool(self.mean)
+        return dataclasses.replace(
+            self, diff=diff, trend=tuple(j for j in self.trend if j >= lowest)
+        )
+
+    def matrix(self, future: np.ndarray | None = None) -> np.ndarray:
+        """Return a column for each label, over the sample or over `future` rows of exog."""
+        rows, n = self.data.exog.T, len(self.data.y)
+        if len(self.bridged) and len(rows):
+            rows = np.array([_interpolated(row) for row in rows])
+        first = 0
+        if future is not None:
+            first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
+        time = self.origin + first + np.arange(rows.shape[1], dtype=float)
+        rows = difference(np.vstack([time ** np.array(self.trend)[:, None], rows]), self.lags)
+        return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
+
+    def integrate(self, changes: np.ndarray, past: np.ndarray) -> np.ndarray:
+        """Undo the differences along the last axis, going on from the levels `past`."""
+        last = np.pad(past[len(past) - self.lost :], (0, changes.shape[-1]))
+        return accumulate(changes - difference(last, self.lags), self.lags)
+
+    def columns(self, fixed: Mapping[str, float]) -> np.ndarray:
+        """Return the series less its fixed terms, then the regressors left to estimate."""
+        matrix = self.matrix()
+        y = self.y - matrix @ np.array([fixed.get(label, 0.0) for label in self.labels])
+        kept = [i for i, k in enumerate(self.labels) if k not in fixed and i >= bool(self.mean)]
+        return np.vstack([y, matrix[:, kept].T])
+
+    def dummies(self) -> np.ndarray:
+        """Return the differences of a series with a single 1, for each bridged gap."""
+        k, n = len(self.bridged), len(self.data.y)
+        require_memory(f"Differencing across {k:,} gaps", 600 * k * n, "use diff=0, or fewer gaps")
+        return difference((self.bridged[:, None] == np.arange(n)).astype(float), self.lags)
+
+    def sample(self, columns: np.ndarray, method: _Method) -> tuple[Sample, _Method]:
+        """Return differenced `columns` as a padded sample, and `method` ready for it."""
+        return bucketed(columns, method, _echelon(self.dummies()) if len(self.bridged) else None)
+
+
+def _interpolated(x: np.ndarray) -> np.ndarray:
+    seen = np.flatnonzero(~np.isnan(x))
+    return np.interp(np.arange(len(x)), seen, x[seen])
+
+
+def _echelon(rows: np.ndarray) -> np.ndarray:
+    """Return rows with the same span and determinant, each starting with 1 at a time of its own."""
+    leaders: dict[int, np.ndarray] = {}
+    for row in rows[::-1]:
+        while row.any() and (first := int(np.argmax(row != 0))) in leaders:
+            other = leaders[first]
+            while row[first]:  # Euclid's algorithm, which keeps the rows whole numbers
+                row, other = other - other[first] // row[first] * row, row
+            leaders[first] = other
+        if not row.any():
+            raise DataError(
+                "y has too many gaps for its differences: some season is never observed, or too "
+                "seldom. Take fewer differences."
+            )
+        leaders[first] = row
+    return np.array([leaders[first] for first in sorted(leaders)])
+
+
+def as_design(data: Data, diff: Any, mean: bool | str, trend: Any = 0) -> Design:
+    """Check `diff`, which is a count or maps lags to counts, and `trend`."""
+    counts = diff if isinstance(diff, Mapping) else {1: diff}
+    lags: list[int] = []
+    for lag, count in counts.items():
+        if whole_number("diff", count, 0) > MAX_DEGREE:
+            raise OptionError(f"diff={diff!r} is too many differences; give at most {MAX_DEGREE}.")
+        lags += [whole_number("a lag of diff", lag)] * count
+    if whole_number("trend", trend, 0) > MAX_DEGREE:
+        raise OptionError(f"trend={trend} is too high a degree; give at most {MAX_DEGREE}.")
+    seasonal = tuple(sorted(lag for lag in lags if lag > 1))
+    mean = mean if isinstance(mean, str) else bool(mean)
+    return Design(data, 0, mean, seasonal, tuple(range(1, trend + 1))).with_diff(lags.count(1))

@@ -1,0 +1,78 @@
+"""Model strings such as "ARFIMA(1,d,1)", for Python and the command line alike."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from longmem_jax.api.inputs import process_strings, volatility_strings
+from longmem_jax.errors import ModelError
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.volatility import VolatilityModel
+
+MAX_PARTS = 8
+
+
+def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
+    """Return the process or volatility model that `model` stands for, and its fixed values."""
+    held: dict[str, float]
+    if isinstance(model, Process | VolatilityModel):
+        process, held = model.with_params(np.asarray(model.params)), {}
+    elif isinstance(model, str):
+        process, held = parse(model)
+    else:
+        raise ModelError(
+            f"model={model!r} is not valid; give a string such as 'ARFIMA(1,d,1)' or a process "
+            "such as lm.ARFIMA(d=0.3)."
+        )
+    if fixed is not None and not (isinstance(fixed, Mapping) or hasattr(fixed, "to_dict")):
+        raise ModelError(f"fixed={fixed!r} is not valid; map labels to values, as in {{'d': 0.3}}.")
+    for label, value in ({} if fixed is None else fixed).items():
+        if np.ndim(value) == 0 and hasattr(value, "item"):
+            value = value.item()
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise ModelError(f"fixed[{label!r}] is {value!r}; give a finite number.")
+        if held.setdefault(label, float(value)) != value:
+            raise ModelError(
+                f"{model} fixes {label} at {held[label]:g}, and so does fixed; use one."
+            )
+    return process, held
+
+
+def parse(text: str) -> tuple[Any, dict[str, float]]:
+    """Return a neutral process of the named form, and the values that the string fixes."""
+    compact = re.sub(r"\s*([(),\[\]+])\s*", r"\1", " ".join(text.split()))
+    if found := volatility_strings.parse(compact, text):
+        return found
+    terms = re.split(r"\+(?![^(]*\))", compact)
+    if len(terms) > MAX_PARTS:
+        raise ModelError(f"The model {text!r} has {len(terms)} parts; give at most {MAX_PARTS}.")
+    parts = [_parse_part(term, text) for term in terms]
+    if len(parts) == 1:
+        return parts[0]
+    total = Sum(tuple(process for process, _ in parts))
+    prefixed = zip(total.prefixes, parts, strict=True)
+    return total, {prefix + k: x for prefix, (_, fixed) in prefixed for k, x in fixed.items()}
+
+
+def _parse_part(term: str, text: str) -> tuple[Any, dict[str, float]]:
+    if found := process_strings.parse(term, text):
+        return found
+    examples = f"{process_strings.EXAMPLES}, {volatility_strings.EXAMPLES}"
+    raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}.")
+
+
+def describe(process: Process | VolatilityModel, fixed: Mapping[str, float]) -> str:
+    """Return the model string of `process`; the name of its class if it has none."""
+    if isinstance(process, VolatilityModel):
+        return volatility_strings.describe(process, fixed)
+    if isinstance(process, Sum):
+        return "+".join(
+            describe(part, {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed})
+            for prefix, part in zip(process.prefixes, process.parts, strict=True)
+        )
+    return process_strings.describe(process, fixed)

@@ -1,0 +1,118 @@
+"""One or many complete series of one length, checked, for the estimators that need no model."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.inputs.data import as_data, as_numbers
+from longmem_jax.api.reading.series import read_series
+from longmem_jax.errors import DataError, OptionError
+
+_Tree = TypeVar("_Tree")
+
+# A batch that stays in the cache is fastest, and bounds the memory of the robust regressions.
+_BATCH_VALUES, _BATCH_ROWS = 2**16, 64
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Panel:
+    """Series as the rows of `values`. `shape` is that of the input without its time axis."""
+
+    values: np.ndarray
+    shape: tuple[int, ...]
+    columns: pd.Index | None = None
+    name: str | None = None
+
+    def who(self, row: int) -> str:
+        """Name one series in a message."""
+        if self.columns is not None:
+            return f"column {self.columns.tolist()[row]!r} of y"
+        place = ", ".join(str(i) for i in np.unravel_index(row, self.shape))
+        return f"series {place} of y" if self.shape else "y"
+
+    def map(self, function: Callable[[np.ndarray], _Tree]) -> _Tree:
+        """Apply a pure function to batches of one size, and join its results in NumPy."""
+        rows, n = self.values.shape
+        most = min(_BATCH_ROWS, max(_BATCH_VALUES // n, 1))
+        size = min(most, 1 << (rows - 1).bit_length())
+        batches = (self.values[start : start + size] for start in range(0, rows, size))
+        parts = [function(x if len(x) == size else np.resize(x, (size, n))) for x in batches]
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:rows], *parts)
+
+    def wrap(self, values: np.ndarray, name: str) -> Any:
+        """Return a value for each series: a number, an array, or a Series by column."""
+        if self.columns is not None:
+            return pd.Series(values, self.columns, name=name)
+        return values.reshape(self.shape)[()]
+
+    def table(self, values: np.ndarray, index: pd.Index) -> Any:
+        """Return a sequence for each series: a Series, or the columns of a DataFrame."""
+        if not self.shape:
+            return pd.Series(values[0], index, name=self.name)
+        if len(self.shape) > 1:
+            columns = pd.MultiIndex.from_product([range(size) for size in self.shape])
+            return pd.DataFrame(values.T, index, columns)
+        return pd.DataFrame(values.T, index, self.columns)
+
+
+def _arranged(y: Any, axis: Any) -> Panel:
+    if isinstance(y, str | os.PathLike):
+        y = read_series(y)
+    values = as_numbers("y", y)
+    if values.size == 0:
+        raise DataError("y is empty; give a series of numbers.")
+    whole = isinstance(axis, int | np.integer) and not isinstance(axis, bool)
+    if not whole or not -values.ndim <= axis < values.ndim:
+        raise OptionError(
+            f"axis={axis!r} is not valid for y of shape {values.shape}; give the axis of time."
+        )
+    if isinstance(y, pd.Series):
+        data = as_data(y)
+        return Panel(data.y[None], (), name=data.name)
+    if isinstance(y, pd.DataFrame):
+        if axis not in (-1, 0):
+            raise OptionError(f"axis={axis}, but a DataFrame has time down its index; give y.T.")
+        first = as_data(y.iloc[:, 0]).y
+        if len(first) > len(values):  # times absent from the index are gaps in every column
+            return Panel(first[None], ())
+        return Panel(np.ascontiguousarray(values.T), values.shape[1:], y.columns)
+    values = np.moveaxis(values, axis, -1)
+    return Panel(values.reshape(-1, values.shape[-1]), values.shape[:-1])
+
+
+def as_panel(y: Any, axis: int, shortest: int) -> Panel:
+    """Return the series, or raise if one is short, has gaps or is constant."""
+    panel = _arranged(y, axis)
+    values = panel.values
+    if values.shape[1] < shortest:
+        turn = panel.shape and panel.columns is None
+        raise DataError(
+            f"y is too short: it has {values.shape[1]} value(s) in time; give at least {shortest}."
+            + (f" Time runs along axis={axis}: set axis if it does not." if turn else "")
+        )
+    lowest, highest = values.min(axis=1), values.max(axis=1)
+    for row in np.flatnonzero(np.isnan(lowest))[:1]:
+        gaps = np.flatnonzero(np.isnan(values[row]))
+        raise DataError(
+            f"There are gaps in {panel.who(row)}: {len(gaps)} missing value(s) or absent time(s), "
+            f"the first at position {gaps[0]}. This method needs a complete series; lm.fit "
+            "(longmem fit) estimates d with gaps."
+        )
+    for row in np.flatnonzero(lowest == highest)[:1]:
+        raise DataError(
+            f"Every value of {panel.who(row)} is {lowest[row]:g}, and a constant series has no "
+            "memory to measure; give one that varies."
+        )
+    return panel
+
+
+def one_series(panel: Panel, function: str) -> Panel:
+    """Return `panel` as a single series, or raise if it holds more."""
+    if len(panel.values) > 1:
+        raise DataError(f"{function} takes one series, but y holds {len(panel.values)}; pick one.")
+    return Panel(panel.values, (), name=panel.name)

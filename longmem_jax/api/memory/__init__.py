@@ -1,0 +1,1 @@
+"""Estimates, tests and pictures of the memory that need no model."""

@@ -1,0 +1,115 @@
+"""The result of `estimate_d`."""
+
+import dataclasses
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.results.summary import Summary
+from longmem_jax.options import critical_value
+from longmem_jax.semiparametric.methods import METHODS
+
+_WIDTH = 78
+_ROWS_SHOWN = 20
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class DEstimate:
+    """An estimate of the memory parameter d, or of the seasonal D if `period` is set.
+
+    `d`, `se`, `hurst` and `converged` are numbers for one series, arrays for an array of series,
+    and pandas Series by column for a DataFrame.
+    """
+
+    d: Any
+    se: Any
+    """The asymptotic standard error, or NaN where theory gives none."""
+    converged: Any
+    m: int
+    """The number of frequencies, or of block sizes for "rs" and "lo"."""
+    nobs: int
+    method: str
+    regression: str | None
+    """None for the Whittle methods, which are not regressions."""
+    period: int | None
+    volatility: str | None
+    _name: str | None
+    _doubts: tuple[str, ...]
+
+    @property
+    def hurst(self) -> Any:
+        """H = d + 1/2, for the series as given, taken as noise or increments.
+
+        It is the self-similarity exponent of the cumulative sum. For the exponent of a path, such
+        as a fractional Brownian motion or log prices, estimate d from its differences.
+        """
+        hurst = self.d + 0.5
+        return hurst.rename("hurst") if isinstance(hurst, pd.Series) else hurst
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return the 1 - alpha interval of d, as a last axis or as the columns lower and upper."""
+        reach = critical_value(alpha) * self.se
+        if isinstance(self.d, pd.Series):
+            return pd.DataFrame({"lower": self.d - reach, "upper": self.d + reach})
+        return np.stack([self.d - reach, self.d + reach], axis=-1)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the estimate as text, with what H refers to and any reason for doubt."""
+        subject = f" of {self._name}" if self._name else ""
+        if self.volatility:
+            subject = f" of the volatility{subject} ({self.volatility} returns)"
+        title = f"Seasonal memory{subject}" if self.period else f"Memory{subject}"
+        unit = "frequencies" if METHODS[self.method].spectral else "block sizes"
+        facts = {
+            "Method": self.method + (f", {self.regression}" if self.regression else ""),
+            "Observations": f"{self.nobs}" + (f", period {self.period}" if self.period else ""),
+            "m": f"{self.m} {unit}",
+        }
+        lines = [title, "=" * _WIDTH, *(f"{key + ':':<14}{text}" for key, text in facts.items())]
+        lines += ["-" * _WIDTH, self._table(alpha), "=" * _WIDTH]
+        for note in [*self._notes(), *(f"Warning: {doubt}" for doubt in self._doubts)]:
+            lines += textwrap.wrap(note, _WIDTH)
+        return Summary("\n".join(lines))
+
+    def _table(self, alpha: float) -> str:
+        limits = np.reshape(np.asarray(self.conf_int(alpha)), (-1, 2))
+        table = pd.DataFrame(
+            np.column_stack([np.ravel(self.d), np.ravel(self.se), limits, np.ravel(self.hurst)]),
+            self.d.index if isinstance(self.d, pd.Series) else None,
+            ["D" if self.period else "d", "std err", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]", "H"],
+        )
+        return table.to_string(
+            index=np.ndim(self.d) > 0,
+            float_format="{:.4f}".format,
+            na_rep="-",
+            col_space=10,
+            max_rows=_ROWS_SHOWN,
+        )
+
+    def _notes(self) -> list[str]:
+        if self.period:
+            notes = ["H = D + 1/2 refers to the values of one season, a period apart."]
+        else:
+            notes = [
+                "H = d + 1/2 takes the series for noise or increments: it is the exponent of their "
+                "cumulative sum."
+            ]
+        if not self.period and np.any(self.d >= 0.5):
+            notes.append(
+                "An estimate of 1/2 or more suggests levels that are not stationary. Their own "
+                "Hurst exponent, that of their differences, is d - 1/2."
+            )
+        if np.all(np.isnan(self.se)):
+            notes.append("No standard error is known for this estimator.")
+        return notes
+
+    def __repr__(self) -> str:
+        if np.ndim(self.d):
+            values = f"{np.size(self.d)} series"
+        else:
+            values = f"d={self.d:.4f}, se={self.se:.4f}"
+        options = {key: getattr(self, key) for key in ("regression", "period", "volatility")}
+        given = "".join(f", {key}={value!r}" for key, value in options.items() if value)
+        return f"DEstimate({values}, m={self.m}, method={self.method!r}{given})"

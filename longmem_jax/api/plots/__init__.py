@@ -1,0 +1,1 @@
+"""Plain arrays become pictures. Nothing here knows a result."""

@@ -1,0 +1,59 @@
+"""Pictures of predictions: a fan beyond the series, or a band within it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from longmem_jax.api.plots.drawing import DATA, MODEL, axes, literal, time_axis
+
+
+def draw(
+    series: pd.Series,
+    predicted: pd.Series,
+    uncertain: np.ndarray,
+    limits: Mapping[float, np.ndarray],
+    history: int | None,
+    ax: Axes | None,
+) -> Axes:
+    """Draw the `predicted` values that are `uncertain` beside `history` values of the series.
+
+    `limits` has the two ends of the intervals for each share that they cover, widest first.
+    """
+    y, labels, index, n = series.to_numpy(), series.index, predicted.index, len(series)
+    inside = index[-1] == labels[-1]
+    times, own, ax = time_axis(labels), time_axis(index), axes(ax)
+    if not inside and labels.dtype.kind not in "iufM" and index.dtype.kind in "iu":
+        own = index  # positions, which go on from those of labels that are no times
+    elif index.dtype.kind == "m":
+        times, own = (x.total_seconds() for x in (labels, index))  # type: ignore[attr-defined]
+    default = n if inside else max(100, 4 * len(index))
+    count = min(default if history is None else history, n)
+    before = not inside and own[0] < times[0]
+    shown = slice(count) if before else slice(n - count, n)
+    lone = np.isnan(np.pad(y, 1, constant_values=np.nan))
+    lone = list((lone[:-2] & lone[2:])[shown])  # a line would not show a value between two gaps
+    line: dict[str, Any] = {"marker": ".", "markersize": 3, "markevery": lone, "linewidth": 0.8}
+    ax.plot(times[shown], y[shown], color=DATA, label="observed", **line)
+
+    part = slice(-count, None) if inside else slice(None)
+    mean, uncertain = predicted.to_numpy()[part], uncertain[part]
+    near = uncertain | np.roll(uncertain, 1) | np.roll(uncertain, -1)
+    for i, (share, ends) in enumerate(limits.items()):
+        lower, upper = ends[part].T
+        color = tuple(1 - (0.15 + 0.4 * i / len(limits)) * np.array([0.16, 0.85, 0.84]))
+        band: dict[str, Any] = {"color": color, "zorder": 0, "label": f"{100 * share:g}%"}
+        if len(index) == 1:
+            ax.vlines(own, lower, upper, linewidth=6, **band)
+        else:
+            ax.fill_between(own[part], lower, upper, list(near), linewidth=0, **band)
+    filling = inside and not uncertain.all()
+    name = "imputed" if filling else "signal" if inside else "backcast" if before else "forecast"
+    style = "." if filling or len(index) == 1 else "-"
+    values = np.where(uncertain, mean, np.nan)
+    ax.plot(own[part], values, style, color=MODEL, markersize=3, label=name)
+    ax.set(xlabel=literal(labels.name, "time"), ylabel=literal(series.name, "value"))
+    ax.legend(ncols=2 + len(limits), loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    return ax

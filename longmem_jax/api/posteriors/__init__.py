@@ -1,0 +1,1 @@
+"""`sample_posterior` and its result."""

@@ -1,0 +1,128 @@
+"""Forecasts and leave-one-out densities of a posterior, on its own time axis."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from longmem_jax.api.inputs.data import matching_exog
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.posteriors.draws import Draws
+from longmem_jax.api.reading import index as times
+from longmem_jax.bayes import predictive
+from longmem_jax.errors import DataError
+from longmem_jax.likelihoods.base import Sample, require_memory
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.arrays import bucket
+from longmem_jax.options import probability, whole_number
+from longmem_jax.volatility.base import Model
+
+_FORECAST_DRAWS = 1000
+_BISECTIONS = 40
+
+
+def _sample(design: Design) -> tuple[Sample, Exact]:
+    dummies = design.dummies() if len(design.bridged) else None
+    return bucketed(np.vstack([design.y, design.matrix().T]), Exact(), dummies)
+
+
+def times_of(design: Design) -> pd.Index:
+    """Return the times of the differenced series, in a form that xarray can store."""
+    index = design.data.labels[design.lost :]
+    return (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).rename("time")
+
+
+def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
+    """Summarise the mixture of the normal forecasts that the draws give."""
+    design, steps = draws.design, whole_number("steps", steps)
+    tail, params = probability("alpha", alpha) / 2, draws.pooled(_FORECAST_DRAWS)
+    require_memory(
+        f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
+    )
+    each = _across_gaps if len(design.bridged) else _ahead
+    exog = matching_exog(design.data, exog, steps)
+    if isinstance(draws.template, Model):
+        means, stds, widths = _volatile(draws, params, exog, tail)
+    else:
+        means, stds = each(draws, params, exog)
+        widths = stds
+    columns = {
+        "mean": means.mean(axis=0),
+        "mean_se": np.sqrt(np.mean(stds**2, axis=0) + means.var(axis=0)),
+        "mean_ci_lower": _quantile(means, widths, tail),
+        "mean_ci_upper": -_quantile(-means, widths, tail),
+    }
+    return pd.DataFrame(columns, times.future(design.data.labels, steps))
+
+
+def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the forecasts and their errors, a row for each of `params`."""
+    design, steps = draws.design, len(exog)
+    ahead = bucket(steps, 32)
+    found = predictive.forecasts(draws.template, params, *_sample(design), ahead, design.lags)
+    means, stds = (np.asarray(part)[:, :steps] for part in found)
+    regression = params[:, : len(design.labels)] @ design.matrix(exog).T
+    return means + design.integrate(regression, design.data.y), stds
+
+
+def _volatile(
+    draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the same, and the sd of the normal law that has each draw's own `tail` quantile."""
+    design, steps, k = draws.design, len(exog), len(draws.design.labels)
+    template: Any = draws.template
+    law, errors = predictive.volatility_forecasts(
+        template, params, *_sample(design), bucket(steps, 32), design.lags
+    )
+    means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, errors))
+    models = (template.with_params(row[k:]) for row in params)
+    reach = [
+        model.upper_quantile(tail, spread) for model, spread in zip(models, spreads, strict=True)
+    ]
+    means = design.integrate(means + params[:, :k] @ design.matrix(exog).T, design.data.y)
+    return means, stds, stds * np.array(reach) / -ndtri(tail)
+
+
+def _across_gaps(
+    draws: Draws, params: np.ndarray, exog: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same where the last levels may be missing, by taking the future as more gaps."""
+    data, steps = draws.design.data, len(exog)
+    y = np.pad(data.y, (0, steps), constant_values=np.nan)
+    longer = dataclasses.replace(data, y=y, index=None, exog=np.vstack([data.exog, exog]))
+    design = dataclasses.replace(draws.design, data=longer)
+    found = predictive.missing_levels(draws.template, params, _sample(design)[0])
+    shifts, stds = (np.asarray(part)[:, : len(design.bridged)][:, -steps:] for part in found)
+    return design.levels[-steps:] + shifts, stds
+
+
+def _quantile(means: np.ndarray, stds: np.ndarray, level: float) -> np.ndarray:
+    """Return the quantile of an equal mixture of normal laws, which lies among their own."""
+    each = means + ndtri(level) * stds
+    low, high = each.min(axis=0), each.max(axis=0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        below = ndtr((middle - means) / stds).mean(axis=0) < level
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2
+
+
+def leave_one_out(draws: Draws) -> np.ndarray:
+    """Return log p(y_t | the rest), of shape (chains, draws, observed values)."""
+    design, params = draws.design, draws.pooled()
+    if len(design.bridged):
+        raise DataError(
+            "y has gaps, so its differences are not all known and have no pointwise "
+            "log-likelihood; give log_likelihood=False."
+        )
+    sample, method = _sample(design)
+    require_memory(
+        f"The pointwise log-likelihood of {len(params):,} draws and {design.nobs:,} values",
+        16 * len(params) * sample.size,
+        "give log_likelihood=False, or take fewer draws",
+    )
+    found = np.asarray(predictive.leave_one_out(draws.template, params, sample, method))
+    return found[:, np.flatnonzero(~np.isnan(design.y))].reshape(*draws.params.shape[:2], -1)

@@ -1,0 +1,233 @@
+"""The result of `sample_posterior`."""
+
+import functools
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.inputs.models import describe
+from longmem_jax.api.posteriors import draws as stored
+from longmem_jax.api.posteriors import predictions
+from longmem_jax.api.posteriors.draws import Draws
+from longmem_jax.bayes import diagnostics
+from longmem_jax.bayes.chains import COARSE_SHARE
+from longmem_jax.bayes.predictive import log_spectra
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    LongmemWarning,
+    ModelError,
+    PrecisionWarning,
+)
+from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.numerics.differences import difference
+from longmem_jax.options import probability
+from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.latent import Latent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DIVERGENT_SHARE = 0.001
+_R_HAT = 1.01
+_LEAST_ESS = 100
+_SPECTRA, _FREQUENCIES = 1000, 1500
+
+
+class Posterior:
+    """Draws from the posterior of a model. `lm.sample_posterior` makes one. It pickles."""
+
+    def __init__(self, draws: Draws) -> None:
+        self._draws = draws
+
+    def __repr__(self) -> str:
+        chains, draws, _ = self._draws.params.shape
+        return (
+            f"<Posterior {self.model} by {self.method}: {chains} chain(s) of {draws} draws, "
+            f"{self.divergences} divergent>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(float_format="{:.5g}".format, border=0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle holds the versioned form, so it outlives changes to the private classes.
+        return _unpickle, stored.dumps(self._draws)
+
+    @property
+    def model(self) -> str:
+        """The model string."""
+        return describe(self._draws.template, self._draws.fixed)
+
+    @property
+    def method(self) -> str:
+        """The name of the likelihood."""
+        return self._draws.likelihood.name
+
+    @property
+    def nobs(self) -> int:
+        """The number of observed values, after differencing."""
+        return self._draws.design.nobs
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        """The parameters that were not sampled."""
+        return dict(self._draws.fixed)
+
+    @property
+    def samples(self) -> dict[str, np.ndarray]:
+        """The draws by label, each of shape (chains, draws). A fixed parameter is constant."""
+        return {k: self._draws.params[..., i].copy() for i, k in enumerate(self._draws.labels)}
+
+    @property
+    def divergences(self) -> int:
+        """How many of the draws, over all chains, came from a trajectory that diverged."""
+        return int(self._draws.statistics["diverging"].sum())
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run gave no cause for a `ConvergenceWarning`."""
+        return not any(isinstance(doubt, ConvergenceWarning) for doubt in self.doubts())
+
+    @property
+    def _free(self) -> dict[str, np.ndarray]:
+        return {label: x for label, x in self.samples.items() if label not in self._draws.fixed}
+
+    @functools.cached_property
+    def _mixing(self) -> pd.DataFrame:
+        measures = (diagnostics.ess_bulk, diagnostics.ess_tail, diagnostics.r_hat)
+        return pd.DataFrame(
+            {f.__name__: {k: f(x) for k, x in self._free.items()} for f in measures}
+        )
+
+    def summary(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each free parameter.
+
+        The columns are `mean`, `sd`, `median`, the ends `lower` and `upper` of the central
+        1 - alpha credible interval, the effective sample sizes `ess_bulk` and `ess_tail`, and
+        `r_hat`.
+        """
+        levels = [0.5, probability("alpha", alpha) / 2, 1 - alpha / 2]
+        rows = [[x.mean(), x.std(ddof=1), *np.quantile(x, levels)] for x in self._free.values()]
+        columns = ["mean", "sd", "median", "lower", "upper"]
+        return pd.DataFrame(rows, list(self._free), columns).join(self._mixing)
+
+    @in_float64
+    def forecast(self, steps: int = 1, *, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """Forecast the series as it was given, with the uncertainty of the parameters.
+
+        The columns are `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`: the mean, the
+        standard deviation and the central 1 - alpha interval of the posterior predictive law.
+        `exog` holds the regressors at the new times.
+        """
+        return predictions.forecast(self._draws, steps, exog, alpha)
+
+    @in_float64
+    def plot_spectrum(self, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+        """Draw the median spectrum and its pointwise 1 - alpha band over the periodogram."""
+        from longmem_jax.api.plots import spectra
+
+        if isinstance(self._draws.template, Model):
+            raise ModelError(f"{self.model} is a volatility model, without a spectrum to draw.")
+        alpha, template = probability("alpha", alpha), self._draws.template
+        design, params = self._draws.design, self._draws.pooled(_SPECTRA)
+        beta, params = np.split(params, [len(design.labels)], axis=1)
+        y = design.y - design.matrix() @ beta.mean(axis=0)
+        omega = spectra.frequencies(len(y), template.poles(), _FREQUENCIES)
+        draws = pd.DataFrame(np.exp(np.asarray(log_spectra(template, params, omega))).T, omega)
+        title = f"Spectrum of {self.model}"
+        title += f", after {len(design.lags)} difference(s)" if design.lags else ""
+        return spectra.credible(y, design.nobs, draws, alpha, title, ax)
+
+    @in_float64
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """Return the draws as ArviZ's `InferenceData`.
+
+        The pointwise log-likelihood is the exact density of each observed value given all the
+        others, whatever the method, so `az.loo` and `az.compare` apply. It takes 8 bytes for each
+        draw and observation; `log_likelihood=False` leaves it out. For a volatility model it is the
+        density given the past, and LMSV and NLMA have none.
+        """
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FutureWarning)  # its notice of coming releases
+                import arviz
+        except ImportError as error:
+            raise ImportError(
+                "to_arviz needs ArviZ; install it with: pip install 'arviz<1'"
+            ) from error
+        design = self._draws.design
+        y = difference(design.data.y, design.lags)
+        seen = ~np.isnan(y)
+        log_likelihood &= not isinstance(self._draws.template, Latent)
+        pointwise = {"y": predictions.leave_one_out(self._draws)} if log_likelihood else None
+        return arviz.from_dict(
+            posterior=self._free,
+            sample_stats={name: x.copy() for name, x in self._draws.statistics.items()},
+            log_likelihood=pointwise,
+            observed_data={"y": y[seen]},
+            coords={"time": predictions.times_of(design)[seen]},
+            dims={"y": ["time"]},
+        )
+
+    def doubts(self) -> list[LongmemWarning]:
+        """Return a warning for each reason to doubt the draws."""
+        found: list[LongmemWarning] = []
+        total, mixing = self._draws.statistics["diverging"].size, self._mixing
+        if self.divergences > _DIVERGENT_SHARE * total:
+            found.append(
+                ConvergenceWarning(
+                    f"{self.divergences} of {total} trajectories diverged, so the sampler may "
+                    "have missed part of the posterior. Raise target_accept (to 0.95, say), give "
+                    "tighter priors, or try a simpler model."
+                )
+            )
+        if len(apart := mixing["r_hat"][mixing["r_hat"] > _R_HAT]):
+            found.append(
+                ConvergenceWarning(
+                    f"The chains disagree about {', '.join(apart.index)} (R-hat up to "
+                    f"{apart.max():.3f}, where {_R_HAT} is the limit), so the summaries are "
+                    "unreliable. Raise draws and warmup, give tighter priors, or try a simpler "
+                    "model."
+                )
+            )
+        sizes = mixing[["ess_bulk", "ess_tail"]].min(axis=1)
+        if len(few := sizes[sizes < _LEAST_ESS * min(len(self._draws.params), 4)]):
+            found.append(
+                ConvergenceWarning(
+                    f"The draws of {', '.join(few.index)} are worth as few as {few.min():.0f} "
+                    "independent ones, too few to trust their intervals. Raise draws."
+                )
+            )
+        if self._draws.coarse > COARSE_SHARE:
+            grid = self._draws.template.grid_in_use()
+            found.append(
+                PrecisionWarning(
+                    f"{self._draws.coarse:.0%} of the draws have poles or roots about as close as "
+                    f"a grid of {grid:,} frequencies resolves, and the posterior is cut off beyond "
+                    "them. Give a process with a larger grid= as the model, or priors that keep "
+                    "the frequencies away from each other, 0 and pi."
+                )
+            )
+        return found + self._edges()
+
+    def _edges(self) -> list[LongmemWarning]:
+        """Return a warning for each block of parameters that is typically at its region's edge."""
+        template, k = self._draws.template, len(self._draws.design.labels)
+        near = [template.with_params(row[k:]).edge_mask() for row in self._draws.pooled(200)]
+        shares = dict(zip(template.param_names, np.mean(near, axis=0), strict=True))
+        return [
+            BoundaryWarning(
+                f"The posterior of {', '.join(edge)} piles up at the edge of its region, which "
+                f"the prior does not let it cross. {constraint.advice}"
+            )
+            for labels, constraint in template.parameter_blocks()
+            if (edge := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
+        ]
+
+
+def _unpickle(content: dict[str, Any], classes: object) -> Posterior:
+    """Stored pickles name this function. `classes` makes pickle import a user's own processes."""
+    return Posterior(stored.loads(content))

@@ -1,0 +1,184 @@
+"""`sample_posterior`: from a series and a model string to labelled draws."""
+
+import functools
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from tqdm import tqdm
+
+from longmem_jax.api.fitting import volatility_estimation
+from longmem_jax.api.inputs import identification
+from longmem_jax.api.inputs.data import as_data
+from longmem_jax.api.inputs.design import Design, as_design
+from longmem_jax.api.inputs.models import as_model, describe
+from longmem_jax.api.posteriors.draws import STATISTICS, Draws
+from longmem_jax.api.posteriors.result import Posterior
+from longmem_jax.bayes import chains as sampler
+from longmem_jax.bayes import predictive, target
+from longmem_jax.bayes.priors import check_labels
+from longmem_jax.errors import DataError, LongmemWarning, ModelError, OptionError
+from longmem_jax.inference.mle import MAX_STEPS, pose
+from longmem_jax.likelihoods.base import Likelihood, require_memory
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.options import probability, whole_number
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.latent import Latent
+
+
+@in_float64
+def sample_posterior(
+    y: Any,
+    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
+    *,
+    method: str | Likelihood | None = None,
+    mean: bool | str = True,
+    exog: Any = None,
+    trend: int = 0,
+    fixed: Mapping[str, float] | None = None,
+    diff: int | Mapping[int, int] = 0,
+    priors: Mapping[str, Any] | None = None,
+    draws: int = 1000,
+    warmup: int = 500,
+    chains: int = 4,
+    seed: int = 0,
+    target_accept: float = 0.8,
+    progress: bool | None = None,
+) -> Posterior:
+    """Draw from the posterior of a model by NUTS, started near its maxima.
+
+    Args:
+        y: A list, an array, a Series, a one-column frame, or the path of a CSV file. NaN, and a
+            date absent from a regular index, is a missing value.
+        model: A string such as "GEXP(2,4)"; or a process, which gives the order, one of the
+            starts and, if it sets one, the grid.
+        method: A name or an object from `lm.likelihoods`; "exact" by default.
+        mean: True samples the mean with the rest, "sample" subtracts the sample mean, and False
+            takes the mean to be zero.
+        exog: Regressors, of shape (n, k).
+        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on.
+        fixed: Values by label, for parameters that are known.
+        diff: How many whole differences of `y` and the regressors to take first, or the number at
+            each lag, as in {1: 1, 12: 1}. The model describes the differenced series; forecasts
+            are of the series as given.
+        priors: NumPyro distributions by label, in place of the weak defaults.
+        draws: How many draws each chain keeps.
+        warmup: How many iterations each chain first spends on tuning.
+        chains: How many chains to run: in threads on a CPU, and as one batch on other devices.
+        seed: The same seed gives the same draws.
+        target_accept: The acceptance rate to tune for. Higher is slower, with fewer divergences.
+        progress: Whether to show a bar on standard error; by default, only on a terminal.
+
+    Warns:
+        ConvergenceWarning: There were divergences, or the chains mixed poorly.
+        BoundaryWarning: The posterior piles up at the edge of the region.
+        PrecisionWarning: The posterior reaches beyond what the grid of the process resolves.
+    """
+    plan = sampler.Plan(
+        whole_number("draws", draws, 4),
+        whole_number("warmup", warmup, 0),
+        whole_number("chains", chains),
+        whole_number("seed", seed, 0),
+        probability("target_accept", target_accept),
+        vectorised=jax.default_backend() != "cpu",
+    )
+    if progress not in (None, True, False):
+        raise OptionError(f"progress={progress!r} is not valid; give True, False or None.")
+    for name, given in (("model", model), ("diff", diff)):
+        if isinstance(given, str) and given.strip().lower() == "auto":
+            raise OptionError(
+                f"{name}={given!r} is for fit, since a posterior belongs to one model; choose it "
+                "there, or compare several posteriors with ArviZ."
+            )
+    process, values = as_model(model, fixed)
+    likelihood = as_likelihood(method, process)
+    if not isinstance(model, str) and not values:
+        process.check_region()
+    if not any(part in ("c", "omega") for label in values for part in label.split(".")):
+        process = process.in_frequency_order()
+    centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
+    design = as_design(as_data(y, exog), diff, mean, trend)
+    identification.check(design, process, values, describe(process, values))
+    if isinstance(process, Latent):
+        process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
+        centred = bool(mean)
+    if isinstance(process, Model):
+        volatility_estimation.require_complete(design, process)
+        for text in volatility_estimation.doubts_of_data(design, process, values):
+            warnings.warn(text, LongmemWarning, stacklevel=3)
+    held = {label: value for label, value in values.items() if label in process.param_names}
+    process = process.with_params(held)
+    process.check_region(only=held)
+    labels = design.labels + process.param_names
+    likelihood.check_length(~np.isnan(design.y), identification.needed(len(labels) - len(values)))
+    own = check_labels(priors, labels, values)
+    require_memory(
+        f"{chains:,} chains of {draws:,} draws", 64 * chains * draws * len(labels), "ask for fewer"
+    )
+    centred &= "const" not in values
+    found = _sample(design, process, values, likelihood, own, centred, plan, progress)
+    posterior = Posterior(found)
+    for doubt in posterior.doubts():
+        warnings.warn(doubt, stacklevel=3)
+    return posterior
+
+
+def _sample(
+    design: Design,
+    process: Process,
+    values: dict[str, float],
+    likelihood: Likelihood,
+    given: dict[str, Any],
+    centred: bool,
+    plan: sampler.Plan,
+    progress: bool | None,
+) -> Draws:
+    """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
+    columns = design.columns(values)
+    names = [label for label in design.regressor_names if label not in values]
+    centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
+    y, *rows = columns - centres[:, None]
+    if isinstance(process, Model) and process.keeps_zeros:
+        y[design.y == 0] = 0
+    regressors = dict(zip(names, rows, strict=True))
+    if centred and "const" in given:
+        raise ModelError(
+            f"With mean={design.mean!r} and method={likelihood.name!r}, const is the sample mean "
+            "and takes no prior; use mean=True and method='exact'."
+        )
+    if centred and len(design.bridged):
+        raise DataError(
+            "y has gaps, so the sample mean of its differences is not known; use mean=True and "
+            "method='exact'."
+        )
+    if design.mean and not centred and "const" not in values:
+        regressors = {"const": np.ones(len(y))} | regressors
+    sample_of = functools.partial(design.sample, method=likelihood)
+    density, ordinary = target.pose(process, values, y, regressors, sample_of, given)
+    if not regressors and not density.prior.labels:
+        raise ModelError("Every parameter is fixed, so there is nothing to sample; free one.")
+    total, hidden = (
+        plan.chains * (plan.warmup + plan.draws),
+        None if progress is None else not progress,
+    )
+    with tqdm(total=total, desc="Sampling", disable=hidden, leave=False) as bar:
+        run = sampler.run(density, ordinary, plan, bar.update)
+    shape, params = run.trace.lp.shape, np.moveaxis(run.trace.params, -1, 0)
+    samples = dict(zip([*regressors, *process.param_names], params, strict=True))
+    samples |= {label: np.full(shape, value) for label, value in values.items()}
+    if centred:
+        flat = params[len(names) :].reshape(-1, run.trace.lp.size).T
+        variances = predictive.mean_variances(run.template, flat, bucketed(y[None], Exact())[0])
+        noise = np.random.default_rng([plan.seed, 1]).normal(size=shape)
+        level = centres[0] - np.tensordot(centres[1:], params[: len(names)], 1)
+        samples["const"] = level + np.sqrt(np.asarray(variances)).reshape(shape) * noise
+    ordered = np.stack([samples[label] for label in design.labels + process.param_names], axis=-1)
+    statistics = {k: getattr(run.trace, k).astype(kind) for k, kind in STATISTICS.items()}
+    return Draws(design, likelihood, values, run.template, ordered, statistics, run.coarse)

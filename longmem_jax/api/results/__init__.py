@@ -1,0 +1,1 @@
+"""What is asked of a record: its summary, predictions, tests and stored form."""

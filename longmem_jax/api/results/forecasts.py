@@ -1,0 +1,105 @@
+"""Predictions as a user gets them: labelled, with their intervals and their picture."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.errors import OptionError
+from longmem_jax.options import critical_value, probability, whole_number
+from longmem_jax.volatility.base import Predictive
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class PredictionResult:
+    """Predictions with their standard errors, which take the fitted parameters as known."""
+
+    _mean: np.ndarray
+    _std: np.ndarray
+    _index: pd.Index
+    _data: Data
+
+    @property
+    def predicted_mean(self) -> Any:
+        """The conditional means: a Series for pandas input, else an array."""
+        return self._data.wrap(self._mean, self._index, "predicted_mean")
+
+    @property
+    def se_mean(self) -> Any:
+        """The standard deviations of the prediction errors."""
+        return self._data.wrap(self._std, self._index, "mean_se")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
+        reach = critical_value(alpha) * self._std
+        return pd.DataFrame({"lower": self._mean - reach, "upper": self._mean + reach}, self._index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`."""
+        frame = pd.DataFrame({"mean": self._mean, "mean_se": self._std}, self._index)
+        for side, values in self.conf_int(alpha).items():
+            frame[f"mean_ci_{side}"] = values.to_numpy()
+        return frame
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str:
+        return self.summary_frame().to_html(max_rows=20, border=0)
+
+    def plot(
+        self,
+        *,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        ax: Any = None,
+    ) -> Any:
+        """Draw the predictions in bands, with `history` values of the series; return the axes."""
+        from longmem_jax.api.plots import bands
+
+        shares = sorted({probability("a level", x) for x in np.ravel(levels).tolist()})
+        if not shares:
+            raise OptionError("levels is empty; give shares such as (0.5, 0.95).")
+        limits = {share: self.conf_int(1 - share).to_numpy() for share in reversed(shares)}
+        series = pd.Series(self._data.y, self._data.labels, name=self._data.name)
+        predicted = pd.Series(self._mean, self._index)
+        count = None if history is None else whole_number("history", history)
+        return bands.draw(series, predicted, self._std > 0, limits, count, ax)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class VolatilityForecast(PredictionResult):
+    """Forecasts of the returns and of their variance, which take the fitted parameters as known.
+
+    Intervals have the shape of the innovations' law. That is exact for one step, and for LMSV;
+    further ahead, the true law of the other models has heavier tails.
+    """
+
+    _law: Predictive
+    _model: Any
+    _returns: tuple[np.ndarray, np.ndarray]
+    """The mean and the standard deviation of the returns, where the series is their sum."""
+
+    @property
+    def variance(self) -> Any:
+        """The expected conditional variance at each step: a Series for pandas input."""
+        return self._data.wrap(self._law.variance, self._index, "variance")
+
+    def _reach(self, alpha: float) -> np.ndarray:
+        return self._std * self._model.upper_quantile(alpha, self._law.spread)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
+        reach = self._reach(probability("alpha", alpha) / 2)
+        return pd.DataFrame({"lower": self._mean - reach, "upper": self._mean + reach}, self._index)
+
+    def value_at_risk(self, alpha: float = 0.01) -> Any:
+        """Return the loss that each step's return exceeds with probability `alpha`."""
+        mean, std = self._returns
+        loss = (
+            std * self._model.upper_quantile(probability("alpha", alpha), self._law.spread) - mean
+        )
+        return self._data.wrap(loss, self._index, "value_at_risk")

@@ -1,0 +1,134 @@
+"""Tests on a fitted model."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.errors import LongmemWarning, ModelError, OptionError
+from longmem_jax.options import one_of, whole_number
+from longmem_jax.processes.base import Process
+
+
+class HypothesisTest(NamedTuple):
+    """A statistic with its asymptotic p-value. `df` is None if it is standard normal."""
+
+    statistic: float
+    pvalue: float
+    df: int | None
+
+
+def _chi_squared(statistic: float, df: int) -> HypothesisTest:
+    from scipy.special import chdtrc
+
+    return HypothesisTest(float(statistic), float(chdtrc(df, statistic)), df)
+
+
+def ljung_box(
+    record: Record, z: np.ndarray, lags: int | None, fitted: int | None = None
+) -> HypothesisTest:
+    """Test the standardised innovations `z` for autocorrelation. Gaps lower the count of pairs."""
+    process, seen = record.best.process, ~np.isnan(z)
+    if fitted is None:
+        fitted = sum(label not in record.fixed for label in process.param_names)
+        fitted = max(
+            fitted - int(process.variance_mask().any() and "sigma2" not in record.fixed), 0
+        )
+    n = int(seen.sum())
+    lags = (
+        max(min(20, n // 5), fitted + 1) if lags is None else whole_number("lags", lags, fitted + 1)
+    )
+    if lags >= n:
+        raise OptionError(f"lags={lags} is too many for {n} values; give fewer.")
+    z = np.nan_to_num(z - np.nanmean(z))
+    terms = [
+        (z[h:] @ z[:-h]) ** 2 / max(np.sum(seen[h:] & seen[:-h]), 1) for h in range(1, lags + 1)
+    ]
+    return _chi_squared(n * (n + 2) * sum(terms) / (z @ z) ** 2, lags - fitted)
+
+
+def jarque_bera(z: np.ndarray) -> HypothesisTest:
+    """Test the skewness and kurtosis of the standardised innovations `z`."""
+    z = z[~np.isnan(z)]
+    z = (z - z.mean()) / z.std()
+    return _chi_squared(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
+
+
+def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
+    """Test R params = values, where a label or a mapping from labels stands for rows of R."""
+    labels = record.labels
+    if isinstance(restrictions, Mapping):
+        restrictions, values = list(restrictions), list(restrictions.values())
+    rows = [restrictions] if isinstance(restrictions, str) else list(restrictions)
+    if rows and all(isinstance(row, str) for row in rows):
+        places = [labels.index(one_of("parameter label", k, labels, ModelError)) for k in rows]
+        rows = list(np.eye(len(labels))[places])
+    matrix = np.atleast_2d(as_numbers("restrictions", rows))
+    target = as_numbers("values", np.ravel(0.0 if values is None else values))
+    if matrix.shape[1:] != (len(labels),) or len(target) not in (1, len(matrix)):
+        raise OptionError(
+            f"The restrictions have shape {matrix.shape} and {len(target)} values; give a column "
+            f"for each of {', '.join(labels)}, and a value for each row."
+        )
+    used = matrix.any(axis=0)
+    cov = matrix[:, used] @ record.cov[np.ix_(used, used)] @ matrix[:, used].T
+    if np.isnan(cov).any():
+        raise ModelError("The fit has no standard errors for these parameters; use lm.lr_test.")
+    scale = np.sqrt(np.diag(cov))
+    if not scale.all() or np.linalg.matrix_rank(cov / np.outer(scale, scale)) < len(cov):
+        raise ModelError(
+            "The restrictions repeat each other or concern fixed parameters; drop those."
+        )
+    gap = (matrix @ record.best.params - target) / scale
+    return _chi_squared(gap @ np.linalg.solve(cov / np.outer(scale, scale), gap), len(gap))
+
+
+def _contains(large: Record, small: Record) -> bool:
+    """Tell whether the fixed values, the regressors and the family of `large` allow `small`."""
+    held = dict.fromkeys(large.labels, 0.0) | small.fixed
+    ours, theirs = (
+        dict(zip(x.design.labels, x.design.matrix().T, strict=True)) for x in (small, large)
+    )
+    kinds = {type(x.best.process).__name__ for x in (small, large)}
+    plain = all(isinstance(x.best.process, Process) for x in (small, large))
+    return (
+        all(held[label] == value for label, value in large.fixed.items())
+        and all(label in large.labels or value == 0 for label, value in small.fixed.items())
+        and all(np.array_equal(ours[k], theirs[k], equal_nan=True) for k in ours if k in theirs)
+        and (plain or len(kinds) == 1)
+    )
+
+
+def warn_if_robust(record: Record) -> None:
+    """Warn that a likelihood ratio assumes more than the fit did."""
+    if record.cov_type == "robust":
+        warnings.warn(
+            "A likelihood ratio is chi-squared only if the law of the innovations is right, which "
+            "this fit's robust errors do not assume; wald_test and conf_int keep their robustness.",
+            LongmemWarning,
+            stacklevel=5,
+        )
+
+
+def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
+    """Test the fit with fewer estimates against the other, which must contain it."""
+    small, large = sorted((first, second), key=lambda record: record.estimates)
+    same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
+    if not same or (small.design.lags, small.likelihood, small.dist) != (
+        large.design.lags,
+        large.likelihood,
+        large.dist,
+    ):
+        raise OptionError("The two fits differ in data, diff, method or dist; fit both alike.")
+    lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
+    gain = (large.best.llf - small.best.llf) / large.likelihood.variance_factor
+    if lacking or not _contains(large, small) or small.estimates == large.estimates or gain < -1e-6:
+        raise ModelError(
+            "Neither fit contains the other: the larger must estimate all that the smaller does, "
+            "and more, and reach at least its likelihood. Compare them by AIC instead."
+        )
+    warn_if_robust(large)
+    return _chi_squared(2 * max(gain, 0), large.estimates - small.estimates)

@@ -1,0 +1,136 @@
+"""Forecasts, imputations and simulations of a fitted model, on its own time axis."""
+
+import dataclasses
+import functools
+import operator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.innovations import conditioning, stationary
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.data import Data, matching_exog
+from longmem_jax.api.inputs.seeds import random_key
+from longmem_jax.api.reading import index as times
+from longmem_jax.api.results.forecasts import PredictionResult
+from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import require_memory
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.numerics.arrays import bucket
+from longmem_jax.options import whole_number
+from longmem_jax.prediction import conditional, simulation
+from longmem_jax.prediction.levels import nuisance_coefficients
+from longmem_jax.prediction.signal import signal_of_sample
+from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.white_noise import WhiteNoise
+
+
+def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return forecasts of the series as given, and their errors, for each future row of `exog`."""
+    record = stationary(record)
+    design, steps = record.design, len(exog)
+    if len(design.bridged):
+        mean, std = _filled(_extended(record, exog[:0], exog))
+        return mean[-steps:], std[-steps:]
+    found = conditional.forecast_sample(*conditioning(record), bucket(steps, 32), design.lags)
+    mean, std = (np.asarray(part)[:steps] for part in found)
+    return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
+
+
+def _extended(record: Record, before: np.ndarray, after: np.ndarray) -> Record:
+    """Return `record` with a gap for each row of exog `before` and `after` its series."""
+    design, data = record.design, record.design.data
+    y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
+    data = dataclasses.replace(data, y=y, index=None, exog=np.vstack([before, data.exog, after]))
+    design = dataclasses.replace(design, data=data, origin=design.origin - len(before))
+    return dataclasses.replace(record, design=design)
+
+
+def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Return the series with conditional means in its gaps, and their standard deviations."""
+    design, y = record.design, record.design.data.y
+    gaps, filled, spread = np.isnan(y), y.copy(), np.zeros(len(y))
+    if len(design.bridged):
+        process = conditioning(record)[0]
+        sample, _ = bucketed(record.deviations[None], Exact(), design.dummies())
+        shift, std = (np.asarray(x)[: gaps.sum()] for x in nuisance_coefficients(process, sample))
+        filled[gaps], spread[gaps] = design.levels[gaps] + shift, std
+    elif gaps.any():
+        mean, std = (
+            np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record))
+        )
+        filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
+    return np.where(np.isnan(design.data.exog).any(axis=1), np.nan, filled), spread
+
+
+def horizon(data: Data, steps: int, exog: Any) -> np.ndarray:
+    """Check the number of steps, and return a row of regressors for each."""
+    steps = whole_number("steps", steps)
+    require_memory(f"A forecast of {steps:,} steps", 400 * steps, "ask for fewer steps")
+    return matching_exog(data, exog, steps)
+
+
+def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
+    """Forecast the series as it was given, so in levels if it was differenced."""
+    data = record.design.data
+    found = ahead(record, horizon(data, steps, exog))
+    return PredictionResult(*found, times.future(data.labels, steps), data)
+
+
+def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
+    """Predict the values before the series, as gaps at its start."""
+    data = record.design.data
+    before = horizon(data, steps, exog)
+    mean, std = _filled(_extended(stationary(record), before, before[:0]))
+    return PredictionResult(mean[:steps], std[:steps], times.past(data.labels, steps), data)
+
+
+def signal(record: Record) -> PredictionResult:
+    """Take the white noise of a sum out of the series, or else its last part."""
+    design = record.design
+    process, sample, method = conditioning(record)
+    if not isinstance(process, Sum) or design.lost:
+        raise ModelError(
+            "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise'."
+        )
+    *rest, noise = sorted(process.parts, key=lambda part: isinstance(part, WhiteNoise))
+    found = signal_of_sample(functools.reduce(operator.add, rest), noise, sample, method)
+    mean, std = (np.asarray(part)[: len(design.y)] for part in found)
+    return PredictionResult(
+        mean + design.matrix() @ record.best.beta, std, design.data.labels, design.data
+    )
+
+
+def impute(record: Record) -> PredictionResult:
+    """Fill the gaps of the series."""
+    data = record.design.data
+    return PredictionResult(*_filled(stationary(record)), data.labels, data)
+
+
+def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
+    """Draw new series from the fitted model, from the first time of the sample on."""
+    record = stationary(record)
+    design, data = record.design, record.design.data
+    n = len(data.y) if n is None else whole_number("nsimulations", n, design.lost + 1)
+    count = 1 if repetitions is None else whole_number("repetitions", repetitions)
+    require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
+    regressors = (
+        data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, n)
+    )
+    blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
+    matrix, nu = dataclasses.replace(design, data=blank).matrix(), record.best.nu
+    law = None if nu is None else simulation.student_t(nu)
+    draws = simulation.simulate(
+        random_key(seed), record.best.process, len(matrix), shape=(count,), innovations=law
+    )
+    first = design.levels[: design.lost]
+    levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)
+    levels = np.concatenate([np.tile(first, (count, 1)), levels], axis=1)
+    index = data.labels[:n]
+    if n > len(data.y):
+        index = index.append(times.future(data.labels, n - len(data.y)))
+    if repetitions is None:
+        return data.wrap(levels[0], index, data.name)
+    return levels if data.index is None else pd.DataFrame(levels.T, index)

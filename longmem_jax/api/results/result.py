@@ -1,0 +1,232 @@
+"""The result of `fit`, in the manner of statsmodels."""
+
+import functools
+import os
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.files import write_atomically
+from longmem_jax.api.fitting import fisher, innovations
+from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
+from longmem_jax.api.fitting.doubts import warn_of_doubts
+from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.inputs.batching import as_batching
+from longmem_jax.api.results import extension, hypotheses, predictions, profiles, storage
+from longmem_jax.api.results.estimates import Estimates
+from longmem_jax.api.results.forecasts import PredictionResult
+from longmem_jax.api.results.hypotheses import HypothesisTest
+from longmem_jax.api.results.least_squares import LeastSquares
+from longmem_jax.api.results.rolling import rolling_forecast
+from longmem_jax.api.results.summary import Summary, summarise
+from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.options import whole_number
+from longmem_jax.processes.arfima import ARFIMA
+
+
+class FitResult(Estimates):
+    """A fitted model. `lm.fit` and `lm.load_result` make one."""
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{label}={value:.6g}" for label, value in self.params.items())
+        return f"<FitResult {self.model} by {self.method}: {shown}, llf={self.llf:.4f}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __getstate__(self) -> tuple[str, list[type]]:
+        # A pickle holds the versioned format, so it outlives changes to the private classes.
+        # Naming a user's own classes makes pickle import them.
+        return self.to_json(), storage.user_classes(self.record)
+
+    def __setstate__(self, state: tuple[str, list[type]]) -> None:
+        self.record = storage.loads(state[0])
+
+    @functools.cached_property
+    @in_float64
+    def one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The one-step predictions in levels, their errors and their standard deviations."""
+        return innovations.one_step(self.record)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The exact one-step predictions, in levels, from the first differenced time."""
+        return self.in_sample(self.one_step[0], "fitted")
+
+    @property
+    def resid(self) -> Any:
+        """The exact one-step prediction errors; NaN at gaps."""
+        return self.in_sample(self.one_step[1], "resid")
+
+    @property
+    def std_resid(self) -> Any:
+        """`resid` over its standard deviation: independent N(0, 1) if the model is right."""
+        return self.in_sample(self.one_step[1] / self.one_step[2], "std_resid")
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
+        tests = {"Ljung-Box": self.ljung_box, "Jarque-Bera": self.jarque_bera}
+        return summarise(self, alpha, tests, quick=type(self.process) is ARFIMA)
+
+    @in_float64
+    def get_forecast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
+        """Return exact forecasts from the finite past. `exog` holds the future regressors."""
+        return predictions.forecast(self.record, steps, exog)
+
+    def forecast(self, steps: int = 1, *, exog: Any = None) -> Any:
+        """Return the point forecasts: a Series for pandas input, else an array."""
+        return self.get_forecast(steps, exog=exog).predicted_mean
+
+    @in_float64
+    def get_backcast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
+        """Return exact predictions of the `steps` values before the series, oldest first."""
+        return predictions.backcast(self.record, steps, exog)
+
+    @in_float64
+    def rolling_forecast(
+        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
+    ) -> pd.DataFrame:
+        """Forecast the values `new` from each origin in turn, with only what was known by then.
+
+        `refit` is True to estimate again at each origin, or k to do so at every k-th. The table
+        has a row for each origin and horizon up to `steps`, with the columns `origin`, `horizon`,
+        `time`, `mean`, `mean_se` and `actual`.
+        """
+        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
+        data = extension.longer(self.record.design.data, new, exog)
+        return rolling_forecast(self.record, data, whole_number("steps", steps), every)
+
+    @in_float64
+    def extract_signal(self) -> PredictionResult:
+        """Return the series without its noise, for a model that is a sum.
+
+        The noise is the white part, or else the last. The signal includes the mean.
+        """
+        return predictions.signal(self.record)
+
+    @in_float64
+    def impute(self) -> PredictionResult:
+        """Return the series with each gap filled by its mean given all observed values."""
+        return predictions.impute(self.record)
+
+    @in_float64
+    def simulate(
+        self,
+        nsimulations: int | None = None,
+        *,
+        repetitions: int | None = None,
+        exog: Any = None,
+        seed: int = 0,
+    ) -> Any:
+        """Return a new series of `nsimulations` values from the fitted model.
+
+        With `repetitions` it is a frame with a column for each, or an array with a row for each.
+        """
+        return predictions.simulate(self.record, nsimulations, repetitions, exog, seed)
+
+    @in_float64
+    def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> Self:
+        """Return a result for the series followed by `new`; only `refit` moves the estimates."""
+        data = extension.longer(self.record.design.data, new, exog)
+        if not refit:
+            return type(self)(extension.rescored(self.record, data))
+        record = refitted(self.record, data)
+        warn_of_doubts(record)
+        return type(self)(record)
+
+    def ljung_box(self, lags: int | None = None) -> HypothesisTest:
+        """Test the standardised innovations for autocorrelation, by default up to lag 20."""
+        return hypotheses.ljung_box(self.record, np.asarray(self.std_resid), lags)
+
+    def jarque_bera(self) -> HypothesisTest:
+        """Test the standardised innovations for normality."""
+        return hypotheses.jarque_bera(np.asarray(self.std_resid))
+
+    def wald_test(self, restrictions: Any, values: Any = None) -> HypothesisTest:
+        """Test labels against values, as in {"d": 0.25}, or R params = values for a matrix R."""
+        return hypotheses.wald(self.record, restrictions, values)
+
+    @in_float64
+    def profile(self, label: str = "d", values: Any = None) -> pd.Series:
+        """Return the highest log-likelihood with `label` held at each of `values`.
+
+        By default they span four standard errors each way. Outside the region it is NaN.
+        """
+        return profiles.profile(self.record, label, values)
+
+    def plot_profile(
+        self, label: str = "d", values: Any = None, *, alpha: float = 0.05, ax: Any = None
+    ) -> Any:
+        """Draw `profile`, with the height that bounds the 1 - alpha interval; return the axes."""
+        from longmem_jax.api.plots import diagnostics
+
+        drops, factor = (
+            self.profile(label, values) - self.llf,
+            self.record.likelihood.variance_factor,
+        )
+        estimate = self.params[label], self.bse[label]
+        return diagnostics.profile(drops, *estimate, factor, alpha, self.model, ax)
+
+    @in_float64
+    def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:
+        """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
+        return profiles.profile_interval(self.record, label, alpha)
+
+    @in_float64
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        seed: int = 0,
+        batch_size: int | None = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Draw `reps` series from the fit and fit each, for intervals and a correction of bias."""
+        return bootstrap(self.record, reps, seed, as_batching(batch_size, None, progress))
+
+    @in_float64
+    def ols(self) -> pd.DataFrame:
+        """Return ordinary least squares, which for a constant alone is the sample mean.
+
+        The columns are `coef`; `se`, its exact standard error under the fitted process;
+        `naive_se`, which ignores dependence; `gls_se`; and the `efficiency` of OLS against GLS.
+        """
+        return LeastSquares(self.record).coefficients()
+
+    @in_float64
+    def sample_variance(self) -> pd.Series:
+        """Return the mean squared residual of `ols`, with its exact Gaussian `bias` and `se`.
+
+        For d > 1/4 its limit is skewed, not normal, so `se` gives no interval.
+        """
+        return LeastSquares(self.record).variance()
+
+    @in_float64
+    def fisher_check(self) -> pd.DataFrame:
+        """Return three measures of information per observation, and the standard errors of each.
+
+        `limit` is the diagonal of Gamma(theta), `expected` that of the exact information of
+        `nobs` consecutive values, and `observed` that of minus the Hessian. Where the `se_`
+        columns disagree, the sample is too short for the asymptotics or the model is wrong.
+        """
+        return fisher.check(self.record)
+
+    @in_float64
+    def plot_diagnostics(self, *, lags: int = 40, fig: Any = None) -> Any:
+        """Draw the innovations, their ACF and QQ plot, and the spectrum; return the figure."""
+        from longmem_jax.api.plots import diagnostics, spectra
+
+        lags, deviations = whole_number("lags", lags), self.record.deviations
+        omega = spectra.frequencies(len(deviations), self.process.poles(), 2000)
+        density = pd.Series(np.asarray(self.process.spectral_density(omega)), omega)
+        errors = pd.Series(np.asarray(self.std_resid), self.record.design.times)
+        title = f"{self.model}, {self.method} likelihood"
+        return diagnostics.panels(errors, lags, deviations, self.nobs, density, title, fig)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the result, with its data, as JSON; write it to `path` too if that is given."""
+        text = storage.dumps(self.record)
+        if path is not None:
+            write_atomically(path, text)
+        return text

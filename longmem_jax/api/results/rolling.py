@@ -1,0 +1,33 @@
+"""Forecasts from each origin in turn, as new values arrive."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.doubts import warn_of_doubts
+from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.results import predictions
+
+
+def rolling_forecast(
+    record: Record, data: Data, steps: int, every: int, predict: Any = predictions.ahead
+) -> pd.DataFrame:
+    """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
+    first, n, labels = len(record.design.data.y), len(data.y), data.labels
+    tables = []
+    for known in range(first, n):
+        past = data.head(known)
+        if every and known > first and (known - first) % every == 0:
+            record = refitted(record, past)
+            warn_of_doubts(record)
+        now = dataclasses.replace(record, design=dataclasses.replace(record.design, data=past))
+        ahead = slice(known, min(known + steps, n))
+        mean, std = predict(now, data.exog[ahead])
+        horizon = np.arange(1, len(mean) + 1)
+        times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
+        tables.append(pd.DataFrame(times | {"mean": mean, "mean_se": std, "actual": data.y[ahead]}))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,252 @@
+"""The JSON form of a result. docs/files.md describes it.
+
+Every version that was ever released must stay readable. To change the format, raise `VERSION`,
+add a step to `_MIGRATIONS`, and add a sample of the new version to the tests.
+"""
+
+import dataclasses
+import json
+import math
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.record import Maximum, Record
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.errors import FormatError
+from longmem_jax.inference.optimizer import Status
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.registry import METHODS
+from longmem_jax.processes.parameters import Parameters
+from longmem_jax.volatility.base import OPENING, Model, Startup
+
+FORMAT = "longmem-jax fit result"
+VERSION = 1
+
+_Json = dict[str, Any]
+_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {}  # from each old version to the next
+
+
+def plain(value: Any) -> Any:
+    """Return `value` as strict JSON data, with null for NaN and the infinities."""
+    if isinstance(value, Parameters):
+        arguments = {name: plain(x) for name, x in value.constructor_arguments().items()}
+        return {"type": _name(type(value)), "arguments": arguments}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: plain(x) for key, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(x) for x in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def dumps(record: Record) -> str:
+    """Return the text that `loads` reads."""
+    data = record.design.data
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "method": {
+            "name": record.likelihood.name,
+            "options": dataclasses.asdict(record.likelihood),
+        },
+        "mean": record.design.mean,
+        "diff": record.design.diff,
+        "seasonal": record.design.seasonal,
+        "trend": record.design.trend,
+        "fixed": record.fixed,
+        "dist": record.dist,
+        "cov_type": record.cov_type,
+        "status": record.status.name,
+        "steps": record.steps,
+        "labels": record.labels,
+        "maxima": [found._asdict() for found in (record.best, *record.others)],
+        "cov": record.cov,
+        "data": {
+            "name": data.name,
+            "y": data.y,
+            "index": None if data.index is None else _dump_index(data.index),
+            "exog": [
+                {"name": k, "values": x} for k, x in zip(data.exog_names, data.exog.T, strict=True)
+            ],
+        },
+    }
+    if record.startup is not None:
+        content["startup"] = record.startup._asdict()
+    return json.dumps(plain(content), allow_nan=False)
+
+
+def loads(source: str | os.PathLike[str]) -> Record:
+    """Read a record from its text, or from the path of its file."""
+    if not isinstance(source, str | os.PathLike):
+        raise FormatError(f"Cannot read a {type(source).__name__}; give JSON text or a path.")
+    literal = isinstance(source, str) and source.lstrip().startswith("{")
+    origin = "The text" if literal else os.fspath(source)
+    try:
+        content = json.loads(str(source) if literal else Path(source).read_bytes())
+    except OSError as error:
+        raise FormatError(f"Cannot read {origin}: {error.strerror}. Check the path.") from None
+    except ValueError as error:
+        raise FormatError(f"{origin} is not valid JSON ({error}); save the result again.") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise FormatError(f"{origin} is not a saved result; make one with to_json() or --save.")
+    version = content.get("version", 0)
+    if version not in range(1, VERSION + 1):
+        raise FormatError(
+            f"{origin} has format version {version!r}, and this release reads up to {VERSION}; "
+            "upgrade longmem-jax."
+        )
+    try:
+        for old in range(version, VERSION):
+            content = _MIGRATIONS[old](content)
+        return _record(content)
+    except FormatError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+        raise FormatError(f"{origin} is damaged ({error!r}); save the result again.") from None
+
+
+def _record(content: _Json) -> Record:
+    stored = content["data"]
+    y = np.array(stored["y"], float)
+    exog = np.array([x["values"] for x in stored["exog"]], float).reshape(
+        len(stored["exog"]), len(y)
+    )
+    index = None if stored["index"] is None else _load_index(stored["index"])
+    data = Data(y, index, stored["name"], exog.T, tuple(x["name"] for x in stored["exog"]))
+    best, *others = (
+        Maximum(
+            _process(m["process"]),
+            np.array(m["beta"], float),
+            float(m["llf"]),
+            m["at_boundary"],
+            m["nu"],
+        )
+        for m in content["maxima"]
+    )
+    record = Record(
+        design=Design(
+            data,
+            content["diff"],
+            content["mean"],
+            tuple(content["seasonal"]),
+            tuple(content["trend"]),
+        ),
+        likelihood=_likelihood(content["method"]),
+        fixed=dict(content["fixed"]),
+        dist=content["dist"],
+        cov_type=content["cov_type"],
+        best=best,
+        others=tuple(others),
+        cov=np.array(content["cov"], float),
+        status=Status[content["status"]],
+        steps=content["steps"],
+        startup=_startup(content["startup"]) if isinstance(best.process, Model) else None,
+    )
+    k = len(record.labels)
+    if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):
+        raise ValueError("its parts have different sizes")
+    return record
+
+
+def _startup(stored: _Json) -> Startup:
+    opening = np.array(stored["opening"], float).reshape(OPENING)
+    return Startup(opening, np.array(float(stored["variance"])))
+
+
+def _name(kind: type) -> str:
+    own = kind.__module__.startswith("longmem_jax.")
+    return kind.__name__ if own else f"{kind.__module__}.{kind.__qualname__}"
+
+
+def _subclasses(kind: Any) -> Iterator[Any]:
+    for child in reversed(kind.__subclasses__()):  # the newest first, as after a redefinition
+        yield child
+        yield from _subclasses(child)
+
+
+def _process(stored: _Json) -> Any:
+    # Classes are looked up, never imported, so that reading a file runs no code that it names.
+    for kind in _subclasses(Parameters):
+        if _name(kind) == stored["type"]:
+            given = stored["arguments"].items()
+            return kind(**{name: _argument(value) for name, value in given})
+    raise FormatError(f"The result uses the process {stored['type']}; import that class first.")
+
+
+def _argument(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_argument, value))
+    return _process(value) if isinstance(value, dict) else value
+
+
+def _likelihood(stored: _Json) -> Likelihood:
+    known = {getattr(kind, "name", None): kind for kind in _subclasses(Likelihood)} | METHODS
+    if stored["name"] not in known:
+        raise FormatError(
+            f"The result uses the method {stored['name']!r}; import that class first."
+        )
+    return known[stored["name"]](**stored["options"])
+
+
+def user_classes(record: Record) -> list[type]:
+    """Return the classes from outside the package that reading `record` back will need."""
+    process = record.best.process
+    parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
+    found = [
+        type(x)
+        for x in (record.likelihood, process, *parts)
+        if isinstance(x, Parameters | Likelihood)
+    ]
+    return [kind for kind in found if "." in _name(kind)]
+
+
+def _dump_index(index: pd.Index) -> _Json:
+    name = index.name if isinstance(index.name, str | int | None) else str(index.name)
+    stored: _Json = {"name": name}
+    if isinstance(index, pd.RangeIndex):
+        return stored | {"kind": "range", "values": [index.start, index.stop, index.step]}
+    if isinstance(index, pd.PeriodIndex):
+        return stored | {"kind": "period", "freq": index.freqstr, "values": index.asi8}  # type: ignore[attr-defined]
+    if isinstance(index, pd.TimedeltaIndex):
+        return stored | {"kind": "timedelta", "unit": index.unit, "values": index.asi8}  # type: ignore[attr-defined]
+    if isinstance(index, pd.DatetimeIndex):
+        zone = None if index.tz is None else _zone(index)
+        stored |= {"kind": "datetime", "unit": index.unit, "zone": zone, "freq": index.freqstr}
+        return stored | {"values": index.asi8}  # type: ignore[attr-defined]
+    if index.dtype.kind in "iuf":
+        return stored | {"kind": "number", "values": index.to_numpy()}
+    return stored | {"kind": "label", "values": [str(label) for label in index]}
+
+
+def _zone(index: pd.DatetimeIndex) -> str:
+    """Return the name of the time zone; for one that has none, its offset at the last date."""
+    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
+    offset = index[-1].strftime("%z")
+    return name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}")
+
+
+def _load_index(stored: _Json) -> pd.Index:
+    kind, values, name = stored["kind"], stored["values"], stored["name"]
+    if kind == "range":
+        return pd.RangeIndex.from_range(range(*values), name=name)
+    if kind == "period":
+        return pd.PeriodIndex.from_ordinals(values, freq=stored["freq"], name=name)  # type: ignore[attr-defined]
+    if kind == "timedelta":
+        return pd.Index(np.array(values, f"timedelta64[{stored['unit']}]"), name=name)
+    if kind != "datetime":
+        return pd.Index(values, name=name)
+    dates = pd.DatetimeIndex(np.array(values, f"datetime64[{stored['unit']}]"), name=name)
+    if stored["zone"] is not None:
+        dates = dates.tz_localize("UTC").tz_convert(stored["zone"])
+    try:
+        return pd.DatetimeIndex(dates, freq=stored["freq"])
+    except ValueError:  # a custom calendar, or a name that this pandas spells otherwise
+        return pd.DatetimeIndex(dates, freq="infer")

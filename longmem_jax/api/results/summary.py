@@ -1,0 +1,153 @@
+"""A fit in words: its table, its tests and its notes."""
+
+import dataclasses
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.doubts import doubts
+from longmem_jax.api.results.estimates import Estimates
+from longmem_jax.errors import LongmemError
+
+_WIDTH = 78
+_MODES_SHOWN = 4
+_LONGEST_CHECKED = 50_000
+
+
+class Summary(str):
+    """Text that shows as itself at a prompt and in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def as_text(self) -> str:
+        """Return the plain text."""
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self)}</pre>"
+
+
+def _checks(result: Estimates, tests: Mapping[str, Any], quick: bool) -> list[str]:
+    """Return the lines of the tests on the innovations, unless those would take long."""
+    if result.nobs > _LONGEST_CHECKED and not quick:
+        return ["For tests on the innovations, call ljung_box() and jarque_bera()."]
+    try:
+        tests = {name: test() for name, test in tests.items()}
+    except LongmemError as error:
+        return textwrap.wrap(f"The innovations were not tested: {error}", _WIDTH)
+    return [
+        f"{name + ':':<14}{found.statistic:.2f} on {found.df} df, p = {found.pvalue:.3f}"
+        for name, found in tests.items()
+        if name != "Jarque-Bera" or result.dist == "normal"
+    ]
+
+
+def summarise(
+    result: Estimates,
+    alpha: float,
+    tests: Mapping[str, Any],
+    notes: Sequence[str] = (),
+    *,
+    quick: bool,
+) -> Summary:
+    """Return the text of `FitResult.summary`, with `tests` by name and further `notes`.
+
+    `quick` says that the innovations are cheap even for a long series.
+    """
+    record = result.record
+    table = _table(result, alpha)
+    width = max(_WIDTH, *map(len, table))
+    name = record.design.data.name
+    lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
+    lines += ["-" * width, *table, "-" * width, *_checks(result, tests, quick), "=" * width]
+    for note in [*_notes(result), *notes, *(f"Warning: {doubt}" for doubt in doubts(record))]:
+        lines += textwrap.wrap(note, width)
+    if record.others:
+        others = result.modes.iloc[1 : 1 + _MODES_SHOWN]
+        shown = others[["llf", *result.process.param_names]].map(lambda x: f"{x:.5g}")
+        shown["llf"] = others["llf"].map("{:.3f}".format)
+        shown[""] = np.where(others["at_boundary"], "(edge)", "")
+        lines += [f"Other maxima of the likelihood ({len(record.others)} found):"]
+        lines += shown.to_string(index=False).splitlines()
+    return Summary("\n".join(line.rstrip() for line in lines))
+
+
+def _facts(result: Estimates) -> list[str]:
+    gaps = int(np.isnan(result.record.design.data.y).sum())
+    left = {
+        "Method": result.method + ", t innovations" * (result.dist == "t"),
+        "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
+        "Covariance": result.cov_type,
+        "Converged": "yes" if result.converged else "NO",
+    }
+    right = {
+        "Log-likelihood": result.llf,
+        "AIC": result.aic,
+        "BIC": result.bic,
+        "HQIC": result.hqic,
+    }
+    return [
+        f"{a + ':':<14}{x:<28}{b + ':':<16}{y:>20.3f}"
+        for (a, x), (b, y) in zip(left.items(), right.items(), strict=True)
+    ]
+
+
+def _table(result: Estimates, alpha: float) -> list[str]:
+    limits = result.conf_int(alpha)
+    columns: list[tuple[str, pd.Series, str]] = [
+        ("coef", result.params, ".6g"),
+        ("std err", result.bse, ".4g"),
+        ("z", result.tvalues, ".2f"),
+        ("P>|z|", result.pvalues, ".3f"),
+        (f"[{alpha / 2:g}", limits[0], ".5g"),
+        (f"{1 - alpha / 2:g}]", limits[1], ".5g"),
+    ]
+    rows = [["", *(title for title, _, _ in columns)]]
+    for label in result.params.index:
+        cells = [format(values[label], style) for _, values, style in columns]
+        rows.append([label, *([cells[0], "fixed", *[""] * 4] if label in result.fixed else cells)])
+    widths = [max(9, *map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        row[0].ljust(widths[0] + 3)
+        + "".join(c.rjust(w + 2) for c, w in zip(row[1:], widths[1:], strict=True))
+        for row in rows
+    ]
+
+
+def _notes(result: Estimates) -> list[str]:
+    record, notes = result.record, []
+    if lags := record.design.lags:
+        operator = "".join("(1 - B)" if lag == 1 else f"(1 - B^{lag})" for lag in lags)
+        notes.append(f"The model describes {operator} y; total d = {result.total_d:.4f}.")
+    plain = record.design.mean == "sample" or not record.likelihood.sees_mean
+    if record.design.mean and plain and "const" not in record.fixed:
+        notes.append("const is the sample mean, with its standard error under the fitted process.")
+    options = dataclasses.asdict(record.likelihood)
+    if any(options.values()):
+        notes.append(f"The likelihood is {record.likelihood!r}.")
+    if not result.process.in_region():
+        notes.append(
+            "The fitted process is not stationary, so predictions go through its differences."
+        )
+    if record.others and record.others[0].llf > result.llf + 1e-3:
+        notes.append(
+            "The likelihood is slightly higher at a unit MA root, listed below. That point is not "
+            "invertible, and such peaks often arise by chance, so it was passed over."
+        )
+    locations = np.array(result.process.param_names)[result.process.location_mask()].tolist()
+    for label in locations:
+        period = 2 * np.pi / result.params[label]
+        error = period * result.bse[label] / result.params[label]
+        spread = "" if label in record.fixed else f" (std err {error:.2g})"
+        notes.append(f"{label} is a cycle of period {period:.6g}{spread}.")
+    if set(locations) - set(record.fixed):
+        notes.append(
+            "A frequency converges at rate n, and not to a normal law: its standard error and "
+            "interval are non-standard, and describe only the peak that was found."
+        )
+    return notes

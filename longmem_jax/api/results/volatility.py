@@ -1,0 +1,242 @@
+"""The result of `fit` for a volatility model."""
+
+import dataclasses
+import functools
+from typing import Any, NoReturn, TypeVar
+
+import jax
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fitting.doubts import warn_of_doubts
+from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.fitting.volatility_estimation import require_complete, with_design
+from longmem_jax.api.reading import index as times
+from longmem_jax.api.results import extension, hypotheses, predictions
+from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
+from longmem_jax.api.results.hypotheses import HypothesisTest
+from longmem_jax.api.results.result import FitResult
+from longmem_jax.api.results.rolling import rolling_forecast
+from longmem_jax.api.results.summary import Summary, summarise
+from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import bucket, floats, in_float64
+from longmem_jax.options import probability, whole_number
+from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
+from longmem_jax.volatility.base import Predictive
+from longmem_jax.volatility.conditional import Conditional
+from longmem_jax.volatility.latent import Latent
+from longmem_jax.volatility.prediction import smoothed
+
+_Method = TypeVar("_Method", bound=Likelihood)
+_SCORED = {
+    LMSV: "that of the log squares",
+    NLMA: "that of the squares",
+    LARCH: "smoothed by epsilon",
+}
+
+
+def _arguments(record: Record, method: _Method) -> tuple[Any, Sample, _Method]:
+    model: Any = record.best.process
+    require_complete(record.design, model)
+    deviations = np.where(model.keeps_zeros & (record.design.y == 0), 0, record.deviations)
+    return floats(model), *record.design.sample(deviations[None], method)
+
+
+def _ahead(
+    record: Record, exog: np.ndarray, lags: tuple[int, ...] | None = None
+) -> tuple[np.ndarray, np.ndarray, Predictive]:
+    """Return forecasts of the series as given, their errors, and the law of the innovations.
+
+    With `lags` of (), the errors are those of the differences.
+    """
+    design, steps = record.design, len(exog)
+    lags = design.lags if lags is None else lags
+    found = base.ahead(*_arguments(record, Exact()), bucket(steps, 32), lags, record.startup)
+    law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
+    mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
+    return mean, std, law
+
+
+class VolatilityResult(FitResult):
+    """A fitted volatility model. `lm.fit` and `lm.load_result` make one.
+
+    `process` is the model, `resid` holds the innovations, and `mean_se` in a forecast is the
+    standard deviation of the return.
+    """
+
+    @property
+    def process(self) -> Any:
+        """The fitted volatility model."""
+        return self.record.best.process
+
+    @property
+    def total_d(self) -> float:
+        """The memory of the series itself, not of its volatility: its d plus the differences."""
+        model = self.process
+        return len(self.record.design.lags) + (model.d if isinstance(model, ARFIMAGARCH) else 0.0)
+
+    @functools.cached_property
+    @in_float64
+    def _law(self) -> Predictive:
+        found = base.one_step(*_arguments(self.record, Exact()), self.record.startup)
+        return jax.tree.map(lambda part: np.asarray(part)[: len(self.record.design.y)], found)
+
+    @functools.cached_property
+    def one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        record, design = self.record, self.record.design
+        if isinstance(self.process, LMSV):
+            mean, std = 0.0, np.exp(np.asarray(self.extract_signal().predicted_mean) / 2)
+        else:
+            mean, std = self._law.mean, np.sqrt(self._law.variance)
+        errors, fitted = record.deviations - mean, mean + design.matrix() @ record.best.beta
+        return design.data.y[design.lost :] - errors if design.lost else fitted, errors, std
+
+    @property
+    def conditional_volatility(self) -> Any:
+        """sigma_t, given the returns before t; for LMSV, smoothed from all the returns."""
+        return self.in_sample(self.one_step[2], "conditional_volatility")
+
+    @property
+    def std_resid(self) -> Any:
+        """`resid` over `conditional_volatility`: the estimates of the independent z_t."""
+        return super().std_resid
+
+    @in_float64
+    def get_forecast(self, steps: int = 1, *, exog: Any = None) -> VolatilityForecast:
+        """Return forecasts of the returns and their variance. `exog` holds future regressors."""
+        data = self.record.design.data
+        future = predictions.horizon(data, steps, exog)
+        mean, std, law = _ahead(self.record, future)
+        change = law.mean + self.record.design.matrix(future) @ self.record.best.beta
+        returns = change, _ahead(self.record, future, ())[1] if self.record.design.lags else std
+        index = times.future(data.labels, steps)
+        return VolatilityForecast(mean, std, index, data, law, self.process, returns)
+
+    def forecast_variance(self, steps: int = 1) -> Any:
+        """Return the expected conditional variance at each of the next `steps` times."""
+        regressors = self.record.design.data.exog_names
+        exog = np.zeros((whole_number("steps", steps), len(regressors))) if regressors else None
+        return self.get_forecast(steps, exog=exog).variance
+
+    def value_at_risk(self, alpha: float = 0.01) -> Any:
+        """Return the loss that each return exceeds with probability `alpha`, given its past.
+
+        For the times to come, use `get_forecast(steps).value_at_risk(alpha)`.
+        """
+        reach = self.process.upper_quantile(probability("alpha", alpha), self._law.spread)
+        mean = self._law.mean + self.record.design.matrix() @ self.record.best.beta
+        loss = reach * np.sqrt(self._law.variance) - mean
+        return self.in_sample(loss, "value_at_risk")
+
+    @in_float64
+    def extract_signal(self) -> PredictionResult:
+        """Return the smoothed log-variance of LMSV, with its standard error."""
+        if not isinstance(self.process, LMSV):
+            self._refuse("a latent signal", "conditional_volatility")
+        design = self.record.design
+        found = smoothed(*_arguments(self.record, Exact()))
+        mean, std = (np.asarray(part)[: len(design.y)] for part in found)
+        return PredictionResult(mean, std, design.data.labels[design.lost :], design.data)
+
+    @in_float64
+    def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> "VolatilityResult":
+        """Return a result for the series followed by `new`; only `refit` moves the estimates."""
+        data = extension.longer(self.record.design.data, new, exog)
+        if refit:
+            record = refitted(self.record, data)
+            warn_of_doubts(record)
+            return VolatilityResult(record)
+        record = with_design(self.record, data=data)
+        llf = float(base.score(*_arguments(record, record.likelihood), record.startup))
+        best = record.best._replace(llf=llf)
+        return VolatilityResult(dataclasses.replace(record, best=best, others=()))
+
+    @in_float64
+    def rolling_forecast(
+        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
+    ) -> pd.DataFrame:
+        """Forecast the values `new` from each origin in turn, as `FitResult` does."""
+        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
+        data = extension.longer(self.record.design.data, new, exog)
+        steps = whole_number("steps", steps)
+        return rolling_forecast(self.record, data, steps, every, lambda *a: _ahead(*a)[:2])
+
+    def ljung_box(self, lags: int | None = None, *, squared: bool = False) -> HypothesisTest:
+        """Test `std_resid`, or its squares, for autocorrelation, by default up to lag 20."""
+        z, model, fitted = np.asarray(self.std_resid), self.process, 0
+        if isinstance(model, ARFIMAGARCH) and not squared:
+            fitted = len(set(model.mean_process().param_names[:-1]) - set(self.fixed))
+        return hypotheses.ljung_box(self.record, z**2 if squared else z, lags, fitted)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
+        notes = [
+            f"The likelihood is {what}, so it does not compare with that of other models."
+            for kind, what in _SCORED.items()
+            if isinstance(self.process, kind)
+        ]
+        if isinstance(self.process, Latent) and self.record.design.labels:
+            notes.append("The mean is estimated first, by least squares.")
+        if isinstance(self.process, Latent):
+            notes.append("The volatility is latent, so the tests above are only a rough guide.")
+        tests = {
+            "Ljung-Box": self.ljung_box,
+            "  of squares": functools.partial(self.ljung_box, squared=True),
+            "Jarque-Bera": self.jarque_bera,
+        }
+        return summarise(self, alpha, tests, notes, quick=isinstance(self.process, Conditional))
+
+    def plot_volatility(self, steps: int = 0, *, ax: Any = None) -> Any:
+        """Draw the volatility over the size of the returns, and `steps` forecasts; return `ax`."""
+        from longmem_jax.api.plots import volatility
+
+        ahead = pd.Series(dtype=float)
+        if whole_number("steps", steps, 0):
+            future = times.future(self.record.design.data.labels, steps)
+            ahead = pd.Series(np.sqrt(np.asarray(self.forecast_variance(steps))), future)
+        return volatility.path(self._history(), ahead, f"Volatility under {self.model}", ax)
+
+    def plot_diagnostics(self, *, lags: int = 40, fig: Any = None) -> Any:
+        """Draw the volatility, `std_resid`, the ACF of its squares and a QQ plot."""
+        from longmem_jax.api.plots import volatility
+
+        lags, shares = whole_number("lags", lags), volatility.tail_shares(self.nobs)
+        law = pd.Series([-self.process.upper_quantile(x, np.zeros(1))[0] for x in shares], shares)
+        title = f"{self.model}, {self.method} likelihood"
+        return volatility.panels(self._history(), lags, law, title, fig)
+
+    def _history(self) -> pd.DataFrame:
+        """Return the innovations and their volatility, with its band if it is latent."""
+        _, errors, std = self.one_step
+        table = pd.DataFrame({"innovation": errors, "volatility": std}, self.record.design.times)
+        if isinstance(self.process, LMSV):
+            table[["lower", "upper"]] = np.exp(self.extract_signal().conf_int().to_numpy() / 2)
+        return table
+
+    def _refuse(self, what: str, instead: str) -> NoReturn:
+        raise ModelError(f"{self.model} is a volatility model, without {what}; use {instead}.")
+
+    def get_backcast(self, steps: int = 1, *, exog: Any = None) -> NoReturn:
+        """Raise, since a volatility model runs only forwards."""
+        self._refuse("backcasts", "get_forecast")
+
+    def impute(self) -> NoReturn:
+        """Raise, since the best guess at a missing return is its mean."""
+        self._refuse("imputations", "fittedvalues and conditional_volatility")
+
+    def fisher_check(self) -> NoReturn:
+        """Raise, since Gamma(theta) belongs to Gaussian processes."""
+        self._refuse(
+            "a Fisher information in closed form", "bootstrap() for errors under the fitted law"
+        )
+
+    def ols(self) -> NoReturn:
+        """Raise, since its exact moments need a Gaussian process."""
+        self._refuse("exact moments of least squares", "mean='sample'")
+
+    def sample_variance(self) -> NoReturn:
+        """Raise, since its exact moments need a Gaussian process."""
+        self._refuse("exact moments of the sample variance", "forecast_variance")

@@ -1,0 +1,205 @@
+"""Functions that are compiled once for each shape of their arguments, and then remembered.
+
+Inside a JAX transformation a `Program` is plain `jax.jit`. Outside one it is looked up in memory,
+then on disk, and only then compiled, with the options that suit its use.
+"""
+
+import collections
+import contextlib
+import functools
+import gc
+import inspect
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+
+from longmem_jax.compilation import store, tuning, waiting
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+MOST_HELD = 200
+"""How many programs stay in memory. Each takes memory maps, of which Linux allows 65,530."""
+
+_LONG = 8192  # on arrays longer than this, a brief program repays its optimisation
+_TRACE_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_device",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+)
+_held: collections.OrderedDict[Hashable, Future[Any]] = collections.OrderedDict()
+_lock = threading.Lock()
+
+
+def forget() -> None:
+    """Drop the programs that are held in memory."""
+    with _lock:
+        _held.clear()
+
+
+def held() -> list[Hashable]:
+    """Return the keys of the programs that are held in memory."""
+    with _lock:
+        return list(_held)
+
+
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Tracing makes millions of small objects; searching them for cycles is a fifth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _in_background(work: Callable[[], Any]) -> Future[Any]:
+    """Run `work` on a thread of its own, in the caller's precision."""
+    future: Future[Any] = Future()
+    wide = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+
+    def run() -> None:
+        try:
+            with jax.enable_x64(wide):
+                future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run).start()
+    return future
+
+
+class _Call(NamedTuple):
+    """The arguments of one call, taken apart."""
+
+    static: dict[str, Any]
+    structure: Any
+    leaves: list[Any]
+
+
+class Program(Generic[_P, _R]):
+    """A function with some static arguments; the others are arrays, or pytrees of them."""
+
+    def __init__(
+        self, function: Callable[_P, _R], static: tuple[str, ...], kind: tuning.Kind
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._function: Callable[..., _R] = function
+        self._name = function.__module__, function.__qualname__
+        self._static, self._kind = static, kind
+        self._signature = inspect.signature(function)
+        self._plain = jax.jit(function, static_argnames=static)
+
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
+        call = self._taken_apart(args, kwargs)
+        # Under an outer jit even concrete arguments are staged, and so is device_put.
+        probes = (*call.leaves, jax.device_put(np.False_))
+        if _debugging() or any(isinstance(leaf, jax.core.Tracer) for leaf in probes):
+            return self._plain(*args, **kwargs)
+        return self._executable(call)(*call.leaves)
+
+    def prepare(self, *args: _P.args, **kwargs: _P.kwargs) -> None:
+        """Begin to load or compile for arguments like these, on another core."""
+        self._begun(self._taken_apart(args, kwargs))
+
+    def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
+        """Return the program for arguments like these, as a function of their leaves in order.
+
+        A loop that calls it saves the cost of taking the arguments apart.
+        """
+        return self._executable(self._taken_apart(args, kwargs))
+
+    def _taken_apart(self, args: Any, kwargs: Any) -> _Call:
+        bound = self._signature.bind(*args, **kwargs)
+        bound.apply_defaults()
+        static = {name: bound.arguments.pop(name) for name in self._static}
+        leaves, structure = jax.tree.flatten(list(bound.arguments.values()))
+        return _Call(static, structure, leaves)
+
+    def _key(self, call: _Call) -> Any:
+        types = tuple(map(jax.typeof, call.leaves))
+        places = tuple(x.sharding if getattr(x, "committed", False) else None for x in call.leaves)
+        settings = tuple(getattr(jax.config, name) for name in _TRACE_SETTINGS)
+        # 1, 1.0 and True are equal, and need not trace alike.
+        static = tuple((x, type(x)) for x in call.static.values())
+        return self._name, static, call.structure, types, places, settings
+
+    def _executable(self, call: _Call) -> Any:
+        key, future = self._begun(call)
+        if not future.done() or future.exception() or future.result() is None:
+            with waiting.waiting("preparing a program"):
+                try:
+                    if future.result() is None:  # its file was damaged
+                        future = self._hold(key, self._compiling(call, store.path_of(key)))
+                    future.result()
+                except Exception:
+                    with _lock:
+                        _held.pop(key, None)
+                    raise
+        return future.result()
+
+    def _begun(self, call: _Call) -> tuple[Hashable, Future[Any]]:
+        key = self._key(call)
+        with _lock:
+            if key in _held:
+                _held.move_to_end(key)
+                return key, _held[key]
+        path = store.path_of(key)
+        if path is not None and path.exists():
+            return key, self._hold(key, _in_background(functools.partial(store.read, path)))
+        return key, self._hold(key, self._compiling(call, path))
+
+    def _hold(self, key: Hashable, future: Future[Any]) -> Future[Any]:
+        with _lock:
+            _held[key] = future
+            while len(_held) > MOST_HELD:
+                _held.popitem(last=False)
+        return future
+
+    def _compiling(self, call: _Call, path: Path | None) -> Future[Any]:
+        """Trace here, since that needs the interpreter, and compile on another thread."""
+        waiting.note_compilation()
+        names = [name for name in self._signature.parameters if name not in self._static]
+        static, structure = call.static, call.structure
+
+        # JAX caches a program for as long as its function lives, so each has one of its own.
+        def flat(*leaves: Any) -> _R:
+            arrays = dict(zip(names, jax.tree.unflatten(structure, leaves), strict=True))
+            return self._function(**static, **arrays)
+
+        flat.__name__ = self._name[1]
+        with _without_collection():
+            lowered = jax.jit(flat).lower(*call.leaves)
+        sizes = [x for x in static.values() if type(x) is int]
+        longest = max([*sizes, *(n for leaf in call.leaves for n in np.shape(leaf))], default=0)
+        options = tuning.options(
+            "usual" if longest > _LONG and self._kind == "brief" else self._kind
+        )
+
+        def work() -> Any:
+            compiled = lowered.compile(options)
+            if path is not None:
+                store.write(path, compiled)
+            return compiled
+
+        return _in_background(work)
+
+
+def _debugging() -> bool:
+    return any(getattr(jax.config, name) for name in ("jax_disable_jit", "jax_debug_nans"))
+
+
+def program(
+    *static: str, kind: tuning.Kind = "usual"
+) -> Callable[[Callable[_P, _R]], Program[_P, _R]]:
+    """Make a function a `Program` with these static arguments."""
+    return lambda function: Program(function, static, kind)

@@ -1,0 +1,97 @@
+"""Several devices, several hosts, and lowering for a GPU."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from jax import export
+
+import longmem_jax as lm
+from longmem_jax.api.studies.plan import as_plan
+from longmem_jax.likelihoods.registry import METHODS
+
+STUDY = "lm.monte_carlo(lm.ARFIMA(0.3), 64, {}, seed=1, batch_size=8, checkpoint={})"
+HOST = f"""
+import sys, jax, longmem_jax as lm
+port, rank, folder = sys.argv[1], int(sys.argv[2]), sys.argv[3]
+address = "127.0.0.1:" + port
+jax.distributed.initialize(
+    address, 2, rank, coordinator_bind_address=address, cluster_detection_method="deactivate"
+)
+assert jax.device_count() == 4
+path = folder + ("/elsewhere" if rank else "") + "/shared.npz"
+{STUDY.format(10, "path")}
+{STUDY.format(21, "path")}.save(f"{{folder}}/host{{rank}}.npz")
+try:
+    {STUDY.format(21, "folder")}
+except lm.OptionError as error:
+    print(error)
+"""
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return lm.monte_carlo(lm.ARFIMA(0.3), 64, 21, seed=1).estimates
+
+
+def test_the_command_on_three_devices_gives_the_results_of_one(alone, tmp_path):
+    line = "monte-carlo --model ARFIMA(0,0.3,0) -n 64 --reps 21 --seed 1 --devices 3 --estimates"
+    code = (
+        "import sys, jax; from longmem_jax.cli.main import main\n"
+        "assert main(sys.argv[1:]) == 0 and jax.device_count() == 3"
+    )
+    subprocess.run([sys.executable, "-c", code, *line.split(), tmp_path / "e.csv"], check=True)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "e.csv"), alone, rtol=1e-8)
+
+
+def test_two_hosts_give_the_results_of_one(alone, tmp_path):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    direct = {k: x for k, x in os.environ.items() if not k.lower().endswith("_proxy")}
+    hosts = [
+        subprocess.Popen(
+            [sys.executable, "-c", HOST, port, str(rank), tmp_path],
+            env=direct | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"},
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        for rank in range(2)
+    ]
+    try:
+        said = [host.communicate(timeout=600)[0] for host in hosts]
+    finally:
+        for host in hosts:
+            host.kill()
+    assert [host.returncode for host in hosts] == [0, 0]
+    assert all("is a folder" in text for text in said)
+    for name in ("host0", "host1", "shared"):
+        found = lm.load_study(tmp_path / f"{name}.npz").estimates
+        pd.testing.assert_frame_equal(found, alone, rtol=1e-8)
+
+
+def assert_lowers_for_cuda(function, *arguments):
+    text = export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    assert "stablehlo." in text
+    assert re.findall(r"callback|lapack|stablehlo\.(?:send|recv|infeed|outfeed)", text) == []
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_likelihood_and_its_gradient_lower_for_cuda(method):
+    process = lm.ARFIMA(0.3, [0.5], [0.2])
+    value = jax.value_and_grad(lambda x, y: lm.loglik(process.with_params(x), y, method))
+    assert_lowers_for_cuda(value, process.params, np.ones(300))
+
+
+def test_mle_and_a_batch_of_a_study_lower_for_cuda():
+    cyclical = lm.GEXP(c=[0.3], omega=[1.0], g=[0.5])
+    assert_lowers_for_cuda(lambda y: lm.mle(cyclical, y, exog=np.arange(64.0)).params, np.ones(64))
+    plan = as_plan(lm.ARFIMA(0.3, [0.5]), 64, ["exact"], True, 0.1, 0)
+    batch = jax.vmap(lambda number: plan.replication(plan.truth, number))
+    assert_lowers_for_cuda(batch, np.arange(4, dtype=np.uint32))
