@@ -5,10 +5,13 @@ Each takes one series, or an array of them with time last, and works under `jit`
 estimate (it has a NaN, is constant, or has zeros in its periodogram) gives NaN.
 """
 
+from longmem_jax.semiparametric.contaminated import hou_perron, local_whittle_noise
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.lo_statistic import LoTest, lo_test
 from longmem_jax.semiparametric.log_periodogram import bartlett, gph, gpht, robinson
+from longmem_jax.semiparametric.qu_statistic import QuTest, qu_test
 from longmem_jax.semiparametric.rescaled_range import lo, rs
+from longmem_jax.semiparametric.rolling import rolling_d
 from longmem_jax.semiparametric.sample import (
     Spectrum,
     periodogram,
@@ -16,23 +19,41 @@ from longmem_jax.semiparametric.sample import (
     sample_pacf,
     smoothed_periodogram,
 )
+from longmem_jax.semiparametric.scaling.detrended import dfa, dfa_fluctuations
+from longmem_jax.semiparametric.scaling.ladder import Fluctuations
+from longmem_jax.semiparametric.scaling.wavelets import wavelet, wavelet_fluctuations
+from longmem_jax.semiparametric.shifts import Shift, ShiftTest, best_shift, break_test
 from longmem_jax.semiparametric.whittle import exact_local_whittle, local_whittle
 
 __all__ = [
     "Estimate",
+    "Fluctuations",
     "LoTest",
+    "QuTest",
+    "Shift",
+    "ShiftTest",
     "Spectrum",
     "bartlett",
+    "best_shift",
+    "break_test",
+    "dfa",
+    "dfa_fluctuations",
     "exact_local_whittle",
     "gph",
     "gpht",
+    "hou_perron",
     "lo",
     "lo_test",
     "local_whittle",
+    "local_whittle_noise",
     "periodogram",
+    "qu_test",
     "robinson",
+    "rolling_d",
     "rs",
     "sample_acf",
     "sample_pacf",
     "smoothed_periodogram",
+    "wavelet",
+    "wavelet_fluctuations",
 ]

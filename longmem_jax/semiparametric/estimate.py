@@ -15,7 +15,7 @@ class Estimate(NamedTuple):
     se: Array
     """The asymptotic standard error, or NaN where theory gives none."""
     m: Array
-    """The number of frequencies, trimmed ones included, or of block sizes."""
+    """The number of frequencies, trimmed ones included, or of scales."""
     converged: Array
 
 

@@ -4,9 +4,13 @@ import inspect
 from collections.abc import Callable
 from typing import NamedTuple
 
+from longmem_jax.semiparametric.contaminated import hou_perron, local_whittle_noise
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.log_periodogram import bartlett, gph, gpht, robinson
 from longmem_jax.semiparametric.rescaled_range import lo, rs
+from longmem_jax.semiparametric.scaling.detrended import dfa, dfa_ladder
+from longmem_jax.semiparametric.scaling.ladder import Ladder
+from longmem_jax.semiparametric.scaling.wavelets import wavelet, wavelet_ladder
 from longmem_jax.semiparametric.whittle import exact_local_whittle, local_whittle
 
 
@@ -18,6 +22,10 @@ class Method(NamedTuple):
     high: float
     spectral: bool = True
     """Whether m is a number of frequencies."""
+    ladder: Callable[..., Ladder] | None = None
+    """For a method with a log-log plot: its scales, from n, m and its options."""
+    rival: str | None = None
+    """For a method that fits a second component beside the memory: what that is."""
 
     def takes(self, option: str) -> bool:
         """Tell whether the estimator has this option."""
@@ -36,4 +44,8 @@ METHODS = {
     "gpht": Method(gpht, -0.5, 1.5),
     "rs": Method(rs, -0.25, 0.45, spectral=False),
     "lo": Method(lo, -0.25, 0.35, spectral=False),
+    "hou-perron": Method(hou_perron, -0.5, 0.75, rival="level shifts or a trend"),
+    "local-whittle-noise": Method(local_whittle_noise, 0.01, 0.75, rival="noise"),
+    "dfa": Method(dfa, -0.5, 1.2, spectral=False, ladder=dfa_ladder),
+    "wavelet": Method(wavelet, -0.5, 1.2, spectral=False, ladder=wavelet_ladder),
 }

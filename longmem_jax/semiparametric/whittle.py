@@ -48,6 +48,17 @@ def _usable(ordinates: Array, band: Band) -> Array:
     return bands.zeros(ordinates, band) <= _SHARE_OF_ZEROS * band.used
 
 
+@program(kind="brief")
+def usable_ordinates(y: Array, band: Band) -> Array:
+    """Return the periodogram of each standardised series over `band`; NaN if it has many zeros."""
+
+    def one(y: Array) -> Array:
+        ordinates = bands.ordinates(series.standardised(y), band, 1)
+        return jnp.where(_usable(ordinates, band), ordinates, jnp.nan)
+
+    return jnp.vectorize(one, signature="(n)->(m)")(y)
+
+
 @program("period")
 def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
     x = band.x - _mean(band.x, band)
