@@ -23,7 +23,7 @@ from longmem_jax.errors import (
     PrecisionWarning,
 )
 from longmem_jax.inference import estimators
-from longmem_jax.inference.estimate import MLEResult
+from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.information import fisher_information, observed_information
 from longmem_jax.inference.mle import mle
 from longmem_jax.inference.optimizer import Status
@@ -34,12 +34,11 @@ from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.prediction.states import States, filtered_states, smoothed_states
 from longmem_jax.processes import classical, constraints
 from longmem_jax.processes.arfima import ARFIMA
-from longmem_jax.processes.base import Process
+from longmem_jax.processes.base import Process, Sum
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
 from longmem_jax.processes.fgn import FGN
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
-from longmem_jax.processes.sums import Sum
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
 

@@ -1,5 +1,7 @@
 """The errors and warnings of the package. Each message names the cause and the remedy."""
 
+import sys
+
 __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
@@ -57,3 +59,13 @@ class DataWarning(LongmemWarning):
 
 class PrecisionWarning(LongmemWarning):
     """A result has fewer correct digits than usual."""
+
+
+def stack_level() -> int:
+    """Return the `stacklevel` at which a warning names the line that called into the package."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        (__package__, "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -16,6 +16,8 @@ _MOVED = {
     "api.study": "api.studies.result",
     "api.summary": "api.results.summary",
     "api.volatility_result": "api.results.forecasts",
+    "processes.sums": "processes.base",
+    "inference.estimate": "inference.conclusion",
 }
 
 

@@ -3,29 +3,30 @@
 from collections.abc import Mapping
 from typing import Any
 
-from longmem_jax.api.fitting import selection, volatility_estimation
-from longmem_jax.api.fitting.doubts import warn_of_doubts
-from longmem_jax.api.fitting.maxima import as_options, estimated
+from longmem_jax.api.fitting import selection
+from longmem_jax.api.fitting.doubts import warn_of_data, warn_of_doubts
+from longmem_jax.api.fitting.maxima import estimated
+from longmem_jax.api.fitting.posing import as_options, with_law
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design
 from longmem_jax.api.inputs.models import as_model
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
-from longmem_jax.inference.mle import MAX_STEPS
+from longmem_jax.compilation.waiting import waiting
+from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.base import Process
-from longmem_jax.processes.volatility import VolatilityModel
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.model import Model
 
 _MOST_AUTOMATIC_DIFFERENCES = 3
 
 
 @in_float64
+@waiting("fitting the model")
 def fit(
     y: Any,
-    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
+    model: str | Model = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -65,20 +66,14 @@ def fit(
     """
     automatic = isinstance(model, str) and model.strip().lower() == "auto"
     process, values = as_model("ARFIMA(0,d,0)" if automatic else model, fixed)
-    if isinstance(process, Model):
-        given = {"method": method, "mean": mean, "exog": exog, "trend": trend, "diff": diff}
-        found = volatility_estimation.fit(
-            y, process, values, **given, dist=dist, cov_type=cov_type, max_steps=max_steps
-        )
-        warn_of_doubts(found)
-        return result_of(found)
-    options = as_options(method, mean, dist, cov_type, max_steps)
-    if isinstance(model, Process) and not values:
+    process = with_law(process, dist)
+    options = as_options(process, method, mean, dist, cov_type, max_steps)
+    if not values:
         process.check_region(ceiling=options.likelihood.memory_ceiling)
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"
     design = as_design(as_data(y, exog), 0 if choose_diff else diff, mean, trend)
     if choose_diff:
-        design = design.with_diff(selection.clear_differences(design))
+        design = design.with_diff(selection.clear_differences(design, process))
 
     def attempt() -> Record:
         chosen, held = selection.best(design, values, options) if automatic else (process, values)
@@ -92,5 +87,6 @@ def fit(
     ):
         design = design.with_diff(design.diff + 1)
         record = attempt()
+    warn_of_data(design, record.best.process, values)
     warn_of_doubts(record)
     return result_of(record)

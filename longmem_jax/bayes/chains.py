@@ -20,7 +20,7 @@ from longmem_jax.bayes.modes import MOST_MODES, Mode
 from longmem_jax.bayes.priors import LeastSquares
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model
 
 COARSE_SHARE = 0.02
 """The share of the draws that may call for a finer grid than the run has."""
@@ -45,7 +45,7 @@ class Run(NamedTuple):
     """The draws, with chains along the first axis."""
 
     trace: Trace
-    template: Process
+    template: Model
     """A process on the grid that was used."""
     coarse: float
     """The share of the draws that call for a finer grid."""
@@ -92,12 +92,12 @@ def _step_size(log_step: Any) -> StepSize:
     return StepSize(*np.array([log_step, log_step, log_step, 0, 0]))
 
 
-def _grid_for(processes: list[Process]) -> int:
+def _grid_for(processes: list[Model]) -> int:
     needed = max(process.grid_needed() for process in processes)
     return min(max(needed, _SMALLEST_GRID), _LARGEST_GRID)
 
 
-def _processes(target: Target, params: np.ndarray) -> list[Process]:
+def _processes(target: Target, params: np.ndarray) -> list[Model]:
     return [target.prior.template.with_params(row[len(target.factors) :]) for row in params]
 
 

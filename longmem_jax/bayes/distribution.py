@@ -19,7 +19,7 @@ from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.parameters import Parameters
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.volatility.base import VolatilityModel
 
 
 class TimeSeries(Distribution):  # type: ignore[misc]

@@ -18,8 +18,6 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
 from longmem_jax.options import one_of
-from longmem_jax.processes.base import Process
-from longmem_jax.volatility.latent import Latent
 
 _MOST_TRIES = 1_000_000
 
@@ -56,8 +54,7 @@ def make_model(
         one_of("parameter label", label, labels, ModelError)
     given = check_labels(priors, labels, known)
     free = [name not in known for name in names]
-    if isinstance(process, Latent):
-        process.check_posterior(likelihood, np.array(names, str)[free].tolist())
+    process.check_posterior(likelihood, np.array(names, str)[free].tolist())
     if mean and "const" not in known and not likelihood.sees_mean:
         raise OptionError(
             f"method={likelihood.name!r} does not see the mean; subtract it and give mean=False."
@@ -137,7 +134,7 @@ class _Unconstrained(Distribution):  # type: ignore[misc]
         """Draw each label from its own prior until they lie in the region; NaN if they never do."""
         prior = self.prior
 
-        def attempt(count: Array) -> Process:
+        def attempt(count: Array) -> Any:
             keys = jax.random.split(jax.random.fold_in(key, count), len(prior.labels))
             values = [f.distribution.sample(k) for f, k in zip(prior.factors, keys, strict=True)]
             return prior.template.with_params(dict(zip(prior.labels, values, strict=True)))

@@ -13,8 +13,8 @@ from longmem_jax.bayes.priors import LeastSquares
 from longmem_jax.bayes.region import ProcessPrior
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.errors import ModelError
-from longmem_jax.inference.multistart import feasible
-from longmem_jax.processes.base import Process
+from longmem_jax.inference.starts import feasible
+from longmem_jax.processes.model import Model
 
 MOST_MODES = 8
 _NEGLIGIBLE = 8.0  # in log mass, below the heaviest mode
@@ -37,7 +37,7 @@ class Mode(NamedTuple):
         return float(-self.point.energy - np.linalg.slogdet(self.hessian)[1] / 2)
 
 
-def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Process]:
+def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Model]:
     """Return distinct processes to climb from, inside the region and the priors' supports."""
     template = prior.template
     values = dict(zip(template.param_names, template.params, strict=True))
@@ -48,7 +48,7 @@ def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Process]:
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
     moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]
-    if not inside and prior.coupled and isinstance(template, Process):
+    if not inside and prior.coupled:
         inside = [feasible(moved[0], prior.held)]
     if not inside:
         raise ModelError(
@@ -79,14 +79,14 @@ def _within_supports(prior: ProcessPrior, ordinary: LeastSquares) -> list[dict[s
     return changes if narrowed else []
 
 
-def _supported(prior: ProcessPrior, process: Process) -> Process:
+def _supported(prior: ProcessPrior, process: Model) -> Model:
     values = dict(zip(process.param_names, process.params, strict=True))
     return process.with_params(
         {k: factor.inside(values[k], abs(values[k]) or 1) for _, k, factor in prior.alone}
     )
 
 
-def find(target: Target, processes: list[Process], ordinary: LeastSquares) -> list[Mode]:
+def find(target: Target, processes: list[Model], ordinary: LeastSquares) -> list[Mode]:
     """Return the modes that carry some mass, heaviest first."""
     prior, placed = target.prior, jax.device_put(target)
     coefficients = [
@@ -100,7 +100,7 @@ def find(target: Target, processes: list[Process], ordinary: LeastSquares) -> li
     def at(z: np.ndarray) -> Point:
         return jax.device_get(evaluate(placed, z))
 
-    def start(process: Process) -> Point:
+    def start(process: Model) -> Point:
         return at(np.concatenate([prior.unconstrain(process), coefficients]))
 
     modes: list[Mode] = []

@@ -11,19 +11,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.inference.estimate import variance_of_mean
-from longmem_jax.likelihoods.base import Sample
+from longmem_jax.inference.moments import variance_of_mean
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
-from longmem_jax.volatility.base import Model, Predictive, ahead
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import Predictive, VolatilityModel, ahead
 
 
 def _each(
     function: Callable[[Any, Sample], Any],
-    template: Process | Model,
+    template: Model,
     params: Vector,
     sample: Sample,
 ) -> Any:
@@ -31,7 +32,7 @@ def _each(
 
     def one(row: Array) -> Any:
         deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
-        if isinstance(template, Model) and template.keeps_zeros:
+        if template.keeps_zeros:
             deviations *= sample.columns[:1] != 0
         return function(template.with_params(row[k:]), sample.with_columns(deviations))
 
@@ -47,8 +48,8 @@ def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exa
     A volatility model gives the density of y_t given its past instead.
     """
 
-    def densities(process: Process | Model, deviations: Sample) -> Array:
-        if isinstance(process, Model):
+    def densities(process: Any, deviations: Sample) -> Array:
+        if not process.concentrates:
             return process.pointwise(deviations, process.start_up(deviations))
         known = condition(process, deviations, method)
         precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
@@ -73,7 +74,7 @@ def forecasts(
 
 @program("method", "steps", "lags")
 def volatility_forecasts(
-    template: Model,
+    template: VolatilityModel,
     params: Vector,
     sample: Sample,
     method: Exact,
@@ -91,14 +92,10 @@ def missing_levels(template: Process, params: Vector, sample: Sample) -> Predict
 
 
 @program()
-def mean_variances(template: Process, params: Vector, sample: Sample) -> Array:
+def mean_variances(template: Model, params: Vector, sample: Sample) -> Array:
     """Return the variance of the sample mean."""
 
-    def variance(process: Process | Model, deviations: Sample) -> Array:
-        linear = process.homoskedastic(deviations) if isinstance(process, Model) else process
-        return variance_of_mean(linear, deviations)
-
-    return _each(variance, template, params, sample)
+    return _each(variance_of_mean, template, params, sample)
 
 
 @program()

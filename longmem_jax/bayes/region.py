@@ -18,9 +18,8 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, namespace
-from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.model import Model
 
 
 @jax.tree_util.register_dataclass
@@ -28,7 +27,7 @@ from longmem_jax.volatility.base import Model
 class ProcessPrior:
     """A density on unconstrained space, which has a coordinate for each of `labels`."""
 
-    template: Process
+    template: Model
     """Gives the model, the grid and the fixed values."""
     factors: tuple[Factor, ...]
     labels: tuple[str, ...] = dataclasses.field(metadata={"static": True})
@@ -54,19 +53,19 @@ class ProcessPrior:
     def _joint(self) -> np.ndarray:
         return np.array([self.labels.index(label) for label in self.coupled], int)
 
-    def process(self, u: Vector) -> Process:
+    def process(self, u: Vector) -> Any:
         """Return the process that `u` stands for."""
         found = self.template.with_params({k: f.constrain(u[i]) for i, k, f in self.alone})
         return found.from_unconstrained(u[self._joint], self.held) if self.coupled else found
 
-    def unconstrain(self, process: Process) -> Vector:
+    def unconstrain(self, process: Model) -> Vector:
         """Invert `process`."""
         values = dict(zip(process.param_names, process.params, strict=True))
         found = {label: factor.unconstrain(values[label]) for _, label, factor in self.alone}
         found |= dict(zip(self.coupled, process.to_unconstrained(self.held), strict=True))
         return namespace(found).asarray([found[label] for label in self.labels], float)
 
-    def contains(self, process: Process) -> Scalar:
+    def contains(self, process: Model) -> Scalar:
         """Tell whether `process` lies in its region, with its free frequencies in order."""
         inside = process.in_region()
         for (labels, constraint), values in process.blocks_with_values():
@@ -98,7 +97,7 @@ def _log_volume(matrix: Array) -> Array:
 
 
 def process_prior(
-    template: Process, fixed: Collection[str], given: Mapping[str, Any], variance: float
+    template: Model, fixed: Collection[str], given: Mapping[str, Any], variance: float
 ) -> ProcessPrior:
     """Return the prior of the parameters not `fixed`: those `given`, and defaults for the rest."""
     factors, coupled = {}, []
@@ -109,7 +108,7 @@ def process_prior(
         for label, span in zip(block.labels, spans, strict=True):
             if label in fixed:
                 continue
-            power = template.variance_powers.get(label, 0.0) if isinstance(template, Model) else 0.0
+            power = template.variance_powers.get(label, 0.0)
             factor = priors.parameter_default(block.constraint, span, variance, power)
             factors[label] = priors.own(label, given[label], span) if label in given else factor
             alone = boxed or (len(spans) == 1 and all(factor.ends))

@@ -19,13 +19,12 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.base import Likelihood, evaluator
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.gaussian import evaluator
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.processes.base import Process
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 
 @jax.tree_util.register_dataclass
@@ -70,7 +69,7 @@ class Point(NamedTuple):
 
 
 def pose(
-    template: Process,
+    template: Model,
     fixed: Mapping[str, float],
     y: np.ndarray,
     regressors: Mapping[str, np.ndarray],
@@ -107,6 +106,30 @@ def _bounded(factors: tuple[Factor, ...]) -> np.ndarray:
     return np.array([any(factor.ends) for factor in factors], bool)
 
 
+def _conditional(process: Any, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
+    """Return the weights that lie `v` standard errors from generalised least squares.
+
+    With them come the log-likelihood, the log of the map's Jacobian, and `Point.scale`.
+    """
+    terms = evaluator(target.method, target.sample.with_columns(columns))(process)
+    # A taper makes neighbouring frequencies dependent, so each is worth less than one.
+    logdet, gram, nobs = (jnp.divide(x, target.method.variance_factor) for x in terms)
+    root = cholesky(gram[1:, 1:] + target.precision)[1]
+    weights = (root @ (gram[1:, 0] + target.pull) + v) @ root
+    misfit = gram[0, 0] + weights @ (gram[1:, 1:] @ weights - 2 * gram[1:, 0])
+    loglik = -(nobs * jnp.log(2 * jnp.pi) + logdet + misfit) / 2
+    return weights, loglik, jnp.sum(jnp.log(jnp.diag(root))), misfit / nobs
+
+
+def _plain(model: Model, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
+    """Return the same from ordinary least squares, where the regression has no closed form."""
+    startup = model.start_up(target.sample)
+    weights = v * jnp.sqrt(startup.variance)
+    deviations = target.sample.with_columns(columns[:1] - weights @ columns[1:])
+    loglik = model.score_sample(deviations, startup, target.method) / target.method.variance_factor
+    return weights, loglik, 0.0, jnp.ones(())
+
+
 def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     count, bounded = len(target.prior.labels), _bounded(target.factors)
     u, v, k = z[:count], z[count:], 1 + int(np.sum(~bounded))
@@ -116,37 +139,17 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     if bounded.any():
         change = (beta - target.ordinary)[bounded]
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
-    if isinstance(process, Model):
-        # There is no closed form for the mean, so it moves in its least-squares standard errors.
-        startup = process.start_up(target.sample)
-        weights = v[~bounded] * jnp.sqrt(startup.variance)
-        beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
-        for i, factor in enumerate(target.factors):
-            density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
-        deviations = target.sample.with_columns(columns[:1] - weights @ columns[1:])
-        value = (
-            process.score_sample(deviations, startup, target.method) / target.method.variance_factor
-        )
-        return -value - density, (jnp.concatenate([beta, process.params]), jnp.ones(()))
-    terms = evaluator(target.method, target.sample.with_columns(columns))(process)
-    # A taper makes neighbouring frequencies dependent, so each is worth less than one.
-    logdet, gram, nobs = (jnp.divide(x, target.method.variance_factor) for x in terms)
-    misfit = gram[0, 0]
-    if k > 1:
-        root = cholesky(gram[1:, 1:] + target.precision)[1]
-        weights = (root @ (gram[1:, 0] + target.pull) + v[~bounded]) @ root
-        misfit += weights @ (gram[1:, 1:] @ weights - 2 * gram[1:, 0])
-        density += jnp.sum(jnp.log(jnp.diag(root)))
-        beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
+    given = _conditional if process.concentrates else _plain
+    weights, loglik, log_volume, scale = given(process, target, columns, v[~bounded])
+    beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
     for i, factor in enumerate(target.factors):
         density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
-    energy = (nobs * jnp.log(2 * jnp.pi) + logdet + misfit) / 2 - density
     valid = target.method.valid(process)
     if process.grid_in_use() and not isinstance(target.method, Exact):
         # This method may do without autocovariances, but the predictions from a draw need them.
         valid &= jnp.isfinite(jax.lax.stop_gradient(process).acvf(1)[0])
-    energy = jnp.where(valid, energy, jnp.inf)
-    return energy, (jnp.concatenate([beta, process.params]), misfit / nobs)
+    energy = jnp.where(valid, -loglik - log_volume - density, jnp.inf)
+    return energy, (jnp.concatenate([beta, process.params]), scale)
 
 
 @program()

@@ -134,7 +134,7 @@ def is_volatility(model: str | None) -> bool:
 
     if model is None or model.strip().lower() == "auto":
         return False
-    return isinstance(as_model(model, None)[0], lm.volatility.VolatilityModel)
+    return as_model(model, None)[0].describes_returns
 
 
 def model_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -168,7 +168,7 @@ def add_process_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="the same seed gives the same draws (default: 0)")
 
 
-def true_process(args: argparse.Namespace) -> tuple[lm.Process, float]:
+def true_process(args: argparse.Namespace) -> tuple[Any, float]:
     """Return the process that the arguments give, and its mean."""
     from longmem_jax.api.inputs.models import as_model
 

@@ -11,7 +11,6 @@ from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import KINDS, METHODS
-from longmem_jax.volatility.base import Model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +41,7 @@ def run(args: argparse.Namespace) -> str:
     require_memory(f"{reps:,} series of {n:,} values", 100 * reps * n, "ask for fewer at a time")
     process, const = shared.true_process(args)
     law = None if args.nu is None else lm.student_t(args.nu)
-    if law is not None and isinstance(process, Model) and not isinstance(process, lm.LARCH):
+    if law is not None and process.describes_returns and not isinstance(process, lm.LARCH):
         process, law = process.with_nu(args.nu), None
     draws = lm.simulate(
         random_key(args.seed),

@@ -52,7 +52,10 @@ def note_compilation() -> None:
         wait.compiles = True
 
 
-def stay_silent() -> None:
-    """Say nothing of the present wait, because it has a progress bar or was asked to have none."""
-    if (wait := getattr(_now, "wait", None)) is not None:
-        wait.timer.cancel()
+@contextlib.contextmanager
+def silence() -> Iterator[None]:
+    """Explain no wait from here on in the present task, which has a bar or wants none."""
+    with waiting(""):
+        if (wait := getattr(_now, "wait", None)) is not None:
+            wait.timer.cancel()
+        yield

@@ -128,10 +128,10 @@ def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool) 
         jacobian = jax.jacfwd(misfit)(u)
         return jacobian.T @ jacobian + 0.1 * jnp.eye(len(u))
 
-    def objective(u: Array) -> tuple[Array, Array]:
-        return jnp.sum(misfit(u) ** 2) / 2, jnp.zeros(0)
+    def objective(u: Array) -> Array:
+        return jnp.sum(misfit(u) ** 2) / 2
 
-    search = minimize(objective, curvature, start.to_unconstrained()[None], 500, 0)
+    search = minimize(objective, curvature, start.to_unconstrained()[None], 500)
     return MinimumDistance(start.from_unconstrained(search.x), search.status == Status.CONVERGED)
 
 

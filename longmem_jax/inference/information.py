@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import PrecisionWarning
+from longmem_jax.errors import PrecisionWarning, stack_level
 from longmem_jax.likelihoods import exact
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
@@ -19,6 +19,7 @@ from longmem_jax.numerics.arrays import Length, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared, spectral_rule
+from longmem_jax.processes.sample import Sample
 
 _TOLERANCE = 1e-9
 
@@ -43,7 +44,7 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
             f"The spectrum of {process!r} is so sharply peaked that its information is right only "
             f"to about {float(error):.0e}; give n for the exact information of n values.",
             PrecisionWarning,
-            stacklevel=2,
+            stacklevel=stack_level(),
         )
     return information
 
@@ -63,7 +64,7 @@ def _symmetric(matrix: Array, valid: Array) -> Array:
     return jnp.where(valid, (matrix + matrix.T) / 2, jnp.nan)
 
 
-@program("ceiling")
+@program("ceiling", kind="brief")
 def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Array]:
     """Return Gamma(theta), and the estimated relative error of its quadrature."""
 
@@ -86,7 +87,7 @@ def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Ar
     ), rule.error
 
 
-@program("size")
+@program("size", kind="brief")
 def expected_information(process: Process, size: int, length: Length) -> Array:
     """Return the exact information of `length` values, with no n x n matrix.
 

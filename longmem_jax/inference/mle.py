@@ -1,30 +1,30 @@
 """Maximum likelihood as a pure function."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import DataError, OptionError
-from longmem_jax.inference.estimate import MLEResult, estimate
-from longmem_jax.inference.problem import Problem, climb, pilot, set_up
-from longmem_jax.inference.regression import Mean
-from longmem_jax.likelihoods.base import Likelihood, Sample
-from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.errors import DataError
+from longmem_jax.inference import pilot
+from longmem_jax.inference.conclusion import MLEResult, conclude
+from longmem_jax.inference.optimizer import Search, minimize
+from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
+from longmem_jax.inference.surface import Derivatives
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, is_traced
-from longmem_jax.options import whole_number
-from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.parameters import Parameters
-from longmem_jax.processes.volatility import VolatilityModel
-
-MAX_STEPS = 500
+from longmem_jax.numerics.derivatives import value_and_jacobian
+from longmem_jax.processes.model import Model, prepared_model
+from longmem_jax.processes.sample import Sample
 
 
 def mle(
-    start: Process | VolatilityModel,
+    start: Model,
     y: Any,
     method: str | Likelihood | None = None,
     *,
@@ -51,14 +51,11 @@ def mle(
         fixed: The labels of the parameters that keep their value in `start`.
         max_steps: The most evaluations of the likelihood to spend.
     """
-    if isinstance(start, VolatilityModel):
-        return start._mle(
-            y, method, mean=mean, exog=exog, observed=observed, fixed=fixed, max_steps=max_steps
-        )
-    sample, chosen = as_sample(y, observed, as_likelihood(method))
-    ready, problem = prepared(start), pose(start, chosen, mean, fixed, max_steps)
+    ready = prepared_model(start)
+    sample, chosen = sample_for(ready, y, observed, as_likelihood(method, ready))
+    problem = pose(start, chosen, mean, fixed, max_steps)
     if not is_traced(start) and start.in_region():
-        start.to_unconstrained(problem.fixed)  # raises if the frequencies do not ascend
+        problem.encode(start)  # raises if the frequencies do not ascend
     return solve(ready, with_regressors(sample, exog), problem)
 
 
@@ -73,31 +70,83 @@ def with_regressors(sample: Sample, exog: Any) -> Sample:
     return sample.with_columns(jnp.concatenate([sample.columns, rows]))
 
 
-def pose(
-    start: Parameters, method: Likelihood, mean: bool | str, fixed: Iterable[str], max_steps: int
-) -> Problem:
-    """Check the options of a fit, and gather them."""
-    kind: Mean
-    if isinstance(mean, bool | np.bool_):
-        kind = "zero" if not mean else "gls" if method.sees_mean else "sample"
-    elif isinstance(mean, str) and mean == "sample":
-        kind = "sample"
-    else:
-        raise OptionError(
-            f"mean={mean!r} is not valid; give True, False or 'sample'. "
-            "For a known mean, subtract it and give False."
-        )
-    labels = tuple(np.array(start.param_names)[~start.free_mask(fixed)].tolist())
-    return Problem(method, kind, labels, whole_number("max_steps", max_steps))
-
-
 @program("problem")
-def solve(start: Process, sample: Sample, problem: Problem) -> MLEResult:
-    """Fit the first column of `sample`, with the others as regressors."""
+def solve(start: Model, sample: Sample, problem: Problem, beta: Array | None = None) -> MLEResult:
+    """Fit the first column of `sample`, with the others as regressors.
+
+    The search begins at the best of `start`, the model's own guesses and Whittle's maximum. If
+    the regression is searched too, it begins at `beta`, or else at least squares.
+    """
     start = problem.normalised(start)
-    regression, spectrum = set_up(sample, problem.mean)
-    candidates = jnp.asarray(problem.encode(start))[None]
+    ascent = Ascent(start, sample, problem)
+    candidates = [ascent.place(problem.encode(start), beta)]
+    for guess in start.unit_guesses():
+        guessed = start.with_params({k: x for k, x in guess.items() if k not in problem.fixed})
+        candidates.append(ascent.place(problem.encode(guessed), unit_variance=True))
     if problem.wants_pilot(start):
-        candidates = jnp.concatenate([candidates, pilot(start, spectrum, problem).x[None]])
-    search = climb(start, candidates, regression.sample, spectrum, problem)
-    return estimate(start, search, regression, problem)
+        candidates.append(ascent.pilot(candidates[0]))
+    return ascent.conclusion(ascent.climb(jnp.stack(candidates)))
+
+
+class Ascent:
+    """The stages of one fit inside JAX. A point x has a coordinate for each searched value."""
+
+    def __init__(self, start: Model, sample: Sample, problem: Problem) -> None:
+        self.start, self.problem, self.setting = start, problem, problem.set_up(start, sample)
+        self._surface = problem.surface(start, self.setting)
+        self._searched = problem.searched(start, self.setting)
+        self._origin, self._unit = (x[self._searched] for x in problem.units(start, self.setting))
+        self._count = int(self._searched[: self._surface.leading].sum())
+        if start.concentrates:
+            self._spectrum = pilot.periodogram(self._surface.sample)
+
+    def place(self, u: Any, beta: Array | None = None, unit_variance: bool = False) -> Array:
+        """Return the point with the unconstrained parameters `u`, and the regression `beta`."""
+        found = jnp.zeros(self._count)
+        if beta is not None and self._count:
+            found = self.setting.regression.coefficients(beta)
+        return (jnp.concatenate([found, u]) - (not unit_variance) * self._origin) / self._unit
+
+    def model(self, x: Array) -> Any:
+        """Return the model at x."""
+        return self.problem.decode(self.start, (self._origin + self._unit * x)[self._count :])
+
+    def _values(self, x: Array) -> Array:
+        coefficients = jnp.pad(
+            (self._unit * x)[: self._count], (0, self._surface.leading - self._count)
+        )
+        return jnp.concatenate([coefficients, self.model(x).params])
+
+    def _minimize(self, depth: Callable[[Array], Array], candidates: Array, *stop: Any) -> Search:
+        def objective(x: Array) -> Array:
+            return jnp.where(self.problem.method.valid(self.model(x)), depth(x), jnp.inf)
+
+        def curvature(x: Array) -> Array:
+            if self.start.concentrates:
+                return pilot.curvature(self.model, x, self._spectrum, self._surface.free_scale)
+            return self._surface.curvature(self._values, x)
+
+        return minimize(objective, curvature, candidates, *stop)
+
+    def pilot(self, x: Array) -> Array:
+        """Return the maximum of Whittle's likelihood, which is cheap and near the exact one."""
+
+        def depth(x: Array) -> Array:
+            return pilot.depth(self.model(x), self._spectrum, self._surface.free_scale)
+
+        return pilot.within_reach(self._minimize(depth, x[None], pilot.STEPS, pilot.TOLERANCE).x, x)
+
+    def climb(self, candidates: Array) -> Search:
+        """Maximise the problem's own likelihood from the best of the `candidates`."""
+        function, steps = self._surface.function(), self.problem.max_steps
+        return self._minimize(lambda x: -function(self._values(x)).loglik, candidates, steps)
+
+    def conclusion(self, search: Search) -> MLEResult:
+        """Take the Hessian where `search` ended, and return the estimates."""
+        values, places = self._values(search.x), np.flatnonzero(self._searched)
+        slopes = self._surface.slopes(values.at[places].set)
+        (now, found), (changes, _) = value_and_jacobian(
+            slopes, values[places], self._surface.sample.size
+        )
+        derivatives = Derivatives(found, now.gradient, changes)
+        return conclude(self.start, values, derivatives, search, self.setting, self.problem)

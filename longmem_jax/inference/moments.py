@@ -4,12 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.fourier import correlate, toeplitz_product
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 
-@program()
+@program(kind="brief")
 def projection_moments(process: Process, basis: Sample) -> tuple[Array, Array, Array]:
     """Return Q'TQ for the orthonormal columns Q of `basis`, and the mean and variance of y'My.
 
@@ -22,3 +23,10 @@ def projection_moments(process: Process, basis: Sample) -> tuple[Array, Array, A
     squares = 2 * pairs @ acvf**2 - pairs[0] * acvf[0] ** 2
     variance = 2 * (squares - 2 * jnp.sum(spread**2) + jnp.sum(inner**2))
     return inner, pairs[0] * acvf[0] - jnp.trace(inner), variance
+
+
+@program(kind="brief")
+def variance_of_mean(model: Model, sample: Sample) -> Array:
+    """Return the variance of the mean of the observed values."""
+    weights = sample.mask / sample.count
+    return weights @ toeplitz_product(model.homoskedastic(sample).acvf(sample.size), weights)

@@ -1,7 +1,8 @@
-"""One driver loop for every maximisation: optax's L-BFGS with a line search and a status.
+"""The one rule for a step of every maximisation: L-BFGS with a line search and a status.
 
-The loop evaluates the objective at one place in its body, so the objective is traced and
-compiled once, and under `vmap` a member that backtracks holds up no other.
+`step` takes one evaluation of the objective and proposes the next point. It works on JAX arrays,
+for the loop of `minimize`, and on NumPy arrays with a row for each search, for `lockstep`. Either
+way the objective is traced once, and a search that backtracks holds up no other.
 """
 
 import enum
@@ -10,17 +11,19 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import optax
+import numpy as np
 from jax import Array, lax
 
-from longmem_jax.numerics.dense import cholesky, product
+from longmem_jax.numerics.arrays import Scalar, Vector
+from longmem_jax.numerics.dense import cholesky
+
+RUNNING = -1
 
 _MEMORY = 30
 _FAR = 4.0  # squared standard errors
 _ARMIJO = 1e-4
 _DAMPING = 0.2
 _BACKTRACKS = 20
-_RUNNING = -1
 
 
 class Status(enum.IntEnum):
@@ -40,146 +43,198 @@ class Status(enum.IntEnum):
 class Search(NamedTuple):
     """Where a search ended. `steps` counts evaluations of the objective."""
 
-    x: Array
-    value: Array
-    status: Array
-    steps: Array
-    extra: Array
-    """What else the objective returned at `x`."""
+    x: Vector
+    value: Scalar
+    status: Scalar
+    steps: Scalar
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """An accepted point, with the direction to try from it."""
 
-    x: Array
-    value: Array
-    gradient: Array
-    direction: Array
+    x: Vector
+    value: Scalar
+    gradient: Vector
+    direction: Vector
     memory: Any
-    lower: Array
+    lower: Vector
     """The Cholesky factor of the curvature that L-BFGS last restarted from."""
-    root: Array
+    root: Vector
     """Its inverse."""
-    far: Array
-    trusted: Array
+    far: Scalar
+    trusted: Scalar
     """False once a step has had to be cut back twice, which shows the curvature to be poor."""
-    extra: Array
 
 
-class _State(NamedTuple):
-    point: _Point
-    stride: Array
-    backtracks: Array
-    steps: Array
-    status: Array
+class State(NamedTuple):
+    """A search between two evaluations."""
+
+    point: Point
+    stride: Scalar
+    backtracks: Scalar
+    steps: Scalar
+    status: Scalar
+
+    @property
+    def trial(self) -> Vector:
+        """The point to evaluate next, once the starts have been tried."""
+        return self.point.x + self.stride[..., None] * self.point.direction
+
+    @property
+    def gap(self) -> Scalar:
+        """The squared distance to the optimum in standard errors, as far as it is known."""
+        return -_dot(self.point.gradient, self.point.direction)
+
+
+class Rule(NamedTuple):
+    """What stays the same throughout a search."""
+
+    quasi_newton: Any
+    """An optax transformation that scales a gradient by an inverse Hessian which it learns."""
+    starts: int
+    """How many of the first evaluations are of starts, from the best of which it goes on."""
+    dimension: Scalar
+    max_steps: int
+    tolerance: float
 
 
 def default_tolerance(dtype: Any) -> float:
     """Return the squared distance to the optimum, in standard errors, at which to stop."""
-    return 1e-8 if dtype == jnp.float64 else 1e-3
+    return 1e-8 if dtype == np.float64 else 1e-3
+
+
+def _module(x: Any) -> Any:
+    return np if isinstance(x, np.ndarray) else jnp
+
+
+def _dot(a: Vector, b: Vector) -> Scalar:
+    return (a * b).sum(-1)
+
+
+def _times(vector: Vector, matrix: Vector) -> Vector:
+    return (vector[..., None] * matrix).sum(-2)
+
+
+def _select(condition: Any, yes: Any, no: Any) -> Any:
+    if isinstance(condition, jax.Array):
+        return jax.tree.map(lambda a, b: lax.select(condition, a, b), yes, no)
+    if condition.all() or not condition.any():
+        return yes if condition.all() else no
+    return jax.tree.map(lambda a, b: np.where(condition, a.T, b.T).T, yes, no)
+
+
+def _where_needed(condition: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+    if isinstance(condition, jax.Array):
+        return lax.cond(condition, compute, lambda: otherwise)
+    return _select(condition, compute(), otherwise) if condition.any() else otherwise
+
+
+def first_state(x: Vector, rule: Rule) -> State:
+    """Return the state before any evaluation, for points shaped like `x`."""
+    xp, batch, k = _module(x), x.shape[:-1], x.shape[-1]
+    zero, one = xp.zeros(batch, int), xp.ones(batch, x.dtype)
+    unit, flat = xp.broadcast_to(xp.eye(k), (*batch, k, k)), xp.zeros_like(x)
+    memory = rule.quasi_newton.init(x)
+    nowhere = Point(x, np.inf * one, flat, flat, memory, unit, unit, zero > 0, zero == 0)
+    return State(nowhere, one, zero, zero, zero + RUNNING)
+
+
+def _advance(
+    state: State, rule: Rule, new: Point, accepted: Scalar, curvature: Callable[[Any], Vector]
+) -> Point:
+    """Find the direction from a point that is `accepted`.
+
+    L-BFGS works in the coordinates where the guess at the Hessian is the identity. Far from the
+    optimum, and for as long as the guess serves, it restarts at every step, which is Fisher
+    scoring. Otherwise it learns what the guess lacks (Fletcher and Xu, 1987).
+    """
+    old, starting, gradient = state.point, state.steps < rule.starts, new.gradient
+    xp = _module(gradient)
+    stale = old.memory.count >= 10 + 4 * rule.dimension
+    trusted = (starting | stale | old.trusted) & (state.backtracks < 2)
+    leaping = trusted & ~starting & (old.value - new.value > _FAR / 2)
+    restart = accepted & (starting | leaping | old.far | stale)
+
+    def afresh() -> tuple[Vector, Vector, Scalar]:
+        guess = curvature(restart)
+        far = leaping | trusted & (_dot(gradient, gradient / guess.diagonal(0, -2, -1)) > _FAR)
+        # A ridge that grows with the gradient keeps early steps out of flat directions.
+        ridge = xp.where(far, abs(gradient).max(-1, initial=0) / 2, 0)
+        return *cholesky(guess + ridge[..., None, None] * xp.eye(gradient.shape[-1])), far
+
+    lower, root, far = _where_needed(restart, afresh, (old.lower, old.root, old.far))
+    # Powell's (1978) damping keeps the update positive definite without a Wolfe search.
+    change, expected = gradient - old.gradient, -state.stride[..., None] * old.gradient
+    ratio = _dot(change, old.direction) / _dot(expected, old.direction)
+    share = xp.where(ratio < _DAMPING, (1 - _DAMPING) / (1 - ratio), 1)[..., None]
+    before = _times(gradient - share * change - (1 - share) * expected, root.mT)
+    memory = _select(restart, rule.quasi_newton.init(new.x), old.memory._replace(updates=before))
+    update, memory = rule.quasi_newton.update(
+        _times(gradient, root.mT), memory, _times(new.x, lower)
+    )
+    return Point(*new[:3], -_times(update, root), memory, lower, root, far, trusted)
+
+
+def step(
+    state: State,
+    rule: Rule,
+    x: Vector,
+    value: Scalar,
+    gradient: Vector,
+    curvature: Callable[[Any], Vector],
+) -> State:
+    """Accept or refuse `x`, given the negative log-likelihood there and its gradient.
+
+    A value that is not finite marks a point as outside the region. `curvature` gives a cheap,
+    positive definite guess at the Hessian at `x`, for the searches in the mask that it is given.
+    A search stops once g' H^-1 g is below the tolerance.
+    """
+    xp, old, starting = _module(x), state.point, state.steps < rule.starts
+    rise, slope = value - old.value, -state.gap
+    # Near the optimum rounding hides a decrease, so a flatter slope serves as well.
+    noise = rule.tolerance + 100 * np.finfo(x.dtype).eps * abs(value)
+    flatter = (rise < noise) & (abs(_dot(gradient, old.direction)) < -0.9 * slope)
+    better = xp.where(starting, rise < 0, (rise <= _ARMIJO * state.stride * slope) | flatter)
+    accepted = better & xp.isfinite(value) & xp.isfinite(gradient).all(-1)
+    new = Point(x, value, gradient, *old[3:])
+    point = _select(accepted, _advance(state, rule, new, accepted, curvature), old)
+    # No coordinate moves far, lest it land where its map to the region has gone flat.
+    full = 1 / (abs(point.direction) / (1 + abs(point.x) / 4)).max(-1, initial=1)
+    parabola = -0.5 * slope * state.stride / (rise - slope * state.stride)
+    fresh = accepted | starting
+    stride = xp.where(fresh, full, state.stride * xp.fmin(xp.fmax(parabola, 0.1), 0.5))
+    backtracks, steps = xp.where(fresh, 0, state.backtracks + 1), state.steps + 1
+    gap = abs(_dot(point.gradient, point.direction))
+    status = RUNNING
+    for condition, verdict in (  # each overrules those before it
+        (steps >= rule.max_steps, Status.MAX_STEPS),
+        (backtracks >= _BACKTRACKS, Status.STALLED),
+        (gap < xp.where(backtracks > 3, 1e3, 1) * rule.tolerance, Status.CONVERGED),
+        (~xp.isfinite(point.value), Status.NOT_FINITE),
+        (steps < rule.starts, RUNNING),
+    ):
+        status = xp.where(condition, int(verdict), status)
+    return State(point, stride, backtracks, steps, xp.asarray(status, int))
 
 
 def minimize(
-    objective: Callable[[Array], tuple[Array, Array]],
+    objective: Callable[[Array], Array],
     curvature: Callable[[Array], Array],
     candidates: Array,
     max_steps: int,
-    extras: int,
-    tolerance: Any = 0.0,
+    tolerance: float = 0.0,
 ) -> Search:
-    """Minimise a negative log-likelihood, starting from the best row of `candidates`.
+    """Minimise a negative log-likelihood from the best row of `candidates`, as a pure function."""
+    import optax
 
-    `objective` returns its value and a vector of `extras` by-products.
-
-    `curvature` gives a cheap, positive definite guess at the Hessian, and L-BFGS works in the
-    coordinates where that guess is the identity. Far from the optimum, and for as long as the
-    guess serves, it restarts at every step, which is Fisher scoring. Otherwise L-BFGS learns what
-    the guess lacks (Fletcher and Xu, 1987). A value that is not finite marks a point as outside
-    the region. The search stops once g' H^-1 g is below `tolerance`.
-    """
-    (count, k), eps = candidates.shape, jnp.finfo(candidates.dtype).eps
-    tolerance = jnp.maximum(tolerance, default_tolerance(candidates.dtype))
+    count, k = candidates.shape
     lbfgs = optax.scale_by_lbfgs(min(4 + 2 * k, _MEMORY), scale_init_precond=False)
-    empty = lbfgs.init(candidates[0])
+    rule = Rule(lbfgs, count, k, max_steps, max(tolerance, default_tolerance(candidates.dtype)))
 
-    def advance(state: _State, x: Array, value: Array, gradient: Array, extra: Array) -> _Point:
-        """Accept x, and find the next direction."""
-        old, starting = state.point, state.steps < count
-        stale = old.memory.count >= 10 + 4 * k
-        trusted = (starting | stale | old.trusted) & (state.backtracks < 2)
-        leaping = trusted & ~starting & (old.value - value > _FAR / 2)
+    def body(state: State) -> State:
+        x = jnp.where(state.steps < count, candidates[state.steps], state.trial)
+        return step(state, rule, x, *jax.value_and_grad(objective)(x), lambda _: curvature(x))
 
-        def afresh() -> tuple[Array, Array, Array]:
-            guess = curvature(x)
-            far = leaping | trusted & (jnp.sum(gradient**2 / jnp.diag(guess)) > _FAR)
-            # A ridge that grows with the gradient keeps early steps out of flat directions.
-            guess += far * jnp.max(jnp.abs(gradient), initial=0) / 2 * jnp.eye(k)
-            return *cholesky(guess), far
-
-        restart = starting | leaping | old.far | stale
-        lower, root, far = lax.cond(restart, afresh, lambda: (old.lower, old.root, old.far))
-        # Powell's (1978) damping keeps the update positive definite without a Wolfe search.
-        change, expected = gradient - old.gradient, -state.stride * old.gradient
-        ratio = jnp.sum(change * old.direction) / jnp.sum(expected * old.direction)
-        share = jnp.where(ratio < _DAMPING, (1 - _DAMPING) / (1 - ratio), 1)
-        before = product(gradient - share * change - (1 - share) * expected, root.T)
-        memory = _select(restart, empty, old.memory._replace(updates=before))
-        update, memory = lbfgs.update(product(gradient, root.T), memory, product(x, lower))
-        return _Point(
-            x, value, gradient, -product(update, root), memory, lower, root, far, trusted, extra
-        )
-
-    def body(state: _State) -> _State:
-        old, starting = state.point, state.steps < count
-        x = jnp.where(starting, candidates[state.steps], old.x + state.stride * old.direction)
-        (value, extra), gradient = jax.value_and_grad(objective, has_aux=True)(x)
-
-        rise, slope = value - old.value, old.gradient @ old.direction
-        # Near the optimum rounding hides a decrease, so a flatter slope serves as well.
-        noise = tolerance + 100 * eps * jnp.abs(value)
-        flatter = (rise < noise) & (jnp.abs(gradient @ old.direction) < -0.9 * slope)
-        better = jnp.where(starting, rise < 0, (rise <= _ARMIJO * state.stride * slope) | flatter)
-        accepted = better & jnp.isfinite(value) & jnp.all(jnp.isfinite(gradient))
-        point = _select(accepted, advance(state, x, value, gradient, extra), old)
-
-        # No coordinate moves far, lest it land where its map to the region has gone flat.
-        full = 1 / jnp.max(jnp.abs(point.direction) / (1 + jnp.abs(point.x) / 4), initial=1)
-        parabola = jnp.nan_to_num(-0.5 * slope * state.stride / (rise - slope * state.stride))
-        fresh = accepted | starting
-        stride = jnp.where(fresh, full, state.stride * jnp.clip(parabola, 0.1, 0.5))
-        backtracks, steps = jnp.where(fresh, 0, state.backtracks + 1), state.steps + 1
-
-        gap = -point.gradient @ point.direction
-        status = jnp.select(
-            [
-                steps < count,
-                ~jnp.isfinite(point.value),
-                jnp.abs(gap) < jnp.where(backtracks > 3, 1e3, 1) * tolerance,
-                backtracks >= _BACKTRACKS,
-                steps >= max_steps,
-            ],
-            [_RUNNING, Status.NOT_FINITE, Status.CONVERGED, Status.STALLED, Status.MAX_STEPS],
-            _RUNNING,
-        )
-        return _State(point, stride, backtracks, steps, status.astype(int))
-
-    zero, x, unit = jnp.zeros((), int), candidates[0], jnp.eye(k)
-    nowhere = _Point(
-        x,
-        jnp.full((), jnp.inf, x.dtype),
-        0 * x,
-        0 * x,
-        empty,
-        unit,
-        unit,
-        zero > 0,
-        zero == 0,
-        jnp.zeros(extras),
-    )
-    first = _State(nowhere, jnp.ones((), x.dtype), zero, zero, zero + _RUNNING)
-    last = lax.while_loop(lambda state: state.status == _RUNNING, body, first)
-    return Search(last.point.x, last.point.value, last.status, last.steps, last.point.extra)
-
-
-def _select(condition: Array, yes: Any, no: Any) -> Any:
-    return jax.tree.map(lambda a, b: lax.select(condition, a, b), yes, no)
+    first = first_state(jnp.asarray(candidates[0]), rule)
+    last = lax.while_loop(lambda state: state.status == RUNNING, body, first)
+    return Search(last.point.x, last.point.value, last.status, last.steps)

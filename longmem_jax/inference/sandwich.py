@@ -5,10 +5,9 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.inference.estimate import MLEResult, in_original_units
+from longmem_jax.inference.conclusion import MLEResult, sample_mean_variance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.dense import positive_inverse
@@ -16,9 +15,10 @@ from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
-@program("problem", "exact")
+@program("problem", "exact", kind="brief")
 def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -> Array:
     """Return A^-1 B A^-1, from the scores of the one-step predictions.
 
@@ -49,4 +49,4 @@ def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -
     scores = (z**2 - 1) * of_std - z * of_error
     bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)
     cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(bread @ scores @ scores.T @ bread)
-    return in_original_units(first, cov, found.process, regression, problem)[1]
+    return regression.covariance(cov, sample_mean_variance(found.process, regression, problem))

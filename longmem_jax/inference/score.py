@@ -6,11 +6,11 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import whittle
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
-@program()
+@program(kind="brief")
 def memory_score(process: Process, sample: Sample) -> Array:
     """Return Whittle's standardised score for the first parameter, net of all the others.
 

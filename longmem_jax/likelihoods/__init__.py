@@ -1,6 +1,6 @@
 """Ways to score data under a process. Each is a frozen, hashable dataclass of its options."""
 
-from longmem_jax.likelihoods.base import Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
@@ -14,6 +14,7 @@ from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.likelihoods.truncated_ar import TruncatedAR
 from longmem_jax.likelihoods.truncated_ma import TruncatedMA
 from longmem_jax.likelihoods.whittle import Whittle
+from longmem_jax.processes.sample import Sample
 
 __all__ = [
     "CSS",

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from longmem_jax.likelihoods.base import Sample, Terms
+from longmem_jax.likelihoods.base import Terms
 from longmem_jax.numerics import dense
 from longmem_jax.numerics.arrays import Length, delayed, impulse, within
 from longmem_jax.numerics.filters import divide, multiply, nonzero_product
@@ -26,6 +26,7 @@ from longmem_jax.numerics.fourier import convolve_rows
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.processes import fractional
 from longmem_jax.processes.arfima import ARFIMA, cross_covariances, lags_needed, lead, unit_acvf
+from longmem_jax.processes.sample import Sample
 
 
 class _Filtered(NamedTuple):

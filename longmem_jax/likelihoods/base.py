@@ -5,67 +5,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from longmem_jax.errors import MemoryLimitError, OptionError
-from longmem_jax.numerics.arrays import Length, Scalar, within
+from longmem_jax.numerics.arrays import Length, Scalar
+from longmem_jax.numerics.dense import logdet_and_gram
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 MEMORY_LIMIT = 4 * 2**30
 """The bytes that an engine may plan to use for one value and gradient."""
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Sample:
-    """A few series of one length, as the rows of `columns`, with zeros wherever nothing was seen.
-
-    Series of many lengths share a compiled program by padding: `true_length` then says how many
-    entries are real. `observed` is false at the gaps, and true in the padding. The rows of
-    `nuisance` are regressors whose coefficients are integrated out; rows of zeros are spare.
-    """
-
-    columns: Array
-    true_length: Array | None = None
-    observed: Array | None = None
-    nuisance: Array | None = None
-
-    @property
-    def size(self) -> int:
-        """The length with its padding."""
-        return self.columns.shape[-1]
-
-    @property
-    def length(self) -> Length:
-        """The length without its padding, gaps included."""
-        return self.size if self.true_length is None else self.true_length
-
-    @property
-    def mask(self) -> Array:
-        """True where a value was seen."""
-        real = within(self.size, self.length)
-        return real if self.observed is None else real & self.observed
-
-    @property
-    def count(self) -> Length:
-        """The number of values seen."""
-        return self.length if self.observed is None else jnp.sum(self.mask)
-
-    @property
-    def scored(self) -> Array:
-        """True where a prediction error is seen: not where a nuisance regressor first enters."""
-        if self.nuisance is None:
-            return self.mask
-        return self.mask & ~jnp.any(
-            jnp.cumsum(self.nuisance != 0, axis=1) * (self.nuisance != 0) == 1, axis=0
-        )
-
-    def with_columns(self, columns: Array) -> "Sample":
-        """Return other series with the same length and gaps."""
-        return dataclasses.replace(self, columns=jnp.where(self.mask, columns, 0))
 
 
 class Terms(NamedTuple):
@@ -89,6 +41,7 @@ class Likelihood(ABC):
     name: ClassVar[str]
     takes_gaps: ClassVar[bool] = False
     is_spectral: ClassVar[bool] = False
+    """Whether it works on the periodogram, and so has no one-step predictions."""
 
     @property
     def sees_mean(self) -> bool:
@@ -105,13 +58,18 @@ class Likelihood(ABC):
         """The variance of the estimates, over the inverse of minus the Hessian."""
         return 1.0
 
-    def valid(self, process: Process) -> Scalar:
+    def valid(self, process: Model) -> Scalar:
         """Tell whether `process` lies in the region where this method applies."""
         return process.within_region(ceiling=self.memory_ceiling)
 
     @abstractmethod
     def prepare(self, sample: Sample) -> Evaluator:
         """Do the work that needs no process; return the function that does the rest."""
+
+    def gaussian_loglik(self, process: Process, sample: Sample) -> Array:
+        """Return the log-likelihood of the first column, for a process in the valid region."""
+        terms = evaluator(self, sample)(process)
+        return -0.5 * (terms.nobs * jnp.log(2 * jnp.pi) + terms.logdet + terms.gram[0, 0])
 
     def check_length(self, observed: Any, needed: int) -> None:  # noqa: B027
         """Raise unless the method can score `needed` values of a series with this concrete mask."""
@@ -149,3 +107,20 @@ def check_truncation(method: Any, left: int, n: int, needed: int) -> None:
             f"m={method.m} is too large for a series of {n} values; give a smaller one, as in "
             f"lm.likelihoods.{type(method).__name__}(m={max(n // 4, 1)}), or use method='exact'."
         )
+
+
+def evaluator(method: Likelihood, sample: Sample) -> Evaluator:
+    """Return `method.prepare(sample)`, with the nuisance regressors integrated out."""
+    if sample.nuisance is None:
+        return method.prepare(sample)
+    k, used = len(sample.columns), sample.nuisance.any(axis=1)
+    evaluate = method.prepare(
+        Sample(jnp.concatenate([sample.columns, sample.nuisance]), sample.true_length)
+    )
+
+    def terms(process: Process) -> Terms:
+        logdet, gram, nobs = evaluate(process)
+        extra, explained = logdet_and_gram(gram[k:, k:] + jnp.diag(~used), gram[:k, k:])
+        return Terms(logdet + extra, gram[:k, :k] - explained, nobs - jnp.sum(used))
+
+    return terms

@@ -5,9 +5,10 @@ import dataclasses
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms, require_memory
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms, require_memory
 from longmem_jax.numerics import dense, toeplitz
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 _MATRICES = 8  # n x n arrays alive at once during a gradient
 

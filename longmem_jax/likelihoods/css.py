@@ -2,9 +2,10 @@
 
 import dataclasses
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms, innovation_terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms, innovation_terms
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

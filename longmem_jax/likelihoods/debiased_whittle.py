@@ -4,10 +4,11 @@ import dataclasses
 
 import jax.numpy as jnp
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.whittle import cross_periodogram
 from longmem_jax.numerics.fourier import fejer_weighted, half_dft
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.likelihoods import arfima, gaps
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics import levinson
@@ -16,6 +16,7 @@ from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 # Measured by benchmarks/engines.py. Superfast matches or beats the O(n^2) engines at any n.
 _CLOSED_FORM_ORDER = 3

@@ -2,9 +2,10 @@
 
 import dataclasses
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

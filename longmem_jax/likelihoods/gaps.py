@@ -10,9 +10,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.likelihoods.base import Sample, Terms, require_memory
+from longmem_jax.likelihoods.base import Terms, require_memory
 from longmem_jax.numerics import dense
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
+from longmem_jax.processes.sample import Sample
 
 _MATRICES = 8  # k x k arrays alive at once during a gradient
 

@@ -1,4 +1,4 @@
-"""The Gaussian log-likelihood, written once for all methods."""
+"""The log-likelihood of any model, and the Gaussian profile that all methods share."""
 
 from typing import Any, NamedTuple
 
@@ -7,19 +7,20 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Likelihood, Terms, evaluator
 from longmem_jax.likelihoods.css import CSS
-from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.likelihoods.student import student_loglik
-from longmem_jax.numerics.arrays import as_float
-from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
-from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.likelihoods.student import StudentT
+from longmem_jax.numerics.arrays import Scalar, as_float
+from longmem_jax.numerics.dense import positive_inverse
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model, Startup, prepared_model
+from longmem_jax.processes.sample import Sample
 
 
 def loglik(
-    process: Process | VolatilityModel,
+    process: Model,
     y: Any,
     method: str | Likelihood = "exact",
     *,
@@ -35,33 +36,17 @@ def loglik(
         observed: True where a value was seen; the others may be NaN.
         nu: The degrees of freedom of Student-t innovations, for the method "css".
     """
-    if isinstance(process, VolatilityModel):
-        return process._loglik(y, method, observed, nu)
-    sample, chosen = as_sample(y, observed, as_likelihood(method))
-    if nu is not None:
+    model = prepared_model(process)
+    sample, chosen = sample_for(model, y, observed, as_likelihood(method, model))
+    if nu is not None and model.describes_returns:
+        model = prepared_model(model.with_nu(nu))
+    elif nu is not None:
         if not isinstance(chosen, CSS):
             raise OptionError(
                 f"nu needs the conditional likelihood, not {chosen.name!r}; use 'css'."
             )
-        return student_loglik(prepared(process), as_float(nu), sample)
-    return sample_loglik(prepared(process), sample, chosen)
-
-
-def evaluator(method: Likelihood, sample: Sample) -> Evaluator:
-    """Return `method.prepare(sample)`, with the nuisance regressors integrated out."""
-    if sample.nuisance is None:
-        return method.prepare(sample)
-    k, used = len(sample.columns), sample.nuisance.any(axis=1)
-    evaluate = method.prepare(
-        Sample(jnp.concatenate([sample.columns, sample.nuisance]), sample.true_length)
-    )
-
-    def terms(process: Process) -> Terms:
-        logdet, gram, nobs = evaluate(process)
-        extra, explained = logdet_and_gram(gram[k:, k:] + jnp.diag(~used), gram[:k, k:])
-        return Terms(logdet + extra, gram[:k, :k] - explained, nobs - jnp.sum(used))
-
-    return terms
+        model = StudentT(model, as_float(nu))
+    return sample_loglik(model, sample, chosen)
 
 
 @program("method")
@@ -71,11 +56,12 @@ def sample_terms(process: Process, sample: Sample, method: Likelihood) -> Terms:
 
 
 @program("method")
-def sample_loglik(process: Process, sample: Sample, method: Likelihood) -> Array:
-    """Return the log-likelihood of the first column of `sample`."""
-    terms = evaluator(method, sample)(process)
-    value = -0.5 * (terms.nobs * jnp.log(2 * jnp.pi) + terms.logdet + terms.gram[0, 0])
-    return jnp.where(method.valid(process), value, -jnp.inf)
+def sample_loglik(
+    model: Model, sample: Sample, method: Likelihood, startup: Startup | None = None
+) -> Array:
+    """Return the log-likelihood of the first column of `sample`; -inf outside the region."""
+    value = model.score_sample(sample, startup or model.start_up(sample), method)
+    return jnp.where(method.valid(model), value, -jnp.inf)
 
 
 class Profile(NamedTuple):
@@ -89,13 +75,16 @@ class Profile(NamedTuple):
     nobs: Array
 
 
-def profile(terms: Terms, concentrate: bool) -> Profile:
-    """Take out the regression by generalised least squares and, if asked, the scale."""
-    unscaled_cov = positive_inverse(terms.gram[1:, 1:])
+def profile(terms: Terms, concentrate: Scalar) -> Profile:
+    """Take out the regression by generalised least squares and, if asked, the scale.
+
+    A column of zeros is spare, and gets the coefficient 0.
+    """
+    regressors = terms.gram[1:, 1:]
+    unscaled_cov = positive_inverse(regressors + jnp.diag(jnp.diag(regressors) == 0))
     coefficients = unscaled_cov @ terms.gram[1:, 0]
     residual = terms.gram[0, 0] - terms.gram[0, 1:] @ coefficients
     n = jnp.asarray(terms.nobs, float)
-    scale = residual / n if concentrate else jnp.ones(())
-    fit = n if concentrate else residual
+    scale, fit = jnp.where(concentrate, residual / n, 1), jnp.where(concentrate, n, residual)
     value = -0.5 * (n * jnp.log(2 * jnp.pi * scale) + terms.logdet + fit)
     return Profile(value, coefficients, scale, scale * unscaled_cov, n)

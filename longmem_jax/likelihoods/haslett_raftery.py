@@ -5,7 +5,7 @@ import dataclasses
 import jax.numpy as jnp
 
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms, innovation_terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms, innovation_terms
 from longmem_jax.numerics.arrays import delayed
 from longmem_jax.numerics.filters import nonzero_product, running_sum
 from longmem_jax.numerics.fourier import convolve
@@ -14,6 +14,7 @@ from longmem_jax.processes import fractional
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.cyclical import FEXP
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

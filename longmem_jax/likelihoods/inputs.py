@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from longmem_jax.errors import DataError
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 _Method = TypeVar("_Method", bound=Likelihood)
 
@@ -38,6 +40,24 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
         raise DataError("observed is false everywhere; give at least one observed value.")
     columns = as_float(namespace(y, observed).where(observed, y, 0)[None])
     return Sample(columns, observed=observed), method.for_gaps(known)
+
+
+def sample_for(model: Model, y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
+    """Return `as_sample`, or raise if there are gaps that the model cannot take."""
+    if observed is not None and (is_traced(observed) or not np.all(observed)):
+        require_gaps(model)
+    return as_sample(y, observed, method)
+
+
+def require_gaps(model: Model, context: str = "") -> None:
+    """Raise, with `context` first, unless the model can take gaps."""
+    if not model.takes_gaps:
+        raise DataError(
+            f"{context}{type(model).__name__} cannot take gaps (missing values), since each "
+            "variance depends on every return before it. If no trading time passed, as before the "
+            "first value of pct_change(), give y.dropna().to_numpy(); otherwise use LMSV, which "
+            "takes gaps."
+        )
 
 
 def bucketed(

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from longmem_jax.likelihoods.base import Evaluator, Sample
+from longmem_jax.likelihoods.base import Evaluator
 from longmem_jax.likelihoods.cholesky import require_dense
 from longmem_jax.likelihoods.state_space import (
     StateSpaceLikelihood,
@@ -11,6 +11,7 @@ from longmem_jax.likelihoods.state_space import (
 )
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

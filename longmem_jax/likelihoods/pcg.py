@@ -6,13 +6,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.sparse.linalg import cg
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics.arrays import Length
 from longmem_jax.numerics.fourier import fejer_weighted, fft_size, toeplitz_product
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.factored import Factored
+from longmem_jax.processes.sample import Sample
 
 _ANCHOR = 512
 

@@ -15,7 +15,7 @@ from longmem_jax.likelihoods.truncated_ar import TruncatedAR
 from longmem_jax.likelihoods.truncated_ma import TruncatedMA
 from longmem_jax.likelihoods.whittle import Whittle
 from longmem_jax.options import one_of
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Model
 
 _CLASSES: tuple[type[Likelihood], ...] = (
     Exact,
@@ -35,13 +35,12 @@ _CLASSES: tuple[type[Likelihood], ...] = (
 METHODS = {method.name: method for method in _CLASSES}
 
 
-def as_likelihood(method: str | Likelihood | None, model: object = None) -> Likelihood:
+def as_likelihood(method: str | Likelihood | None, model: Model | None = None) -> Likelihood:
     """Return the method that a name stands for; None stands for the exact likelihood.
 
-    A volatility `model` has its own names and its own default.
+    A `model` may have its own names and its own default.
     """
-    if isinstance(model, VolatilityModel):
-        return model.as_likelihood(method)
+    method = method if model is None else model.chosen_method(method)
     if isinstance(method, Likelihood):
         return method
     name = "exact" if method is None else method

@@ -6,10 +6,11 @@ from abc import abstractmethod
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.likelihoods.base import Likelihood, Sample, Terms, innovation_terms
+from longmem_jax.likelihoods.base import Likelihood, Terms, innovation_terms
 from longmem_jax.numerics import kalman, toeplitz
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

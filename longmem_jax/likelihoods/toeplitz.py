@@ -3,10 +3,11 @@
 import dataclasses
 from abc import abstractmethod
 
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.numerics.arrays import Length
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,6 @@ import numpy as np
 
 from longmem_jax.likelihoods.base import (
     Evaluator,
-    Sample,
     Terms,
     check_truncation,
     innovation_terms,
@@ -18,6 +17,7 @@ from longmem_jax.numerics.fourier import convolve
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.base import Evaluator, Sample, Terms, check_truncation, require_memory
+from longmem_jax.likelihoods.base import Evaluator, Terms, check_truncation, require_memory
 from longmem_jax.likelihoods.state_space import (
     StateSpaceLikelihood,
     stationary_system,
@@ -19,6 +19,7 @@ from longmem_jax.numerics.fourier import correlate
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample, Terms
+from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.numerics.fourier import half_dft
 from longmem_jax.options import one_of
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 _ON_POLE = 1e-3  # of the spacing of the frequencies
 
@@ -101,6 +102,10 @@ def off_poles(process: Process, omega: Array, weights: Array) -> tuple[Array, Ar
 def terms(process: Process, found: Periodogram) -> Terms:
     """Return the terms of Whittle's likelihood."""
     omega, weights = off_poles(process, found.omega, found.weights)
-    log_f = process.log_spectral_density(omega)
+    return spectrum_terms(process.log_spectral_density(omega), weights, found)
+
+
+def spectrum_terms(log_f: Array, weights: Array, found: Periodogram) -> Terms:
+    """Return those terms from log f, at the frequencies and weights of `off_poles`."""
     logdet = jnp.sum(weights * (log_f + jnp.log(2 * jnp.pi)))
     return Terms(logdet, found.values @ (weights * jnp.exp(-log_f)), jnp.sum(weights))

@@ -5,6 +5,7 @@ as many such calls as there are cores, running at once, hang for good. Small mat
 never reach LAPACK, and large ones reach it one at a time and never inside a derivative.
 """
 
+import contextlib
 from typing import Any
 
 import jax
@@ -18,8 +19,13 @@ _UNROLLED = 4
 _SMALL = 256  # below this, starting LAPACK's threads can also cost more than the work
 
 
-def cholesky(matrix: Array) -> tuple[Array, Array]:
-    """Return the lower Cholesky factor and its inverse; NaN unless it is positive definite."""
+def cholesky(matrix: Any) -> tuple[Any, Any]:
+    """Return the lower Cholesky factor and its inverse; NaN unless it is positive definite.
+
+    A NumPy array, which may be a stack of matrices, stays in NumPy.
+    """
+    if isinstance(matrix, np.ndarray):
+        return _in_numpy(matrix)
     k = matrix.shape[0]
     if k <= 1:
         return jnp.sqrt(matrix), 1 / jnp.sqrt(matrix)
@@ -34,6 +40,24 @@ def cholesky(matrix: Array) -> tuple[Array, Array]:
     _, rows = lax.scan(step, jnp.concatenate([matrix, jnp.eye(k)], axis=1), jnp.arange(k))
     rows *= jnp.where(jnp.isfinite(rows[-1, -1]), 1, jnp.nan)
     return jnp.tril(rows[:, :k].T), rows[:, k:]
+
+
+def _in_numpy(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    with contextlib.suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(matrix)
+        # Pivoting would mix rows of very different scales; an upper triangle needs none.
+        return lower, np.linalg.inv(lower.mT).mT
+    if matrix.ndim == 2:
+        return np.full_like(matrix, np.nan), np.full_like(matrix, np.nan)
+    lowers, roots = zip(*map(_in_numpy, matrix), strict=True)
+    return np.array(lowers), np.array(roots)
+
+
+def solve_upper(triangle: Any, right: Any) -> Any:
+    """Solve an upper-triangular system, in NumPy if it is given in NumPy."""
+    if isinstance(triangle, np.ndarray):
+        return np.linalg.solve(triangle, right)
+    return solve_triangular(triangle, right)
 
 
 def _factor(matrix: Array) -> tuple[Array, Array]:
@@ -54,7 +78,7 @@ def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
     return (lower, root), (lower @ half, -half @ root)
 
 
-def positive_inverse(matrix: Array) -> Array:
+def positive_inverse(matrix: Any) -> Any:
     """Return the inverse of a positive definite matrix; NaN for any other."""
     root = cholesky(matrix)[1]
     return root.T @ root

@@ -7,7 +7,6 @@ from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import exact
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
@@ -18,7 +17,8 @@ from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 
 class Prediction(NamedTuple):
@@ -28,16 +28,14 @@ class Prediction(NamedTuple):
     std: Array
 
 
-def forecast(
-    process: Process | VolatilityModel, y: Any, steps: int, *, observed: Any = None
-) -> Prediction:
+def forecast(process: Model, y: Any, steps: int, *, observed: Any = None) -> Prediction:
     """Return the best predictions of the next `steps` values from the finite past `y`.
 
     `observed` is true where a value was seen. A process outside its region raises if it is
     concrete, and gives NaN if it is traced.
     """
-    if isinstance(process, VolatilityModel):
-        return process._forecast(y, steps, observed)
+    if isinstance(process, Model) and not isinstance(process, Process):
+        return process.forecast_series(y, steps, observed)
     ready, steps = prepared(process), whole_number("steps", steps)
     process.check_region()
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
@@ -84,7 +82,7 @@ def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
     return Conditioned(y + gaps.put(missing, sample.size), inverse, gaps, root)
 
 
-@program("method", "steps", "lags")
+@program("method", "steps", "lags", kind="brief")
 def forecast_sample(
     process: Process, sample: Sample, method: Exact, steps: int, lags: tuple[int, ...] = ()
 ) -> Prediction:
@@ -124,7 +122,7 @@ def impute(process: Process, y: Any, observed: Any) -> Prediction:
     return impute_sample(ready, *as_sample(y, observed, Exact()))
 
 
-@program("method")
+@program("method", kind="brief")
 def impute_sample(process: Process, sample: Sample, method: Exact) -> Prediction:
     """Impute the first column of `sample`."""
     known = condition(process, sample, method)

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import exact
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
-@program()
+@program(kind="brief")
 def nuisance_coefficients(process: Process, sample: Sample) -> Prediction:
     """Return what to add to the stand-in for each missing level, with its standard deviation.
 

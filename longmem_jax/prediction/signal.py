@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.prediction.conditional import Prediction, condition
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.sample import Sample
 
 
 def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = None) -> Prediction:
@@ -24,7 +24,7 @@ def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = N
     return signal_of_sample(*parts, *as_sample(y, observed, Exact()))
 
 
-@program("method")
+@program("method", kind="brief")
 def signal_of_sample(signal: Process, noise: Process, sample: Sample, method: Exact) -> Prediction:
     """Extract the signal from the first column of `sample`.
 

@@ -1,7 +1,7 @@
 """Exact simulation of a stationary Gaussian process."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -15,18 +15,17 @@ from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Innovations, Model
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
 KINDS = ("stationary", "I", "II")
-Innovations = Callable[[Array, tuple[int, ...]], Array]
 
 _CEILING = 3.5
 
 
 def simulate(
     key: Array,
-    process: Process | VolatilityModel,
+    process: Model,
     n: int,
     *,
     shape: Sequence[int] | int = (),
@@ -62,10 +61,10 @@ def simulate(
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
         )
-    if isinstance(process, VolatilityModel):
+    if isinstance(process, Model) and not isinstance(process, Process):
         if (method, kind) != ("auto", "stationary"):
             raise OptionError("method and kind do not apply to a volatility model; leave them out.")
-        return process._simulate(key, n, math.prod(batch), innovations).reshape(*batch, n)
+        return process.draw_series(key, n, math.prod(batch), innovations).reshape(*batch, n)
     count, ready = math.prod(batch), prepared(process)
     if one_of("kind", kind, KINDS) == "II":
         process.check_region(invertible=False, ceiling=_CEILING)

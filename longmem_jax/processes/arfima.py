@@ -20,6 +20,7 @@ from longmem_jax.processes.constraints import Invertible, Memory, Stationary, Va
 from longmem_jax.processes.factored import Factored, Poles
 from longmem_jax.processes.parameters import parameter
 
+_SHARED_ORDER = 2
 _STEP = 0.2
 _LOG_NODES = np.arange(-45.0, 5.0, _STEP)
 
@@ -36,6 +37,12 @@ class ARFIMA(Factored):
         reach = lags_needed(self, n)
         u = cross_covariances(self, fractional.acvf(self.d, reach))
         return self.sigma2 * unit_acvf(self, u, n)
+
+    def with_spare_terms(self) -> Self:
+        if type(self) is not ARFIMA:  # a subclass may mean something else by its orders
+            return self
+        ar, ma = (np.pad(x, (0, max(_SHARED_ORDER - len(x), 0))) for x in (self.ar, self.ma))
+        return type(self)(self.d, ar, ma, self.sigma2)
 
     def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)

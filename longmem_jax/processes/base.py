@@ -1,8 +1,8 @@
-"""What every process offers, and what a new one has to supply."""
+"""Gaussian processes: what each offers, what a new one has to supply, and their sums."""
 
 import functools
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,20 +11,26 @@ from jax import Array, lax
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics import series
-from longmem_jax.numerics.arrays import Vector, as_float, floats, in_float64, namespace
+from longmem_jax.numerics.arrays import Scalar, Vector, as_float, floats, in_float64, namespace
 from longmem_jax.numerics.levinson import partial_correlations
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
 from longmem_jax.options import whole_number
-from longmem_jax.processes.parameters import Parameters
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Model, prepared_model
+from longmem_jax.processes.parameters import Block
+from longmem_jax.processes.sample import Sample
 
 
-class Process(Parameters):
+class Process(Model):
     """A stationary process with zero mean.
 
     A subclass is made a frozen dataclass and a pytree. It declares its fields with `parameter`
     and `setting`, and defines `acvf` and `spectral_density`; the rest follows from those two.
     """
+
+    regression_step = "concentrated"
+    covariance_types = ("hessian", "fisher", "robust")
+    takes_gaps = True
+    is_white_noise: ClassVar[bool] = False
 
     def acvf(self, n: int) -> Array:
         """Return the autocovariances at lags 0..n-1.
@@ -36,7 +42,7 @@ class Process(Parameters):
 
     def spectral_density(self, omega: Any) -> Array:
         """Return f at `omega` radians, scaled so that it integrates to the variance."""
-        return jnp.exp(floats(self).log_spectral_density(as_float(omega)))
+        return _density(floats(self), as_float(omega))
 
     def acf(self, n: int) -> Array:
         """Return the autocorrelations at lags 0..n-1."""
@@ -61,14 +67,33 @@ class Process(Parameters):
 
     def __add__(self, other: "Process") -> "Process":
         """Return the sum of two independent processes."""
-        from longmem_jax.processes.sums import Sum
-
         return Sum((self, other)) if isinstance(other, Process) else NotImplemented
 
+    # The rest is not public. A process of the package overrides it where it has a closed form.
+
+    def start_up(self, sample: Sample) -> None:
+        return None
+
+    def score_sample(self, sample: Sample, startup: Any, method: Any) -> Array:
+        return method.gaussian_loglik(self, sample)
+
+    def homoskedastic(self, sample: Sample) -> "Process":
+        return self
+
+    def with_spare_terms(self) -> Self:
+        """Return the same process with further terms at zero, so that orders share programs."""
+        return self
+
+    def most_lags(self) -> float:
+        """Return how many autocovariances the process can give."""
+        return np.inf
+
     def unchecked_acvf(self, n: int) -> Array:
+        """Return `acvf`, for parameters that are known to be stationary."""
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
     def log_spectral_density(self, omega: Array) -> Array:
+        """Return log f."""
         if type(self).spectral_density is Process.spectral_density:
             raise ModelError(
                 f"{type(self).__name__} has no spectrum; define spectral_density(self, omega)."
@@ -82,7 +107,6 @@ class Process(Parameters):
         return series.exponential(power * cepstrum.at[0].set(0) / jnp.pi)
 
     def memory_at_zero(self) -> Any:
-        """Return the exponent d of the pole at frequency zero."""
         near = np.array([1e-12, 1e-11])
         low, high = np.log(np.asarray(in_float64(self.spectral_density)(near)))
         return round((low - high) / (2 * np.log(10)), 6)
@@ -95,6 +119,7 @@ class Process(Parameters):
         return jnp.log(2 * jnp.pi) + rule.weights @ self.log_spectral_density(rule.nodes) / jnp.pi
 
     def one_step_variance(self) -> Array:
+        """Return the variance of the innovations."""
         return jnp.exp(self.log_one_step_variance())
 
     def reciprocal_acvf(self, n: int) -> Array:
@@ -106,10 +131,6 @@ class Process(Parameters):
             True,
         )
         return found / (2 * jnp.pi**2)
-
-    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
-        """Return changes to the parameters, by label, from which to fit the centred series y."""
-        return []
 
     def stationary_differences(self) -> tuple[Self, Any]:
         """Return the process of the fewest differences that are stationary, and their number."""
@@ -123,28 +144,100 @@ class Process(Parameters):
         lowest = xp.where(count > 0, 8 * np.finfo(count.dtype).eps - 0.5 - seasonal, -np.inf)
         return self.with_params({label: xp.maximum(values[label] - count, lowest)}), count
 
+
+class Sum(Process):
+    """Independent processes added together; `a + b` makes one.
+
+    A single white noise has the prefix "noise.", and then a single other part has none. Otherwise
+    the parts have the prefixes "p1.", "p2." and so on.
+    """
+
+    parts: tuple[Process, ...]
+
+    def __post_init__(self) -> None:
+        nested = (p.parts if isinstance(p, Sum) else (p,) for p in self.parts)
+        parts = tuple(part for group in nested for part in group)
+        if len(parts) < 2 or not all(isinstance(part, Process) for part in parts):
+            raise ModelError(f"parts={self.parts!r} is not valid; give two or more processes.")
+        object.__setattr__(self, "parts", parts)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.parts))
+
+    @property
+    def prefixes(self) -> list[str]:
+        """What precedes the labels of each part."""
+        noise = [part.is_white_noise for part in self.parts]
+        if sum(noise) != 1:
+            return [f"p{i + 1}." for i in range(len(noise))]
+        return ["noise." if x else f"p{i + 1}." * (len(noise) > 2) for i, x in enumerate(noise)]
+
+    def parameter_blocks(self) -> list[Block]:
+        return [
+            Block(tuple(prefix + label for label in labels), constraint)
+            for prefix, part in zip(self.prefixes, self.parts, strict=True)
+            for labels, constraint in part.parameter_blocks()
+        ]
+
+    def variance_mask(self) -> np.ndarray:
+        # The sum has a common scale only if every part has one.
+        masks = [part.variance_mask() for part in self.parts]
+        return np.concatenate(masks) & all(mask.any() for mask in masks)
+
+    def unchecked_acvf(self, n: int) -> Array:
+        return functools.reduce(jnp.add, (part.acvf(n) for part in self.parts))
+
+    def log_spectral_density(self, omega: Array) -> Array:
+        return functools.reduce(
+            jnp.logaddexp, (part.log_spectral_density(omega) for part in self.parts)
+        )
+
+    def poles(self) -> Vector:
+        each = [part.poles() for part in self.parts]
+        return namespace(each).concatenate(each)
+
+    def memory_at_zero(self) -> Scalar:
+        return max(part.memory_at_zero() for part in self.parts)
+
+    def resolved(self) -> Self:
+        return type(self)(tuple(part.resolved() for part in self.parts))
+
     def in_frequency_order(self) -> Self:
-        """Return the same concrete process with its frequencies in ascending order."""
-        return self
-
-    def shortest_series(self) -> tuple[int, str]:
-        """Return the length below which a series cannot identify the process, and the reason."""
-        return 0, ""
-
-    # The rest concerns processes whose autocovariances come from a grid of frequencies.
+        return type(self)(tuple(part.in_frequency_order() for part in self.parts))
 
     def with_grid(self, grid: int | None) -> Self:
-        return self
+        return type(self)(tuple(part.with_grid(grid) for part in self.parts))
 
     def grid_in_use(self) -> int:
-        return 0
+        return max(part.grid_in_use() for part in self.parts)
 
     def grid_needed(self, inverse: bool = False) -> int:
-        """Return the grid that the concrete parameters call for, for f or for 1 / f."""
-        return 0
+        return max(part.grid_needed() for part in self.parts)
 
     def warn_if_coarse(self) -> None:
-        pass
+        for part in self.parts:
+            part.warn_if_coarse()
+
+    def most_lags(self) -> float:
+        return min(part.most_lags() for part in self.parts)
+
+    def shortest_series(self) -> tuple[int, str]:
+        return max(part.shortest_series() for part in self.parts)
+
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        """Return the starts of each part, and others in which one part dominates."""
+        starts: list[dict[str, float]] = []
+        for prefix, part in zip(self.prefixes, self.parts, strict=True):
+            own = {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed}
+            starts += [{prefix + k: x for k, x in s.items()} for s in part.starting_values(y, own)]
+        base = starts[0] if starts else {}
+        memory = [k for k in self.param_names if k.rpartition(".")[2] == "d"][:1]
+        values = dict(zip(self.param_names, self.params, strict=True))
+        for label in np.array(self.param_names)[self.variance_mask()].tolist():
+            starts += [
+                base | dict.fromkeys(memory, 0.3) | {label: values[label] * k} for k in (0.1, 10)
+            ]
+        return starts
 
 
 def spectral_rule(
@@ -159,35 +252,24 @@ def spectral_rule(
 
 def prepared(process: Any) -> Any:
     """Return `process` ready to enter a compiled function, or raise if it is no process."""
-    if isinstance(process, VolatilityModel):
+    if isinstance(process, Model) and not isinstance(process, Process):
         raise ModelError(
             f"This needs a Gaussian process, but {type(process).__name__} is a volatility model; "
             "use lm.fit, lm.loglik, lm.mle, lm.simulate, lm.forecast or lm.volatility."
         )
-    if not isinstance(process, Process):
-        raise ModelError(
-            f"Expected a process, such as lm.ARFIMA(d=0.3), but got {type(process).__name__}. "
-            "Model strings are for lm.fit."
-        )
-    process.parameter_blocks()
-    process = process.resolved()
-    process.warn_if_coarse()
-    return floats(process)
+    return prepared_model(process)
 
 
-def prepared_model(model: Any) -> Any:
-    """Return `prepared` of a process, or the like for a volatility model."""
-    if not isinstance(model, VolatilityModel):
-        return prepared(model)
-    model.parameter_blocks()
-    return floats(model)
+@program(kind="brief")
+def _density(process: Process, omega: Array) -> Array:
+    return jnp.exp(process.log_spectral_density(omega))
 
 
-@program("n")
+@program("n", kind="brief")
 def _guarded_acvf(process: Process, n: int) -> Array:
     return jnp.where(process.in_region(invertible=False), process.unchecked_acvf(n), jnp.nan)
 
 
-@program("n", "power")
+@program("n", "power", kind="brief")
 def _weights(process: Process, n: int, power: int) -> Array:
     return process.filter_weights(n, power)

@@ -39,6 +39,8 @@ class Constraint(ABC):
     joint: ClassVar[bool] = False
     """Whether neighbouring fields with this constraint form one block."""
 
+    plain_if_partly_fixed: ClassVar[bool] = False
+    """Whether the free entries of a partly fixed block stand for themselves in the map."""
     advice: ClassVar[str] = "Try fixing it, or a simpler model."
     """What to try when an estimate lies at the edge."""
 
@@ -150,6 +152,19 @@ class Interval(Constraint):
 
     def near_edge(self, values: Vector) -> Vector:
         return (values < self.low + self._margin) | (values > self.high - self._margin)
+
+
+@dataclasses.dataclass(frozen=True)
+class Tails(Interval):
+    """The degrees of freedom of Student's t."""
+
+    low: float = 2.0
+    high: float = 500.0
+
+    advice = "Near 2 the innovations may have no variance; if it is large, use dist='normal'."
+
+    def near_edge(self, values: Vector) -> Vector:
+        return (values < self.low + 0.02) | (values > self.high / 2)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -298,6 +313,7 @@ class _RootsOutside(Constraint):
     coefficients stand for themselves and `contains` guards the edge.
     """
 
+    plain_if_partly_fixed = True
     _sign: ClassVar[float]
 
     def _reflections(self, values: Vector) -> Vector:

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from longmem_jax.errors import ModelError, PrecisionWarning
+from longmem_jax.errors import ModelError, PrecisionWarning, stack_level
 from longmem_jax.numerics import special
 from longmem_jax.numerics.arrays import Vector, concrete, is_traced
 from longmem_jax.numerics.fourier import correlate, fft_size
@@ -76,6 +76,9 @@ class Gridded(Factored):
         inverse = min(self.grid_needed(inverse=True), _LARGEST_FOR_INVERSE)
         return min(max(self.SMALLEST_GRID, self.grid_needed(), inverse), LARGEST_GRID)
 
+    def most_lags(self) -> float:
+        return self.truncation or np.inf
+
     def grid_in_use(self) -> int:
         return self._size
 
@@ -100,7 +103,7 @@ class Gridded(Factored):
                 f"A grid of {self._size:,} is too coarse for {self!r}, whose autocovariances may "
                 "come out as NaN. Give a larger grid=, or move the poles or AR roots apart.",
                 PrecisionWarning,
-                stacklevel=4,
+                stacklevel=stack_level(),
             )
 
     def unchecked_acvf(self, n: int) -> Array:

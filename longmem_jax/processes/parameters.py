@@ -1,6 +1,7 @@
 """Pytrees of labelled, constrained parameters: the part of a process that is not statistics."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Self, dataclass_transform
 
@@ -92,6 +93,7 @@ class Parameters:
 
     @classmethod
     def declared_fields(cls, static: bool = False) -> list[dataclasses.Field[Any]]:
+        """Return the fields that are parameters, or those that are settings."""
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         return [field for field in fields if field.metadata.get("static", False) == static]
 
@@ -125,10 +127,12 @@ class Parameters:
         return id(self) if is_traced(self) else hash(tuple(self._flat().tolist()))
 
     def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
+        """Return the label of an entry of a vector, counted from 1."""
         pattern: str = field.metadata.get("label") or field.name + ".{}"
         return pattern.format(position)
 
     def parameter_blocks(self) -> list[Block]:
+        """Return the labels with their constraints, which must not depend on the values."""
         blocks: list[Block] = []
         for field in self.declared_fields():
             value, vector = getattr(self, field.name), isinstance(field.default, tuple)
@@ -147,10 +151,14 @@ class Parameters:
             blocks.append(Block(labels, constraint))
         return blocks
 
+    def _layout(self) -> tuple[Block, ...]:
+        leaves, structure = jax.tree.flatten(self)
+        return _blocks_of(structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves))
+
     def blocks_with_values(self, ceiling: float = 0.5) -> Iterator[tuple[Block, Vector]]:
         """Yield each block with its values. `ceiling` bounds the exponents of the poles."""
         values, start = self.params, 0
-        for labels, constraint in self.parameter_blocks():
+        for labels, constraint in self._layout():
             yield Block(labels, constraint.widened(ceiling)), values[start : start + len(labels)]
             start += len(labels)
 
@@ -161,7 +169,7 @@ class Parameters:
     @property
     def param_names(self) -> tuple[str, ...]:
         """The label of each parameter, in the order of the signature."""
-        return tuple(label for block in self.parameter_blocks() for label in block.labels)
+        return tuple(label for block in self._layout() for label in block.labels)
 
     @property
     def params(self) -> Vector:
@@ -214,11 +222,13 @@ class Parameters:
         return self.from_search_space(u, fixed, 0.5)
 
     def to_search_space(self, fixed: Iterable[str], ceiling: float) -> Vector:
+        """Return `to_unconstrained`, for exponents of poles that may reach `ceiling`."""
         blocks = self._free_blocks(fixed, ceiling)
         parts = [c.unconstrain(x, free) for c, x, free in blocks if free.any()]
         return namespace(parts).concatenate(parts) if parts else np.zeros(0)
 
     def from_search_space(self, u: Vector, fixed: Iterable[str], ceiling: float) -> Self:
+        """Invert `to_search_space`."""
         xp = namespace(self, u)
         u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed, ceiling))
         wanted = sum(int(free.sum()) for _, _, free in blocks)
@@ -238,6 +248,7 @@ class Parameters:
         return self.within_region(invertible=invertible)
 
     def within_region(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
+        """Return `in_region`, for exponents of poles that may reach `ceiling`."""
         inside: Scalar = np.True_
         for block, values in self.blocks_with_values(ceiling):
             if invertible or not isinstance(block.constraint, Invertible):
@@ -275,9 +286,8 @@ class Parameters:
         return self.mask_of(Frequencies)
 
     def mask_of(self, kind: type[Constraint]) -> np.ndarray:
-        return np.array(
-            [isinstance(b.constraint, kind) for b in self.parameter_blocks() for _ in b.labels]
-        )
+        """Return the mask of the parameters under this kind of constraint."""
+        return np.array([isinstance(b.constraint, kind) for b in self._layout() for _ in b.labels])
 
     def rescaled(self, factor: Scalar) -> Self:
         """Return the process with its autocovariances multiplied by `factor`."""
@@ -293,3 +303,9 @@ class Parameters:
         )
         variances = xp.where(self.variance_mask(), self.params, 0)
         return near | (self.variance_mask() & (variances < _VANISHED * variances.max()))
+
+
+@functools.lru_cache(256)
+def _blocks_of(structure: Any, shapes: tuple[tuple[int, ...], ...]) -> tuple[Block, ...]:
+    """Return the blocks of every model of one form. A fit asks for them hundreds of times."""
+    return tuple(jax.tree.unflatten(structure, map(np.zeros, shapes)).parameter_blocks())

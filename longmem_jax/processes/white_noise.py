@@ -17,6 +17,8 @@ class WhiteNoise(Factored):
 
     sigma2: Scalar = parameter(1.0, Variance())
 
+    is_white_noise = True
+
     def unchecked_acvf(self, n: int) -> Array:
         return self.sigma2 * impulse(n)
 

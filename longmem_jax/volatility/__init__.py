@@ -1,7 +1,7 @@
 """Long memory in volatility: the models, and what they say of the variance of returns."""
 
-from longmem_jax.processes.volatility import VolatilityModel
 from longmem_jax.volatility.arch import ARCHInfinity, WeightedARCH
+from longmem_jax.volatility.base import VolatilityModel
 from longmem_jax.volatility.fiegarch import FIEGARCH
 from longmem_jax.volatility.figarch import FIGARCH, LMARCH
 from longmem_jax.volatility.garch import GARCH

@@ -8,15 +8,16 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, as_float, delayed, padded
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve_blocks
-from longmem_jax.processes.constraints import Interval
+from longmem_jax.processes.constraints import Interval, Tails
+from longmem_jax.processes.model import Startup
 from longmem_jax.processes.parameters import Block, parameter, setting
-from longmem_jax.volatility.base import Startup, beyond
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import beyond
 from longmem_jax.volatility.conditional import BURN, Conditional, backcast
-from longmem_jax.volatility.regions import Intercept, Tails, rounding
+from longmem_jax.volatility.regions import Intercept, rounding
 
 TRUNCATION = 1000
 _LEAST_ROOM = 1e-3

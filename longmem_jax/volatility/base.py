@@ -1,43 +1,30 @@
-"""What a volatility model supplies to the likelihood, the search and the predictions."""
+"""What all volatility models share: how they meet the model interface, and their predictions."""
 
 import dataclasses
-import functools
-from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import DataError, ModelError, OptionError
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.inputs import as_sample
-from longmem_jax.numerics.arrays import Scalar, Vector, floats, is_traced
+from longmem_jax.likelihoods.inputs import sample_for
+from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.conditional import Prediction
-from longmem_jax.prediction.simulation import Innovations
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Positive
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Innovations, Model, Startup
+from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility import laws
 
-OPENING = 75
+_REACH = 4.0  # a start on the edge of the region moves in to here
 _VANISHED = 1e-5
-
-
-class Startup(NamedTuple):
-    """What a model takes from the data before any parameter is known."""
-
-    opening: Vector
-    """The first values, from which the squares before the sample are guessed."""
-    variance: Scalar
-    """A typical squared return, which sets the units."""
 
 
 class Predictive(NamedTuple):
@@ -50,95 +37,67 @@ class Predictive(NamedTuple):
     """The standard deviation of a latent log-variance; zeros if there is none."""
 
 
-class Model(VolatilityModel):
-    """The part that all volatility models share.
+class VolatilityModel(Model):
+    """A model of returns whose variance changes. The models are in `lm.volatility`.
 
-    Every method that takes a sample reads the returns, less their mean, from its first column.
+    `lm.loglik`, `lm.simulate`, `lm.forecast` and `lm.mle` take one in place of a process.
     """
 
+    covariance_types = ("robust", "hessian")
+    describes_returns = True
     variance_powers: ClassVar[dict[str, float]] = {"omega": 1.0}
-    """For each parameter that carries the scale, the power of the variance that it goes with."""
+    hopeless_depth = 8.0
 
-    fits_mean: ClassVar[bool] = True
-    """Whether the mean is estimated jointly, and not first by least squares."""
-
-    takes_gaps: ClassVar[bool] = False
-    keeps_zeros: ClassVar[bool] = False
-    """Whether a return of exactly zero stays zero when the mean is removed."""
-
-    search_slack: ClassVar[float] = 0.0
-    """How far short, in squared standard errors, a search may end where the surface has kinks."""
-
-    @property
-    def param_names(self) -> tuple[str, ...]:
-        """The label of each parameter, in the order of the signature."""
-        leaves, structure = jax.tree.flatten(self)
-        return _labels(structure, tuple(map(np.shape, leaves)))
-
-    def score_sample(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
-        """Return the log-likelihood."""
-        return jnp.sum(self.pointwise(sample, startup))
-
-    def pointwise(self, sample: Sample, startup: Startup) -> Array:
-        """Return a term for each time, whose gradients make the middle of the sandwich."""
-        raise NotImplementedError
-
-    def information_rows(self, sample: Sample, startup: Startup) -> Array:
-        """Return a vector whose Jacobian J makes J'J about the expected information."""
-        raise NotImplementedError
-
-    def unit_guesses(self) -> list[dict[str, float]]:
-        """Return starting values for returns of unit variance."""
-        return [{}]
+    # A model supplies these three, with `pointwise`, `information_rows` and `unit_guesses`.
 
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
     ) -> Array:
+        """Return `count` series of `n` returns, for parameters inside the region."""
         raise NotImplementedError
 
     def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+        """Return the law of each return, given those before it."""
         raise NotImplementedError
 
     def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+        """Return the law of the `steps` returns after the sample."""
         raise NotImplementedError
-
-    def level_penalty(self, sample: Sample, method: Likelihood, fixed: Iterable[str]) -> Scalar:
-        """Return a penalty, zero at its best, on what the likelihood does not see."""
-        return 0.0
-
-    def score_bandwidth(self, sample: Sample) -> Scalar:
-        """Return over how many lags the scores are correlated; None if they are not."""
-        return None
 
     def mean_process(self, variance: Scalar = 1.0) -> Process:
         """Return the process of the returns, if the innovations had this constant variance."""
         return WhiteNoise(variance)
 
-    def start_up(self, sample: Sample) -> Startup:
-        y = sample.columns[0]
-        opening = jnp.pad(y, (0, OPENING))[:OPENING]
-        return Startup(opening, jnp.sum(y**2) / sample.count)
+    def memory_at_zero(self) -> Any:
+        return self.mean_process().memory_at_zero()
 
-    def vanished_mask(self, variance: Scalar) -> Vector:
-        """Return the mask of the parameters that are all but zero on the scale of the data."""
+    def edge_mask_for(self, startup: Startup, ceiling: float) -> Vector:
         powers = np.array([self.variance_powers.get(label, 0.0) for label in self.param_names])
-        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * variance**powers
-        return self.mask_of(Positive) & (self.params < least)
+        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * startup.variance**powers
+        return self.edge_mask() | (self.mask_of(Positive) & (self.params < least))
 
     def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
-        """Return the guesses in the units of the concrete, centred series y."""
+        """Return the guesses in the units of y, moved into the room that `fixed` leaves them."""
+        log_variance = np.log(self.start_up(Sample(y[None])).variance)  # type: ignore[arg-type]
         positive = dict(zip(self.param_names, self.mask_of(Positive), strict=True))
-        logs = {
-            label: power * np.log(np.mean(y**2)) for label, power in self.variance_powers.items()
-        }
-        return [
+        logs = {label: power * log_variance for label, power in self.variance_powers.items()}
+        guesses = [
             guess
-            | {
-                label: guess[label] * np.exp(log) if positive[label] else guess[label] + log
-                for label, log in logs.items()
-            }
+            | {k: guess[k] * np.exp(x) if positive[k] else guess[k] + x for k, x in logs.items()}
             for guess in self.unit_guesses()
         ]
+        if not fixed:
+            return guesses
+        own: list[dict[str, float]] = [] if self.with_params(fixed).in_region() else [{}]
+        return [self._moved_inside(guess, fixed) for guess in guesses + own]
+
+    def _moved_inside(self, guess: dict[str, float], fixed: dict[str, float]) -> dict[str, float]:
+        model = self.with_params(guess | fixed)
+        with np.errstate(all="ignore"):
+            u = np.nan_to_num(model.to_unconstrained(fixed), posinf=_REACH, neginf=-_REACH)
+            return dict(
+                zip(self.param_names, model.from_unconstrained(u, fixed).params, strict=True)
+            )
 
     def homoskedastic(self, sample: Sample) -> Process:
         """Return `mean_process` with the mean square of the innovations of `sample`."""
@@ -171,57 +130,22 @@ class Model(VolatilityModel):
             return field.name + f".L{position}" * (np.size(getattr(self, field.name)) > 1)
         return super().label_of(field, position)
 
-    def as_sample(self, y: Any, observed: Any, method: Likelihood) -> tuple[Sample, Any]:
-        self.parameter_blocks()
-        gaps = observed is not None and (is_traced(observed) or not np.all(observed))
-        if gaps and not self.takes_gaps:
-            raise self.gaps_error()
-        return as_sample(y, observed, method)
-
-    def gaps_error(self) -> DataError:
-        return DataError(
-            f"{type(self).__name__} cannot take gaps (missing values), since each variance depends "
-            "on every return before it. If no trading time passed, as before the first value of "
-            "pct_change(), give y.dropna().to_numpy(); otherwise use LMSV, which takes gaps."
-        )
-
-    def _loglik(self, y: Any, method: Any, observed: Any, nu: Any) -> Array:
-        model = self if nu is None else self.with_nu(nu)
-        return score(floats(model), *model.as_sample(y, observed, model.as_likelihood(method)))
-
-    def _simulate(self, key: Array, n: int, count: int, innovations: Any) -> Array:
+    def draw_series(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
         self.check_region()
         if innovations is not None:
             return _guarded(floats(self), key, n, count, innovations)
         return _draws(floats(self), key, n, count)
 
-    def _forecast(self, y: Any, steps: int, observed: Any) -> Prediction:
+    def forecast_series(self, y: Any, steps: int, observed: Any) -> Prediction:
         self.check_region()
         steps = whole_number("steps", steps)
-        found, std = ahead(floats(self), *self.as_sample(y, observed, Exact()), steps)
+        found, std = ahead(floats(self), *sample_for(self, y, observed, Exact()), steps)
         return Prediction(found.mean, std)
 
-    def _mle(self, y: Any, method: Any, **options: Any) -> Any:
-        from longmem_jax.volatility.estimation import mle
 
-        return mle(self, y, method, **options)
-
-    def _solve(self, sample: Sample, problem: Any) -> Any:
-        from longmem_jax.volatility.estimation import places, solve
-
-        return solve(self, places(self, problem), sample, problem)
-
-
-@functools.lru_cache(256)
-def _labels(structure: Any, shapes: tuple[tuple[int, ...], ...]) -> tuple[str, ...]:
-    """Return the labels of every model of one form. A fit asks for them some fifty times."""
-    blank = jax.tree.unflatten(structure, map(np.zeros, shapes))
-    return tuple(label for block in blank.parameter_blocks() for label in block.labels)
-
-
-def require_model(model: Any) -> Model:
+def require_model(model: Any) -> VolatilityModel:
     """Return `model`, or raise unless it is a volatility model inside its region."""
-    if not isinstance(model, Model):
+    if not isinstance(model, VolatilityModel):
         raise ModelError(
             f"Expected a volatility model, such as lm.FIGARCH(), but got {type(model).__name__}."
         )
@@ -234,40 +158,30 @@ def beyond(x: Array, sample: Sample, steps: int) -> Array:
     return lax.dynamic_slice_in_dim(x, sample.length, steps)
 
 
-@program("method")
-def score(
-    model: Model, sample: Sample, method: Likelihood, startup: Startup | None = None
-) -> Array:
-    """Return the log-likelihood; -inf outside the region, or where the variance overflows."""
-    value = model.score_sample(sample, startup or model.start_up(sample), method)
-    overflow = jnp.isnan(value) & jnp.isfinite(sample.columns).all() & (sample.observed is None)
-    return jnp.where(model.in_region() & ~overflow, value, -jnp.inf)
-
-
-def _guarded(model: Model, key: Array, n: int, count: int, innovations: Any) -> Array:
+def _guarded(model: VolatilityModel, key: Array, n: int, count: int, innovations: Any) -> Array:
     return jnp.where(model.in_region(), model.draw_returns(key, n, count, innovations), jnp.nan)
 
 
 @program("n", "count")
-def _draws(model: Model, key: Array, n: int, count: int) -> Array:
+def _draws(model: VolatilityModel, key: Array, n: int, count: int) -> Array:
     return _guarded(model, key, n, count, None)
 
 
-def _inside(model: Model, found: Predictive) -> Predictive:
+def _inside(model: VolatilityModel, found: Predictive) -> Predictive:
     return Predictive(*(jnp.where(model.in_region(), part, jnp.nan) for part in found))
 
 
-@program("exact")
+@program("exact", kind="brief")
 def one_step(
-    model: Model, sample: Sample, exact: Exact, startup: Startup | None = None
+    model: VolatilityModel, sample: Sample, exact: Exact, startup: Startup | None = None
 ) -> Predictive:
     """Return the law of each return, given those before it."""
     return _inside(model, model.one_step_law(sample, startup or model.start_up(sample), exact))
 
 
-@program("exact", "steps", "lags")
+@program("exact", "steps", "lags", kind="brief")
 def ahead(
-    model: Model,
+    model: VolatilityModel,
     sample: Sample,
     exact: Exact,
     steps: int,

@@ -9,13 +9,14 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.likelihoods.base import Evaluator, Likelihood, Sample
+from longmem_jax.likelihoods.base import Evaluator, Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, padded, within
 from longmem_jax.options import whole_number
-from longmem_jax.prediction.simulation import Innovations
+from longmem_jax.processes.model import OPENING, Innovations, Startup
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import laws
-from longmem_jax.volatility.base import OPENING, Model, Predictive, Startup
+from longmem_jax.volatility.base import Predictive, VolatilityModel
 
 BURN = 1000
 _DECAY = 0.94
@@ -38,7 +39,7 @@ def backcast(startup: Startup, sample: Sample) -> Array:
     return weights @ startup.opening**2 / jnp.sum(weights)
 
 
-class Conditional(Model):
+class Conditional(VolatilityModel):
     """A model that filters its variance from the past, and is fitted by quasi-likelihood."""
 
     def filter_variance(self, sample: Sample, startup: Startup) -> Array:
@@ -62,7 +63,7 @@ class Conditional(Model):
         if given is not None and whole_number("truncation", given, 1, ModelError) > _LONGEST:
             raise ModelError(f"truncation={given} is too long; give None to keep every lag.")
 
-    def as_likelihood(self, method: Any) -> Likelihood:
+    def chosen_method(self, method: Any) -> Likelihood:
         name = method.lower() if isinstance(method, str) else getattr(method, "name", method)
         if name not in (None, "quasi", "exact"):
             raise OptionError(
@@ -70,6 +71,11 @@ class Conditional(Model):
                 "likelihood; leave it out, or give 'quasi'."
             )
         return Quasi()
+
+    def score_sample(self, sample: Sample, startup: Startup, method: Any) -> Array:
+        value = jnp.sum(self.pointwise(sample, startup))
+        overflow = jnp.isnan(value) & jnp.isfinite(sample.columns).all()
+        return jnp.where(overflow, -jnp.inf, value)
 
     def pointwise(self, sample: Sample, startup: Startup) -> Array:
         errors, variances = self.errors_and_variances(sample, startup)

@@ -4,20 +4,21 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import log_ndtr, logsumexp
 
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, Vector, delayed
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.filters import running_sum
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes import arma
-from longmem_jax.processes.constraints import Invertible, Stationary
+from longmem_jax.processes.constraints import Invertible, Stationary, Tails
+from longmem_jax.processes.model import Startup
 from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import laws
 from longmem_jax.volatility.arch import TRUNCATION
-from longmem_jax.volatility.base import Startup, beyond
+from longmem_jax.volatility.base import beyond
 from longmem_jax.volatility.conditional import Conditional
-from longmem_jax.volatility.regions import Tails, VolatilityMemory
+from longmem_jax.volatility.regions import VolatilityMemory
 
 
 class FIEGARCH(Conditional):

@@ -6,15 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import divide, multiply
-from longmem_jax.processes.constraints import Variance
+from longmem_jax.processes.constraints import Tails, Variance
+from longmem_jax.processes.model import Startup
 from longmem_jax.processes.parameters import Block, parameter, setting
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import TRUNCATION, ARCHInfinity
-from longmem_jax.volatility.base import Startup
-from longmem_jax.volatility.regions import Intercept, PositiveWeights, Tails
+from longmem_jax.volatility.regions import Intercept, PositiveWeights
 
 
 class _Fractional(ARCHInfinity):

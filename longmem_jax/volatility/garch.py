@@ -5,14 +5,15 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, padded
 from longmem_jax.numerics.filters import divide, multiply
+from longmem_jax.processes.constraints import Tails
+from longmem_jax.processes.model import Startup
 from longmem_jax.processes.parameters import parameter
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import ARCHInfinity
-from longmem_jax.volatility.base import Startup
 from longmem_jax.volatility.conditional import backcast
-from longmem_jax.volatility.regions import Intercept, Persistence, Tails
+from longmem_jax.volatility.regions import Intercept, Persistence
 
 
 class GARCH(ARCHInfinity):

@@ -8,16 +8,16 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, padded
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.prediction.simulation import Innovations
 from longmem_jax.processes import arma
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.constraints import Invertible, Memory, Stationary
+from longmem_jax.processes.model import Innovations, Startup
 from longmem_jax.processes.parameters import Block, parameter
-from longmem_jax.volatility.base import Predictive, Startup, beyond
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import Predictive, beyond
 from longmem_jax.volatility.conditional import BURN, Conditional
 from longmem_jax.volatility.garch import GARCH
 from longmem_jax.volatility.larch import LARCH

@@ -8,14 +8,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, delayed
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve
+from longmem_jax.processes.model import Startup
 from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import laws
 from longmem_jax.volatility.arch import continued
-from longmem_jax.volatility.base import Startup, beyond
+from longmem_jax.volatility.base import beyond
 from longmem_jax.volatility.conditional import Conditional
 from longmem_jax.volatility.regions import Amplitude, SquareSummable
 

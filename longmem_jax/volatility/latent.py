@@ -4,25 +4,26 @@ The transform is stationary, with a known mean and known autocovariances, so eac
 likelihood serves as a quasi-likelihood.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.gaussian import sample_loglik
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Scalar, namespace
 from longmem_jax.numerics.fourier import fejer_weighted
 from longmem_jax.processes.base import Process
-from longmem_jax.volatility.base import Model, Startup
+from longmem_jax.processes.model import Startup
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import VolatilityModel
 
 
-class Latent(Model):
+class Latent(VolatilityModel):
     """A model that is scored by the Gaussian likelihood of a transform of the returns."""
 
-    fits_mean = False
+    regression_step = "first"
 
     def transformed(self, sample: Sample) -> Array:
         raise NotImplementedError
@@ -42,7 +43,6 @@ class Latent(Model):
         return sample_loglik(self.transform_process(), self.centred_transform(sample), method)
 
     def check_posterior(self, method: Likelihood, coefficients: list[str]) -> None:
-        """Raise if a posterior would have a parameter on which the likelihood is no guide."""
         if coefficients:
             raise OptionError(
                 f"The likelihood of {type(self).__name__} is that of a transform of the returns, "
@@ -54,7 +54,7 @@ class Latent(Model):
             )
 
     def score_bandwidth(self, sample: Sample) -> Scalar:
-        return jnp.ceil(jnp.sqrt(sample.length))
+        return namespace(sample).ceil(sample.length**0.5)
 
     def _spectrum(self, sample: Sample, window: Any) -> Array:
         """Return 2 pi times the spectrum under Fejer's window, on twice the sample's grid."""
@@ -66,8 +66,8 @@ class Latent(Model):
             sample.count * spectrum[0]
         )
 
-    def level_penalty(self, sample: Sample, method: Likelihood, fixed: Iterable[str]) -> Scalar:
-        if method.sees_mean or set(self.variance_powers) <= set(fixed):
+    def level_penalty(self, sample: Sample, method: Likelihood) -> Scalar:
+        if method.sees_mean:
             return 0.0
         return self._standardised_mean(sample, self._spectrum(sample, sample.length)) ** 2 / 2
 

@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from longmem_jax.likelihoods import student
 from longmem_jax.numerics.arrays import Scalar
 from longmem_jax.prediction.simulation import student_t
 
@@ -18,8 +19,7 @@ def log_density(squares: Array, nu: Scalar) -> Array:
     """Return the log-density at the values whose squares are given."""
     if nu is None:
         return -(jnp.log(2 * jnp.pi) + squares) / 2
-    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2
-    return constant - (nu + 1) / 2 * jnp.log1p(squares / (nu - 2))
+    return student.log_density(squares, nu)
 
 
 def mean_absolute(nu: Scalar) -> Scalar:

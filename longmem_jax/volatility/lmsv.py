@@ -1,7 +1,7 @@
 """Long-memory stochastic volatility (Breidt, Crato and de Lima, 1998), also called FISV."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -10,23 +10,23 @@ from jax import Array
 from jax.scipy.special import digamma, gammaln, polygamma
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.numerics.arrays import Scalar, Vector, as_float
+from longmem_jax.numerics.arrays import Scalar, Vector, as_float, namespace
 from longmem_jax.prediction.conditional import Prediction, forecast_sample
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.prediction.signal import signal_of_sample
-from longmem_jax.prediction.simulation import Innovations, simulate
+from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
-from longmem_jax.processes.constraints import Invertible, Stationary
+from longmem_jax.processes.constraints import Invertible, Stationary, Tails
+from longmem_jax.processes.model import Innovations, Startup
 from longmem_jax.processes.parameters import Block, parameter
+from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility import laws
-from longmem_jax.volatility.base import Predictive, Startup
+from longmem_jax.volatility.base import Predictive
 from longmem_jax.volatility.latent import Latent
-from longmem_jax.volatility.regions import Amplitude, Tails, VolatilityMemory
+from longmem_jax.volatility.regions import Amplitude, VolatilityMemory
 
 NORMAL_NOISE = np.pi**2 / 2
 _NORMAL_LEVEL = -float(np.euler_gamma + np.log(2))
@@ -66,9 +66,6 @@ class LMSV(Latent):
     def with_nu(self, nu: Scalar) -> Self:
         return dataclasses.replace(self, noise_sigma2=None, nu=nu)
 
-    def as_likelihood(self, method: Any) -> Likelihood:
-        return as_likelihood(method)
-
     @property
     def normal_power(self) -> Scalar:
         return 1.0 if self.noise_sigma2 is None else (self.noise_sigma2 / NORMAL_NOISE) ** 0.5
@@ -94,13 +91,14 @@ class LMSV(Latent):
         return self._signal() + WhiteNoise(self._noise())
 
     def transformed(self, sample: Sample) -> Array:
-        y = sample.columns[0]
-        logs = 2 * jnp.log(jnp.abs(jnp.where(y != 0, y, 1)))
-        return jnp.where(y != 0, logs, jnp.sum(logs) / jnp.sum(y != 0))
+        y, xp = sample.columns[0], namespace(sample)
+        logs = 2 * xp.log(abs(xp.where(y != 0, y, 1)))
+        return xp.where(y != 0, logs, logs.sum() / (y != 0).sum())
 
     def start_up(self, sample: Sample) -> Startup:
-        mean = jnp.sum(self.transformed(sample), where=sample.mask) / sample.count
-        return super().start_up(sample)._replace(variance=jnp.exp(mean - _NORMAL_LEVEL))
+        xp = namespace(sample)
+        mean = xp.sum(self.transformed(sample), where=sample.mask) / sample.count
+        return super().start_up(sample)._replace(variance=xp.exp(mean - _NORMAL_LEVEL))
 
     def unit_guesses(self) -> list[dict[str, float]]:
         common = {label: 0.0 for label in self.param_names if ".L" in label or label == "omega"}

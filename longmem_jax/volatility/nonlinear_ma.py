@@ -8,16 +8,17 @@ from jax import Array
 
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods import DebiasedWhittle, Exact, Likelihood, exact
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.numerics.arrays import Scalar, Vector, delayed, impulse
 from longmem_jax.prediction.conditional import forecast_sample
 from longmem_jax.prediction.innovations import one_step
-from longmem_jax.prediction.simulation import Innovations, simulate
+from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Invertible, Stationary
+from longmem_jax.processes.model import Innovations, Startup
 from longmem_jax.processes.parameters import Block, parameter, setting
-from longmem_jax.volatility.base import Predictive, Startup
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import Predictive
 from longmem_jax.volatility.conditional import BURN
 from longmem_jax.volatility.latent import Latent
 from longmem_jax.volatility.regions import Amplitude, VolatilityMemory
@@ -45,7 +46,7 @@ class NLMA(Latent):
         if self.shocks not in (1, 2):
             raise ModelError(f"shocks={self.shocks!r} is not valid; give 1 or 2.")
 
-    def as_likelihood(self, method: Any) -> Likelihood:
+    def chosen_method(self, method: Any) -> Likelihood:
         name = method.lower() if isinstance(method, str) else getattr(method, "name", method)
         if name not in (None, "whittle", "whittle-debiased", "exact"):
             raise OptionError(

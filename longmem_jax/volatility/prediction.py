@@ -7,13 +7,13 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Sample
 from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.conditional import Prediction
-from longmem_jax.processes.volatility import VolatilityModel
-from longmem_jax.volatility.base import ahead, one_step, require_model
+from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility.base import VolatilityModel, ahead, one_step, require_model
 from longmem_jax.volatility.lmsv import LMSV
 
 
@@ -23,13 +23,13 @@ def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None
     Outside its region, a concrete model raises and a traced one gives NaN.
     """
     ready = require_model(model)
-    return one_step(floats(ready), *ready.as_sample(y, observed, Exact())).variance
+    return one_step(floats(ready), *sample_for(ready, y, observed, Exact())).variance
 
 
 def forecast_variance(model: VolatilityModel, y: Any, steps: int, *, observed: Any = None) -> Array:
     """Return the expected squares of the `steps` innovations after the zero-mean series `y`."""
     ready, steps = require_model(model), whole_number("steps", steps)
-    return ahead(floats(ready), *ready.as_sample(y, observed, Exact()), steps)[0].variance
+    return ahead(floats(ready), *sample_for(ready, y, observed, Exact()), steps)[0].variance
 
 
 def smoothed_log_variance(model: LMSV, y: Any, *, observed: Any = None) -> Prediction:
@@ -39,7 +39,7 @@ def smoothed_log_variance(model: LMSV, y: Any, *, observed: Any = None) -> Predi
             f"{type(model).__name__} has no latent log-variance to smooth; use "
             "conditional_variance, or the model LMSV."
         )
-    return smoothed(floats(model), *model.as_sample(y, observed, Exact()))
+    return smoothed(floats(model), *sample_for(model, y, observed, Exact()))
 
 
 @program("exact")

@@ -7,14 +7,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from longmem_jax.inference.student import NU_RANGE, nu_at_edge
 from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import divide
 from longmem_jax.numerics.special import hurwitz_zeta
 from longmem_jax.processes.constraints import (
     Constraint,
-    Interval,
     Memory,
     Positive,
     Stationary,
@@ -41,19 +39,6 @@ def _divided(polynomial: np.ndarray, series: np.ndarray) -> np.ndarray:
             total[lag * stride :] += mirrored[lag] * series[: -lag * stride]
         series, polynomial, stride = total, np.convolve(polynomial, mirrored)[::2], 2 * stride
     return series
-
-
-@dataclasses.dataclass(frozen=True)
-class Tails(Interval):
-    """The degrees of freedom of Student's t."""
-
-    low: float = NU_RANGE[0]
-    high: float = NU_RANGE[1]
-
-    advice = "Near 2 the innovations may have no variance; if it is large, use dist='normal'."
-
-    def near_edge(self, values: Vector) -> Vector:
-        return nu_at_edge(values)
 
 
 @dataclasses.dataclass(frozen=True)

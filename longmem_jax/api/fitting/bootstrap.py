@@ -8,16 +8,16 @@ import jax
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.maxima import Options, posed
+from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import Batching
 from longmem_jax.api.inputs.seeds import seed_words
-from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, FormatError
-from longmem_jax.inference import outcomes
+from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, FormatError, stack_level
+from longmem_jax.inference.batched import outcomes
+from longmem_jax.inference.batched.replication import Fitted, Resampling
 from longmem_jax.inference.optimizer import Status
-from longmem_jax.inference.replication import Fitted, Resampling
 from longmem_jax.options import one_of, probability, whole_number
-from longmem_jax.processes.base import prepared_model
+from longmem_jax.processes.model import prepared_model
 
 _FEWEST = 19  # the smallest number whose extremes make a 90% interval
 _TOLERATED = 0.05
@@ -100,8 +100,8 @@ def _restore(version: int, labels: list[str], params: Any, table: Any) -> Bootst
 def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Bootstrap:
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
-    reps, options = whole_number("reps", reps, _FEWEST), (record.likelihood, record.dist, "hessian")
-    sample, problem = posed(design, best.process, fixed, Options(*options))
+    reps = whole_number("reps", reps, _FEWEST)
+    _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, record.dist))
     # Student's likelihood, and that of a series that is not stationary, start from a zero past.
     from_zero = best.nu is not None or not (
         best.process.in_region() or record.likelihood.is_spectral
@@ -126,7 +126,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
             f"{failed:,} of {reps:,} bootstrap fits failed, and the result is of the rest; try a "
             "simpler model.",
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=stack_level(),
         )
     own = {k: x for k, x in result.corrected.dropna().items() if k in best.process.param_names}
     inside = record.likelihood.valid(best.process.with_params(own))
@@ -135,6 +135,6 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
             "The estimates, their corrections or many replications reach the edge of the region, "
             "where the bootstrap is unreliable. If d is near 1/2, fit with diff=1.",
             BoundaryWarning,
-            stacklevel=4,
+            stacklevel=stack_level(),
         )
     return result

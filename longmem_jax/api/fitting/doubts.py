@@ -1,15 +1,28 @@
-"""Reasons to doubt a fit."""
+"""Reasons to doubt a fit, or that a series suits its model."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.identification import PRICE_CORRELATION
+from longmem_jax.api.inputs.models import describe
+from longmem_jax.errors import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    LongmemWarning,
+    stack_level,
+)
 from longmem_jax.inference.optimizer import Status
-from longmem_jax.inference.student import nu_at_edge
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.constraints import Tails
+from longmem_jax.processes.model import Model
+from longmem_jax.volatility import ARFIMAGARCH
 
+_LEVEL_CORRELATION = 0.99  # a model with memory in its mean may well describe a persistent series
+_MANY_ZEROS = 0.05
 _FAILURES = {
     Status.MAX_STEPS: "the search used all its steps. Raise max_steps, or try a simpler model",
     Status.STALLED: "the search stalled short of a maximum. Try a simpler model, or another start",
@@ -27,10 +40,9 @@ def doubts(record: Record) -> list[LongmemWarning]:
     if record.status != Status.CONVERGED:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
     process, ceiling = record.best.process, record.likelihood.memory_ceiling
-    near = dict(zip(process.param_names, process.edge_mask(ceiling), strict=True))
-    if isinstance(process, Model) and record.startup is not None:
-        gone = np.array(process.param_names)[process.vanished_mask(record.startup.variance)]
-        near |= dict.fromkeys(gone.tolist(), True)
+    near = dict(
+        zip(process.param_names, process.edge_mask_for(record.startup, ceiling), strict=True)
+    )
     for (labels, constraint), values in process.blocks_with_values(ceiling):
         edge = [
             f"{label} = {value:.5g}"
@@ -44,7 +56,11 @@ def doubts(record: Record) -> list[LongmemWarning]:
                     f"errors are unreliable. {constraint.advice}"
                 )
             )
-    if record.best.nu is not None and "nu" not in record.fixed and nu_at_edge(record.best.nu):
+    if (
+        record.best.nu is not None
+        and "nu" not in record.fixed
+        and Tails().near_edge(record.best.nu)
+    ):
         advice = "look normal: use dist='normal'" if record.best.nu > 3 else "may have no variance"
         found.append(
             BoundaryWarning(
@@ -58,4 +74,42 @@ def doubts(record: Record) -> list[LongmemWarning]:
 def warn_of_doubts(record: Record) -> None:
     """Give each warning of `doubts`, on behalf of the caller of a friendly function."""
     for doubt in doubts(record):
-        warnings.warn(doubt, stacklevel=4)
+        warnings.warn(doubt, stacklevel=stack_level())
+
+
+def doubts_of_data(design: Design, model: Model, values: Mapping[str, float]) -> list[str]:
+    """Return each reason to doubt that the series suits the model."""
+    if not model.describes_returns:
+        return []
+    has_memory = isinstance(model, ARFIMAGARCH)
+    seen = ~np.isnan(design.y)
+    y, found = design.y[seen], []
+    matrix = np.column_stack([np.ones(len(design.y)), design.matrix()])[seen]
+    changes = y - matrix @ np.linalg.lstsq(matrix, y)[0] if design.regressor_names else y - y.mean()
+    correlation = changes[1:] @ changes[:-1] / (changes @ changes)
+    if correlation > (_LEVEL_CORRELATION if has_memory else PRICE_CORRELATION):
+        found.append(
+            f"{describe(model, values)} needs returns, but y looks like prices: its first "
+            f"autocorrelation is {correlation:.2f}. Give the differences of their logarithms."
+        )
+    if not model.keeps_zeros:
+        return found
+    if np.mean(y == 0) > _MANY_ZEROS:
+        found.append(
+            f"{np.mean(y == 0):.0%} of the returns are exactly zero. Each takes the mean log "
+            "square, which biases sigma2 and noise.sigma2 down; drop the times without trades, or "
+            "mark them as missing with NaN."
+        )
+    typical = np.quantile(np.abs(y - np.median(y)), 0.5)
+    if design.mean and "const" not in values and y.std() / np.sqrt(len(y)) > typical > 0:
+        found.append(
+            "A few huge returns decide the sample mean, and removing it swamps the small ones, "
+            "whose logarithms carry the information; give mean=False, or fix const."
+        )
+    return found
+
+
+def warn_of_data(design: Design, model: Model, values: Mapping[str, float]) -> None:
+    """Give each warning of `doubts_of_data`, on behalf of the caller of a friendly function."""
+    for doubt in doubts_of_data(design, model, values):
+        warnings.warn(doubt, DataWarning, stacklevel=stack_level())

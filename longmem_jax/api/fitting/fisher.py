@@ -2,11 +2,15 @@
 
 from collections.abc import Collection
 
+import jax
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.inference import information
+from longmem_jax.inference.scorer import Scorer
+from longmem_jax.inference.surface import Surface
+from longmem_jax.likelihoods import Likelihood, Sample, sharing
 from longmem_jax.processes.base import Process, prepared
 
 
@@ -39,15 +43,23 @@ def covariance(
     return cov
 
 
+def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarray:
+    """Return the observed information, from the programs that the fit has compiled."""
+    form = process.with_spare_terms() if sharing.applies(process, sample, method) else process
+    places = np.array([form.param_names.index(label) for label in process.param_names])
+    found = Scorer(Surface(form, sample, None, False, method)).derivatives(form.params, places)
+    return -(found.changes.gradient + found.changes.gradient.T) / (2 * int(sample.count))
+
+
 def check(record: Record) -> pd.DataFrame:
     """Return the table of `FitResult.fisher_check`."""
     process, nobs = record.best.process, record.design.nobs
-    sample, method = record.design.sample(record.deviations[None], record.likelihood)
+    sample, method = jax.device_get(record.sample(record.likelihood))
     limit = np.asarray(information.fisher_information(process))
     matrices = {
         "limit": limit,
         "expected": information.expected_information(prepared(process), sample.size, nobs),
-        "observed": information.sample_information(prepared(process), sample, method),
+        "observed": _observed(process, sample, method),
     }
     regular = _regular(limit, process, record.fixed)
     blocks = {k: np.asarray(matrix)[np.ix_(regular, regular)] for k, matrix in matrices.items()}

@@ -5,10 +5,11 @@ import dataclasses
 import numpy as np
 
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.likelihoods.base import Sample
+from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.prediction import innovations
-from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.sample import Sample
 
 
 def stationary(record: Record) -> Record:
@@ -27,16 +28,16 @@ def stationary(record: Record) -> Record:
     )
 
 
-def conditioning(record: Record) -> tuple[Process, Sample, Exact]:
-    """Return the process, the deviations and the method from which a prediction starts."""
+def conditioning(record: Record, steps: int = 0) -> tuple[Process, Sample, Exact, int]:
+    """Return the process, the deviations, the method and the horizon of a prediction."""
     record.best.process.check_region()
-    return prepared(record.best.process), *record.design.sample(record.deviations[None], Exact())
+    return sharing.for_prediction(record.best.process, *record.sample(Exact()), steps)
 
 
 def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the one-step predictions in levels, their errors and their standard deviations."""
     used = stationary(record)
-    design, arguments = used.design, conditioning(used)
+    design, arguments = used.design, conditioning(used)[:3]
     mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
     errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
     if len(design.bridged):

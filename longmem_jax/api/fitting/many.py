@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import re
 import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -11,31 +10,32 @@ import jax
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting import volatility_estimation
-from longmem_jax.api.fitting.maxima import Options, as_options, posed
+from longmem_jax.api.fitting.doubts import doubts_of_data
+from longmem_jax.api.fitting.posing import Options, as_options, in_order, posed
 from longmem_jax.api.inputs.batching import Batching, as_batching
 from longmem_jax.api.inputs.data import as_data, as_numbers
 from longmem_jax.api.inputs.design import Design, as_design
 from longmem_jax.api.inputs.models import as_model
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     DataError,
     DataWarning,
     OptionError,
+    stack_level,
 )
-from longmem_jax.inference import outcomes
-from longmem_jax.inference.many import BestOf, Task
-from longmem_jax.inference.mle import MAX_STEPS
-from longmem_jax.inference.multistart import starting_points
+from longmem_jax.inference.batched import outcomes
+from longmem_jax.inference.batched.best_of import BestOf, Task
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.inference.problem import Problem
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.inference.search import concrete_setting
+from longmem_jax.inference.starts import starting_points
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.volatility import VolatilityModel
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.model import Model, prepared_model
+from longmem_jax.processes.sample import Sample
 
 _SHOWN = 5
 
@@ -46,13 +46,14 @@ class _Member:
     design: Design
     sample: Sample
     problem: Problem
-    starts: list[Process]
+    starts: list[Model]
 
 
 @in_float64
+@waiting("preparing the series")
 def fit_many(
     series: Any,
-    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
+    model: str | Model = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -81,10 +82,7 @@ def fit_many(
     """
     batching = as_batching(batch_size, memory_budget, progress)
     process, values = as_model(model, fixed)
-    volatile = isinstance(process, Model)
-    options = as_options(None if volatile else method, mean, "normal", None, MAX_STEPS)
-    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
-        process = process.in_frequency_order()
+    process, options = in_order(process, values), as_options(process, method, mean)
     names, listed = _listed(series, axis)
     blank = as_design(as_data([0.0]), diff, mean, trend)
     labels = [*blank.labels, *process.param_names]
@@ -95,17 +93,13 @@ def fit_many(
         try:
             design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
             rows[row]["nobs"] = design.nobs
-            if volatile:  # one by one, through the programs that series of one size share
-                alone = volatility_estimation.outcome(design, process, values, method)
-                rows[row] |= _row(design, labels, values, alone)
-                if doubts := volatility_estimation.doubts_of_data(design, process, values):
-                    doubted[row] = doubts[0]
-                continue
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)
+            if doubts := doubts_of_data(design, process, values):
+                doubted[row] = doubts[0]
         except (DataError, OptionError) as error:
             rows[row] |= {"at_boundary": False, "status": str(error)}
-    if not groups and not any("llf" in row for row in rows):
+    if not groups:
         raise DataError(f"No series can be fitted. The first, {names[0]!r}: {rows[0]['status']}")
     for members in groups.values():
         found = _fit_group(members, batching)
@@ -154,14 +148,13 @@ def _trimmed(y: Any) -> Any:
 
 
 def _member(
-    row: int, design: Design, process: Process, values: dict[str, float], options: Options
+    row: int, design: Design, process: Model, values: dict[str, float], options: Options
 ) -> _Member:
-    sample, problem = posed(design, process, values, options)
-    start = problem.normalised(process.with_params({k: values[k] for k in problem.fixed}))
-    y, matrix = design.columns(values)[0], design.matrix()
-    seen = ~np.isnan(y)
-    residuals = np.where(seen, y - matrix @ np.linalg.lstsq(matrix[seen], y[seen])[0], 0)
-    starts = starting_points(start, problem, residuals)
+    start, sample, problem = posed(design, process, values, options)
+    residuals = concrete_setting(start, sample, problem).regression.sample.columns[0]
+    starts = starting_points(
+        problem.normalised(start), problem, np.asarray(residuals[: len(design.y)])
+    )
     return _Member(row, design, jax.device_get(sample), problem, starts)
 
 
@@ -189,7 +182,7 @@ def _fit_group(members: list[_Member], batching: Batching) -> outcomes.Outcome:
         return jax.tree.map(lambda *leaves: np.stack(leaves), *(tasks[i] for i in numbers))
 
     size = members[0].sample.size
-    table = batching.table(BestOf(problem), prepared(start), size, len(members), rows)
+    table = batching.table(BestOf(problem), prepared_model(start), size, len(members), rows)
     return outcomes.unpacked(table)
 
 
@@ -214,4 +207,6 @@ def _row(
 def _warn(names: pd.Index, trouble: str, category: type[Warning]) -> None:
     if len(names):
         shown = ", ".join(map(repr, names[:_SHOWN].tolist())) + ", ..." * (len(names) > _SHOWN)
-        warnings.warn(f"{len(names):,} series ({shown}) {trouble}.", category, stacklevel=4)
+        warnings.warn(
+            f"{len(names):,} series ({shown}) {trouble}.", category, stacklevel=stack_level()
+        )

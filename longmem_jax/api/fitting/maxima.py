@@ -1,115 +1,49 @@
-"""From a checked design and a process to the record of their fit."""
+"""From a checked design and a model to the record of their fit."""
 
 import dataclasses
-import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import numpy as np
 
 from longmem_jax.api.fitting import fisher, innovations
+from longmem_jax.api.fitting.posing import FIRST_NU, Options, in_order, posed
 from longmem_jax.api.fitting.record import Maximum, Record
-from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.errors import DataError, ModelError, OptionError
-from longmem_jax.inference.mle import MAX_STEPS, pose
-from longmem_jax.inference.multistart import maximise
+from longmem_jax.errors import DataError
+from longmem_jax.inference import search
+from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.sandwich import sandwich
-from longmem_jax.inference.student import student_mle
-from longmem_jax.likelihoods import CSS, Exact, Likelihood
-from longmem_jax.likelihoods.base import Sample
-from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.options import one_of
-from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.white_noise import WhiteNoise
-from longmem_jax.volatility.base import Model
-
-_FIRST_NU = 8.0
+from longmem_jax.likelihoods import Exact
+from longmem_jax.likelihoods.student import StudentT
+from longmem_jax.processes.model import Model, prepared_model
+from longmem_jax.processes.sample import Sample
 
 
-class Options(NamedTuple):
-    """How to fit."""
-
-    likelihood: Likelihood
-    dist: str
-    cov_type: str
-    max_steps: int = MAX_STEPS
-
-
-def as_options(method: Any, mean: Any, dist: Any, cov_type: Any, max_steps: int) -> Options:
-    """Check the options of a fit, and fill in their defaults."""
-    student = one_of("dist", dist, ["normal", "t"]) == "t"
-    likelihood = as_likelihood("css" if student and method is None else method)
-    cov_type = one_of(
-        "cov_type", "hessian" if cov_type is None else cov_type, ["hessian", "fisher", "robust"]
-    )
-    if student and not isinstance(likelihood, CSS):
-        raise OptionError(f"dist='t' has no {likelihood.name!r} likelihood; use method='css'.")
-    if student and cov_type == "fisher":
-        raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
-    pose(WhiteNoise(), likelihood, mean, (), max_steps)
-    return Options(likelihood, dist, cov_type, max_steps)
-
-
-def posed(
-    design: Design, process: Process, values: Mapping[str, float], options: Options
-) -> tuple[Sample, Problem]:
-    """Check that the model can be fitted; return its data and its problem in the pure layer."""
-    if isinstance(process, Model):
-        from longmem_jax.api.fitting import volatility_estimation
-
-        return volatility_estimation.posed(design, process, values, options)
-    likelihood, extra = options.likelihood, ("nu",) * (options.dist == "t")
-    identification.check(design, process, values, describe(process, values), extra)
-    estimates = len(design.labels + process.param_names + extra) - len(values)
-    likelihood.check_length(~np.isnan(design.y), identification.needed(estimates))
-    if extra and np.isnan(design.data.y).any():
-        raise DataError("y has gaps, which dist='t' cannot take; use cov_type='robust' instead.")
-    if values.get("nu", _FIRST_NU) <= 2 and extra:
-        raise ModelError(f"nu={values['nu']:g} is outside its region: it must exceed 2.")
-    held = {label: value for label, value in values.items() if label in process.param_names}
-    process.with_params(held).check_region(only=held, ceiling=likelihood.memory_ceiling)
-    sample, ready = design.sample(design.columns(values), likelihood)
-    mean = False if design.mean and "const" in values else design.mean
-    return sample, pose(process, ready, mean, held, options.max_steps)
-
-
-def estimated(
-    design: Design, process: Process, values: dict[str, float], options: Options
-) -> Record:
+def estimated(design: Design, model: Model, values: dict[str, float], options: Options) -> Record:
     """Fit, without warning of doubts. `values` holds everything that is fixed."""
-    if isinstance(process, Model):
-        from longmem_jax.api.fitting import volatility_estimation
-
-        return volatility_estimation.estimated(design, process, values, options)
-    if not any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values):
-        process = process.in_frequency_order()
-    sample, problem = posed(design, process, values, options)
-    start = process.with_params({label: values[label] for label in problem.fixed})
-    best, others = maximise(start, sample, problem)
+    start, sample, problem = posed(design, in_order(model, values), values, options)
+    cov_type = options.covariance(design, start)
+    robust = cov_type == "robust"
+    problem = dataclasses.replace(problem, robust=robust and not start.concentrates)
+    setting = search.concrete_setting(start, sample, problem)
+    best, others = search.maximise(start, setting, problem)
     if not np.isfinite(best.loglik):
         raise DataError(
-            f"The likelihood of {describe(process, values)} is not finite at any start; check "
+            f"The likelihood of {describe(model, values)} is not finite at any start; check "
             "the fixed values, or try a simpler model."
         )
-    nu, robust = None, options.cov_type == "robust"
-    if options.dist == "t":
-        first, free = np.asarray(values.get("nu", _FIRST_NU)), "nu" not in values
-        gaussian = best._replace(process=prepared(best.process))
-        best, found = jax.device_get(student_mle(gaussian, first, sample, problem, free, robust))
-        best, nu, others = (
-            best._replace(process=start.with_params(best.process.params)),
-            float(found),
-            [],
-        )
-    elif robust and not options.likelihood.is_spectral:
+    nu, spectral = None, options.likelihood.is_spectral
+    if options.adds_nu(start):
+        best, others = _with_student_tails(best, values, sample, problem, robust), []
+        best, nu = best._replace(process=best.process.process), float(best.process.nu)
+    elif robust and start.concentrates and not spectral:
         exact = design.sample(design.y[None], Exact())[1]
-        gaussian = best._replace(process=prepared(best.process))
+        gaussian = best._replace(process=prepared_model(best.process))
         best = best._replace(cov=sandwich(gaussian, sample, problem, exact))
 
     def maximum(found: Any, nu: float | None = None) -> Maximum:
@@ -117,9 +51,7 @@ def estimated(
         beta = np.array([values[k] if k in values else next(rest) for k in design.labels], float)
         return Maximum(found.process, beta, float(found.loglik), bool(found.at_boundary), nu)
 
-    kept = np.array(
-        [k not in values for k in design.labels] + [True] * (len(best.cov) - len(best.beta))
-    )
+    kept = [k not in values for k in design.labels] + [True] * (len(best.cov) - len(best.beta))
     cov = np.zeros((len(kept), len(kept)))
     cov[np.ix_(kept, kept)] = best.cov
     record = Record(
@@ -127,19 +59,31 @@ def estimated(
         likelihood=options.likelihood,
         fixed=values,
         dist=options.dist,
-        cov_type=options.cov_type,
+        cov_type=cov_type,
         best=maximum(best, nu),
         others=tuple(map(maximum, others)),
         cov=cov,
         status=Status(int(best.status)),
         steps=int(best.steps),
+        startup=setting.startup,
     )
     nobs = design.nobs / options.likelihood.variance_factor
-    if options.cov_type == "fisher":
+    if cov_type == "fisher":
         return dataclasses.replace(record, cov=fisher.covariance(cov, best.process, values, nobs))
-    if robust and options.likelihood.is_spectral:
+    if robust and start.concentrates and spectral:
         return dataclasses.replace(record, cov=cov + _fourth_cumulant_term(record) / nobs)
     return record
+
+
+def _with_student_tails(
+    gaussian: MLEResult, values: dict[str, float], sample: Sample, problem: Problem, robust: bool
+) -> MLEResult:
+    """Climb Student's likelihood from the Gaussian estimates."""
+    start = StudentT(gaussian.process, values.get("nu", FIRST_NU))
+    fixed = problem.fixed + ("nu",) * ("nu" in values)
+    problem = dataclasses.replace(problem, fixed=fixed, robust=robust)
+    setting = search.concrete_setting(start, sample, problem)
+    return search.climb([start], setting, problem, np.asarray(gaussian.beta))[0]
 
 
 def _fourth_cumulant_term(record: Record) -> np.ndarray:

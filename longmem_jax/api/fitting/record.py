@@ -1,21 +1,25 @@
 """Everything that a fit found, as plain data. A result is a view of one record."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from longmem_jax.api.inputs import identification
+from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.processes.base import Process
-from longmem_jax.volatility.base import Startup
+from longmem_jax.processes.model import Startup
+from longmem_jax.processes.sample import Sample
+
+_Method = TypeVar("_Method", bound=Likelihood)
 
 
 class Maximum(NamedTuple):
     """One maximum of the likelihood. `beta` has a value for each label of the design."""
 
-    process: Process
+    process: Any
     beta: np.ndarray
     llf: float
     at_boundary: bool
@@ -61,3 +65,13 @@ class Record:
     def deviations(self) -> np.ndarray:
         """The differenced series less its mean and regression: a draw of the process."""
         return self.design.y - self.design.matrix() @ self.best.beta
+
+    def sample(self, method: _Method) -> tuple[Sample, _Method]:
+        """Return the deviations as the model scores them, and `method` ready for their gaps."""
+        identification.require_complete(self.design, self.best.process)
+        zeros = self.best.process.keeps_zeros & (self.design.y == 0)
+        return self.design.sample(np.where(zeros, 0, self.deviations)[None], method)
+
+    def with_data(self, data: Data) -> "Record":
+        """Return the same estimates, for another series."""
+        return dataclasses.replace(self, design=dataclasses.replace(self.design, data=data))

@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.maxima import Options, as_options, posed
+from longmem_jax.api.fitting.posing import Options, as_options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design
 from longmem_jax.api.inputs.models import describe
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.inference.mle import MAX_STEPS
-from longmem_jax.inference.selection import maxima
+from longmem_jax.inference.orders import maxima
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model
 from longmem_jax.semiparametric import local_whittle
 
 _LARGEST_ORDER = 8
@@ -29,6 +30,7 @@ _SHORTEST_FOR_A_TEST = 32
 
 
 @in_float64
+@waiting("fitting every order")
 def select_order(
     y: Any,
     max_p: int = 2,
@@ -48,7 +50,7 @@ def select_order(
     string, best first, with the columns `p`, `d`, `q`, `llf`, `aic`, `bic`, `delta` (from the
     best), `converged` and `at_boundary`. Orders too large for the series are left out.
     """
-    options = as_options(method, mean, "normal", None, MAX_STEPS)
+    options = as_options(ARFIMA(), method, mean)
     one_of("criterion", criterion, ["aic", "bic"])
     if max(whole_number("max_p", max_p, 0), whole_number("max_q", max_q, 0)) > _LARGEST_ORDER:
         raise OptionError(
@@ -65,7 +67,7 @@ def _ranked(
     largest: tuple[int, int],
     criterion: str,
 ) -> pd.DataFrame:
-    sample, problem = posed(design, ARFIMA(), values, options)
+    _, sample, problem = posed(design, ARFIMA(), values, options)
     others = len(design.labels) - len(values) + 1
     every = itertools.product(range(largest[0] + 1), (False, True), range(largest[1] + 1))
     orders = [k for k in every if identification.needed(others + sum(k)) <= design.nobs]
@@ -100,8 +102,10 @@ def best(
     return table["process"].iloc[0], values if memory else values | {"d": 0.0}
 
 
-def clear_differences(design: Design) -> int:
+def clear_differences(design: Design, model: Model) -> int:
     """Count the differences after which local Whittle no longer finds d clearly above 1/2."""
+    if model.describes_returns:
+        raise OptionError("diff='auto' does not apply to a volatility model; give a number.")
     identification.check(design, ARFIMA(), {}, "ARFIMA(0,d,0)")
     for diff in range(3):
         step = design.with_diff(diff)

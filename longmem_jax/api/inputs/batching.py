@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from longmem_jax.compilation import waiting
 from longmem_jax.errors import OptionError
-from longmem_jax.inference import hosts
-from longmem_jax.inference.batches import Batches
+from longmem_jax.inference.batched import hosts
+from longmem_jax.inference.batched.batches import Batches
 from longmem_jax.options import whole_number
 
 
@@ -26,14 +27,17 @@ class Batching(NamedTuple):
         from tqdm import tqdm
 
         hidden = None if self.progress is None else not self.progress
-        with tqdm(
-            desc="compiling",
-            total=stop,
-            initial=start,
-            unit=" series",
-            leave=False,
-            disable=hidden if hosts.is_first() else True,
-        ) as bar:
+        with (
+            waiting.silence(),
+            tqdm(
+                desc="compiling",
+                total=stop,
+                initial=start,
+                unit=" series",
+                leave=False,
+                disable=hidden if hosts.is_first() else True,
+            ) as bar,
+        ):
             sizes = stop - start, length, self.batch_size, self.memory_budget
             batches = Batches(function, shared, rows or _numbered, *sizes)
             bar.set_description("fitting")

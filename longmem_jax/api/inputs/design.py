@@ -10,10 +10,11 @@ import pandas as pd
 
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import DataError, OptionError
-from longmem_jax.likelihoods.base import Likelihood, Sample, require_memory
+from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.differences import accumulate, difference
 from longmem_jax.options import whole_number
+from longmem_jax.processes.sample import Sample
 
 MAX_DEGREE = 6
 _Method = TypeVar("_Method", bound=Likelihood)

@@ -6,11 +6,11 @@ import numpy as np
 
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.errors import DataError, ModelError
+from longmem_jax.likelihoods.inputs import require_gaps
 from longmem_jax.options import one_of
-from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Frequencies
+from longmem_jax.processes.model import Model
 from longmem_jax.processes.parameters import Parameters
-from longmem_jax.processes.volatility import VolatilityModel
 
 PRICE_CORRELATION = 0.9
 """A first autocorrelation above this belongs to prices, and not to returns."""
@@ -26,7 +26,7 @@ def needed(estimates: int) -> int:
 
 def check(
     design: Design,
-    process: Process | VolatilityModel,
+    process: Model,
     fixed: Mapping[str, float],
     model: str,
     extra: tuple[str, ...] = (),
@@ -56,6 +56,22 @@ def check(
             f"{reason}. Give more data, or check the period."
         )
     _check_variation(design, fixed)
+    require_complete(design, process)
+    sizes = np.abs(design.y[~np.isnan(design.y) & (design.y != 0)])
+    if process.describes_returns and np.ptp(sizes) == 0:
+        raise DataError("The returns all have one size, so there is no volatility to model.")
+
+
+def require_complete(design: Design, model: Model) -> None:
+    """Raise if the series has gaps that the model cannot take."""
+    if not len(gaps := np.flatnonzero(np.isnan(design.data.y))):
+        return
+    first = design.data.labels[gaps[0]]
+    require_gaps(
+        model, f"y has {len(gaps)} missing value(s) or absent time(s), the first at {first}. "
+    )
+    if design.lost and not model.concentrates:
+        raise DataError("y has gaps, which diff cannot bridge here; give the returns themselves.")
 
 
 def _check_ascending(process: Parameters, fixed: Mapping[str, float]) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 
 from longmem_jax.api.inputs import process_strings, volatility_strings
 from longmem_jax.errors import ModelError
-from longmem_jax.processes.base import Process
-from longmem_jax.processes.sums import Sum
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.base import Sum
+from longmem_jax.processes.model import Model
+from longmem_jax.volatility.base import VolatilityModel
 
 MAX_PARTS = 8
 
@@ -20,7 +20,7 @@ MAX_PARTS = 8
 def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
     """Return the process or volatility model that `model` stands for, and its fixed values."""
     held: dict[str, float]
-    if isinstance(model, Process | VolatilityModel):
+    if isinstance(model, Model):
         process, held = model.with_params(np.asarray(model.params)), {}
     elif isinstance(model, str):
         process, held = parse(model)
@@ -66,7 +66,7 @@ def _parse_part(term: str, text: str) -> tuple[Any, dict[str, float]]:
     raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}.")
 
 
-def describe(process: Process | VolatilityModel, fixed: Mapping[str, float]) -> str:
+def describe(process: Model, fixed: Mapping[str, float]) -> str:
     """Return the model string of `process`; the name of its class if it has none."""
     if isinstance(process, VolatilityModel):
         return volatility_strings.describe(process, fixed)

@@ -97,7 +97,7 @@ def _number(given: str, name: str, text: str) -> float:
     return value
 
 
-def describe(process: Process, fixed: Mapping[str, float]) -> str:
+def describe(process: Any, fixed: Mapping[str, float]) -> str:
     """Return the model string of `process`; the name of its class if it has none."""
     if type(process) not in _FORMS:
         return type(process).__name__

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from longmem_jax.errors import OptionError
-from longmem_jax.inference.replication import GENERATOR
+from longmem_jax.inference.batched.replication import GENERATOR
 from longmem_jax.options import whole_number
 
 

@@ -18,7 +18,7 @@ from longmem_jax.volatility import (
     LMSV,
     NLMA,
 )
-from longmem_jax.volatility.base import Model
+from longmem_jax.volatility.base import VolatilityModel
 from longmem_jax.volatility.lmsv import NORMAL_NOISE
 
 EXAMPLES = (
@@ -44,7 +44,7 @@ _PATTERN = re.compile(
 )
 
 
-def parse(compact: str, text: str) -> tuple[Model, dict[str, float]] | None:
+def parse(compact: str, text: str) -> tuple[VolatilityModel, dict[str, float]] | None:
     """Return a typical model of the named form and its fixed values; None for any other string."""
     if not (match := _PATTERN.fullmatch(compact)):
         return None

@@ -15,8 +15,7 @@ from longmem_jax.api.results import storage
 from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.processes.base import Process
-from longmem_jax.volatility.base import OPENING, Model, Startup
+from longmem_jax.processes.model import OPENING, Startup
 
 VERSION = 1
 STATISTICS: dict[str, type] = {
@@ -37,7 +36,7 @@ class Draws:
     design: Design
     likelihood: Likelihood
     fixed: dict[str, float]
-    template: Process
+    template: Any
     """A process of the model's form, on the grid of the run."""
     params: np.ndarray
     """Of shape (chains, draws, labels), fixed parameters included."""
@@ -71,7 +70,7 @@ def dumps(draws: Draws) -> tuple[dict[str, Any], list[type]]:
         cov=np.zeros((len(draws.labels),) * 2),
         status=Status.CONVERGED,
         steps=0,
-        startup=Startup(np.zeros(OPENING), 1.0) if isinstance(draws.template, Model) else None,
+        startup=Startup(np.zeros(OPENING), 1.0) if draws.template.describes_returns else None,
     )
     content = {
         "version": VERSION,

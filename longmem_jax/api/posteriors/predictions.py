@@ -13,12 +13,12 @@ from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.api.reading import index as times
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
-from longmem_jax.likelihoods.base import Sample, require_memory
+from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
-from longmem_jax.volatility.base import Model
+from longmem_jax.processes.sample import Sample
 
 _FORECAST_DRAWS = 1000
 _BISECTIONS = 40
@@ -44,7 +44,7 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
     )
     each = _across_gaps if len(design.bridged) else _ahead
     exog = matching_exog(design.data, exog, steps)
-    if isinstance(draws.template, Model):
+    if draws.template.describes_returns:
         means, stds, widths = _volatile(draws, params, exog, tail)
     else:
         means, stds = each(draws, params, exog)

@@ -24,8 +24,6 @@ from longmem_jax.errors import (
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.numerics.differences import difference
 from longmem_jax.options import probability
-from longmem_jax.volatility.base import Model
-from longmem_jax.volatility.latent import Latent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,7 +127,7 @@ class Posterior:
         """Draw the median spectrum and its pointwise 1 - alpha band over the periodogram."""
         from longmem_jax.api.plots import spectra
 
-        if isinstance(self._draws.template, Model):
+        if self._draws.template.describes_returns:
             raise ModelError(f"{self.model} is a volatility model, without a spectrum to draw.")
         alpha, template = probability("alpha", alpha), self._draws.template
         design, params = self._draws.design, self._draws.pooled(_SPECTRA)
@@ -161,7 +159,7 @@ class Posterior:
         design = self._draws.design
         y = difference(design.data.y, design.lags)
         seen = ~np.isnan(y)
-        log_likelihood &= not isinstance(self._draws.template, Latent)
+        log_likelihood &= self._draws.template.regression_step != "first"
         pointwise = {"y": predictions.leave_one_out(self._draws)} if log_likelihood else None
         return arviz.from_dict(
             posterior=self._free,

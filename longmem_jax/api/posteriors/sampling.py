@@ -9,34 +9,31 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from longmem_jax.api.fitting import volatility_estimation
-from longmem_jax.api.inputs import identification
+from longmem_jax.api.fitting.doubts import warn_of_data
+from longmem_jax.api.fitting.posing import as_options, checked, in_order
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design
-from longmem_jax.api.inputs.models import as_model, describe
+from longmem_jax.api.inputs.models import as_model
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
 from longmem_jax.bayes import chains as sampler
 from longmem_jax.bayes import predictive, target
 from longmem_jax.bayes.priors import check_labels
-from longmem_jax.errors import DataError, LongmemWarning, ModelError, OptionError
-from longmem_jax.inference.mle import MAX_STEPS, pose
+from longmem_jax.compilation import waiting
+from longmem_jax.errors import DataError, ModelError, OptionError, stack_level
+from longmem_jax.inference.problem import MAX_STEPS, pose
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
-from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import probability, whole_number
-from longmem_jax.processes.base import Process
-from longmem_jax.processes.volatility import VolatilityModel
-from longmem_jax.volatility.base import Model
-from longmem_jax.volatility.latent import Latent
+from longmem_jax.processes.model import Model
 
 
 @in_float64
 def sample_posterior(
     y: Any,
-    model: str | Process | VolatilityModel = "ARFIMA(0,d,0)",
+    model: str | Model = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
@@ -98,41 +95,31 @@ def sample_posterior(
                 "there, or compare several posteriors with ArviZ."
             )
     process, values = as_model(model, fixed)
-    likelihood = as_likelihood(method, process)
-    if not isinstance(model, str) and not values:
+    options = as_options(process, method, mean)
+    if not values:
         process.check_region()
-    if not any(part in ("c", "omega") for label in values for part in label.split(".")):
-        process = process.in_frequency_order()
+    design, likelihood = as_design(as_data(y, exog), diff, mean, trend), options.likelihood
+    process, columns = checked(design, in_order(process, values), values, options, 0.5)
+    process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
+    warn_of_data(design, process, values)
     centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
-    design = as_design(as_data(y, exog), diff, mean, trend)
-    identification.check(design, process, values, describe(process, values))
-    if isinstance(process, Latent):
-        process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
-        centred = bool(mean)
-    if isinstance(process, Model):
-        volatility_estimation.require_complete(design, process)
-        for text in volatility_estimation.doubts_of_data(design, process, values):
-            warnings.warn(text, LongmemWarning, stacklevel=3)
-    held = {label: value for label, value in values.items() if label in process.param_names}
-    process = process.with_params(held)
-    process.check_region(only=held)
     labels = design.labels + process.param_names
-    likelihood.check_length(~np.isnan(design.y), identification.needed(len(labels) - len(values)))
     own = check_labels(priors, labels, values)
     require_memory(
         f"{chains:,} chains of {draws:,} draws", 64 * chains * draws * len(labels), "ask for fewer"
     )
     centred &= "const" not in values
-    found = _sample(design, process, values, likelihood, own, centred, plan, progress)
+    found = _sample(design, columns, process, values, likelihood, own, centred, plan, progress)
     posterior = Posterior(found)
     for doubt in posterior.doubts():
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt, stacklevel=stack_level())
     return posterior
 
 
 def _sample(
     design: Design,
-    process: Process,
+    columns: np.ndarray,
+    process: Model,
     values: dict[str, float],
     likelihood: Likelihood,
     given: dict[str, Any],
@@ -141,11 +128,10 @@ def _sample(
     progress: bool | None,
 ) -> Draws:
     """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
-    columns = design.columns(values)
     names = [label for label in design.regressor_names if label not in values]
     centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
     y, *rows = columns - centres[:, None]
-    if isinstance(process, Model) and process.keeps_zeros:
+    if process.keeps_zeros:
         y[design.y == 0] = 0
     regressors = dict(zip(names, rows, strict=True))
     if centred and "const" in given:
@@ -168,8 +154,13 @@ def _sample(
         plan.chains * (plan.warmup + plan.draws),
         None if progress is None else not progress,
     )
-    with tqdm(total=total, desc="Sampling", disable=hidden, leave=False) as bar:
-        run = sampler.run(density, ordinary, plan, bar.update)
+    with tqdm(total=total, desc="Compiling", disable=hidden, leave=False) as bar, waiting.silence():
+
+        def report(count: int) -> None:
+            bar.set_description("Sampling", refresh=False)
+            bar.update(count)
+
+        run = sampler.run(density, ordinary, plan, report)
     shape, params = run.trace.lp.shape, np.moveaxis(run.trace.params, -1, 0)
     samples = dict(zip([*regressors, *process.param_names], params, strict=True))
     samples |= {label: np.full(shape, value) for label, value in values.items()}

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.fitting.doubts import warn_of_doubts
-from longmem_jax.api.fitting.maxima import Options, estimated
+from longmem_jax.api.fitting.maxima import estimated
+from longmem_jax.api.fitting.posing import Options
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design

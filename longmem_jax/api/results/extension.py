@@ -11,8 +11,8 @@ from longmem_jax.api.inputs.data import Data, as_data, as_values, matching_exog
 from longmem_jax.api.reading import index as times
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.gaussian import sample_loglik
-from longmem_jax.likelihoods.student import student_loglik
-from longmem_jax.processes.base import prepared
+from longmem_jax.likelihoods.student import StudentT
+from longmem_jax.processes.model import prepared_model
 
 
 def longer(data: Data, new: Any, exog: Any) -> Data:
@@ -38,15 +38,9 @@ def longer(data: Data, new: Any, exog: Any) -> Data:
 
 def rescored(record: Record, data: Data) -> Record:
     """Return `record` with the same estimates, and the log-likelihood of `data`."""
-    design = dataclasses.replace(record.design, data=data)
-    moved = dataclasses.replace(record, design=design, others=())
-    sample, method = design.sample(moved.deviations[None], record.likelihood)
-    process, nu = prepared(record.best.process), record.best.nu
-    if nu is not None and len(design.bridged):
+    moved, nu = record.with_data(data), record.best.nu
+    if nu is not None and len(moved.design.bridged):
         raise DataError("The series would have gaps, which dist='t' cannot take; fill them in.")
-    llf = (
-        sample_loglik(process, sample, method)
-        if nu is None
-        else student_loglik(process, nu, sample)
-    )
-    return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)))
+    model = record.best.process if nu is None else StudentT(record.best.process, nu)
+    llf = sample_loglik(prepared_model(model), *moved.sample(record.likelihood), record.startup)
+    return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)), others=())

@@ -8,9 +8,8 @@ import numpy as np
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_numbers
-from longmem_jax.errors import LongmemWarning, ModelError, OptionError
+from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
 from longmem_jax.options import one_of, whole_number
-from longmem_jax.processes.base import Process
 
 
 class HypothesisTest(NamedTuple):
@@ -93,7 +92,7 @@ def _contains(large: Record, small: Record) -> bool:
         dict(zip(x.design.labels, x.design.matrix().T, strict=True)) for x in (small, large)
     )
     kinds = {type(x.best.process).__name__ for x in (small, large)}
-    plain = all(isinstance(x.best.process, Process) for x in (small, large))
+    plain = not any(x.best.process.describes_returns for x in (small, large))
     return (
         all(held[label] == value for label, value in large.fixed.items())
         and all(label in large.labels or value == 0 for label, value in small.fixed.items())
@@ -109,7 +108,7 @@ def warn_if_robust(record: Record) -> None:
             "A likelihood ratio is chi-squared only if the law of the innovations is right, which "
             "this fit's robust errors do not assume; wald_test and conf_int keep their robustness.",
             LongmemWarning,
-            stacklevel=5,
+            stacklevel=stack_level(),
         )
 
 

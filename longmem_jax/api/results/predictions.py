@@ -15,15 +15,15 @@ from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.reading import index as times
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
-from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import whole_number
 from longmem_jax.prediction import conditional, simulation
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
-from longmem_jax.processes.sums import Sum
+from longmem_jax.processes.base import Sum, prepared
 from longmem_jax.processes.white_noise import WhiteNoise
 
 
@@ -34,7 +34,7 @@ def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(design.bridged):
         mean, std = _filled(_extended(record, exog[:0], exog))
         return mean[-steps:], std[-steps:]
-    found = conditional.forecast_sample(*conditioning(record), bucket(steps, 32), design.lags)
+    found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
     mean, std = (np.asarray(part)[:steps] for part in found)
     return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
 
@@ -53,13 +53,14 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
     design, y = record.design, record.design.data.y
     gaps, filled, spread = np.isnan(y), y.copy(), np.zeros(len(y))
     if len(design.bridged):
-        process = conditioning(record)[0]
-        sample, _ = bucketed(record.deviations[None], Exact(), design.dummies())
+        record.best.process.check_region()
+        given = bucketed(record.deviations[None], Exact(), design.dummies())
+        process, sample, _, _ = sharing.for_prediction(record.best.process, *given)
         shift, std = (np.asarray(x)[: gaps.sum()] for x in nuisance_coefficients(process, sample))
         filled[gaps], spread[gaps] = design.levels[gaps] + shift, std
     elif gaps.any():
         mean, std = (
-            np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record))
+            np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record)[:3])
         )
         filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
     return np.where(np.isnan(design.data.exog).any(axis=1), np.nan, filled), spread
@@ -90,7 +91,8 @@ def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
 def signal(record: Record) -> PredictionResult:
     """Take the white noise of a sum out of the series, or else its last part."""
     design = record.design
-    process, sample, method = conditioning(record)
+    record.best.process.check_region()
+    process, (sample, method) = prepared(record.best.process), record.sample(Exact())
     if not isinstance(process, Sum) or design.lost:
         raise ModelError(
             "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise'."

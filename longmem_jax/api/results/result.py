@@ -12,6 +12,7 @@ from longmem_jax.api.fitting import fisher, innovations
 from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
 from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import as_batching
 from longmem_jax.api.results import extension, hypotheses, predictions, profiles, storage
 from longmem_jax.api.results.estimates import Estimates
@@ -20,6 +21,7 @@ from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.least_squares import LeastSquares
 from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
@@ -49,6 +51,11 @@ class FitResult(Estimates):
         """The one-step predictions in levels, their errors and their standard deviations."""
         return innovations.one_step(self.record)
 
+    @staticmethod
+    def predict_ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return forecasts and their errors from a record of this kind, for each row of `exog`."""
+        return predictions.ahead(record, exog)
+
     @property
     def fittedvalues(self) -> Any:
         """The exact one-step predictions, in levels, from the first differenced time."""
@@ -70,6 +77,7 @@ class FitResult(Estimates):
         return summarise(self, alpha, tests, quick=type(self.process) is ARFIMA)
 
     @in_float64
+    @waiting("forecasting")
     def get_forecast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
         """Return exact forecasts from the finite past. `exog` holds the future regressors."""
         return predictions.forecast(self.record, steps, exog)
@@ -84,6 +92,7 @@ class FitResult(Estimates):
         return predictions.backcast(self.record, steps, exog)
 
     @in_float64
+    @waiting("forecasting from each origin")
     def rolling_forecast(
         self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
     ) -> pd.DataFrame:
@@ -95,7 +104,9 @@ class FitResult(Estimates):
         """
         every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
         data = extension.longer(self.record.design.data, new, exog)
-        return rolling_forecast(self.record, data, whole_number("steps", steps), every)
+        return rolling_forecast(
+            self.record, data, whole_number("steps", steps), every, self.predict_ahead
+        )
 
     @in_float64
     def extract_signal(self) -> PredictionResult:
@@ -126,6 +137,7 @@ class FitResult(Estimates):
         return predictions.simulate(self.record, nsimulations, repetitions, exog, seed)
 
     @in_float64
+    @waiting("extending the fit")
     def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> Self:
         """Return a result for the series followed by `new`; only `refit` moves the estimates."""
         data = extension.longer(self.record.design.data, new, exog)
@@ -148,6 +160,7 @@ class FitResult(Estimates):
         return hypotheses.wald(self.record, restrictions, values)
 
     @in_float64
+    @waiting("fitting at each value")
     def profile(self, label: str = "d", values: Any = None) -> pd.Series:
         """Return the highest log-likelihood with `label` held at each of `values`.
 
@@ -169,6 +182,7 @@ class FitResult(Estimates):
         return diagnostics.profile(drops, *estimate, factor, alpha, self.model, ax)
 
     @in_float64
+    @waiting("fitting at each value")
     def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:
         """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
         return profiles.profile_interval(self.record, label, alpha)
@@ -203,6 +217,7 @@ class FitResult(Estimates):
         return LeastSquares(self.record).variance()
 
     @in_float64
+    @waiting("computing the information")
     def fisher_check(self) -> pd.DataFrame:
         """Return three measures of information per observation, and the standard errors of each.
 
@@ -213,6 +228,7 @@ class FitResult(Estimates):
         return fisher.check(self.record)
 
     @in_float64
+    @waiting("drawing the diagnostics")
     def plot_diagnostics(self, *, lags: int = 40, fig: Any = None) -> Any:
         """Draw the innovations, their ACF and QQ plot, and the spectrum; return the figure."""
         from longmem_jax.api.plots import diagnostics, spectra

@@ -1,6 +1,5 @@
 """Forecasts from each origin in turn, as new values arrive."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data
-from longmem_jax.api.results import predictions
 
 
 def rolling_forecast(
-    record: Record, data: Data, steps: int, every: int, predict: Any = predictions.ahead
+    record: Record, data: Data, steps: int, every: int, predict: Any
 ) -> pd.DataFrame:
     """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
     first, n, labels = len(record.design.data.y), len(data.y), data.labels
@@ -24,7 +22,7 @@ def rolling_forecast(
         if every and known > first and (known - first) % every == 0:
             record = refitted(record, past)
             warn_of_doubts(record)
-        now = dataclasses.replace(record, design=dataclasses.replace(record.design, data=past))
+        now = record.with_data(past)
         ahead = slice(known, min(known + steps, n))
         mean, std = predict(now, data.exog[ahead])
         horizon = np.arange(1, len(mean) + 1)

@@ -23,8 +23,8 @@ from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS
+from longmem_jax.processes.model import OPENING, Startup
 from longmem_jax.processes.parameters import Parameters
-from longmem_jax.volatility.base import OPENING, Model, Startup
 
 FORMAT = "longmem-jax fit result"
 VERSION = 1
@@ -148,7 +148,7 @@ def _record(content: _Json) -> Record:
         cov=np.array(content["cov"], float),
         status=Status[content["status"]],
         steps=content["steps"],
-        startup=_startup(content["startup"]) if isinstance(best.process, Model) else None,
+        startup=_startup(content["startup"]) if best.process.describes_returns else None,
     )
     k = len(record.labels)
     if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):

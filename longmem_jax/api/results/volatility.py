@@ -1,36 +1,30 @@
 """The result of `fit` for a volatility model."""
 
-import dataclasses
 import functools
-from typing import Any, NoReturn, TypeVar
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.doubts import warn_of_doubts
-from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.fitting.volatility_estimation import require_complete, with_design
 from longmem_jax.api.reading import index as times
-from longmem_jax.api.results import extension, hypotheses, predictions
+from longmem_jax.api.results import hypotheses, predictions
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
-from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Likelihood, Sample
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import bucket, floats, in_float64
 from longmem_jax.options import probability, whole_number
+from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
 from longmem_jax.volatility.base import Predictive
 from longmem_jax.volatility.conditional import Conditional
 from longmem_jax.volatility.latent import Latent
 from longmem_jax.volatility.prediction import smoothed
 
-_Method = TypeVar("_Method", bound=Likelihood)
 _SCORED = {
     LMSV: "that of the log squares",
     NLMA: "that of the squares",
@@ -38,11 +32,8 @@ _SCORED = {
 }
 
 
-def _arguments(record: Record, method: _Method) -> tuple[Any, Sample, _Method]:
-    model: Any = record.best.process
-    require_complete(record.design, model)
-    deviations = np.where(model.keeps_zeros & (record.design.y == 0), 0, record.deviations)
-    return floats(model), *record.design.sample(deviations[None], method)
+def _arguments(record: Record) -> tuple[Any, Sample, Exact]:
+    return floats(record.best.process), *record.sample(Exact())
 
 
 def _ahead(
@@ -54,7 +45,7 @@ def _ahead(
     """
     design, steps = record.design, len(exog)
     lags = design.lags if lags is None else lags
-    found = base.ahead(*_arguments(record, Exact()), bucket(steps, 32), lags, record.startup)
+    found = base.ahead(*_arguments(record), bucket(steps, 32), lags, record.startup)
     law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
     mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
     return mean, std, law
@@ -64,7 +55,7 @@ class VolatilityResult(FitResult):
     """A fitted volatility model. `lm.fit` and `lm.load_result` make one.
 
     `process` is the model, `resid` holds the innovations, and `mean_se` in a forecast is the
-    standard deviation of the return.
+    standard deviation of the return. `total_d` is the memory of the series, not of its volatility.
     """
 
     @property
@@ -72,16 +63,10 @@ class VolatilityResult(FitResult):
         """The fitted volatility model."""
         return self.record.best.process
 
-    @property
-    def total_d(self) -> float:
-        """The memory of the series itself, not of its volatility: its d plus the differences."""
-        model = self.process
-        return len(self.record.design.lags) + (model.d if isinstance(model, ARFIMAGARCH) else 0.0)
-
     @functools.cached_property
     @in_float64
     def _law(self) -> Predictive:
-        found = base.one_step(*_arguments(self.record, Exact()), self.record.startup)
+        found = base.one_step(*_arguments(self.record), self.record.startup)
         return jax.tree.map(lambda part: np.asarray(part)[: len(self.record.design.y)], found)
 
     @functools.cached_property
@@ -137,32 +122,13 @@ class VolatilityResult(FitResult):
         if not isinstance(self.process, LMSV):
             self._refuse("a latent signal", "conditional_volatility")
         design = self.record.design
-        found = smoothed(*_arguments(self.record, Exact()))
+        found = smoothed(*_arguments(self.record))
         mean, std = (np.asarray(part)[: len(design.y)] for part in found)
         return PredictionResult(mean, std, design.data.labels[design.lost :], design.data)
 
-    @in_float64
-    def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> "VolatilityResult":
-        """Return a result for the series followed by `new`; only `refit` moves the estimates."""
-        data = extension.longer(self.record.design.data, new, exog)
-        if refit:
-            record = refitted(self.record, data)
-            warn_of_doubts(record)
-            return VolatilityResult(record)
-        record = with_design(self.record, data=data)
-        llf = float(base.score(*_arguments(record, record.likelihood), record.startup))
-        best = record.best._replace(llf=llf)
-        return VolatilityResult(dataclasses.replace(record, best=best, others=()))
-
-    @in_float64
-    def rolling_forecast(
-        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
-    ) -> pd.DataFrame:
-        """Forecast the values `new` from each origin in turn, as `FitResult` does."""
-        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
-        data = extension.longer(self.record.design.data, new, exog)
-        steps = whole_number("steps", steps)
-        return rolling_forecast(self.record, data, steps, every, lambda *a: _ahead(*a)[:2])
+    @staticmethod
+    def predict_ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _ahead(record, exog)[:2]
 
     def ljung_box(self, lags: int | None = None, *, squared: bool = False) -> HypothesisTest:
         """Test `std_resid`, or its squares, for autocorrelation, by default up to lag 20."""

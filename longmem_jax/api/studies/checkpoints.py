@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.files import write_atomically
-from longmem_jax.errors import FormatError, LongmemWarning, OptionError
-from longmem_jax.inference import hosts, outcomes
+from longmem_jax.errors import FormatError, LongmemWarning, OptionError, stack_level
+from longmem_jax.inference.batched import hosts, outcomes
 
 FORMAT = "longmem-jax study"
 VERSION = 1
@@ -154,6 +154,6 @@ class Checkpoint:
         except OptionError as error:  # a full disk must not cost the work done so far
             if not self._warned:
                 message = f"{error} The study goes on; keep its result with save()."
-                warnings.warn(message, LongmemWarning, stacklevel=4)
+                warnings.warn(message, LongmemWarning, stacklevel=stack_level())
             self._warned = True
         self._next = began + (1 + _WORK_PER_WRITE) * (time.monotonic() - began)

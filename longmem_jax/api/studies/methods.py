@@ -8,16 +8,16 @@ import jax
 import numpy as np
 
 from longmem_jax.errors import LongmemError, OptionError
-from longmem_jax.inference import outcomes
-from longmem_jax.inference.replication import Own
+from longmem_jax.inference.batched import outcomes
+from longmem_jax.inference.batched.replication import Own
 from longmem_jax.likelihoods import registry
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.options import one_of
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Model
 from longmem_jax.semiparametric import methods as semiparametric
 
 
-def as_methods(given: Any, gaps: int, model: Any = None) -> dict[str, Likelihood | Own]:
+def as_methods(given: Any, gaps: int, model: Model) -> dict[str, Likelihood | Own]:
     """Return each method under the name that it has in the tables."""
     if isinstance(given, Mapping):
         names, listed = [str(name) for name in given], list(given.values())
@@ -40,17 +40,14 @@ def as_methods(given: Any, gaps: int, model: Any = None) -> dict[str, Likelihood
     return dict(zip(names, methods, strict=True))
 
 
-def _method(given: Any, gaps: int, model: Any) -> Likelihood | Own:
+def _method(given: Any, gaps: int, model: Model) -> Likelihood | Own:
     if callable(given) and not isinstance(given, type):
         return Own(given)
-    if isinstance(model, VolatilityModel) and str(given).lower() not in semiparametric.METHODS:
-        return model.as_likelihood(given)
-    if given is None or isinstance(given, Likelihood):
-        return registry.as_likelihood(given)
-    known = [*registry.METHODS, *semiparametric.METHODS]
-    name = one_of("method", given.lower() if isinstance(given, str) else given, known)
-    if name in registry.METHODS:
-        return registry.as_likelihood(name)
+    name = given.lower() if isinstance(given, str) else given
+    if not isinstance(name, str) or name not in semiparametric.METHODS:
+        if isinstance(chosen := model.chosen_method(name), str):
+            one_of("method", chosen, [*registry.METHODS, *semiparametric.METHODS])
+        return registry.as_likelihood(chosen)
     if gaps:
         raise OptionError(f"The method {name!r} cannot take gaps; use 'exact', 'ma' or 'ar'.")
     return Own(semiparametric.METHODS[name].function)

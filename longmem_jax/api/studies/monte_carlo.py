@@ -13,20 +13,20 @@ from longmem_jax.api.studies import checkpoints
 from longmem_jax.api.studies.checkpoints import Checkpoint
 from longmem_jax.api.studies.plan import as_plan
 from longmem_jax.api.studies.result import Study
-from longmem_jax.errors import ConvergenceWarning
+from longmem_jax.compilation.waiting import waiting
+from longmem_jax.errors import ConvergenceWarning, stack_level
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
-from longmem_jax.prediction.simulation import Innovations
-from longmem_jax.processes.base import Process
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Innovations, Model
 
 _TOLERATED_FAILURES = 0.05
 
 
 @in_float64
+@waiting("planning the study")
 def monte_carlo(
-    process: Process | VolatilityModel | str,
+    process: Model | str,
     n: int,
     reps: int,
     *,
@@ -36,7 +36,7 @@ def monte_carlo(
     seed: int = 0,
     batch_size: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    model: Process | VolatilityModel | str | None = None,
+    model: Model | str | None = None,
     fixed: Mapping[str, float] | Iterable[str] | None = None,
     kind: str = "stationary",
     innovations: Innovations | None = None,
@@ -100,6 +100,6 @@ def monte_carlo(
                 f"{failed:,} of {reps:,} fits by {about['name']!r} failed, and the summary is of "
                 "the rest; see their status in .diagnostics.",
                 ConvergenceWarning,
-                stacklevel=3,
+                stacklevel=stack_level(),
             )
     return study

@@ -16,18 +16,19 @@ from longmem_jax.api.inputs.seeds import seed_words
 from longmem_jax.api.results import storage
 from longmem_jax.api.studies import methods as study_methods
 from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.inference.mle import MAX_STEPS, pose
-from longmem_jax.inference.multistart import feasible
-from longmem_jax.inference.replication import GENERATOR, Own, Replication, Truth
+from longmem_jax.inference.batched.replication import GENERATOR, Own, Replication, Truth
+from longmem_jax.inference.problem import MAX_STEPS, pose
+from longmem_jax.inference.starts import feasible
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaussian import loglik
+from longmem_jax.likelihoods.inputs import require_gaps
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
-from longmem_jax.processes.base import Process, prepared_model
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.parameters import Parameters
 from longmem_jax.semiparametric import methods as semiparametric
-from longmem_jax.volatility.base import Model
 
 _Json = dict[str, Any]
 _SAME_LAGS = 64
@@ -110,7 +111,7 @@ def as_plan(
             own = study_methods.own_labels(name, method, n)
             # An estimator of d alone sees the whole memory at frequency zero, as d + D.
             whole = own == ("d",) and (
-                method.function in _OF_MEMORY or not isinstance(process, Model)
+                method.function in _OF_MEMORY or not process.describes_returns
             )
             known = {"const": 0.0} | _memory(process) | ({} if whole else _by_label(process))
             same = {k: x for k, x in spread.items() if known.get(k) == true.get(k)}
@@ -133,7 +134,7 @@ def as_plan(
     )
 
 
-def _true_process(given: Any) -> Process:
+def _true_process(given: Any) -> Model:
     if not isinstance(given, str):
         prepared_model(given)
         return as_model(given, None)[0]
@@ -146,22 +147,20 @@ def _true_process(given: Any) -> Process:
     return process.with_params(values)
 
 
-def _by_label(process: Process) -> dict[str, float]:
+def _by_label(process: Model) -> dict[str, float]:
     return dict(zip(process.param_names, np.asarray(process.params).tolist(), strict=True))
 
 
-def _memory(process: Process) -> dict[str, float]:
-    if isinstance(process, Model):
-        return {"d": float(process.mean_process().memory_at_zero())}
+def _memory(process: Model) -> dict[str, float]:
     return {"d": float(process.memory_at_zero())}
 
 
-def _start(process: Process, model: Any, fixed: Any) -> tuple[Process, dict[str, float]]:
+def _start(process: Model, model: Any, fixed: Any) -> tuple[Model, dict[str, float]]:
     """Return where each fit starts, and the fixed values. Labels alone keep their start."""
     by_name = isinstance(fixed, str | list | tuple)
     start, values = as_model(process if model is None else model, None if by_name else fixed)
     if isinstance(model, str):
-        mixed = isinstance(start, Model) != isinstance(process, Model)
+        mixed = start.describes_returns != process.describes_returns
         known = {} if mixed else _memory(process) | _by_label(process)
         near = start.with_params({k: x for k, x in known.items() if k in start.param_names})
         start = near if near.in_region() else start
@@ -170,12 +169,12 @@ def _start(process: Process, model: Any, fixed: Any) -> tuple[Process, dict[str,
         values = {label: _by_label(start)[label] for label in held} | values
     start = start.with_params(values)
     if values and not start.in_region() and process.in_region():
-        start = start if isinstance(start, Model) else feasible(start, tuple(values))
+        start = feasible(start, tuple(values))
     return start, values
 
 
 def _checked(
-    method: Likelihood, start: Process, replication: Replication, estimates: int
+    method: Likelihood, start: Model, replication: Replication, estimates: int
 ) -> Likelihood:
     """Return the method ready for the gaps, or raise if it cannot fit the model."""
     n, gaps, least = replication.n, replication.gaps, identification.needed(estimates)
@@ -186,24 +185,23 @@ def _checked(
             f"{reason if n < shortest else f'{least} observed values'}; raise n."
         )
     start.check_region(ceiling=method.memory_ceiling)
-    if not isinstance(start, Model):
-        start.to_search_space(
-            replication.fixed, method.memory_ceiling
-        )  # raises unless the frequencies ascend
-    elif gaps and not start.takes_gaps:
-        raise start.gaps_error()
+    # This raises unless the frequencies ascend.
+    pose(start, method, True, replication.fixed, MAX_STEPS).encode(start)
+    if gaps:
+        require_gaps(start)
     observed = np.arange(n) >= gaps
     method.check_length(observed, least)
     return method.for_gaps(observed) if gaps else method
 
 
 def _targets(
-    process: Process, start: Process, fixed: Mapping[str, float], nobs: int
+    process: Model, start: Model, fixed: Mapping[str, float], nobs: int
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the true value of each label, and its sd by Gamma(theta) if the model is right."""
-    if isinstance(start, Model) or isinstance(process, Model):
-        alike = _by_label(process) if type(start) is type(process) else {}
-        return {"const": 0.0} | ({} if isinstance(start, Model) else _memory(process)) | alike, {}
+    alike = _by_label(process) if type(start) is type(process) else {}
+    true = {"const": 0.0} | ({} if start.describes_returns else _memory(process)) | alike
+    if not isinstance(start, Process) or not isinstance(process, Process):
+        return true, {}  # only a Gaussian process has a Gamma(theta)
     if type(start) is type(process):  # it may hold the truth, with its further terms at zero
         truth = dict.fromkeys(start.param_names, 0.0) | _by_label(process)
         if len(truth) == len(start.param_names) and all(truth[k] == x for k, x in fixed.items()):
@@ -213,8 +211,7 @@ def _targets(
         and np.allclose(start.acvf(_SAME_LAGS), process.acvf(_SAME_LAGS), 1e-9, 0)
     )
     if not right:
-        alike = _by_label(process) if type(start) is type(process) else {}
-        return {"const": 0.0} | _memory(process) | alike, {}
+        return true, {}
     unknown = np.diag(np.full(len(start.param_names), np.nan))
     spread = np.sqrt(np.diag(fisher.covariance(unknown, start, fixed, nobs)))
     return {"const": 0.0} | _by_label(start), dict(zip(start.param_names, spread, strict=True))

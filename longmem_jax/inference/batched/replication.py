@@ -8,16 +8,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.inference import outcomes
-from longmem_jax.inference.estimate import MLEResult
+from longmem_jax.inference.batched import outcomes
+from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.mle import mle, solve
 from longmem_jax.inference.problem import Problem
-from longmem_jax.inference.student import student_mle
-from longmem_jax.likelihoods.base import Likelihood, Sample
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.student import StudentT
 from longmem_jax.numerics.arrays import padded
 from longmem_jax.prediction.simulation import simulate, student_t
-from longmem_jax.processes.base import Process
-from longmem_jax.processes.volatility import VolatilityModel
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
 
 GENERATOR = "threefry2x32"
 
@@ -37,8 +37,8 @@ class Truth(NamedTuple):
 
     key: Array
     """The words of the seed's key."""
-    process: Process
-    start: Process
+    process: Model
+    start: Model
 
 
 def _keys(words: Array, number: Array) -> Array:
@@ -66,7 +66,7 @@ class Replication:
             return y
         return jnp.where(jax.random.permutation(places, self.n) < self.gaps, jnp.nan, y)
 
-    def fit(self, start: Process, y: Array, method: Likelihood | None) -> MLEResult:
+    def fit(self, start: Model, y: Array, method: Likelihood | None) -> MLEResult:
         """Return one method's fit of `y`."""
         observed = ~jnp.isnan(y) if self.gaps else None
         return mle(start, y, method, mean=self.mean, observed=observed, fixed=self.fixed)
@@ -86,7 +86,7 @@ class Fitted(NamedTuple):
     """A fit to draw from. `sample` brings the length, the gaps and the regressors."""
 
     key: Array
-    process: Process
+    process: Model
     sample: Sample
     nu: Array | None
 
@@ -105,10 +105,9 @@ class Resampling:
         law = None if nu is None else student_t(nu)  # type: ignore[arg-type]
         y = simulate(_keys(key, number)[0], process, self.n, kind=self.kind, innovations=law)
         sample = sample.with_columns(jnp.asarray(sample.columns).at[0].set(padded(y, sample.size)))
-        if isinstance(process, VolatilityModel):
-            return outcomes.of_fit(process._solve(sample, self.problem)).packed()
         found = solve(process, sample, self.problem)
-        if nu is None:
-            return outcomes.of_fit(found).packed()
-        found, nu = student_mle(found, nu, sample, self.problem, self.free_nu, False)
-        return outcomes.of_fit(found)._replace(values=jnp.append(found.params, nu)).packed()
+        if nu is not None:
+            fixed = self.problem.fixed + ("nu",) * (not self.free_nu)
+            problem = dataclasses.replace(self.problem, fixed=fixed)
+            found = solve(StudentT(found.process, nu), sample, problem, found.beta)
+        return outcomes.of_fit(found).packed()

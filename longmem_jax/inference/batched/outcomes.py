@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import OptionError
-from longmem_jax.inference.estimate import MLEResult
+from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.optimizer import Status
 
 _FLAGS = 4

@@ -1,0 +1,108 @@
+"""From a user's options and a checked design to the problem that the pure layer solves."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from longmem_jax.api.inputs import identification
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.models import describe
+from longmem_jax.errors import DataError, ModelError, OptionError
+from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
+from longmem_jax.likelihoods import CSS, Likelihood
+from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.options import one_of
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
+
+FIRST_NU = 8.0
+
+
+class Options(NamedTuple):
+    """How to fit. `cov_type` is None until the data have settled its default."""
+
+    likelihood: Likelihood
+    dist: str = "normal"
+    cov_type: str | None = None
+    max_steps: int = MAX_STEPS
+
+    def adds_nu(self, model: Model) -> bool:
+        """Tell whether the innovations are Student's, and `model` has no nu of its own for that."""
+        return self.dist == "t" and model.student_nu is None
+
+    def covariance(self, design: Design, model: Model) -> str:
+        """Return `cov_type`, or its default."""
+        gaps = bool(np.isnan(design.data.y).any())
+        if self.cov_type == "robust" and gaps and not model.concentrates:
+            raise OptionError("cov_type='robust' needs a series without gaps; use 'hessian'.")
+        return self.cov_type or ("hessian" if gaps else model.covariance_types[0])
+
+
+def with_law(model: Model, dist: Any) -> Any:
+    """Return the model with the law `dist`, if it has a law of its own."""
+    student = one_of("dist", dist, ["normal", "t"]) == "t" and model.student_nu is None
+    return model.with_nu(FIRST_NU) if student and model.describes_returns else model
+
+
+def as_options(
+    model: Model,
+    method: Any,
+    mean: Any,
+    dist: str = "normal",
+    cov_type: Any = None,
+    max_steps: int = MAX_STEPS,
+) -> Options:
+    """Check the options of a fit of `model`, which has been through `with_law`."""
+    added = dist == "t" and model.student_nu is None
+    likelihood = as_likelihood("css" if added and method is None else method, model)
+    if cov_type is not None:
+        one_of("cov_type", cov_type, model.covariance_types)
+    if added and not isinstance(likelihood, CSS):
+        raise OptionError(f"dist='t' has no {likelihood.name!r} likelihood; use method='css'.")
+    if added and cov_type == "fisher":
+        raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
+    pose(model, likelihood, mean, (), max_steps)
+    return Options(likelihood, dist if model.student_nu is None else "t", cov_type, max_steps)
+
+
+def in_order(model: Any, values: Mapping[str, float]) -> Any:
+    """Return `model` with its frequencies ascending, unless fixed `values` refer to their order."""
+    numbered = any(re.search(r"(^|\.)(c|omega)\.\d+$", label) for label in values)
+    return model if numbered else model.in_frequency_order()
+
+
+def checked(
+    design: Design, model: Any, values: Mapping[str, float], options: Options, ceiling: float
+) -> tuple[Any, np.ndarray]:
+    """Raise unless the data can identify the model; return it with its fixed values, and its data.
+
+    Those are the series less its fixed terms, then the regressors that are left to estimate.
+    """
+    extra = ("nu",) * options.adds_nu(model)
+    identification.check(design, model, values, describe(model, values), extra)
+    estimates = len(design.labels + model.param_names + extra) - len(values)
+    options.likelihood.check_length(~np.isnan(design.y), identification.needed(estimates))
+    if extra and np.isnan(design.data.y).any():
+        raise DataError("y has gaps, which dist='t' cannot take; use cov_type='robust' instead.")
+    if extra and values.get("nu", FIRST_NU) <= 2:
+        raise ModelError(f"nu={values['nu']:g} is outside its region: it must exceed 2.")
+    held = {label: value for label, value in values.items() if label in model.param_names}
+    model = model.with_params(held)
+    model.check_region(only=held, ceiling=ceiling)
+    columns = design.columns(values)
+    if model.keeps_zeros:
+        columns[0, design.y == 0] = 0
+    return model, columns
+
+
+def posed(
+    design: Design, model: Model, values: Mapping[str, float], options: Options
+) -> tuple[Any, Sample, Problem]:
+    """Return the start, the data and the problem of a fit. `values` holds all that is fixed."""
+    start, columns = checked(design, model, values, options, options.likelihood.memory_ceiling)
+    sample, ready = design.sample(columns, options.likelihood)
+    mean = False if design.mean and "const" in values else design.mean
+    held = [label for label in values if label in model.param_names]
+    return start, sample, pose(start, ready, mean, held, options.max_steps)

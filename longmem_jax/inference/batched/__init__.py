@@ -1,0 +1,1 @@
+"""Many fits as one pure function, in batches over devices and hosts."""

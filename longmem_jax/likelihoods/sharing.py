@@ -1,0 +1,62 @@
+"""Short series in a few common shapes, so that one program serves many fits and predictions.
+
+On a short series compiling takes far longer than computing, so it pays to compute on padding. The
+length becomes a power of two, the gaps and the columns are rounded up, the order of an ARFIMA
+is raised, and the exact engine sees only a table of autocovariances.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import bucket
+from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.tabulated import Tabulated
+
+_SMALLEST, _LARGEST = 512, 4096
+_COLUMNS = 4
+_GAPS = 32
+
+
+def _power_of_two(n: int, least: int) -> int:
+    return max(1 << (n - 1).bit_length(), least)
+
+
+def applies(model: Model, sample: Sample, method: Likelihood) -> bool:
+    """Tell whether this model and series go through the shared programs."""
+    unlimited = isinstance(model, Process) and model.most_lags() == np.inf
+    return unlimited and type(method) is Exact and sample.size <= _LARGEST
+
+
+def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sample, Exact]:
+    """Return a concrete sample in its common shape, with a multiple of `columns` columns."""
+    sample = jax.tree.map(np.asarray, sample)
+    more = (0, _power_of_two(sample.size, _SMALLEST) - sample.size)
+    observed, nuisance = sample.observed, sample.nuisance
+    if observed is not None:
+        observed = np.pad(observed, more, constant_values=True)  # type: ignore[assignment]
+        method = dataclasses.replace(method, max_gaps=-(-method.max_gaps // _GAPS) * _GAPS)
+    else:
+        method = Exact()
+    if nuisance is not None:
+        nuisance = np.pad(nuisance, ((0, 0), more))  # type: ignore[assignment]
+    rows: Any = np.pad(sample.columns, ((0, -len(sample.columns) % columns), more))
+    return Sample(rows, sample.true_length, observed, nuisance), method
+
+
+def for_prediction(
+    process: Process, sample: Sample, method: Exact, steps: int = 0
+) -> tuple[Process, Sample, Exact, int]:
+    """Return the arguments of a concrete prediction, and a horizon of at least `steps`."""
+    if not applies(process, sample, method):
+        return prepared(process), sample, method, bucket(steps, 32) if steps else 0
+    sample, method = widened(sample, method, 1)
+    horizon = _power_of_two(steps, sample.size) if steps else 0
+    table = process.with_spare_terms().acvf(max(sample.size + horizon, 2 * _LARGEST))
+    return Tabulated(np.asarray(table)[: sample.size + horizon]), sample, method, horizon
