@@ -49,8 +49,10 @@ if TYPE_CHECKING:
     from longmem_jax.api.fitting.many import fit_many
     from longmem_jax.api.fitting.selection import select_order
     from longmem_jax.api.memory.comparison import compare_d, plot_d
+    from longmem_jax.api.memory.diagnosis.report import Diagnosis, diagnose
     from longmem_jax.api.memory.estimate_d import estimate_d
     from longmem_jax.api.memory.result import DEstimate
+    from longmem_jax.api.memory.rolling import plot_rolling_d, rolling_d
     from longmem_jax.api.memory.sample_statistics import (
         lo_test,
         periodogram,
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
         sample_pacf,
         smoothed_periodogram,
     )
+    from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
     from longmem_jax.api.posteriors.result import Posterior
     from longmem_jax.api.posteriors.sampling import sample_posterior
     from longmem_jax.api.reading.series import read_series
@@ -96,6 +99,13 @@ _LAZY = {
     "select_order": "api.fitting.selection",
     "VolatilityForecast": "api.results.forecasts",
     "VolatilityResult": "api.results.volatility",
+    "Diagnosis": "api.memory.diagnosis.report",
+    "diagnose": "api.memory.diagnosis.report",
+    "plot_rolling_d": "api.memory.rolling",
+    "rolling_d": "api.memory.rolling",
+    "BreakTest": "api.memory.spurious",
+    "break_test": "api.memory.spurious",
+    "qu_test": "api.memory.spurious",
     "lo_test": "api.memory.sample_statistics",
     "load_result": "api.results.loading",
     "sample_posterior": "api.posteriors.sampling",
@@ -124,10 +134,12 @@ __all__ = [
     "SFEXP",
     "Bootstrap",
     "BoundaryWarning",
+    "BreakTest",
     "ConvergenceWarning",
     "DEstimate",
     "DataError",
     "DataWarning",
+    "Diagnosis",
     "FitResult",
     "FormatError",
     "HypothesisTest",
@@ -151,10 +163,12 @@ __all__ = [
     "WhiteNoise",
     "backcast",
     "bayes",
+    "break_test",
     "classical",
     "compare_d",
     "constraints",
     "datasets",
+    "diagnose",
     "estimate_d",
     "estimators",
     "extract_signal",
@@ -178,7 +192,10 @@ __all__ = [
     "parameter",
     "periodogram",
     "plot_d",
+    "plot_rolling_d",
+    "qu_test",
     "read_series",
+    "rolling_d",
     "sample_acf",
     "sample_pacf",
     "sample_posterior",

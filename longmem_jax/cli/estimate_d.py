@@ -1,6 +1,7 @@
 """Estimate the memory parameter d without a model."""
 
 import argparse
+import functools
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MEANS = {"adaptive": True, "sample": "sample", "zero": False}
-_FOR_ONE_METHOD = ("mean", "trim", "lags", "keep")
+_FOR_ONE_METHOD = ("mean", "trim", "lags", "keep", "order", "scales")
+
+
+def whole_numbers(text: str) -> list[int]:
+    """Parse a list such as 8,16,32."""
+    return [int(part) for part in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=[*METHODS, "all"],
         default="local-whittle",
         metavar="M",
-        help=f"{', '.join(METHODS)}, or all for a table of them (default: local-whittle)",
+        help=f"{', '.join(METHODS)}, or all to compare the first eight (default: local-whittle)",
     )
-    add("-m", "--m", type=int, help="the bandwidth: how many frequencies to use")
+    add("-m", "--m", type=int, help="the bandwidth: how many frequencies, or scales, to use")
     add("--regression", choices=REGRESSIONS, help="lts and mm are robust (default: ols)")
     add("--period", type=int, metavar="S", help="estimate the seasonal D at this period")
     add(
@@ -41,8 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trim", type=int, metavar="K", help="robinson: leave out the lowest K frequencies")
     add("--lags", type=int, metavar="K", help="bartlett and lo: the length of the lag window")
     add("--keep", type=float, metavar="SHARE", help="lts: the share of points to fit")
+    add("--order", type=int, metavar="K", help="dfa and wavelet: ignore trends of a lower degree")
+    add("--scales", type=whole_numbers, metavar="K,K,K", help="dfa and wavelet: the block sizes")
     add("--diff", type=int, default=0, metavar="K", help="estimate d of the K-th differences")
-    output.add_plot_argument(parser, "d against the bandwidth")
+    output.add_plot_argument(parser, "d against the bandwidth, or the log-log plot")
 
 
 def run(args: argparse.Namespace) -> str:
@@ -69,13 +77,16 @@ def _single(
     y: "pd.Series", args: argparse.Namespace, options: dict[str, Any]
 ) -> tuple[str, dict[str, Any]]:
     result = lm.estimate_d(y, args.method, m=args.m, **options)
+    log_log = result.fluctuations is not None
+    draw = result.plot if log_log else functools.partial(lm.plot_d, y, args.method, **options)
     # The estimate itself has given the warnings.
     with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
-        output.save_plot(
-            args.plot, lambda fig: lm.plot_d(y, args.method, ax=fig.subplots(), **options)
-        )
+        output.save_plot(args.plot, lambda fig: draw(ax=fig.subplots()))
     fields = ("method", "regression", "period", "volatility", "nobs", "m", "d", "se", "hurst")
     content = {name: getattr(result, name) for name in (*fields, "converged")}
+    if log_log:
+        scales, values = result.fluctuations.index.tolist(), result.fluctuations.tolist()
+        content |= {"bias": result.bias, "scales": scales, "fluctuations": values}
     return result.summary(), content | {"conf_int": result.conf_int()}
 
 

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 from longmem_jax import __version__
 from longmem_jax.cli import (
     bayes,
+    diagnose,
     estimate_d,
     fit,
     forecast,
@@ -27,6 +28,7 @@ _COMMANDS = {
     "forecast": forecast,
     "simulate": simulate,
     "estimate-d": estimate_d,
+    "diagnose": diagnose,
     "bayes": bayes,
     "monte-carlo": monte_carlo,
 }

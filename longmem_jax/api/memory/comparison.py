@@ -13,6 +13,7 @@ from longmem_jax.api.memory.estimate_d import (
     doubts_of,
     outside,
     peaks_of,
+    result_of,
     run,
     warn,
 )
@@ -31,6 +32,16 @@ if TYPE_CHECKING:
 _COLUMNS = ["d", "se", "lower", "upper", "hurst", "m", "note"]
 _OUT_OF_RANGE = "out of range"
 _POINTS = 50
+_CLASSICAL = (
+    "local-whittle",
+    "exact-local-whittle",
+    "gph",
+    "bartlett",
+    "robinson",
+    "gpht",
+    "rs",
+    "lo",
+)
 
 
 def _row(found: Estimate, method: str, z: float) -> dict[str, Any]:
@@ -47,19 +58,22 @@ def compare_d(
     period: int | None = None,
     volatility: str | None = None,
     alpha: float = 0.05,
+    methods: Sequence[str] = _CLASSICAL,
 ) -> pd.DataFrame:
-    """Return the estimates of d of one series by every method, a row for each regression.
+    """Return the estimates of d of one series by several methods, a row for each regression.
 
     The columns are `d`, `se`, the 1 - alpha limits `lower` and `upper`, `hurst`, `m` and `note`.
     The note marks an estimate outside its method's range, or says why a method gives none.
-    `m` sets the bandwidth of all but "rs" and "lo". The rest is as in `estimate_d`.
+    `m` sets the bandwidth of those that have one. By default `methods` holds all but "hou-perron",
+    "local-whittle-noise", "dfa" and "wavelet". The rest is as in `estimate_d`.
     """
     z = critical_value(alpha)
     several = isinstance(regression, list | tuple) and regression
     names = [one_of("regression", name, REGRESSIONS) for name in several or [regression]]
     panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "compare_d"), volatility)
     rows: dict[tuple[str, str], dict[str, Any]] = {}
-    for method, chosen in METHODS.items():
+    for method in methods if isinstance(methods, list | tuple) and methods else [methods]:
+        chosen = METHODS[one_of("method", method, METHODS)]
         for name in names if chosen.takes("regression") else [""]:
             options = checked_options(method, name or "ols", period=period)
             try:
@@ -67,7 +81,7 @@ def compare_d(
             except LongmemError as error:
                 if not rows:  # what the first method refuses is wrong for them all
                     raise
-                zeros = chosen.spectral and isinstance(error, DataError)
+                zeros = "periodogram" in str(error)
                 note = "zeros in the periodogram" if zeros else "too few points"
                 rows[method, name] = {"note": note}
             else:
@@ -109,11 +123,16 @@ def plot_d(
 
     `m` holds the bandwidths, by default from n^0.4 to n^0.8; a dot marks the default one. Long
     memory shows as a level stretch, and short memory as a drift. The other options are those of
-    `estimate_d`. Returns the axes.
+    `estimate_d`. For "dfa" and "wavelet" it draws their log-log plot instead. Returns the axes.
     """
     from longmem_jax.api.plots import bandwidths
 
     z, options = critical_value(alpha), checked_options(method, **options)
+    if METHODS[method].ladder:
+        panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
+        found = run(panel, method, m, options)  # type: ignore[arg-type]
+        warn(doubts := doubts + doubts_of(panel, found, method, options))
+        return result_of(panel, found, method, options, volatility, doubts).plot(ax)
     if not METHODS[method].spectral:
         raise OptionError(f"Method {method!r} has no bandwidth to plot; choose a spectral one.")
     if m is not None and (not np.iterable(m) or len(m := list(m)) < 2):

@@ -1,13 +1,15 @@
 """`estimate_d`: check the input, run an estimator, and say what is doubtful."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
-from longmem_jax.api.memory.result import DEstimate
+from longmem_jax.api.memory.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -21,8 +23,12 @@ from longmem_jax.options import one_of
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
-from longmem_jax.semiparametric.series import SHORTEST
+from longmem_jax.semiparametric.scaling import slopes
+from longmem_jax.semiparametric.scaling.ladder import Ladder
+from longmem_jax.semiparametric.series import SHORTEST, as_series
 from longmem_jax.semiparametric.whittle import peak
+
+_WIDEST_SE = 0.25  # beyond it, an interval is as wide as the whole stationary range
 
 
 def estimate_d(
@@ -38,17 +44,21 @@ def estimate_d(
     trim: int | None = None,
     lags: int | None = None,
     keep: float | None = None,
+    order: int | None = None,
+    scales: Iterable[int] | None = None,
 ) -> DEstimate:
     """Estimate the memory parameter d of one series or of many, without a model.
 
     Args:
         y: A list, array, Series, DataFrame or CSV file, without gaps. `hurst` is d + 1/2, so for
             the Hurst exponent of a path give its increments.
-        method: "local-whittle", "exact-local-whittle" (for non-stationary series too), "gph",
-            "bartlett", "robinson", "gpht", "rs" or "lo".
-        m: The number of frequencies: by default floor(n^0.65) for the Whittle methods, and
-            floor(sqrt(n)) for the others. For "rs" and "lo", the number of block sizes (10).
-        regression: "ols", or the robust "lts" or "mm". Not for the Whittle methods.
+        method: "local-whittle", "exact-local-whittle" (for non-stationary series too),
+            "hou-perron" (under level shifts or a trend), "local-whittle-noise" (under added
+            noise), "gph", "bartlett", "robinson", "gpht", "dfa", "wavelet", "rs" or "lo".
+        m: The number of frequencies: by default floor(n^0.65) for the first two methods,
+            floor(n^0.7) for "hou-perron", floor(n^0.8) for "local-whittle-noise", and
+            floor(sqrt(n)) for the next four. For the last four, the number of scales.
+        regression: "ols", or the robust "lts" or "mm". For "gph" and its kin, "rs" and "lo".
         axis: The time axis of an array. A DataFrame has time down its index.
         period: Estimate the seasonal D, at the frequency 2 pi / period.
         volatility: Take `y` for returns, and estimate the memory of their "squared", "absolute"
@@ -58,16 +68,36 @@ def estimate_d(
         trim: For "robinson": how many of the lowest frequencies to leave out.
         lags: For "bartlett" and "lo": the length of the lag window.
         keep: For "lts": the share of points to fit, from 0.5 (the default) to 1.
+        order: For "dfa", the degree of the polynomial in each block (1 by default). For "wavelet",
+            the number of vanishing moments (2). A trend of a lower degree changes nothing.
+        scales: For "dfa" and "wavelet": the block sizes to use, in place of `m`.
 
     An estimate outside the range where its method is valid gives a `BoundaryWarning`.
     """
-    options = checked_options(
-        method, regression, period=period, mean=mean, trim=trim, lags=lags, keep=keep
-    )
+    own = {"mean": mean, "trim": trim, "lags": lags, "keep": keep, "order": order, "scales": scales}
+    options = checked_options(method, regression, period=period, **own)
     panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
     found = run(panel, method, m, options)
     doubts += doubts_of(panel, found, method, options)
     warn(doubts)
+    return result_of(panel, found, method, options, volatility, doubts)
+
+
+def result_of(
+    panel: Panel,
+    found: Estimate,
+    method: str,
+    options: dict[str, Any],
+    volatility: str | None,
+    doubts: list[LongmemWarning],
+) -> DEstimate:
+    """Label the estimates."""
+    scaling, period = None, options.get("period")
+    if ladder := _ladder(panel, found, method, options):
+        values = in_float64(panel.map)(lambda y: slopes.fluctuations(as_series(y), ladder).values)
+        bias = np.log(values) @ ladder.contrast() - ladder.excess - found.d
+        table = panel.table(np.asarray(values), pd.Index(ladder.scales, name="scale"))
+        scaling = Scaling(ladder, table, panel.wrap(bias, "bias"))
     return DEstimate(
         d=panel.wrap(found.d, "d"),  # type: ignore[arg-type]
         se=panel.wrap(found.se, "se"),  # type: ignore[arg-type]
@@ -80,7 +110,13 @@ def estimate_d(
         volatility=volatility,
         _name=panel.name,
         _doubts=tuple(map(str, doubts)),
+        _scaling=scaling,
     )
+
+
+def _ladder(panel: Panel, found: Estimate, method: str, options: dict[str, Any]) -> Ladder | None:
+    build, m = METHODS[method].ladder, None if "scales" in options else int(found.m[0])
+    return build(panel.values.shape[1], m, **options) if build else None
 
 
 def warn(doubts: Iterable[LongmemWarning]) -> None:
@@ -93,6 +129,8 @@ def checked_options(method: str, regression: str = "ols", **options: Any) -> dic
     """Return the options that were given, or raise if `method` has no use for one."""
     chosen = METHODS[one_of("method", method, METHODS)]
     given = {key: value for key, value in options.items() if value is not None}
+    if isinstance(given.get("scales"), Iterator):  # it is read once for each batch
+        given["scales"] = list(given["scales"])
     if one_of("regression", regression, REGRESSIONS) != "ols" or chosen.takes("regression"):
         given = {"regression": regression, **given}
     for key, value in given.items():
@@ -112,17 +150,27 @@ def run(panel: Panel, method: str, m: int | None, options: dict[str, Any]) -> Es
     """Return an estimate for each series, in NumPy, or raise if one has none."""
     found = panel.map(lambda y: METHODS[method].function(y, m, **options))
     for row in np.flatnonzero(np.isnan(found.d))[:1]:
+        if METHODS[method].ladder:
+            raise DataError(
+                f"At some scale {panel.who(row)} has no fluctuation: it is a polynomial or repeats "
+                "exactly there. Give a series with some noise in it."
+            )
         if not METHODS[method].spectral:
             raise DataError(
                 f"At some block size every block of {panel.who(row)} is constant, so it has no "
                 "rescaled range; give a series that varies from one time to the next."
             )
-        raise DataError(
-            f"The periodogram of {panel.who(row)} has zeros among the m={found.m[0]} frequencies "
-            "in use. A series that repeats exactly has no d. If seasonal means were removed, "
-            "lower m below n / period, or use 'local-whittle', which allows a few zeros."
-        )
+        raise zeros_error(panel, row, found.m[0])
     return found
+
+
+def zeros_error(panel: Panel, row: int, m: Any) -> DataError:
+    """Return the error for a series whose periodogram has zeros."""
+    return DataError(
+        f"The periodogram of {panel.who(row)} has zeros among the m={m} frequencies in use. A "
+        "series that repeats exactly has no d. If seasonal means were removed, lower m below "
+        "n / period, or use 'local-whittle', which allows a few zeros."
+    )
 
 
 def outside(d: Any, method: str) -> np.ndarray:
@@ -139,13 +187,18 @@ def advice(too_high: bool, method: str, period: int | None) -> str:
             "The series may be non-stationary, as levels given in place of increments are: "
             f"difference it{lag} and add 1 to the estimate{other}."
         )
+    if method == "local-whittle-noise":
+        return "It finds no memory under the noise; use 'local-whittle', which allows d <= 0."
     other = ", or use 'local-whittle'" if METHODS[method].low > -0.5 else ""
     return f"The series may be over-differenced: give it with one difference fewer{lag}{other}."
 
 
 @in_float64
 def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]) -> np.ndarray:
-    """Return the number of a frequency whose peak distorts each Whittle estimate, or 0."""
+    """Return the number of a frequency whose peak distorts each estimate, or 0."""
+    if (ladder := _ladder(panel, found, method, options)) or METHODS[method].rival:
+        m = ladder.n // ladder.scales[0] if ladder else int(found.m[0])
+        return np.array([strongest_peak(y, m) for y in panel.values])
     if METHODS[method].takes("regression") or "period" in options:
         return np.zeros(len(found.d), int)
     return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
@@ -164,7 +217,7 @@ def doubts_of(
     doubts: list[LongmemWarning] = []
     limits, beyond = METHODS[method], outside(found.d, method)
     for too_high in (True, False):
-        if len(rows := np.flatnonzero(beyond & ((found.d > 0) == too_high))):
+        if len(rows := np.flatnonzero(beyond & ((found.d > limits.low) == too_high))):
             doubts.append(
                 BoundaryWarning(
                     f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
@@ -178,7 +231,18 @@ def doubts_of(
                 "method or bandwidth."
             )
         )
-    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options))):
+    if limits.rival and len(rows := np.flatnonzero((found.se > _WIDEST_SE) & ~beyond)):
+        doubts.append(
+            LongmemWarning(
+                f"The {subject(rows)} says little: its standard error is {found.se[rows[0]]:.2g}, "
+                f"since these frequencies hardly tell memory from {limits.rival}. Raise m or give "
+                "a longer series; if it holds levels, give its differences."
+            )
+        )
+    rows = np.flatnonzero(peaks := peaks_of(panel, found, method, options))
+    if len(rows) and (limits.rival or limits.ladder):
+        doubts.append(cycle_doubt(subject(rows), peaks[rows[0]], panel.values.shape[1]))
+    elif len(rows):
         j, n = peaks[rows[0]], panel.values.shape[1]
         doubts.append(
             LongmemWarning(

@@ -2,17 +2,31 @@
 
 import dataclasses
 import textwrap
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.results.summary import Summary
+from longmem_jax.errors import OptionError
 from longmem_jax.options import critical_value
 from longmem_jax.semiparametric.methods import METHODS
+from longmem_jax.semiparametric.scaling.calibration import fitted_logs
+from longmem_jax.semiparametric.scaling.ladder import Ladder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _WIDTH = 78
 _ROWS_SHOWN = 20
+
+
+class Scaling(NamedTuple):
+    """What an estimate from a log-log plot keeps."""
+
+    ladder: Ladder
+    fluctuations: Any
+    bias: Any
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -28,15 +42,48 @@ class DEstimate:
     """The asymptotic standard error, or NaN where theory gives none."""
     converged: Any
     m: int
-    """The number of frequencies, or of block sizes for "rs" and "lo"."""
+    """The number of frequencies, or of scales for "dfa", "wavelet", "rs" and "lo"."""
     nobs: int
     method: str
     regression: str | None
-    """None for the Whittle methods, which are not regressions."""
+    """None for a method that offers no choice of regression."""
     period: int | None
     volatility: str | None
     _name: str | None
     _doubts: tuple[str, ...]
+    _scaling: Scaling | None = None
+
+    @property
+    def fluctuations(self) -> Any:
+        """For "dfa" and "wavelet", F by scale: a Series, or a column for each series. Else None."""
+        return self._scaling and self._scaling.fluctuations
+
+    @property
+    def bias(self) -> Any:
+        """For "dfa" and "wavelet", the bias of the plain slope, which `d` is free of. Else None.
+
+        The exponent that other packages give is d + bias + 1/2.
+        """
+        return self._scaling and self._scaling.bias
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the log-log plot of "dfa" or "wavelet" with the fitted process; return the axes."""
+        from longmem_jax.api.plots import memory
+
+        if self._scaling is None or np.size(self.d) > 1:
+            raise OptionError(
+                "Only an estimate of one series by 'dfa' or 'wavelet' has a log-log plot; for the "
+                "other methods, use lm.plot_d."
+            )
+        ladder, d = self._scaling.ladder, float(np.ravel(self.d)[0])
+        found = self.fluctuations.squeeze()
+        centre, spread = fitted_logs(ladder, d, np.log(found.to_numpy()))
+        reach = critical_value(0.05) * spread
+        curves = {"mean": centre, "lower": centre - reach, "upper": centre + reach}
+        fitted = pd.DataFrame({key: np.exp(logs) for key, logs in curves.items()})
+        return memory.log_log(
+            found, fitted, d, self._name, f"{self.method}, order {ladder.order}", ax
+        )
 
     @property
     def hurst(self) -> Any:
@@ -67,6 +114,10 @@ class DEstimate:
             "Observations": f"{self.nobs}" + (f", period {self.period}" if self.period else ""),
             "m": f"{self.m} {unit}",
         }
+        if self._scaling:
+            ladder = self._scaling.ladder
+            facts["Method"] += f", order {ladder.order}"
+            facts["m"] = f"{self.m} scales, from {ladder.scales[0]} to {ladder.scales[-1]} values"
         lines = [title, "=" * _WIDTH, *(f"{key + ':':<14}{text}" for key, text in facts.items())]
         lines += ["-" * _WIDTH, self._table(alpha), "=" * _WIDTH]
         for note in [*self._notes(), *(f"Warning: {doubt}" for doubt in self._doubts)]:
@@ -100,6 +151,16 @@ class DEstimate:
             notes.append(
                 "An estimate of 1/2 or more suggests levels that are not stationary. Their own "
                 "Hurst exponent, that of their differences, is d - 1/2."
+            )
+        if self._scaling:
+            plain = (
+                ""
+                if np.ndim(self.d)
+                else f" The slope alone gives H = {self.hurst + self.bias:.4f}."
+            )
+            notes.append(
+                "The standard error, and a correction for bias, are those of the log-log slope "
+                f"under fractional noise.{plain}"
             )
         if np.all(np.isnan(self.se)):
             notes.append("No standard error is known for this estimator.")

@@ -1,0 +1,1 @@
+"""`diagnose`: the evidence on a series' memory, the verdict that it supports, and its page."""
