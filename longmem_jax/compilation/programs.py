@@ -10,7 +10,7 @@ import functools
 import gc
 import inspect
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
@@ -84,6 +84,29 @@ class _Call(NamedTuple):
     static: dict[str, Any]
     structure: Any
     leaves: list[Any]
+    kind: tuning.Kind
+
+
+class Bound:
+    """A program for a loop, which would not want its arguments taken apart at every call."""
+
+    def __init__(
+        self, leaves: list[Any], begin: Callable[[], Any], finish: Callable[[], Any]
+    ) -> None:
+        self._leaves, self._begin, self._finish = leaves, begin, finish
+        self._compiled: Any = None
+
+    def prepare(self) -> None:
+        """Begin to load or compile it, on another core."""
+        self._begin()
+
+    def wait(self) -> None:
+        """Return once it is ready."""
+        self._compiled = self._compiled or self._finish()
+
+    def __call__(self, *arrays: Any) -> Any:
+        self.wait()
+        return self._compiled(*self._leaves, *arrays)
 
 
 class Program(Generic[_P, _R]):
@@ -107,15 +130,14 @@ class Program(Generic[_P, _R]):
             return self._plain(*args, **kwargs)
         return self._executable(call)(*call.leaves)
 
-    def prepare(self, *args: _P.args, **kwargs: _P.kwargs) -> None:
-        """Begin to load or compile for arguments like these, on another core."""
-        self._begun(self._taken_apart(args, kwargs))
+    def bind(self, *given: Any, like: Sequence[Any], kind: tuning.Kind | None = None) -> "Bound":
+        """Return the program with its first arguments given, for further arrays `like` these."""
+        call = self._taken_apart((*given, *like), {})._replace(kind=kind or self._kind)
+        begin, finish = (functools.partial(f, call) for f in (self._begun, self._executable))
+        return Bound(call.leaves[: len(call.leaves) - len(like)], begin, finish)
 
     def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
-        """Return the program for arguments like these, as a function of their leaves in order.
-
-        A loop that calls it saves the cost of taking the arguments apart.
-        """
+        """Return JAX's compiled program for arguments like these, a function of their leaves."""
         return self._executable(self._taken_apart(args, kwargs))
 
     def _taken_apart(self, args: Any, kwargs: Any) -> _Call:
@@ -123,7 +145,7 @@ class Program(Generic[_P, _R]):
         bound.apply_defaults()
         static = {name: bound.arguments.pop(name) for name in self._static}
         leaves, structure = jax.tree.flatten(list(bound.arguments.values()))
-        return _Call(static, structure, leaves)
+        return _Call(static, structure, leaves, self._kind)
 
     def _key(self, call: _Call) -> Any:
         types = tuple(map(jax.typeof, call.leaves))
@@ -131,7 +153,7 @@ class Program(Generic[_P, _R]):
         settings = tuple(getattr(jax.config, name) for name in _TRACE_SETTINGS)
         # 1, 1.0 and True are equal, and need not trace alike.
         static = tuple((x, type(x)) for x in call.static.values())
-        return self._name, static, call.structure, types, places, settings
+        return self._name, call.kind, static, call.structure, types, places, settings
 
     def _executable(self, call: _Call) -> Any:
         key, future = self._begun(call)
@@ -181,9 +203,7 @@ class Program(Generic[_P, _R]):
             lowered = jax.jit(flat).lower(*call.leaves)
         sizes = [x for x in static.values() if type(x) is int]
         longest = max([*sizes, *(n for leaf in call.leaves for n in np.shape(leaf))], default=0)
-        options = tuning.options(
-            "usual" if longest > _LONG and self._kind == "brief" else self._kind
-        )
+        options = tuning.options("usual" if longest > _LONG and call.kind == "brief" else call.kind)
 
         def work() -> Any:
             compiled = lowered.compile(options)

@@ -14,7 +14,7 @@ from jax import Array, lax
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference import pilot
 from longmem_jax.inference.problem import Problem, Setting
-from longmem_jax.likelihoods import whittle
+from longmem_jax.likelihoods import sharing, whittle
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaussian import profile
@@ -54,7 +54,7 @@ class Local(NamedTuple):
     curvature: np.ndarray
 
 
-@program("method", "kept", kind="looped")
+@program("method", "kept")
 def _locals(
     form: Any,
     spectrum: Any,
@@ -119,16 +119,9 @@ class Chart:
         spectrum = pilot.banded_periodogram(form, surface.sample) if form.concentrates else None
         method = Exact() if type(problem.method) is Exact else problem.method
         given = jax.device_put((floats(form), spectrum, np.bool(surface.free_scale)))
-        self._leaves = jax.tree.leaves(given)
-        self._arguments: Any = (
-            *given,
-            method,
-            kept,
-            np.zeros((_ROWS, 3, len(self._unit))),
-            np.int64(0),
-        )
-        self._compiled: Any = None
-        _locals.prepare(*self._arguments)
+        like = [np.zeros((_ROWS, 3, len(self._unit))), np.int64(0)]
+        self._locals = _locals.bind(*given, method, kept, like=like, kind=sharing.effort(form))
+        self._locals.prepare()
 
     def positions(self, model: Model) -> np.ndarray:
         """Return where the values of `model` lie among those of the form."""
@@ -154,13 +147,12 @@ class Chart:
 
     def at(self, places: Places) -> Local:
         """Return what is known at each of the points."""
-        self._compiled = self._compiled or _locals.compile(*self._arguments)
         (count, m), parts = places.x.shape, []
         rows = np.zeros((-(-count // _ROWS) * _ROWS, 3, m))
         rows[:count] = np.stack([self._origin + self._unit * places.x, *places[1:]], axis=1)
         for first in range(0, count, _ROWS):
             some = rows[first : first + _ROWS], np.int64(min(count - first, _ROWS))
-            parts.append(np.asarray(self._compiled(*self._leaves, *some)))
+            parts.append(np.asarray(self._locals(*some)))
         table = np.concatenate(parts)[:count].reshape(count, -1, 1 + m + m * m)
         # Both halves hold a number, a vector and a matrix. Whittle's half comes in plain units.
         number, vector, matrix = table[..., 0], table[..., 1 : 1 + m], table[..., 1 + m :]

@@ -12,7 +12,7 @@ DROPPED = -2
 """The status of a search that was given up for a better one."""
 
 _JOINED = 0.05  # in squared standard errors
-_SCOUTED = 0.01  # likewise
+_SCOUTED = 0.1  # likewise
 
 
 class Evaluation(NamedTuple):
@@ -56,6 +56,7 @@ def descend(
     max_steps: int,
     tolerance: float,
     hopeless: float = np.inf,
+    floors: np.ndarray | None = None,
 ) -> tuple[Search, np.ndarray]:
     """Minimise from each row of `starts`; return the searches as rows, and their last `extra`.
 
@@ -68,6 +69,7 @@ def descend(
         max_steps: The most evaluations for each search.
         tolerance: As in `optimizer.step`.
         hopeless: See `groups`.
+        floors: For each search, the log-likelihood below which it is dropped as it settles.
     """
     count, x = len(starts), starts
     ends = Search(
@@ -82,7 +84,7 @@ def descend(
             for total, now in zip(ends, (*state.point[:2], state.status, state.steps), strict=True):
                 total[rows] = now
             if count > 1:
-                ends.status[rows[_outdone(state, rows, ends, groups, hopeless)]] = DROPPED
+                ends.status[rows[_outdone(state, rows, ends, groups, hopeless, floors)]] = DROPPED
         extra = np.empty_like(found.extra) if extra is None else extra
         extra[rows[state.backtracks == 0]] = found.extra[state.backtracks == 0]
         if not (running := ends.status[rows] == RUNNING).all():
@@ -94,11 +96,12 @@ def descend(
 
 
 def _outdone(
-    state: State, rows: np.ndarray, ends: Search, groups: np.ndarray, hopeless: float
+    state: State, rows: np.ndarray, ends: Search, groups: np.ndarray, hopeless: float, floors: Any
 ) -> np.ndarray:
     """Return the mask of the running searches that another makes needless."""
     sound = (ends.status == RUNNING) | (ends.status == Status.CONVERGED)
     lead = np.where(sound & (groups[rows, None] == groups), ends.value[rows, None] - ends.value, 0)
     distance = (((ends.x - ends.x[rows, None]) @ state.point.lower) ** 2).sum(-1)
     joined = ((lead > 0) & (lead < _JOINED) & (distance < _JOINED)).any(1)
-    return (state.status == RUNNING) & (joined | (state.gap < _SCOUTED) & (lead > hopeless).any(1))
+    low = (lead > hopeless).any(1) | (floors is not None and -ends.value[rows] < floors[rows])
+    return (state.status == RUNNING) & (joined | low & (state.gap < _SCOUTED))

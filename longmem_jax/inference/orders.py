@@ -14,8 +14,16 @@ Order = tuple[int, bool, int]
 """p, whether d is estimated, and q."""
 
 
-def maxima(orders: list[Order], sample: Sample, problem: Problem) -> dict[Order, Mode]:
-    """Return the highest maximum found for each order. Each also starts from those it contains."""
+_NEEDLESS = 3.0  # in log-likelihood: more than a unit MA root must gain to be chosen
+
+
+def maxima(
+    orders: list[Order], sample: Sample, problem: Problem, penalty: float | None = None
+) -> dict[Order, Mode]:
+    """Return the highest maximum found for each order. Each also starts from those it contains.
+
+    With a `penalty` for each parameter only the best order is wanted, and others may be left out.
+    """
     largest_p, _, largest_q = (max(part) for part in zip(*orders, strict=True))
     largest = ARFIMA(0.0, np.zeros(largest_p), np.zeros(largest_q))
     searcher = Searcher(largest, concrete_setting(largest, sample, problem), problem, False)
@@ -30,12 +38,16 @@ def maxima(orders: list[Order], sample: Sample, problem: Problem) -> dict[Order,
         blank = ARFIMA(0.0, np.zeros(p), np.zeros(q))
         changes = [*nested, {}, *arma.starts(p, q, "d" if memory else None)]
         starts = list(dict.fromkeys(map(blank.with_params, changes)))
-        return Attempt(starts, () if memory else ("d",), len(nested) + 1)
+        floor = -np.inf
+        if penalty is not None and found:
+            best = max(mode.loglik - penalty * sum(k) for k, mode in found.items())
+            floor = best + penalty * sum(order) - _NEEDLESS
+        return Attempt(starts, () if memory else ("d",), len(nested) + 1, floor=floor)
 
     for _, alike in itertools.groupby(sorted(orders, key=sum), sum):
         level = list(alike)
-        explored = searcher.explore([attempt(order) for order in level])
-        found |= {order: modes[0] for order, modes in zip(level, explored, strict=True)}
+        explored = searcher.explore([attempt(order) for order in level], _NEEDLESS)
+        found |= {order: modes[0] for order, modes in zip(level, explored, strict=True) if modes}
     return found
 
 

@@ -1,14 +1,11 @@
 """A surface at concrete points, through compiled programs that know nothing of the search.
 
 They take every parameter in its natural form, so which ones are fixed makes no difference to them.
-On a short series the exact likelihood is split at the autocovariances (see `likelihoods.sharing`):
-each half is differentiated by autodiff, and the chain rule joins them here.
 """
 
 import dataclasses
-import functools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -17,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.compilation.programs import Program, program
+from longmem_jax.compilation.programs import Bound, program
 from longmem_jax.inference.surface import Derivatives, Slopes, Surface
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.gaussian import Profile
-from longmem_jax.numerics.arrays import Vector, floats, in_float64
+from longmem_jax.numerics.arrays import Scalar, Vector, floats, in_float64
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.tabulated import Tabulated
 
@@ -29,25 +26,92 @@ _LEAST_LAGS = 2048  # so that the common sizes share a family's programs
 _LONGEST_IN_THREADS = 2**17  # each thread needs the memory of one gradient
 
 
-@program(kind="looped")
-def _first_order(surface: Surface, values: Vector) -> Array:
+def _packed(surface: Surface, values: Vector) -> Array:
     slopes, found = surface.slopes(lambda x: x)(values)
     return jnp.concatenate([jnp.stack([found.loglik, found.scale]), found.coefficients, slopes[0]])
 
 
-@program(kind="brief")
-def _second_order(surface: Surface, values: Vector, direction: Vector) -> Any:
-    slopes = surface.slopes(lambda x: x)
-    now, change, found = jax.jvp(slopes, (values,), (direction,), has_aux=True)
+def _along(surface: Surface, values: Vector, direction: Vector) -> tuple[Profile, Array, Slopes]:
+    now, change, found = jax.jvp(surface.slopes(lambda x: x), (values,), (direction,), has_aux=True)
     return found, now.gradient, change
 
 
-@program(kind="looped")
+_first_order, _second_order = program()(_packed), program(kind="brief")(_along)
+
+
+@program()
 def _curvature(surface: Surface, values: Vector, directions: Vector) -> Array:
     return surface.curvature(lambda x: values + x @ directions, jnp.zeros(len(directions)))
 
 
-@program("lags", kind="looped")
+class Scorer:
+    """Gives the value and the derivatives of a concrete surface."""
+
+    def __init__(self, surface: Surface) -> None:
+        self._count, self._size = len(surface.sample.columns) - 1, surface.sample.size
+        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))  # its threads end with it
+        self._bind(dataclasses.replace(surface, free_scale=np.bool(surface.free_scale)))
+
+    def _bind(self, surface: Surface) -> None:
+        values = np.zeros(surface.leading + len(surface.model.param_names))
+        surface = jax.device_put(dataclasses.replace(surface, model=floats(surface.model)))
+        self._first = _first_order.bind(surface, like=[values])
+        self._second = _second_order.bind(surface, like=[values, values])
+        self._curvature = _curvature.bind(surface, like=[values, np.diag(values)])
+        self._climbing = [self._first] + [self._curvature] * (not surface.model.concentrates)
+        self._concluding = [self._second]
+
+    def _at(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self._first(values))
+
+    def _changes(self, values: np.ndarray) -> Callable[[np.ndarray], Any]:
+        return lambda direction: jax.device_get(self._second(values, direction))
+
+    def prepare(self, concluding: bool) -> None:
+        """Begin to compile all that a search needs, and if `concluding` its second derivatives."""
+        for bound in self._concluding * concluding + self._climbing:  # the slowest first
+            bound.prepare()
+
+    def _each(self, function: Callable[[Any], Any], rows: Any, uses: Sequence[Bound]) -> list[Any]:
+        """Apply `function`, which `uses` some programs, to each row, on several cores."""
+        for bound in uses:
+            bound.wait()
+        if len(rows) < 2 or self._size > _LONGEST_IN_THREADS:
+            return list(map(function, rows))
+        return list(self._pool.map(in_float64(function), rows))
+
+    def first_order(self, points: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return, in rows: the log-likelihood; its gradient; the scale and the coefficients.
+
+        A point that is not `valid` gets -inf.
+        """
+        found = np.zeros((len(points), 2 + self._count + points.shape[1]))
+        found[:, :2] = -np.inf, 1
+        if valid.any():
+            found[valid] = self._each(self._at, points[valid], self._climbing)
+        return found[:, 0], found[:, 2 + self._count :], found[:, 1 : 2 + self._count]
+
+    def curvatures(self, points: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
+        """Return `Surface.curvature` at each point, along its own rows of `directions`."""
+        pairs = list(zip(points, directions, strict=True))
+        return self._each(lambda pair: np.asarray(self._curvature(*pair)), pairs, self._climbing)
+
+    def derivatives(self, values: np.ndarray, places: np.ndarray) -> Derivatives:
+        """Return the first and second derivatives in the values at these `places`."""
+        directions = np.eye(len(values))[places] if len(places) else np.zeros((1, len(values)))
+        each = self._each(self._changes(values), directions, self._concluding)
+        (found, gradient, _), k = each[0], self._count
+        hessian, coefficients, *rest = (
+            np.array(rows)[: len(places)] for rows in zip(*(x[2] for x in each), strict=True)
+        )
+        found = found._replace(
+            coefficients=found.coefficients[:k], coefficient_cov=found.coefficient_cov[:k, :k]
+        )
+        changes = Slopes(hessian[:, places], coefficients[:, :k], *rest)
+        return Derivatives(found, gradient[places], changes)
+
+
+@program("lags")
 def _table(process: Process, lags: int, params: Vector) -> Array:
     """Return the autocovariances, and then their derivative in each parameter, as rows."""
 
@@ -64,114 +128,64 @@ def _bend(process: Process, lags: int, params: Vector, direction: Vector, weight
     return jax.jvp(lambda x: _table(process, lags, x)[1:] @ weights, (params,), (direction,))[1]
 
 
-class _Bound:
-    """A program with its first arguments given, which is ready by the time it is called."""
-
-    def __init__(self, source: Program[..., Any], given: tuple[Any, ...], *like: Vector) -> None:
-        self._source, self._arguments = source, (*given, *like)
-        self._leaves = [x for x in jax.tree.leaves(given) if not isinstance(x, int)]
-
-    def prepare(self) -> None:
-        self._source.prepare(*self._arguments)
-
-    @functools.cached_property
-    def compiled(self) -> Any:
-        return self._source.compile(*self._arguments)
-
-    def __call__(self, *rest: np.ndarray) -> Any:
-        return jax.tree.map(np.asarray, self.compiled(*self._leaves, *rest))
+@program(kind="brief")
+def _first_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar) -> Array:
+    return _packed(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf)
 
 
-class Scorer:
-    """Gives the value and the derivatives of a concrete surface."""
+@program(kind="brief")
+def _second_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar, v: Vector) -> Any:
+    return _along(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf, v)
 
-    def __init__(self, surface: Surface) -> None:
-        model, self._count = floats(surface.model), len(surface.sample.columns) - 1
-        values = np.zeros(surface.leading + len(model.param_names))
-        self._split = sharing.applies(model, surface.sample, surface.method)
-        self._halves: list[_Bound] = []
-        if self._split:
-            sample, method = sharing.widened(surface.sample, surface.method)
-            lags, params, values = max(sample.size, _LEAST_LAGS), values, np.zeros(sample.size)
-            self._table = _Bound(_table, (model, lags), params)
-            self._bend = _Bound(_bend, (model, lags), params, params, np.zeros(lags))
-            self._halves = [self._table, self._bend]
-            surface = Surface(Tabulated(values), sample, None, surface.free_scale, method)
-        else:
-            surface = dataclasses.replace(surface, model=model)
-        given = (
-            jax.device_put(dataclasses.replace(surface, free_scale=np.bool(surface.free_scale))),
-        )
-        self._size, self._columns = surface.sample.size, len(surface.sample.columns)
-        self._first = _Bound(_first_order, given, values)
-        self._second = _Bound(_second_order, given, values, values)
-        self._curvature = None
-        if not model.concentrates:
-            self._curvature = _Bound(_curvature, given, values, np.eye(len(values)))
-        self._pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))  # its threads end with it
 
-    def prepare(self, second_order: bool) -> None:
-        """Begin to compile all that a search needs, and with `second_order` its conclusion."""
-        wanted = [self._first, self._curvature, *self._halves[:1]]
-        for bound in wanted + [self._second, *self._halves[1:]] * second_order:
-            if bound is not None:
-                bound.prepare()
+class _SplitScorer(Scorer):
+    """The exact likelihood of a short series, split at the autocovariances.
 
-    def _each(self, function: Callable[[Any], Any], rows: Any, uses: Iterable[Any]) -> list[Any]:
-        """Apply `function`, which `uses` some programs, to each row, on several cores."""
-        for bound in uses:
-            _ = bound.compiled
-        if len(rows) < 2 or self._size > _LONGEST_IN_THREADS:
-            return list(map(function, rows))
-        return list(self._pool.map(in_float64(function), rows))
+    One half is compiled for each family and the other for each size. Autodiff differentiates
+    both, and the chain rule joins them here.
+    """
 
-    def first_order(self, points: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return, in rows: the log-likelihood; its gradient; the scale and the coefficients.
+    def _bind(self, surface: Surface) -> None:
+        sample, method = sharing.widened(surface.sample, surface.method)
+        process, params = floats(surface.model), np.zeros(len(surface.model.param_names))
+        self._size, self._columns, self._length = sample.size, len(sample.columns), sample.length
+        lags, acvf = max(sample.size, _LEAST_LAGS), np.zeros(sample.size)
+        surface = jax.device_put(Surface(None, sample, None, surface.free_scale, method))
+        self._table = _table.bind(process, lags, like=[params], kind=sharing.effort(process))
+        self._bend = _bend.bind(process, lags, like=[params, params, np.zeros(lags)])
+        self._inverse = sharing.inverted.bind(like=[acvf, sample.length])
+        self._first = _first_in_table.bind(surface, like=[acvf, acvf, acvf[0]])
+        self._second = _second_in_table.bind(surface, like=[acvf, acvf, acvf[0], acvf])
+        self._climbing = [self._table, self._inverse, self._first]
+        self._concluding = [self._bend, self._second]
 
-        A point that is not `valid` gets -inf.
-        """
+    def _at(self, values: np.ndarray) -> np.ndarray:
+        table = np.asarray(self._table(values))[:, : self._size]
+        found = np.asarray(self._first(table[0], *self._inverse(table[0], self._length)))
+        with np.errstate(all="ignore"):
+            return np.concatenate(
+                [found[: 2 + self._count], table[1:] @ found[1 + self._columns :]]
+            )
 
-        def at(values: np.ndarray) -> np.ndarray:
-            if not self._split:
-                return self._first(values)
-            table = self._table(values)[:, : self._size]
-            found = self._first(table[0])
-            with np.errstate(all="ignore"):
-                gradient = table[1:] @ found[1 + self._columns :]
-            return np.concatenate([found[: 2 + self._count], gradient])
-
-        found = np.zeros((len(points), 2 + self._count + points.shape[1]))
-        found[:, :2] = -np.inf, 1
-        if valid.any():
-            found[valid] = self._each(at, points[valid], [self._first, *self._halves[:1]])
-        return found[:, 0], found[:, 2 + self._count :], found[:, 1 : 2 + self._count]
-
-    def curvatures(self, points: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
-        """Return `Surface.curvature` at each point, along its own rows of `directions`."""
-        bound, pairs = self._curvature, list(zip(points, directions, strict=True))
-        assert bound is not None
-        return self._each(lambda pair: bound(*pair), pairs, [bound])
-
-    def derivatives(self, values: np.ndarray, places: np.ndarray) -> Derivatives:
-        """Return the first and second derivatives in the values at these `places`."""
-        table = self._table(values) if self._split else None
+    def _changes(self, values: np.ndarray) -> Callable[[np.ndarray], Any]:
+        table = np.asarray(self._table(values))
+        acvf, slopes = table[0, : self._size], table[1:, : self._size]
+        inverse = self._inverse(acvf, self._length)
 
         def along(direction: np.ndarray) -> tuple[Profile, np.ndarray, Slopes]:
-            if table is None:
-                return self._second(values, direction)
-            acvf, slopes = table[0, : self._size], table[1:, : self._size]
-            found, gradient, change = self._second(acvf, direction @ slopes)
+            found, gradient, change = jax.device_get(
+                self._second(acvf, *inverse, direction @ slopes)
+            )
             bend = self._bend(values, direction, np.pad(gradient, (0, len(table[0]) - len(acvf))))
-            return found, slopes @ gradient, change._replace(gradient=slopes @ change[0] + bend)
+            hessian = slopes @ change.gradient + np.asarray(bend)
+            return found, slopes @ gradient, change._replace(gradient=hessian)
 
-        directions = np.eye(len(values))[places] if len(places) else np.zeros((1, len(values)))
-        each = self._each(along, directions, [self._second, *self._halves[1:]])
-        (found, gradient, _), k = each[0], self._count
-        hessian, coefficients, *rest = (
-            np.array(rows)[: len(places)] for rows in zip(*(x[2] for x in each), strict=True)
-        )
-        found = found._replace(
-            coefficients=found.coefficients[:k], coefficient_cov=found.coefficient_cov[:k, :k]
-        )
-        changes = Slopes(hessian[:, places], coefficients[:, :k], *rest)
-        return Derivatives(found, gradient[places], changes)
+        return np.errstate(all="ignore")(along)
+
+
+def scorer_for(surface: Surface) -> tuple[Any, Scorer]:
+    """Return the model, with any spare terms, whose values the scorer takes, and the scorer."""
+    if not sharing.applies(surface.model, surface.sample, surface.method):
+        return surface.model, Scorer(surface)
+    form = surface.model.with_spare_terms()
+    return form, _SplitScorer(dataclasses.replace(surface, model=form))

@@ -19,15 +19,14 @@ from longmem_jax.inference.conclusion import MLEResult, conclude
 from longmem_jax.inference.lockstep import DROPPED, Evaluation, descend
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
-from longmem_jax.inference.scorer import Scorer
+from longmem_jax.inference.scorer import scorer_for
 from longmem_jax.inference.starts import starting_points
-from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.exact_whittle import ExactWhittle
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
 _HOPELESS = 50.0  # a pilot this far below the best, in log-likelihood, is not followed
-_FINEST_GRID = 2**17
+_USUAL_GRID, _FINEST_GRID = 2**12, 2**17
 _SAME_PLACE = 0.01
 
 
@@ -50,21 +49,24 @@ class Attempt(NamedTuple):
     fixed: tuple[str, ...]
     direct: int
     beta: np.ndarray | None = None
+    floor: float = -np.inf
 
 
 class Searcher:
     """Climbs the likelihood of one series, under `start` or any model of fewer terms."""
 
     def __init__(self, start: Any, setting: Setting, problem: Problem, concluding: bool) -> None:
-        shared = sharing.applies(start, setting.regression.sample, problem.method)
-        self._form = form = start.with_spare_terms() if shared else start
-        self._setting, self._problem, self._hopeless = setting, problem, start.hopeless_depth
-        self._chart = Chart(form, start, setting, problem)
-        self._scorer = Scorer(problem.surface(form, setting))
+        self._form, self._scorer = scorer_for(problem.surface(start, setting))
+        self._setting, self._problem = setting, problem
+        self._chart = Chart(self._form, start, setting, problem)
         self._scorer.prepare(concluding)
 
-    def explore(self, attempts: list[Attempt]) -> list[list[Mode]]:
-        """Return the distinct maxima of each attempt: the chosen one, then the rest by height."""
+    def explore(self, attempts: list[Attempt], hopeless: float) -> list[list[Mode]]:
+        """Return the distinct maxima of each attempt: the chosen one, then the rest by height.
+
+        A search is given up if it is settling more than `hopeless` below another, or below the
+        `floor` of its attempt. An attempt may then have no maximum.
+        """
         problems = [dataclasses.replace(self._problem, fixed=x.fixed) for x in attempts]
         pairs = list(zip(attempts, problems, strict=True))
         places = [self._chart.places(x.starts, problem, x.beta) for x, problem in pairs]
@@ -80,7 +82,8 @@ class Searcher:
             groups,
             self._problem.max_steps,
             default_tolerance(np.float64),
-            self._hopeless,
+            hopeless,
+            np.array([x.floor for x in attempts])[groups],
         )
         order = [
             i for i in np.argsort(depths(searches), kind="stable") if searches.status[i] != DROPPED
@@ -164,9 +167,13 @@ class Searcher:
                 Mode(model, beta, -float(search.value), converged, bool(edge.any()), search)
             )
             roots.append(unit_root(model, edge))
+        if not found:
+            return []
         modes = [found[choose(Search(*(part[rows] for part in searches)), np.array(roots))]]
         for mode in found:
-            promising = mode.converged and mode.loglik > found[0].loglik - self._hopeless
+            # On the edge the likelihood may rise to the very end, which no search can reach.
+            settled = mode.converged or (mode.at_boundary and mode.search.status == Status.STALLED)
+            promising = settled and mode.loglik > found[0].loglik - start.hopeless_depth
             if promising and not any(self._same(mode, other) for other in modes):
                 modes.append(mode)
         return modes
@@ -195,7 +202,9 @@ def climb(
     """Return the maximum that is chosen of those found from `starts`, and the others."""
     direct = len(starts) if setting.regression.sample.size <= pilot.SHORT else 1
     searcher = Searcher(starts[0], setting, problem, concluding=True)
-    best, *others = searcher.explore([Attempt(starts, problem.fixed, direct, beta)])[0]
+    best, *others = searcher.explore(
+        [Attempt(starts, problem.fixed, direct, beta)], starts[0].hopeless_depth
+    )[0]
     return searcher.conclusion(starts[0], best), others
 
 
@@ -207,10 +216,10 @@ def maximise(start: Model, setting: Setting, problem: Problem) -> tuple[MLEResul
     """
     start, sample = problem.normalised(start), setting.regression.sample
     starts = starting_points(start, problem, np.asarray(sample.columns[0, : int(sample.length)]))
-    grid = max(model.grid_in_use() for model in starts)
-    automatic = grid > 0 and start == start.with_grid(None)
     inverse = isinstance(problem.method, ExactWhittle)
-    if automatic:
+    grid = max(model.grid_in_use() for model in starts)
+    if automatic := grid > 0 and start == start.with_grid(None):
+        grid = min(grid, max(_USUAL_GRID, *(model.grid_needed(inverse) for model in starts)))
         starts = [model.with_grid(grid) for model in starts]
     best, others = climb(starts, setting, problem)
 

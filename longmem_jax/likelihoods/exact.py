@@ -12,11 +12,12 @@ from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics import levinson
 from longmem_jax.numerics.arrays import Length
-from longmem_jax.numerics.toeplitz import ToeplitzInverse
+from longmem_jax.numerics.toeplitz import ToeplitzInverse, known_inverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.tabulated import Tabulated
 
 # Measured by benchmarks/engines.py. Superfast matches or beats the O(n^2) engines at any n.
 _CLOSED_FORM_ORDER = 3
@@ -73,11 +74,14 @@ def _has_closed_form(process: Process) -> bool:
 def _terms(process: Process, sample: Sample) -> Terms:
     if _has_closed_form(process):
         return arfima.terms(process, sample)  # type: ignore[arg-type]
-    return Superfast().prepare(sample)(process)
+    found = inverse(process, sample.size, sample.length)
+    return Terms(found.logdet, found.gram(sample.columns), sample.length)
 
 
 def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
     """Return the inverse covariance of `length` values, padded to `size`."""
+    if isinstance(process, Tabulated):
+        return known_inverse(process.acvf(size), *process.inverse, length)
     if _has_closed_form(process):
         return arfima.inverse(process, size, length)  # type: ignore[arg-type]
     return Superfast().toeplitz_inverse(process, size, length)

@@ -10,10 +10,16 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
+from longmem_jax.compilation.programs import program
+from longmem_jax.compilation.tuning import Kind
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.numerics.arrays import bucket
+from longmem_jax.numerics import toeplitz
+from longmem_jax.numerics.arrays import Length, Vector, bucket
+from longmem_jax.numerics.schur import schur
+from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -34,6 +40,11 @@ def applies(model: Model, sample: Sample, method: Likelihood) -> bool:
     return unlimited and type(method) is Exact and sample.size <= _LARGEST
 
 
+def effort(model: Model) -> Kind:
+    """Return how to compile a family's own programs: fully only if many starts run them."""
+    return "looped" if type(model) is ARFIMA else "brief"
+
+
 def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sample, Exact]:
     """Return a concrete sample in its common shape, with a multiple of `columns` columns."""
     sample = jax.tree.map(np.asarray, sample)
@@ -50,6 +61,12 @@ def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sampl
     return Sample(rows, sample.true_length, observed, nuisance), method
 
 
+@program(kind="looped")
+def inverted(acvf: Vector, length: Length) -> tuple[Array, Array]:
+    """Return `Tabulated.inverse`. This recursion alone is worth compiling with full effort."""
+    return toeplitz.invert(acvf, length, schur)[:2]
+
+
 def for_prediction(
     process: Process, sample: Sample, method: Exact, steps: int = 0
 ) -> tuple[Process, Sample, Exact, int]:
@@ -58,5 +75,6 @@ def for_prediction(
         return prepared(process), sample, method, bucket(steps, 32) if steps else 0
     sample, method = widened(sample, method, 1)
     horizon = _power_of_two(steps, sample.size) if steps else 0
-    table = process.with_spare_terms().acvf(max(sample.size + horizon, 2 * _LARGEST))
-    return Tabulated(np.asarray(table)[: sample.size + horizon]), sample, method, horizon
+    table: Vector = process.with_spare_terms().acvf(max(sample.size + horizon, 2 * _LARGEST))
+    table = np.asarray(table)[: sample.size + horizon]
+    return Tabulated(table, inverted(table[: sample.size], sample.length)), sample, method, horizon

@@ -80,6 +80,8 @@ def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
 
 def positive_inverse(matrix: Any) -> Any:
     """Return the inverse of a positive definite matrix; NaN for any other."""
+    if not isinstance(matrix, np.ndarray) and len(matrix) > 1:
+        return _logdet_and_inverse(matrix)[1]  # whose derivatives never pass through a loop
     root = cholesky(matrix)[1]
     return root.T @ root
 

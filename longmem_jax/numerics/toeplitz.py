@@ -8,7 +8,6 @@ Gohberg and Semencul (1972) is
 so once x is known every product with T^-1 costs a few FFTs.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -106,23 +105,27 @@ class ToeplitzInverse(NamedTuple):
 
 def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInverse:
     """Invert by `recursion`, with derivatives that never pass through it."""
-    return ToeplitzInverse(*_invert(recursion, column, jnp.asarray(length, float)), length)
+    still, count = lax.stop_gradient(column), jnp.asarray(length)
+    return known_inverse(
+        column, *first_column_and_logdet(still, *recursion(still, count), count), length
+    )
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _invert(recursion: Recursion, column: Array, length: Array) -> tuple[Array, Array]:
-    count = length.astype(int)
-    return first_column_and_logdet(column, *recursion(column, count), count)
+def known_inverse(column: Array, x: Array, logdet: Array, length: Length) -> ToeplitzInverse:
+    """Return the inverse whose first column is `x`, with its derivatives in the `column` of T."""
+    return ToeplitzInverse(*_following(column, x, logdet, jnp.asarray(length, float)), length)
 
 
-@_invert.defjvp
-def _invert_jvp(
-    recursion: Recursion, primals: tuple[Array, Array], tangents: tuple[Array, Any]
-) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+@jax.custom_jvp
+def _following(column: Array, x: Array, logdet: Array, length: Array) -> tuple[Array, Array]:
+    return x, logdet
+
+
+@_following.defjvp
+def _following_jvp(primals: Any, tangents: Any) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Apply dx = -T^-1 dT x and d log det T = tr(T^-1 dT), both in O(n log n)."""
-    column, length = primals
     # Calling the decorated function keeps this rule in force for higher derivatives.
-    x, logdet = _invert(recursion, column, length)
+    (x, logdet), length = _following(*primals), primals[3]
     inverse = ToeplitzInverse(x, logdet, length.astype(int))
     change = jnp.where(inverse._mask, toeplitz_product(tangents[0], x), 0)
     return (x, logdet), (-inverse.solve(change), inverse.logdet_gradient() @ tangents[0])

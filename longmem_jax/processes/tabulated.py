@@ -17,6 +17,8 @@ class Tabulated(Process):
     """Its parameters are the autocovariances at lags 0, 1, ..., and have no labels."""
 
     table: Vector
+    inverse: tuple[Vector, Scalar]
+    """The first column of T^-1, and log det T, for the length of the series at hand."""
 
     def __post_init__(self) -> None:
         pass
@@ -25,7 +27,8 @@ class Tabulated(Process):
         return []
 
     def with_params(self, params: Any) -> Self:
-        return type(self)(params)
+        """Return the process with the same table as a variable; `inverse` is not recomputed."""
+        return type(self)(params, self.inverse)
 
     def in_region(self, *, invertible: bool = True) -> Scalar:
         return namespace(self).isfinite(self.table[0])

@@ -8,9 +8,9 @@ import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.inference import information
-from longmem_jax.inference.scorer import Scorer
+from longmem_jax.inference.scorer import scorer_for
 from longmem_jax.inference.surface import Surface
-from longmem_jax.likelihoods import Likelihood, Sample, sharing
+from longmem_jax.likelihoods import Likelihood, Sample
 from longmem_jax.processes.base import Process, prepared
 
 
@@ -45,9 +45,9 @@ def covariance(
 
 def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarray:
     """Return the observed information, from the programs that the fit has compiled."""
-    form = process.with_spare_terms() if sharing.applies(process, sample, method) else process
+    form, scorer = scorer_for(Surface(process, sample, None, False, method))
     places = np.array([form.param_names.index(label) for label in process.param_names])
-    found = Scorer(Surface(form, sample, None, False, method)).derivatives(form.params, places)
+    found = scorer.derivatives(form.params, places)
     return -(found.changes.gradient + found.changes.gradient.T) / (2 * int(sample.count))
 
 

@@ -66,13 +66,14 @@ def _ranked(
     options: Options,
     largest: tuple[int, int],
     criterion: str,
+    penalty: float | None = None,
 ) -> pd.DataFrame:
     _, sample, problem = posed(design, ARFIMA(), values, options)
     others = len(design.labels) - len(values) + 1
     every = itertools.product(range(largest[0] + 1), (False, True), range(largest[1] + 1))
     orders = [k for k in every if identification.needed(others + sum(k)) <= design.nobs]
     rows = {}
-    for (p, memory, q), mode in maxima(orders, sample, problem).items():
+    for (p, memory, q), mode in maxima(orders, sample, problem, penalty).items():
         k, process = others + p + memory + q, mode.process
         rows[describe(process, {} if memory else {"d": 0.0})] = {
             "p": p,
@@ -97,7 +98,14 @@ def best(
     if foreign := [k for k in values if k not in (*design.labels, "nu")]:
         raise ModelError(f"model='auto' cannot fix {foreign[0]!r}; name a model, or leave it free.")
     terms = {k: value for k, value in values.items() if k in design.labels}
-    table = _ranked(design, terms, options._replace(dist="normal"), (2, 2), "bic")
+    table = _ranked(
+        design,
+        terms,
+        options._replace(dist="normal"),
+        (2, 2),
+        "bic",
+        math.log(max(design.nobs, 1)) / 2,
+    )
     memory = ",d," in table.index[0]
     return table["process"].iloc[0], values if memory else values | {"d": 0.0}
 
