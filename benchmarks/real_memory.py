@@ -105,7 +105,7 @@ def rolling_band(n: int) -> Iterator[Row]:
     yield share(f"n = {n}, d = 0.3: the rolling d leaves its band", leaves, (0.03, 0.07))
 
 
-def verdicts(n: int, count: int = 30) -> Iterator[Row]:
+def verdicts(n: int, count: int = 20) -> Iterator[Row]:
     """Yield what `diagnose` says."""
     truths = {
         "white noise": lm.ARFIMA(),
@@ -113,8 +113,10 @@ def verdicts(n: int, count: int = 30) -> Iterator[Row]:
         "d = 0.3": lm.ARFIMA(0.3),
     }
     designs = {name: draw(30 + i, p, n) for i, (name, p) in enumerate(truths.items())} | shifting(n)
+    designs["random walk"] = designs["white noise"].cumsum(axis=1)
     for name, ys in designs.items():
-        said = collections.Counter(lm.diagnose(y).verdict for y in ys[:count])
+        results = [lm.diagnose(y) for y in ys[:count]]
+        said = collections.Counter(x.verdict + " in the differences" * x.diff for x in results)
         text = ", ".join(f"{verdict} {times}" for verdict, times in said.most_common())
         yield Row(f"n = {n}, {name}: verdicts", text, detail=f"{count} series")
 

@@ -31,6 +31,9 @@ from longmem_jax.semiparametric import series
 SHORTEST = 32
 """The fewest values in which a shift is sought."""
 
+FEWEST_DRAWS = 19
+"""With fewer, no p-value reaches 5%."""
+
 _BATCH_VALUES, _BATCH_ROWS = 2**17, 50
 
 
@@ -144,4 +147,6 @@ def break_test(
 
     The p-value is exact if `process` is the truth up to its scale.
     """
-    return _test(key, prepared(process), *_padded(y, trim), whole_number("reps", reps, 19))
+    return _test(
+        key, prepared(process), *_padded(y, trim), whole_number("reps", reps, FEWEST_DRAWS)
+    )

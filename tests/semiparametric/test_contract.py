@@ -18,6 +18,7 @@ NILE = lm.datasets.nile().to_numpy()
 ESTIMATORS = {name: method.function for name, method in METHODS.items()} | {
     name: functools.partial(sp.gph, regression=name) for name in ("lts", "mm")
 }
+SLOW_TO_COMPILE = ("hou-perron", "local-whittle-noise", "dfa")
 each = pytest.mark.parametrize("function", ESTIMATORS.values(), ids=ESTIMATORS)
 
 
@@ -40,7 +41,13 @@ def test_a_series_without_an_estimate_gives_nan(function):
         assert np.isnan(found.d) and np.isnan(found.se) and not found.converged
 
 
-@each
+@pytest.mark.parametrize(
+    "function",
+    [
+        pytest.param(function, id=name, marks=[pytest.mark.slow] * (name in SLOW_TO_COMPILE))
+        for name, function in ESTIMATORS.items()
+    ],
+)
 def test_jit_vmap_and_grad(function):
     direction = 50 * np.random.default_rng(0).normal(size=len(NILE))
     ys = np.stack([NILE, NILE + np.cumsum(direction) / 8])

@@ -28,7 +28,8 @@ from longmem_jax.semiparametric.scaling.ladder import Ladder
 from longmem_jax.semiparametric.series import SHORTEST, as_series
 from longmem_jax.semiparametric.whittle import peak
 
-_WIDEST_SE = 0.25  # beyond it, an interval is as wide as the whole stationary range
+WIDEST_SE = 0.25
+"""Beyond this, an interval is as wide as the whole stationary range."""
 
 
 def estimate_d(
@@ -187,6 +188,8 @@ def advice(too_high: bool, method: str, period: int | None) -> str:
             "The series may be non-stationary, as levels given in place of increments are: "
             f"difference it{lag} and add 1 to the estimate{other}."
         )
+    if method == "hou-perron":
+        return "The series may be over-differenced, or hold levels, which look like shifts."
     if method == "local-whittle-noise":
         return "It finds no memory under the noise; use 'local-whittle', which allows d <= 0."
     other = ", or use 'local-whittle'" if METHODS[method].low > -0.5 else ""
@@ -216,6 +219,9 @@ def doubts_of(
 
     doubts: list[LongmemWarning] = []
     limits, beyond = METHODS[method], outside(found.d, method)
+    vague = (found.se > WIDEST_SE) & bool(limits.rival)
+    if method == "hou-perron":  # it takes a random walk for shifts, and d can then be anything
+        beyond &= ~vague
     for too_high in (True, False):
         if len(rows := np.flatnonzero(beyond & ((found.d > limits.low) == too_high))):
             doubts.append(
@@ -224,14 +230,14 @@ def doubts_of(
                     f"{method} is valid. {advice(too_high, method, options.get('period'))}"
                 )
             )
-    if len(rows := np.flatnonzero(~found.converged & ~beyond)):
+    if len(rows := np.flatnonzero(~found.converged & ~beyond & ~vague)):
         doubts.append(
             ConvergenceWarning(
                 f"The search for the {subject(rows)} did not settle; compare it with another "
                 "method or bandwidth."
             )
         )
-    if limits.rival and len(rows := np.flatnonzero((found.se > _WIDEST_SE) & ~beyond)):
+    if len(rows := np.flatnonzero(vague & ~beyond)):
         doubts.append(
             LongmemWarning(
                 f"The {subject(rows)} says little: its standard error is {found.se[rows[0]]:.2g}, "

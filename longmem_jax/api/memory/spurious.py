@@ -1,5 +1,6 @@
 """Tests of whether shifts in the level explain what looks like memory."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -23,7 +24,8 @@ from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.semiparametric import qu_statistic, shifts
 
-_MOST_REFITS = 5
+_MOST_REFITS = 6
+_NEAR_THE_EDGE = 0.45
 
 
 def qu_test(
@@ -92,6 +94,11 @@ class BreakTest(NamedTuple):
         )
 
 
+def _fit_with_doubts(y: Any, model: str | Process, exog: Any) -> tuple[FitResult, list[Any]]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return fit(y, model, exog=exog), [warning.message for warning in caught]
+
+
 @in_float64
 def break_test(
     y: Any,
@@ -118,7 +125,7 @@ def break_test(
         data = as_data(y)
         y = data.y if data.index is None else pd.Series(data.y, data.index, name=data.name)
     values = one_series(as_panel(y, -1, shifts.SHORTEST), "break_test").values[0]
-    key, reps, n = random_key(seed), whole_number("reps", reps, 19), len(values)
+    key, reps, n = random_key(seed), whole_number("reps", reps, shifts.FEWEST_DRAWS), len(values)
     shifts.margin(trim, n)
     automatic = isinstance(model, str) and model.strip().lower() == "auto"
     if not automatic and not isinstance(as_model(model, None)[0], Process):
@@ -128,22 +135,25 @@ def break_test(
         )
     if np.count_nonzero(np.diff(values)) == 1:
         raise DataError("y is a single step without noise, so there is nothing to test.")
-    without = fit(y, model)
-    found = jax.device_get(
-        semiparametric.break_test(key, without.process, values, trim=trim, reps=reps)
-    )
 
-    def refitted(position: int) -> FitResult:
-        step = pd.Series(1.0 * (np.arange(n) >= position), data.index, name="shift")
-        return fit(y, without.model if automatic else model, exog=step)
+    def search(fitted: FitResult, reps: int) -> semiparametric.ShiftTest:
+        test = semiparametric.break_test(key, fitted.process, values, trim=trim, reps=reps)
+        return jax.device_get(test)
 
-    position = int(found.position)
-    shifted = refitted(position)
+    without, earlier = _fit_with_doubts(y, model, None)
+    found = search(without, reps)
+    better = int(found.position)
     for _ in range(_MOST_REFITS):
-        better = int(semiparametric.best_shift(shifted.process, values, trim=trim).position)
-        if better == position:
+        position = better
+        step = pd.Series(1.0 * (np.arange(n) >= position), data.index, name="shift")
+        shifted, doubts = _fit_with_doubts(y, without.model if automatic else model, step)
+        # The fewest draws, since only the date is wanted, and `best_shift` would compile anew.
+        if (better := int(search(shifted, shifts.FEWEST_DRAWS).position)) == position:
             break
-        position, shifted = better, refitted(better)
+    # A large shift drives the fit without it to the edge, which is then no reason for doubt.
+    explained = shifted.total_d < _NEAR_THE_EDGE and not shifted.at_boundary
+    earlier = [doubt for doubt in earlier if not (explained and isinstance(doubt, BoundaryWarning))]
+    warn({type(doubt): doubt for doubt in earlier + doubts}.values())
     date, size = data.labels[position : position + 1].tolist()[0], float(shifted.params["shift"])
     statistic, pvalue = float(found.statistic), float(found.pvalue)
     return BreakTest(statistic, pvalue, date, position, size, without, shifted)

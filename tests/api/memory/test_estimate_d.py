@@ -202,7 +202,7 @@ def test_the_one_zero_of_monthly_anomalies_stops_only_the_regressions():
 
 def test_the_table_holds_each_estimate():
     table = lm.compare_d(NILE, m=30, regression=["ols", "mm"], alpha=0.1)
-    assert len(table) == 14 and set(table.index.get_level_values("method")) == set(METHODS)
+    assert len(table) == 14 and list(table.index.unique("method")) == list(METHODS)[:8]
     for (method, regression), row in table.iterrows():
         m = 30 if METHODS[method].spectral else None
         with warnings.catch_warnings(record=True, action="always") as caught:

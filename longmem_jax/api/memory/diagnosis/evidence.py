@@ -10,7 +10,7 @@ import pandas as pd
 
 from longmem_jax.api.fit import fit
 from longmem_jax.api.memory.cycles import without_cycles
-from longmem_jax.api.memory.estimate_d import estimate_d
+from longmem_jax.api.memory.estimate_d import WIDEST_SE, estimate_d
 from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
@@ -94,7 +94,7 @@ def _needs_difference(y: np.ndarray) -> tuple[tuple[float, float], bool]:
     if lower <= 0.5:
         return (lower, upper), False
     robust = estimate_d(y, "hou-perron")
-    explained = robust.converged and robust.conf_int()[1] < 0.5
+    explained = robust.converged and robust.se < WIDEST_SE and robust.conf_int()[1] < 0.5
     return (lower, upper), not explained
 
 

@@ -1,9 +1,10 @@
 """The verdict that the evidence supports, and each finding as a sentence."""
 
 from longmem_jax.api.memory.diagnosis.evidence import LEVEL, MIXED, SHORT, TREND_LEVEL, Evidence
+from longmem_jax.api.memory.estimate_d import WIDEST_SE
 
 _PERIODS_SHOWN = 4
-_NEAR_ZERO = 0.15  # an interval of d below this leaves no memory that matters
+_NEAR_ZERO = 0.2  # an interval of d that reaches above this leaves room for long memory
 
 
 def _p(value: float) -> str:
@@ -17,18 +18,18 @@ def verdict(found: Evidence) -> tuple[str, str]:
     beats_short, one_law = found.against_short.pvalue < LEVEL, found.qu.pvalue >= LEVEL
     if found.cycles_remain:
         return "cannot tell", "Cycles dominate the series, and fixed sinusoids do not remove them."
-    if not one_law and plain["lower"] > 0 and robust["lower"] <= 0 and robust["upper"] < 0.5:
+    if not one_law and plain["lower"] > 0 and robust["lower"] <= 0 and robust["se"] < WIDEST_SE:
         return "spurious memory", (
             "Qu's test rejects true long memory, and an estimate that allows for level shifts and "
             "trends finds none."
         )
-    if found.removed and before["lower"] > 0 and plain["lower"] <= 0 <= plain["upper"]:
+    if found.removed and before["lower"] > 0 and plain["lower"] <= 0 and plain["d"] < _NEAR_ZERO:
         return "spurious memory", f"Once the {found.removed} is removed, no memory can be seen."
     if beats_short and one_law and found.mixed_d > 0 and min(plain["lower"], robust["lower"]) > 0:
         return "long memory", "Neither short memory nor shifts in the level explain the data."
     if beats_short and found.mixed_d < 0 and plain["upper"] < 0:
         return "antipersistent", "d is below zero, as it is after one difference too many."
-    if not beats_short and plain["lower"] <= 0 <= plain["upper"] < _NEAR_ZERO + plain["se"]:
+    if not beats_short and plain["lower"] <= 0 <= plain["upper"] < _NEAR_ZERO:
         return "no long memory", "d is near zero, and short memory explains the data."
     if not beats_short:
         return "cannot tell", "Short memory explains the data about as well as long memory does."
