@@ -112,8 +112,10 @@ def _descend(spectrum: _Spectrum, ordinates: Array) -> tuple[Array, Array, Array
         flat = ~convex & (jnp.max(jnp.abs(gradient)) < small)
         return trials[best], free, (size < small) | flat | jnp.isnan(size), count + 1
 
-    state = _start(spectrum, ordinates), jnp.ones(2, bool), jnp.array(False), jnp.array(0)
-    return lax.while_loop(lambda s: ~s[2] & (s[3] < _MAX_STEPS), step, state)[:3]  # type: ignore[return-value]
+    start = _start(spectrum, ordinates)
+    state: tuple[Array, ...] = start, jnp.ones(2, bool), jnp.array(False), jnp.array(0)
+    point, free, settled, _ = lax.while_loop(lambda s: ~s[2] & (s[3] < _MAX_STEPS), step, state)
+    return point, free, settled
 
 
 @program()

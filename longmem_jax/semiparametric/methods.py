@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from longmem_jax.semiparametric.contaminated import hou_perron, local_whittle_noise
 from longmem_jax.semiparametric.estimate import Estimate
@@ -30,6 +30,12 @@ class Method(NamedTuple):
     def takes(self, option: str) -> bool:
         """Tell whether the estimator has this option."""
         return option in inspect.signature(self.function).parameters
+
+    def ladder_of(self, n: int, m: int, options: dict[str, Any]) -> Ladder | None:
+        """Return the ladder behind an estimate from m scales, if the method has one."""
+        if self.ladder is None:
+            return None
+        return self.ladder(n, None if "scales" in options else m, **options)
 
 
 # The ranges are those of asymptotic normality, except where an estimator levels off and so cannot

@@ -7,16 +7,8 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
-from longmem_jax.api.memory.estimate_d import (
-    advice,
-    checked_options,
-    doubts_of,
-    outside,
-    peaks_of,
-    result_of,
-    run,
-    warn,
-)
+from longmem_jax.api.memory.doubts import advice, doubts_of, outside, peaks_of, warn
+from longmem_jax.api.memory.estimate_d import checked_options, result_of, run
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.errors import BoundaryWarning, DataError, LongmemError, OptionError
 from longmem_jax.options import critical_value, one_of

@@ -1,6 +1,5 @@
-"""`estimate_d`: check the input, run an estimator, and say what is doubtful."""
+"""`estimate_d`: check the input, run an estimator, and label what it finds."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
@@ -8,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
-from longmem_jax.api.memory.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.memory.doubts import doubts_of, warn
 from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.errors import (
-    BoundaryWarning,
-    ConvergenceWarning,
     DataError,
     LongmemWarning,
     OptionError,
@@ -24,12 +21,7 @@ from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
 from longmem_jax.semiparametric.scaling import slopes
-from longmem_jax.semiparametric.scaling.ladder import Ladder
 from longmem_jax.semiparametric.series import SHORTEST, as_series
-from longmem_jax.semiparametric.whittle import peak
-
-WIDEST_SE = 0.25
-"""Beyond this, an interval is as wide as the whole stationary range."""
 
 
 def estimate_d(
@@ -94,7 +86,7 @@ def result_of(
 ) -> DEstimate:
     """Label the estimates."""
     scaling, period = None, options.get("period")
-    if ladder := _ladder(panel, found, method, options):
+    if ladder := METHODS[method].ladder_of(panel.values.shape[1], int(found.m[0]), options):
         values = in_float64(panel.map)(lambda y: slopes.fluctuations(as_series(y), ladder).values)
         bias = np.log(values) @ ladder.contrast() - ladder.excess - found.d
         table = panel.table(np.asarray(values), pd.Index(ladder.scales, name="scale"))
@@ -113,17 +105,6 @@ def result_of(
         _doubts=tuple(map(str, doubts)),
         _scaling=scaling,
     )
-
-
-def _ladder(panel: Panel, found: Estimate, method: str, options: dict[str, Any]) -> Ladder | None:
-    build, m = METHODS[method].ladder, None if "scales" in options else int(found.m[0])
-    return build(panel.values.shape[1], m, **options) if build else None
-
-
-def warn(doubts: Iterable[LongmemWarning]) -> None:
-    """Give the warnings, at the line that called the caller."""
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
 
 
 def checked_options(method: str, regression: str = "ols", **options: Any) -> dict[str, Any]:
@@ -172,98 +153,3 @@ def zeros_error(panel: Panel, row: int, m: Any) -> DataError:
         "series that repeats exactly has no d. If seasonal means were removed, lower m below "
         "n / period, or use 'local-whittle', which allows a few zeros."
     )
-
-
-def outside(d: Any, method: str) -> np.ndarray:
-    """Tell which estimates lie outside the range of their method."""
-    return (np.asarray(d) <= METHODS[method].low) | (np.asarray(d) >= METHODS[method].high)
-
-
-def advice(too_high: bool, method: str, period: int | None) -> str:
-    """Say what may have put an estimate out of range, and what to do."""
-    lag = "" if period is None else f" at lag {period}"
-    if too_high:
-        other = "" if method == "exact-local-whittle" else ", or use 'exact-local-whittle'"
-        return (
-            "The series may be non-stationary, as levels given in place of increments are: "
-            f"difference it{lag} and add 1 to the estimate{other}."
-        )
-    if method == "hou-perron":
-        return "The series may be over-differenced, or hold levels, which look like shifts."
-    if method == "local-whittle-noise":
-        return "It finds no memory under the noise; use 'local-whittle', which allows d <= 0."
-    other = ", or use 'local-whittle'" if METHODS[method].low > -0.5 else ""
-    return f"The series may be over-differenced: give it with one difference fewer{lag}{other}."
-
-
-@in_float64
-def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]) -> np.ndarray:
-    """Return the number of a frequency whose peak distorts each estimate, or 0."""
-    if (ladder := _ladder(panel, found, method, options)) or METHODS[method].rival:
-        m = ladder.n // ladder.scales[0] if ladder else int(found.m[0])
-        return np.array([strongest_peak(y, m) for y in panel.values])
-    if METHODS[method].takes("regression") or "period" in options:
-        return np.zeros(len(found.d), int)
-    return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
-
-
-def doubts_of(
-    panel: Panel, found: Estimate, method: str, options: dict[str, Any]
-) -> list[LongmemWarning]:
-    """Return one warning for each kind of doubt, however many series share it."""
-
-    def subject(rows: np.ndarray) -> str:
-        value = f"{'D' if 'period' in options else 'd'} = {found.d[rows[0]]:.3f}"
-        others = f" (like {len(rows) - 1} more of the {len(found.d)})" if len(rows) > 1 else ""
-        return f"estimate {value}{f' of {panel.who(rows[0])}' if panel.shape else ''}{others}"
-
-    doubts: list[LongmemWarning] = []
-    limits, beyond = METHODS[method], outside(found.d, method)
-    vague = (found.se > WIDEST_SE) & bool(limits.rival)
-    if method == "hou-perron":  # it takes a random walk for shifts, and d can then be anything
-        beyond &= ~vague
-    for too_high in (True, False):
-        if len(rows := np.flatnonzero(beyond & ((found.d > limits.low) == too_high))):
-            doubts.append(
-                BoundaryWarning(
-                    f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
-                    f"{method} is valid. {advice(too_high, method, options.get('period'))}"
-                )
-            )
-    if len(rows := np.flatnonzero(~found.converged & ~beyond & ~vague)):
-        doubts.append(
-            ConvergenceWarning(
-                f"The search for the {subject(rows)} did not settle; compare it with another "
-                "method or bandwidth."
-            )
-        )
-    if len(rows := np.flatnonzero(vague & ~beyond)):
-        doubts.append(
-            LongmemWarning(
-                f"The {subject(rows)} says little: its standard error is {found.se[rows[0]]:.2g}, "
-                f"since these frequencies hardly tell memory from {limits.rival}. Raise m or give "
-                "a longer series; if it holds levels, give its differences."
-            )
-        )
-    rows = np.flatnonzero(peaks := peaks_of(panel, found, method, options))
-    if len(rows) and (limits.rival or limits.ladder):
-        doubts.append(cycle_doubt(subject(rows), peaks[rows[0]], panel.values.shape[1]))
-    elif len(rows):
-        j, n = peaks[rows[0]], panel.values.shape[1]
-        doubts.append(
-            LongmemWarning(
-                f"The {subject(rows)} is distorted by a peak in the periodogram, at frequency "
-                f"number {j} (a cycle of {n / j:.4g} values). Remove the cycle, keep m below "
-                f"{j}, or use method 'gph' with regression 'mm'."
-            )
-        )
-    if method == "bartlett" and "lags" in options:
-        reach = int(found.m[0]) // (2 if options.get("period", 1) > 2 else 1)
-        if options["lags"] < (least := 2 * panel.values.shape[1] // reach):
-            doubts.append(
-                LongmemWarning(
-                    f"lags={options['lags']} smooths over most of the band, which pulls the "
-                    f"estimate towards 0; give at least {least}, or raise m."
-                )
-            )
-    return doubts

@@ -12,7 +12,8 @@ from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.memory.cycles import cycle_doubt, strongest_peak
-from longmem_jax.api.memory.estimate_d import advice, checked_options, outside, warn
+from longmem_jax.api.memory.doubts import WIDEST_SE, advice, outside, warn
+from longmem_jax.api.memory.estimate_d import checked_options
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.api.reading.series import read_series
 from longmem_jax.errors import (
@@ -102,6 +103,13 @@ class _Windows:
         if (unsettled := ~found.converged & ~beyond & ~failed).any():
             doubts.append(
                 ConvergenceWarning(f"{among(unsettled)} the search did not settle; try another m.")
+            )
+        if chosen.rival and (vague := found.se > WIDEST_SE).any():
+            doubts.append(
+                LongmemWarning(
+                    f"{among(vague)} the standard error exceeds {WIDEST_SE}, so the estimate says "
+                    "little; give a longer window."
+                )
             )
         share = int(found.m[0]) / self.window if chosen.spectral else 1 / 8
         robust = self.options.get("regression", "ols") != "ols"

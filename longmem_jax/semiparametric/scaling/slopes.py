@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.semiparametric import series
 from longmem_jax.semiparametric.estimate import Estimate, as_estimate
 from longmem_jax.semiparametric.scaling.calibration import Calibration, calibration
@@ -25,7 +25,7 @@ def _measured(y: Array, ladder: Ladder) -> Array:
 
 
 @program(kind="brief")
-def _matched(values: Array, contrast: Array, excess: Scalar, law: Calibration) -> Estimate:
+def _matched(values: Array, contrast: Vector, excess: Scalar, law: Calibration) -> Estimate:
     slope = jnp.log(values / values[..., :1]) @ contrast - excess
     # Beyond the grid the bias stays that of its end.
     d = slope - jnp.interp(slope, law.slope, law.slope - law.d)
