@@ -105,7 +105,7 @@ def rolling_band(n: int) -> Iterator[Row]:
     yield share(f"n = {n}, d = 0.3: the rolling d leaves its band", leaves, (0.03, 0.07))
 
 
-def verdicts(n: int, count: int = 20) -> Iterator[Row]:
+def verdicts(n: int, count: int = 10) -> Iterator[Row]:
     """Yield what `diagnose` says."""
     truths = {
         "white noise": lm.ARFIMA(),

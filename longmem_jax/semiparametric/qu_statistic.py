@@ -69,7 +69,7 @@ def _test(ordinates: Array, d: Array, band: bands.Band, first: Length, quantiles
     sums = jnp.where(band.steps >= first, jnp.abs(running_sum(score)), 0)
     w = jnp.where(jnp.isnan(d), d, jnp.max(sums, axis=-1) / jnp.linalg.norm(nu))
     # The supremum of a Gaussian process has a tail whose logarithm is nearly linear in w^2.
-    log_p = jnp.interp(w**2, quantiles**2, np.log(LIMIT_LAW[:, 0]), right="extrapolate")
+    log_p = jnp.interp(w**2, quantiles**2, jnp.log(LIMIT_LAW[:, 0]), right="extrapolate")
     return QuTest(w, jnp.exp(log_p), d, jnp.broadcast_to(band.used, d.shape))
 
 

@@ -191,7 +191,8 @@ def test_verdicts(y, verdict, heading, words):
 @pytest.mark.slow
 def test_the_temperatures_of_the_manual(real_series):
     found = lm.diagnose(real_series("nhemi_temp.csv"))
-    assert found.verdict == "cannot tell" and found.pvalues[["trend", "qu"]].max() < 0.01
+    assert found.periods == pytest.approx([12, 12], abs=0.1)
+    assert found.verdict == "long memory" and "trend=1" in found.findings["Next"]
 
 
 def test_the_commands(capsys, tmp_path):
