@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
+from longmem_jax.compilation import programs, tuning
+
 os.environ["MPLBACKEND"] = "Agg"
 if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share one new store of programs
     _STORE = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
@@ -24,6 +26,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--unoptimised", action="store_true", help="compile quickly, to slower code")
+
+
+def pytest_configure(config):
+    """Most of the suite's time is compilation, of programs that then run once."""
+    if config.getoption("--unoptimised"):
+        os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # for the processes that tests start
+        jax.config.update("jax_disable_most_optimizations", True)
+        tuning._OPTIONS["looped"] = tuning._OPTIONS["looped"] | {
+            "xla_backend_optimization_level": 2
+        }
+        tuning._OPTIONS |= dict.fromkeys(["usual", "batched"], tuning._OPTIONS["brief"])
+
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
@@ -53,6 +71,7 @@ def _release_programs():
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_text().count("\n") > 25_000:
         jax.clear_caches()
+        programs.forget()
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 """Every example in the README and the docs runs.
 
 The Python blocks of a page share one namespace and one empty folder. So do its shell lines that
-start with `longmem`.
+start with `longmem`. A text block right after a Python block that prints is what it must print.
 """
 
 import re
@@ -14,7 +14,9 @@ from longmem_jax.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
+)
 EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 
 
@@ -22,9 +24,12 @@ EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code, shown in BLOCK.findall(page.read_text()):
         if language == "python":
+            capsys.readouterr()
             exec(compile(code, page.name, "exec"), namespace)
+            if shown and (printed := capsys.readouterr().out):
+                assert printed.split() == shown.split()
         for line in re.findall(r"^longmem .*", code.replace("\\\n", ""), re.MULTILINE):
             command, _, target = line.partition(" > ")
             capsys.readouterr()

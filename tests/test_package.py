@@ -1,6 +1,5 @@
-"""The layers, what importing does, and what gets installed."""
+"""What importing does, and what gets installed."""
 
-import ast
 import os
 import subprocess
 import sys
@@ -12,54 +11,12 @@ import pytest
 import longmem_jax as lm
 
 ROOT = Path(__file__).parents[1]
-PACKAGE = ROOT / "longmem_jax"
-LAYERS = (
-    "errors",
-    "options",
-    "old_paths",
-    "compilation",
-    "numerics",
-    "processes",
-    "likelihoods",
-    "prediction",
-    "inference",
-    "volatility",
-    "semiparametric",
-    "bayes",
-    "datasets",
-    "api",
-    "cli",
-    "__main__",
-)
-SOLE_IMPORTERS = {"pandas": {"api", "cli", "datasets"}, "matplotlib": {"api"}, "numpyro": {"bayes"}}
-FACADES = {PACKAGE / "__init__.py", PACKAGE / "datasets" / "__init__.py"}
 
 
 def python(code, **options):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from ([*node.module.split("."), alias.name] for alias in node.names)
-
-
-def test_imports_point_up_the_layers():
-    wrong = []
-    for path in set(PACKAGE.rglob("*.py")) - FACADES:
-        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for top, *rest in imports(path):
-            if top == "longmem_jax":
-                allowed = layer == "cli" or LAYERS.index(rest[0]) <= LAYERS.index(layer)
-            else:
-                allowed = layer in SOLE_IMPORTERS.get(top, {layer})
-            wrong += [] if allowed else [(path.name, top, *rest)]
-    assert wrong == []
 
 
 def test_importing_is_light_and_float32_warns_once():

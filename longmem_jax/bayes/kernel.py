@@ -135,7 +135,7 @@ def _jump(target: Target, point: Point, jumps: Jumps, key: Array) -> Point:
     return lax.fori_loop(0, len(steps), attempt, point)
 
 
-@program()
+@program(kind="looped")
 def advance(
     target: Target, tuning: Tuning, count: Scalar, chain: Chain, seed: Vector
 ) -> tuple[Chain, Trace]:
@@ -167,7 +167,7 @@ def advance(
     )
 
 
-@program()
+@program(kind="looped")
 def advance_together(
     target: Target, tuning: Tuning, count: Scalar, chains: Chain, seeds: Vector
 ) -> tuple[Chain, Trace]:

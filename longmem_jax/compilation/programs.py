@@ -117,7 +117,6 @@ class Program(Generic[_P, _R]):
     ) -> None:
         functools.update_wrapper(self, function)
         self._function: Callable[..., _R] = function
-        self._name = function.__module__, function.__qualname__
         self._static, self._kind = static, kind
         self._signature = inspect.signature(function)
         self._plain = jax.jit(function, static_argnames=static)
@@ -141,10 +140,10 @@ class Program(Generic[_P, _R]):
         return self._executable(self._taken_apart(args, kwargs))
 
     def _taken_apart(self, args: Any, kwargs: Any) -> _Call:
-        bound = self._signature.bind(*args, **kwargs)
-        bound.apply_defaults()
-        static = {name: bound.arguments.pop(name) for name in self._static}
-        leaves, structure = jax.tree.flatten(list(bound.arguments.values()))
+        given = self._signature.bind(*args, **kwargs).arguments
+        defaults = self._signature.parameters
+        static = {name: given.pop(name, defaults[name].default) for name in self._static}
+        leaves, structure = jax.tree.flatten([{name: x} for name, x in given.items()])
         return _Call(static, structure, leaves, self._kind)
 
     def _key(self, call: _Call) -> Any:
@@ -153,7 +152,7 @@ class Program(Generic[_P, _R]):
         settings = tuple(getattr(jax.config, name) for name in _TRACE_SETTINGS)
         # 1, 1.0 and True are equal, and need not trace alike.
         static = tuple((x, type(x)) for x in call.static.values())
-        return self._name, call.kind, static, call.structure, types, places, settings
+        return self, call.kind, static, call.structure, types, places, settings
 
     def _executable(self, call: _Call) -> Any:
         key, future = self._begun(call)
@@ -190,15 +189,15 @@ class Program(Generic[_P, _R]):
     def _compiling(self, call: _Call, path: Path | None) -> Future[Any]:
         """Trace here, since that needs the interpreter, and compile on another thread."""
         waiting.note_compilation()
-        names = [name for name in self._signature.parameters if name not in self._static]
         static, structure = call.static, call.structure
 
         # JAX caches a program for as long as its function lives, so each has one of its own.
         def flat(*leaves: Any) -> _R:
-            arrays = dict(zip(names, jax.tree.unflatten(structure, leaves), strict=True))
-            return self._function(**static, **arrays)
+            given = collections.ChainMap(static, *jax.tree.unflatten(structure, leaves))
+            bound = inspect.BoundArguments(self._signature, collections.OrderedDict(given))
+            return self._function(*bound.args, **bound.kwargs)
 
-        flat.__name__ = self._name[1]
+        flat.__name__ = getattr(self._function, "__name__", "program")
         with _without_collection():
             lowered = jax.jit(flat).lower(*call.leaves)
         sizes = [x for x in static.values() if type(x) is int]

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import jax
 
-Kind = Literal["usual", "looped", "brief"]
-"""How a program is used: in no special way, very often on small arrays, or only a few times."""
+Kind = Literal["usual", "looped", "batched", "brief"]
+"""How a program is used: in no special way, often on small arrays, on a batch, or seldom."""
 
 # Older code generation, in as many parts as there are cores, halves the wait at equal run time.
 _USUAL = {
@@ -21,6 +21,7 @@ _BRIEF = _LOOPED | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codeg
 _OPTIONS: dict[Kind, dict[str, Any]] = {
     "usual": _USUAL,
     "looped": _LOOPED,
+    "batched": _LOOPED,
     "brief": _BRIEF,
 }
 

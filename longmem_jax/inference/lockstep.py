@@ -65,7 +65,7 @@ def descend(
         starts: A point for each search.
         dimensions: How many coordinates each search can move.
         groups: Equal for the searches that share an objective. One is dropped when it joins a
-            better one of its group, or is settling more than `hopeless` above it.
+            better one of its group, or is settling more than `hopeless` above an earlier one.
         max_steps: The most evaluations for each search.
         tolerance: As in `optimizer.step`.
         hopeless: See `groups`.
@@ -103,5 +103,8 @@ def _outdone(
     lead = np.where(sound & (groups[rows, None] == groups), ends.value[rows, None] - ends.value, 0)
     distance = (((ends.x - ends.x[rows, None]) @ state.point.lower) ** 2).sum(-1)
     joined = ((lead > 0) & (lead < _JOINED) & (distance < _JOINED)).any(1)
-    low = (lead > hopeless).any(1) | (floors is not None and -ends.value[rows] < floors[rows])
+    earlier = np.arange(len(groups)) < rows[:, None]
+    low = (earlier & (lead > hopeless)).any(1) | (
+        floors is not None and -ends.value[rows] < floors[rows]
+    )
     return (state.status == RUNNING) & (joined | low & (state.gap < _SCOUTED))

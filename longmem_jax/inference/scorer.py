@@ -26,17 +26,18 @@ _LEAST_LAGS = 2048  # so that the common sizes share a family's programs
 _LONGEST_IN_THREADS = 2**17  # each thread needs the memory of one gradient
 
 
-def _packed(surface: Surface, values: Vector) -> Array:
+@program()
+def _first_order(surface: Surface, values: Vector) -> Array:
     slopes, found = surface.slopes(lambda x: x)(values)
     return jnp.concatenate([jnp.stack([found.loglik, found.scale]), found.coefficients, slopes[0]])
 
 
-def _along(surface: Surface, values: Vector, direction: Vector) -> tuple[Profile, Array, Slopes]:
+@program(kind="brief")
+def _second_order(
+    surface: Surface, values: Vector, direction: Vector
+) -> tuple[Profile, Array, Slopes]:
     now, change, found = jax.jvp(surface.slopes(lambda x: x), (values,), (direction,), has_aux=True)
     return found, now.gradient, change
-
-
-_first_order, _second_order = program()(_packed), program(kind="brief")(_along)
 
 
 @program()
@@ -130,12 +131,12 @@ def _bend(process: Process, lags: int, params: Vector, direction: Vector, weight
 
 @program(kind="brief")
 def _first_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar) -> Array:
-    return _packed(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf)
+    return _first_order(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf)
 
 
 @program(kind="brief")
 def _second_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar, v: Vector) -> Any:
-    return _along(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf, v)
+    return _second_order(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf, v)
 
 
 class _SplitScorer(Scorer):

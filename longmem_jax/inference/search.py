@@ -64,7 +64,7 @@ class Searcher:
     def explore(self, attempts: list[Attempt], hopeless: float) -> list[list[Mode]]:
         """Return the distinct maxima of each attempt: the chosen one, then the rest by height.
 
-        A search is given up if it is settling more than `hopeless` below another, or below the
+        A search is given up if it is settling more than `hopeless` below an earlier one, or below the
         `floor` of its attempt. An attempt may then have no maximum.
         """
         problems = [dataclasses.replace(self._problem, fixed=x.fixed) for x in attempts]
@@ -173,8 +173,7 @@ class Searcher:
         for mode in found:
             # On the edge the likelihood may rise to the very end, which no search can reach.
             settled = mode.converged or (mode.at_boundary and mode.search.status == Status.STALLED)
-            promising = settled and mode.loglik > found[0].loglik - start.hopeless_depth
-            if promising and not any(self._same(mode, other) for other in modes):
+            if settled and not any(self._same(mode, other) for other in modes):
                 modes.append(mode)
         return modes
 

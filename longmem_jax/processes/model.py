@@ -107,7 +107,7 @@ class Model(Parameters):
     search_slack: ClassVar[float] = 0.0
     """How far short, in squared standard errors, a search may end where the surface has kinks."""
     hopeless_depth: ClassVar[float] = math.inf
-    """How far below the highest maximum, in log-likelihood, another is not worth finishing."""
+    """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
 
     def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         """Return changes to the parameters, by label, from which to fit the centred series y."""

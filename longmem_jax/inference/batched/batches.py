@@ -25,7 +25,7 @@ _CPU_BUDGET = 2**31
 _AHEAD = 4  # batches in flight, so that no device waits for the host or for a slower device
 
 
-@program("function", "mesh", kind="looped")
+@program("function", "mesh", kind="batched")
 def batch(shared: Any, rows: Any, function: RowFunction, mesh: Mesh) -> Array:
     """Return `function(shared, row)` for each of `rows`, which are split over `mesh`."""
     local = jax.vmap(function, (None, 0))

@@ -55,7 +55,7 @@ def test_a_killed_study_resumes_to_the_same_results(tmp_path):
 
 def test_finished_replications_are_not_run_again(path, monkeypatch):
     before, whole = path.read_bytes(), run(5)
-    monkeypatch.setattr("longmem_jax.api.batching.Batches", None)
+    monkeypatch.setattr("longmem_jax.api.inputs.batching.Batches", None)
     same(run(5, path), whole)
     assert path.read_bytes() == before
 
@@ -127,7 +127,7 @@ def test_damage_is_refused_or_harmless(where, flip, cut):
 
 
 def test_unusable_paths_are_refused_before_any_batch(path, tmp_path, monkeypatch):
-    monkeypatch.setattr("longmem_jax.api.batching.Batches", None)
+    monkeypatch.setattr("longmem_jax.api.inputs.batching.Batches", None)
     (tmp_path / "data.csv").write_text("1\n2\n")
     for bad, message in [
         (tmp_path, "is a folder"),

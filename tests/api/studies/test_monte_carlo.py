@@ -181,7 +181,7 @@ def test_series_that_are_not_stationary_or_not_gaussian():
 
 def test_methods_of_one_kind_are_named_by_their_options():
     ma = lm.likelihoods.TruncatedMA
-    assert list(as_methods(["EXACT", ma(6), ma(), np.mean, lambda y: 0], 0)) == [
+    assert list(as_methods(["EXACT", ma(6), ma(), np.mean, lambda y: 0], 0, lm.ARFIMA())) == [
         "exact",
         "ma(m=6)",
         "ma",
@@ -240,7 +240,7 @@ def test_the_progress_bar_shows_only_on_a_terminal(capsys, monkeypatch):
     ],
 )
 def test_bad_input_is_refused_before_any_batch(change, message, monkeypatch):
-    monkeypatch.setattr("longmem_jax.api.batching.Batches", None)
+    monkeypatch.setattr("longmem_jax.api.inputs.batching.Batches", None)
     with pytest.raises(lm.LongmemError, match=message):
         lm.monte_carlo(**{"process": NOISE, "n": N, "reps": 10} | change)
 

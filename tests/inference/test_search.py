@@ -1,0 +1,116 @@
+"""The one search: what it shares, and that its two loops and its split derivatives are right."""
+
+import itertools
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import longmem_jax as lm
+from longmem_jax.compilation import programs
+from longmem_jax.inference.lockstep import DROPPED, Evaluation, descend
+from longmem_jax.inference.optimizer import minimize
+from longmem_jax.inference.problem import pose
+from longmem_jax.inference.scorer import scorer_for
+from longmem_jax.inference.search import concrete_setting
+from longmem_jax.likelihoods.inputs import bucketed
+from tests.examples import GAPS, PROCESSES, N
+from tests.reference import dense_loglik, draw, finite_differences
+
+NILE = lm.datasets.nile().to_numpy()
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compiles(compilations):
+    programs.forget()
+    lm.fit(NILE).get_forecast(1)
+    ready = set(programs.held())
+    compilations.clear()
+    for p, d, q in itertools.product(range(3), ("d", 0), range(3)):
+        lm.fit(NILE[: 560 + 20 * (p + q)], f"ARFIMA({p},{d},{q})").get_forecast(1 + 300 * p + q)
+    for fixed in ({"d": 0.2}, {"ar.L1": 0.3}, {"ar.L2": 0, "ma.L1": 0.1}, {"sigma2": 5e3}):
+        lm.fit(NILE, "ARFIMA(2,d,1)", fixed=fixed)
+    lm.fit(NILE, fixed={"const": 1100})
+    lm.fit(NILE, "ARFIMA(1,d,0)", trend=2).get_forecast(40)
+    lm.fit(np.tile(NILE, 2)[:900], exog=np.sin(np.arange(900)), mean=False)
+    lm.select_order(NILE, 1, 1)
+    lm.fit(NILE).profile_interval("d")
+    lm.fit(NILE[:600]).append(NILE[600:], refit=True)
+    assert compilations == [] and set(programs.held()) == ready
+
+
+def test_the_number_of_gaps_is_data(compilations):
+    lm.fit(np.where(np.arange(663) % 200 == 7, np.nan, NILE))
+    ready = set(programs.held())
+    compilations.clear()
+    lm.fit(np.where(np.arange(663) % 25 == 7, np.nan, NILE), "ARFIMA(1,d,0)")
+    assert compilations == [] and set(programs.held()) <= ready
+
+
+@pytest.mark.parametrize(("name", "gaps"), [("ARFIMA", False), ("ARFIMA", True), ("own", False)])
+def test_the_split_derivatives_are_those_of_the_dense_likelihood(name, gaps):
+    process = PROCESSES[name]
+    y, observed = draw(process.acvf(N)), GAPS if gaps else np.ones(N, bool)
+    sample, method = bucketed(np.where(observed, y, np.nan)[None], lm.likelihoods.Exact())
+    problem = pose(process, method, False, ["sigma2"], 1)
+    setting = concrete_setting(process, sample, problem)
+    form, scorer = scorer_for(problem.surface(process, setting))
+    places = np.array([form.param_names.index(label) for label in process.param_names])
+
+    def dense(params):
+        return dense_loglik(process.with_params(params).acvf(N), y, observed)
+
+    found = scorer.derivatives(form.params, places)
+    value, gradient, _ = scorer.first_order(form.params[None], np.ones(1, bool))
+    assert_allclose(value, dense(process.params), atol=1e-9)
+    assert_allclose(gradient[0, places], finite_differences(dense, process.params), atol=1e-6)
+    assert_allclose(found.gradient, gradient[0, places], atol=1e-9)
+    hessian = finite_differences(lambda x: finite_differences(dense, x, 1e-3), process.params, 1e-3)
+    assert_allclose(found.changes.gradient, hessian, rtol=1e-5, atol=1e-4)
+
+
+def valley(x):
+    """A curved valley, with its floor at (1, 1) and nothing past x = 3."""
+    return 5 * (x[..., 1] - x[..., 0] ** 2) ** 2 + (1 - x[..., 0]) ** 2
+
+
+def in_lockstep(starts, groups):
+    def evaluate(rows, x):
+        bend = 10 * (x[:, 1] - x[:, 0] ** 2)
+        gradient = np.column_stack([-2 * x[:, 0] * bend - 2 * (1 - x[:, 0]), bend])
+        value = np.where(x[:, 0] < 3, valley(x), np.inf)
+        return Evaluation(value, gradient, lambda _: np.tile(10 * np.eye(2), (len(x), 1, 1)), x)
+
+    return descend(evaluate, np.array(starts), np.full(len(starts), 2), np.array(groups), 500, 1e-8)
+
+
+def test_both_loops_take_the_same_steps():
+    starts = [[0.5, 0.5], [1.2, 1.0], [4.0, 0.0]]
+    found, last = in_lockstep(starts, [0, 1, 2])
+    for i, start in enumerate(starts):
+        objective = lambda x: jnp.where(x[0] < 3, valley(x), jnp.inf)  # noqa: E731
+        pure = minimize(objective, lambda x: 10 * jnp.eye(2), jnp.array([start]), 500)
+        assert (found.status[i], found.steps[i]) == (pure.status, pure.steps)
+        assert_allclose(found.x[i], pure.x, atol=1e-5)
+    assert found.status.tolist() == [lm.Status.CONVERGED] * 2 + [lm.Status.NOT_FINITE]
+    assert_allclose(last, found.x)
+
+
+@given(st.lists(st.tuples(st.floats(-2, 2), st.floats(-2, 2)), min_size=1, max_size=5))
+def test_searches_that_join_leave_one_that_reaches_the_floor(starts):
+    found, _ = in_lockstep(starts, [0] * len(starts))
+    assert set(found.status) <= {lm.Status.CONVERGED, DROPPED}
+    assert_allclose(found.x[np.argmin(found.value)], 1, atol=3e-3)
+    assert found.status[np.argmin(found.value)] == lm.Status.CONVERGED
+
+
+@pytest.mark.parametrize("name", ["nile_min", "varve", "nbs_diff_1kg", "nile_min_1297"])
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_auto_chooses_the_first_row_of_the_whole_table(real_series, name):
+    y = real_series(name)
+    res, table = lm.fit(y, "auto"), lm.select_order(y)
+    assert res.model == table.index[0]
+    assert_allclose(res.llf, dense_loglik(res.process.acvf(len(y)), y - res.params["const"]), 1e-9)
