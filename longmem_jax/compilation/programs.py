@@ -9,6 +9,7 @@ import contextlib
 import functools
 import gc
 import inspect
+import itertools
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
@@ -27,13 +28,7 @@ MOST_HELD = 200
 """How many programs stay in memory. Each takes memory maps, of which Linux allows 65,530."""
 
 _LONG = 8192  # on arrays longer than this, a brief program repays its optimisation
-_TRACE_SETTINGS = (
-    "jax_enable_x64",
-    "jax_default_device",
-    "jax_default_matmul_precision",
-    "jax_default_prng_impl",
-    "jax_threefry_partitionable",
-)
+_contexts = itertools.count()
 _held: collections.OrderedDict[Hashable, Future[Any]] = collections.OrderedDict()
 _lock = threading.Lock()
 
@@ -48,6 +43,15 @@ def held() -> list[Hashable]:
     """Return the keys of the programs that are held in memory."""
     with _lock:
         return list(_held)
+
+
+@jax.jit
+def _context() -> jax.Array:
+    """Return an empty array whose shape is new whenever JAX would trace a function anew.
+
+    That is under other settings, and after `jax.clear_caches`.
+    """
+    return jax.lax.full((next(_contexts), 0), False)
 
 
 @contextlib.contextmanager
@@ -149,10 +153,9 @@ class Program(Generic[_P, _R]):
     def _key(self, call: _Call) -> Any:
         types = tuple(map(jax.typeof, call.leaves))
         places = tuple(x.sharding if getattr(x, "committed", False) else None for x in call.leaves)
-        settings = tuple(getattr(jax.config, name) for name in _TRACE_SETTINGS)
         # 1, 1.0 and True are equal, and need not trace alike.
         static = tuple((x, type(x)) for x in call.static.values())
-        return self, call.kind, static, call.structure, types, places, settings
+        return self, call.kind, static, call.structure, types, places, _context.eval_shape().shape
 
     def _executable(self, call: _Call) -> Any:
         key, future = self._begun(call)
@@ -160,7 +163,7 @@ class Program(Generic[_P, _R]):
             with waiting.waiting("preparing a program"):
                 try:
                     if future.result() is None:  # its file was damaged
-                        future = self._hold(key, self._compiling(call, store.path_of(key)))
+                        future = self._hold(key, self._compiling(call, store.path_of(key[:-1])))
                     future.result()
                 except Exception:
                     with _lock:
@@ -168,13 +171,13 @@ class Program(Generic[_P, _R]):
                     raise
         return future.result()
 
-    def _begun(self, call: _Call) -> tuple[Hashable, Future[Any]]:
+    def _begun(self, call: _Call) -> tuple[Any, Future[Any]]:
         key = self._key(call)
         with _lock:
             if key in _held:
                 _held.move_to_end(key)
                 return key, _held[key]
-        path = store.path_of(key)
+        path = store.path_of(key[:-1])
         if path is not None and path.exists():
             return key, self._hold(key, _in_background(functools.partial(store.read, path)))
         return key, self._hold(key, self._compiling(call, path))

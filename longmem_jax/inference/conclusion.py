@@ -94,7 +94,11 @@ def conclude(
         )
     scaling = xp.concatenate([xp.zeros(k), estimates[k:] * carries])
     cov = jacobian.T @ spread @ jacobian + xp.outer(scaling, scaling) * 2 / profile.nobs
-    cov = (cov + xp.pad(profile.coefficient_cov, (0, count))) * problem.method.variance_factor
+    given_rest = profile.coefficient_cov
+    if start.regression_step == "first":  # White's, of least squares on orthonormal columns
+        influence = sample.columns[1:] * sample.columns[0]
+        given_rest = influence @ influence.T
+    cov = (cov + xp.pad(given_rest, (0, count))) * problem.method.variance_factor
     cov = regression.covariance(cov, sample_mean_variance(model, regression, problem))
     estimated = np.concatenate([np.ones(len(cov) - count, bool), start.free_mask(problem.fixed)])
 

@@ -23,6 +23,8 @@ class Setting(NamedTuple):
     """The data of a fit. The first column of the regression holds least-squares residuals."""
 
     regression: Regression
+    sample: Sample
+    """Its columns as the model scores them: with the zeros put back, if it keeps them."""
     startup: Any
 
 
@@ -44,11 +46,11 @@ class Problem:
     def set_up(self, model: Model, sample: Sample) -> Setting:
         """Take out the regression by least squares, and start the model up on what is left."""
         regression = standardise(sample, self.mean)
+        scored = regression.sample
         if model.keeps_zeros:
-            columns = regression.sample.columns
-            kept = (np.arange(len(columns))[:, None] > 0) | (sample.columns[0] != 0)
-            regression = regression._replace(sample=sample.with_columns(columns * kept))
-        return Setting(regression, model.start_up(regression.sample))
+            kept = (np.arange(len(scored.columns))[:, None] > 0) | (sample.columns[0] != 0)
+            scored = scored.with_columns(scored.columns * kept)
+        return Setting(regression, scored, model.start_up(scored))
 
     def surface(self, model: Model, setting: Setting) -> Surface:
         """Return the likelihood to climb."""
@@ -56,7 +58,7 @@ class Problem:
             free = self.scale_label(model) is not None
         else:
             free = not set(model.variance_powers) <= set(self.fixed)
-        return Surface(model, setting.regression.sample, setting.startup, free, self.method)
+        return Surface(model, setting.sample, setting.startup, free, self.method)
 
     def scale_label(self, model: Model) -> str | None:
         """Return the parameter that is concentrated out: the first variance, if none is fixed."""
@@ -71,7 +73,7 @@ class Problem:
 
     def searched(self, model: Model, setting: Setting) -> np.ndarray:
         """Return the mask of the values that the search moves."""
-        count = 0 if model.concentrates else len(setting.regression.sample.columns) - 1
+        count = 0 if model.concentrates else len(setting.sample.columns) - 1
         coefficients = np.full(count, model.regression_step == "searched")
         return np.concatenate([coefficients, model.free_mask(self.held(model))])
 
@@ -85,7 +87,7 @@ class Problem:
         if model.concentrates:
             return 0 * powers, np.ones(len(powers))
         xp, variance = namespace(setting), setting.startup.variance
-        spreads = xp.sqrt(variance / (setting.regression.sample.columns[1:] ** 2).sum(axis=1))
+        spreads = xp.sqrt(variance / (setting.sample.columns[1:] ** 2).sum(axis=1))
         origin = xp.concatenate([0 * spreads, powers * xp.log(variance)])
         return origin, xp.concatenate([spreads, np.ones(len(powers))])
 

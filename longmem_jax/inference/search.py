@@ -64,8 +64,8 @@ class Searcher:
     def explore(self, attempts: list[Attempt], hopeless: float) -> list[list[Mode]]:
         """Return the distinct maxima of each attempt: the chosen one, then the rest by height.
 
-        A search is given up if it is settling more than `hopeless` below an earlier one, or below the
-        `floor` of its attempt. An attempt may then have no maximum.
+        A search is given up if it is settling more than `hopeless` below an earlier one, or
+        below the `floor` of its attempt. An attempt may then have no maximum.
         """
         problems = [dataclasses.replace(self._problem, fixed=x.fixed) for x in attempts]
         pairs = list(zip(attempts, problems, strict=True))
@@ -199,7 +199,7 @@ def climb(
     starts: list[Any], setting: Setting, problem: Problem, beta: np.ndarray | None = None
 ) -> tuple[MLEResult, list[Mode]]:
     """Return the maximum that is chosen of those found from `starts`, and the others."""
-    direct = len(starts) if setting.regression.sample.size <= pilot.SHORT else 1
+    direct = len(starts) if setting.sample.size <= pilot.SHORT else 1
     searcher = Searcher(starts[0], setting, problem, concluding=True)
     best, *others = searcher.explore(
         [Attempt(starts, problem.fixed, direct, beta)], starts[0].hopeless_depth
@@ -213,7 +213,7 @@ def maximise(start: Model, setting: Setting, problem: Problem) -> tuple[MLEResul
     Unless `start` sets its own grid, all searches share the one that their starts need, and a
     finer one if the best of them ran into its limit.
     """
-    start, sample = problem.normalised(start), setting.regression.sample
+    start, sample = problem.normalised(start), setting.sample
     starts = starting_points(start, problem, np.asarray(sample.columns[0, : int(sample.length)]))
     inverse = isinstance(problem.method, ExactWhittle)
     grid = max(model.grid_in_use() for model in starts)

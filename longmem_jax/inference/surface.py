@@ -73,12 +73,10 @@ class Surface:
         return self.sample.with_columns(columns[:1] - fitted)
 
     def _joint(self, values: Array) -> Profile:
-        model, y, columns = self.model_at(values), self._deviations(values), self.sample.columns
+        model, y = self.model_at(values), self._deviations(values)
         loglik = model.score_sample(y, self.startup, self.method)
         loglik -= self.free_scale * model.level_penalty(y, self.method)
         cov = jnp.zeros((self.leading,) * 2)
-        if model.regression_step == "first":  # White's, of least squares on orthonormal columns
-            cov = (columns[1:] * columns[0]) @ (columns[1:] * columns[0]).T
         count = jnp.asarray(self.sample.count, float)
         return Profile(loglik, values[: self.leading], jnp.ones(()), cov, count)
 

@@ -151,7 +151,7 @@ def _member(
     row: int, design: Design, process: Model, values: dict[str, float], options: Options
 ) -> _Member:
     start, sample, problem = posed(design, process, values, options)
-    residuals = concrete_setting(start, sample, problem).regression.sample.columns[0]
+    residuals = concrete_setting(start, sample, problem).sample.columns[0]
     starts = starting_points(
         problem.normalised(start), problem, np.asarray(residuals[: len(design.y)])
     )
