@@ -1,17 +1,30 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Python 3.12 and later install a newer JAX than 3.11 does.
+NEWEST ?= $(shell for python in python3.14 python3.13 python3.12 \
+	$$(ls -dr $$HOME/.pyenv/versions/3.1[2-9]*/bin/python 2>/dev/null); do \
+	$$python -c '' 2>/dev/null && echo $$python && break; done)
+QUICK := tests/compilation tests/inference/test_search.py tests/test_promises.py
 
-.PHONY: demo test test-all lint benchmark replication notebooks site clean
+.PHONY: demo test test-all test-newest lint benchmark replication notebooks site clean
 
 demo: $(VENV)/.base
 	$(BIN)/longmem fit
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" --unoptimised
 
 test-all: $(VENV)/.test
 	$(BIN)/pytest -q -n 2
+
+test-newest:
+ifeq ($(NEWEST),)
+	@echo "There is no Python 3.12 or later here; give one as NEWEST=..."
+else
+	$(MAKE) PYTHON=$(NEWEST) VENV=$(VENV)/newest $(VENV)/newest/.quick
+	$(VENV)/newest/bin/pytest -q -n 2 $(QUICK)
+endif
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

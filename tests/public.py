@@ -5,6 +5,7 @@
 
 import argparse
 import contextlib
+import enum
 import inspect
 import io
 import json
@@ -19,6 +20,8 @@ MODULES += ("semiparametric", "volatility", "bayes")
 
 def arguments(function):
     """Return each argument's name, whether it may be given by position, and its default."""
+    if isinstance(function, enum.EnumType):  # its signature is Python's, not ours
+        return []
     with contextlib.suppress(TypeError, ValueError):
         return [
             [x.name, x.kind < x.KEYWORD_ONLY, None if x.default is x.empty else repr(x.default)]

@@ -11,16 +11,18 @@ from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics import levinson
-from longmem_jax.numerics.arrays import Length
+from longmem_jax.numerics.arrays import Length, Scalar
 from longmem_jax.numerics.toeplitz import ToeplitzInverse, known_inverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.tabulated import Tabulated
 
 # Measured by benchmarks/engines.py. Superfast matches or beats the O(n^2) engines at any n.
 _CLOSED_FORM_ORDER = 3
+_UNIT_ROOT, _LEAST_ROOM = 1e-3, 3e-12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +41,17 @@ class Exact(Likelihood):
     def __post_init__(self) -> None:
         if self.max_gaps is not None:
             whole_number("max_gaps", self.max_gaps, minimum=0)
+
+    def valid(self, process: Model) -> Scalar:
+        """Leave out the corner where a unit MA root cancels a nearly infinite variance.
+
+        Rounding errors there are as large as the likelihood's differences, and would be climbed.
+        """
+        inside = super().valid(process)
+        if not isinstance(process, ARFIMA) or not np.size(process.ma):
+            return inside
+        room = (1 - 2 * process.d) * (1 - process.ar.sum()) ** 2
+        return inside & ((1 + process.ma.sum() > _UNIT_ROOT) | (room > _LEAST_ROOM * process.d))
 
     def prepare(self, sample: Sample) -> Evaluator:
         if sample.observed is None:

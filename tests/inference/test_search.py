@@ -114,3 +114,15 @@ def test_auto_chooses_the_first_row_of_the_whole_table(real_series, name):
     res, table = lm.fit(y, "auto"), lm.select_order(y)
     assert res.model == table.index[0]
     assert_allclose(res.llf, dense_loglik(res.process.acvf(len(y)), y - res.params["const"]), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_rounding_errors_in_a_corner_of_the_region_are_not_climbed(real_series):
+    y = real_series("nile_min_1297")
+    corner = lm.ARFIMA(0.5 - 1e-13, [0.9986], [-1 + 3e-15], 0.44)
+    assert lm.loglik(corner, y - y.mean()) == -np.inf
+    assert_allclose(
+        lm.fit(y, corner.with_params({"d": 0.4999, "ma.L1": -0.9999})).modes["llf"].max(),
+        -1310.225057,
+        atol=1e-5,
+    )
