@@ -18,7 +18,6 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, floats, namespace
 from longmem_jax.options import one_of
 from longmem_jax.processes import constraints
-from longmem_jax.processes.parameters import Block
 
 _LOG_SPREAD = 3.0
 _REAL_SPREAD = 5.0
@@ -113,24 +112,6 @@ def _factor(source: Any, support: Range, family: str) -> Factor:
 
 def _default(family: str, support: Range, *arguments: float) -> Factor:
     return _factor(tuple(map(np.float64, arguments)), support, family)
-
-
-def ranges(block: Block) -> list[Range]:
-    """Return bounds on each label of a block, which hold whatever the others are."""
-    constraint, size = block.constraint, len(block.labels)
-    if hasattr(constraint, "prior_ranges"):
-        return [Range(*ends) for ends in constraint.prior_ranges(size)]
-    if isinstance(constraint, constraints.SeasonalMemory):
-        return [Range(-1, 1), Range(-0.5, 0.5)]
-    if isinstance(constraint, constraints.Stationary | constraints.Invertible):
-        return [Range(-math.comb(size, j + 1), math.comb(size, j + 1)) for j in range(size)]
-    if isinstance(constraint, constraints.Interval):
-        return [Range(constraint.low, constraint.high)] * size
-    if isinstance(constraint, constraints.Frequencies):
-        return [Range(0, math.pi)] * size
-    return [
-        Range(0 if isinstance(constraint, constraints.Positive) else -math.inf, math.inf)
-    ] * size
 
 
 def parameter_default(

@@ -103,7 +103,7 @@ def process_prior(
     factors, coupled = {}, []
     values = dict(zip(template.param_names, template.params, strict=True))
     for block in template.parameter_blocks():
-        spans = priors.ranges(block)
+        spans = [priors.Range(*ends) for ends in block.constraint.prior_ranges(len(block.labels))]
         boxed = isinstance(block.constraint, Real | Positive | Interval | Frequencies)
         for label, span in zip(block.labels, spans, strict=True):
             if label in fixed:

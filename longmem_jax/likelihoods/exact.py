@@ -65,6 +65,7 @@ class Exact(Likelihood):
         )
 
     def locate_gaps(self, observed: Array) -> gaps.Gaps:
+        """List the gaps of a mask, up to `max_gaps`."""
         size = observed.shape[0]
         limit = size if self.max_gaps is None else min(self.max_gaps, size)
         found = gaps.locate(observed, max(limit, 1))

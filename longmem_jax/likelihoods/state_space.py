@@ -24,6 +24,7 @@ class StateSpaceLikelihood(Likelihood):
         """Return the system that describes `n` values."""
 
     def filtered_terms(self, process: Process, sample: Sample, scored: Array) -> Terms:
+        """Return the terms of the Kalman filter, over the `scored` times."""
         steps = kalman.riccati(self.state_space(process, sample.size), sample.columns, sample.mask)
         return innovation_terms(steps.errors.T, steps.variances, scored)
 

@@ -5,6 +5,7 @@ that is left when the other entries keep their value.
 """
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
@@ -65,6 +66,10 @@ class Constraint(ABC):
         """Tell, for each entry, whether it is too near the edge for the usual asymptotics."""
         return np.zeros(len(values), bool)
 
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        """Return bounds on each entry, which hold whatever the others are."""
+        return [(-math.inf, math.inf)] * size
+
     def widened(self, ceiling: float) -> "Constraint":
         """Return the region of a method that lets the exponent of a pole reach `ceiling`."""
         return self
@@ -115,6 +120,9 @@ class Positive(Constraint):
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
         return namespace(values).log(values[free])
 
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(0, math.inf)] * size
+
 
 @dataclasses.dataclass(frozen=True)
 class Variance(Positive):
@@ -152,6 +160,9 @@ class Interval(Constraint):
 
     def near_edge(self, values: Vector) -> Vector:
         return (values < self.low + self._margin) | (values > self.high - self._margin)
+
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(self.low, self.high)] * size
 
 
 @dataclasses.dataclass(frozen=True)
@@ -255,6 +266,9 @@ class SeasonalMemory(Constraint):
         near = Memory(high=self.high).near_edge(self._exponents(values))
         return near | near[0]
 
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(-1, 1), (-0.5, 0.5)]
+
 
 @dataclasses.dataclass(frozen=True)
 class Frequencies(Constraint):
@@ -303,6 +317,9 @@ class Frequencies(Constraint):
         close = abs(self._steps(values)) < _FREQUENCY_MARGIN
         return close[1:] | close[:-1]
 
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(0, math.pi)] * size
+
 
 @dataclasses.dataclass(frozen=True)
 class _RootsOutside(Constraint):
@@ -331,6 +348,9 @@ class _RootsOutside(Constraint):
     def near_edge(self, values: Vector) -> Vector:
         near = (abs(self._reflections(values)) > 1 - _MARGIN).any()
         return near & np.ones(len(values), bool)
+
+    def prior_ranges(self, size: int) -> list[tuple[float, float]]:
+        return [(-math.comb(size, j + 1), math.comb(size, j + 1)) for j in range(size)]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -52,6 +52,7 @@ class Factored(Process):
         def sigma2(self) -> Scalar: ...
 
     def pole_table(self) -> Poles:
+        """Return the frequency and the exponent of each pole."""
         raise NotImplementedError
 
     def log_short_memory(self, omega: Array) -> Array:
@@ -74,6 +75,7 @@ class Factored(Process):
         return np.sum(np.where(np.asarray(omega) == 0, c, 0))
 
     def log_poles(self, omega: Array) -> Array:
+        """Return the poles' share of log f."""
         places, c = self.pole_table().whole_circle()
         each = (fractional.log_pole(c[i], omega - places[i]) for i in range(len(c)))
         return sum(each, jnp.zeros_like(omega))
@@ -92,6 +94,7 @@ class Factored(Process):
         return self.reciprocal().acvf(n)
 
     def pole_cepstrum(self, n: int) -> Array:
+        """Return the poles' share of `cepstrum`."""
         omega, c, mirrored = self.pole_table()
         cosines = special.phasor(jnp.asarray(omega), 1, n)[0]
         return 2 * ((1 + mirrored) * c) @ cosines / jnp.arange(1, n + 1)

@@ -59,9 +59,11 @@ class Gridded(Factored):
         raise NotImplementedError
 
     def grid_for_poles(self) -> float:
+        """Return the grid that keeps the poles apart; 0 if that cannot be known."""
         raise NotImplementedError
 
     def grid_for_short_memory(self, inverse: bool) -> float:
+        """Return the grid that resolves the short-memory part, or its `inverse`."""
         raise NotImplementedError
 
     def grid_needed(self, inverse: bool = False) -> int:

@@ -45,6 +45,7 @@ class ARCHInfinity(Conditional):
         raise ModelError(f"{type(self).__name__} needs a whole number as its truncation.")
 
     def variance_intercept(self, total: Scalar) -> Scalar:
+        """Return the constant of the variance, given the `total` of the weights."""
         return self.omega  # type: ignore[attr-defined]
 
     def weights_in_use(self, n: int) -> tuple[Array, Scalar]:
@@ -55,6 +56,7 @@ class ARCHInfinity(Conditional):
         return weights, jnp.sum(weights) if truncation else self.total_weight()
 
     def squares_before(self, sample: Sample, startup: Startup) -> Scalar:
+        """Return what the squares before the sample are taken to be."""
         return backcast(startup, sample)
 
     def filter_variance(self, sample: Sample, startup: Startup) -> Array:

@@ -26,6 +26,7 @@ class Latent(VolatilityModel):
     regression_step = "first"
 
     def transformed(self, sample: Sample) -> Array:
+        """Return the transform of the returns."""
         raise NotImplementedError
 
     def transform_mean(self) -> Scalar:
@@ -37,6 +38,7 @@ class Latent(VolatilityModel):
         raise NotImplementedError
 
     def centred_transform(self, sample: Sample) -> Sample:
+        """Return the transform less its mean, as a sample."""
         return sample.with_columns(self.transformed(sample)[None] - self.transform_mean())
 
     def score_sample(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:

@@ -130,6 +130,7 @@ class LMSV(Latent):
         )
 
     def smoothed_log_variance(self, sample: Sample, exact: Exact) -> Prediction:
+        """Return the best linear estimate of the log-variance from the whole sample."""
         noise = WhiteNoise(self._noise())
         mean, std = signal_of_sample(self._signal(), noise, self.centred_transform(sample), exact)
         return Prediction(self.omega + mean, std)
