@@ -9,6 +9,8 @@ import enum
 import inspect
 import io
 import json
+from dataclasses import fields
+from pathlib import Path
 from unittest import mock
 
 import longmem_jax as lm
@@ -16,6 +18,34 @@ from longmem_jax.cli.main import main
 
 MODULES = ("", "likelihoods", "constraints", "datasets", "classical", "estimators")
 MODULES += ("semiparametric", "volatility", "bayes")
+
+
+def plain_names(kind):
+    """Return the names without an underscore that the package gives a class."""
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("longmem_jax")]
+    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
+    return {name for name in names if not name.startswith("_")}
+
+
+def family(kind):
+    return [kind, *(x for child in kind.__subclasses__() for x in family(child))]
+
+
+def internal_names():
+    """Return the plain names of public classes that modules share, and users are not promised.
+
+    Of models, likelihoods and constraints those are all but their fields and what was released.
+    """
+    releases = (Path(__file__).parent / "samples").glob("public-*.json")
+    released = {name.rpartition(".")[2] for x in releases for name in json.loads(x.read_text())}
+    bases = lm.Process, lm.volatility.VolatilityModel, lm.likelihoods.Likelihood
+    kinds = [x for base in (*bases, lm.constraints.Constraint) for x in family(base)]
+    names = {x for kind in kinds for x in plain_names(kind) - {f.name for f in fields(kind)}}
+    of_results = {"record", "one_step", "in_sample", "predict_ahead", "title", "outcomes", "doubts"}
+    return names - released | of_results
+
+
+INTERNAL = internal_names()
 
 
 def arguments(function):
@@ -28,13 +58,6 @@ def arguments(function):
             for x in inspect.signature(function).parameters.values()
         ]
     return []
-
-
-def members(kind):
-    """Return the plain names that the package gives a class."""
-    ours = [base for base in kind.__mro__ if base.__module__.startswith("longmem_jax")]
-    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
-    return sorted(name for name in names if not name.startswith("_"))
 
 
 def flags():
@@ -60,7 +83,7 @@ def surface():
         for name in module.__all__:
             value, path = getattr(module, name), f"{prefix}.{name}".lstrip(".")
             found[path] = arguments(value)
-            for member in members(value) if inspect.isclass(value) else ():
+            for member in plain_names(value) - INTERNAL if inspect.isclass(value) else ():
                 method = getattr(value, member, None)
                 found[f"{path}.{member}"] = arguments(method) if inspect.isfunction(method) else []
     return found
