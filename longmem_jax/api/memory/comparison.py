@@ -64,8 +64,9 @@ def compare_d(
     names = [one_of("regression", name, REGRESSIONS) for name in several or [regression]]
     panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "compare_d"), volatility)
     rows: dict[tuple[str, str], dict[str, Any]] = {}
-    for method in methods if isinstance(methods, list | tuple) and methods else [methods]:
-        chosen = METHODS[one_of("method", method, METHODS)]
+    listed = isinstance(methods, list | tuple) and methods
+    for method in [one_of("method", name, METHODS) for name in listed or [methods]]:
+        chosen = METHODS[method]
         for name in names if chosen.takes("regression") else [""]:
             options = checked_options(method, name or "ols", period=period)
             try:

@@ -75,8 +75,8 @@ class _Windows:
         return float(np.quantile(furthest, 1 - alpha) + missed)
 
     def doubts(self, y: np.ndarray, found: Estimate, ends: pd.Index) -> list[LongmemWarning]:
-        def among(marked: np.ndarray) -> str:
-            first = ends[marked.argmax()]
+        def among(marked: Any) -> str:
+            first = ends[int(marked.argmax())]
             return f"In {marked.sum()} of the {len(ends)} windows, the first ending at {first},"
 
         chosen, period = METHODS[self.method], self.options.get("period")

@@ -68,8 +68,11 @@ def qu_test(
             doubts.append(cycle_doubt(f"test of {panel.who(row)}", j, len(values)))
             break
     warn(doubts)
-    fields = panel.wrap(found.statistic, "statistic"), panel.wrap(found.pvalue, "pvalue")
-    return HypothesisTest(*(x if panel.shape else float(x) for x in fields), None)  # type: ignore[call-arg]
+    statistic = panel.wrap(np.asarray(found.statistic), "statistic")
+    pvalue = panel.wrap(np.asarray(found.pvalue), "pvalue")
+    if not panel.shape:
+        statistic, pvalue = float(statistic), float(pvalue)
+    return HypothesisTest(statistic, pvalue, None)
 
 
 class BreakTest(NamedTuple):

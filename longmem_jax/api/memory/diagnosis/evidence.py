@@ -22,6 +22,8 @@ LEVEL = 0.05
 TREND_LEVEL = 0.01
 """Stricter, since the test of a trend takes the fitted memory for the true one."""
 
+Removed = Literal["trend", "shift"] | None
+
 PLAIN, MIXED, SHORT = "ARFIMA(0,d,0)", "ARFIMA(1,d,1)", "ARFIMA(1,0,1)"
 _ROUTES = ("local-whittle", "exact-local-whittle", "hou-perron", "dfa", "wavelet")
 _MOST_DIFFERENCES = 2
@@ -48,7 +50,7 @@ class Evidence:
     trend_slope: float
     trend_pvalue: float
     shift: BreakTest
-    removed: Literal["trend", "shift"] | None
+    removed: Removed
     mean: np.ndarray
     """The fitted constant, trend or shift. What follows refers to the series less this."""
     adjusted: pd.DataFrame
@@ -134,14 +136,14 @@ def gather(series: pd.Series, seed: int) -> Evidence:
     t = np.arange(1.0, len(y) + 1)
     sloped, shift = fit(y, long.model, exog=t), break_test(series, long.model, seed=seed)
     # The date of a shift is one more estimate than a slope.
-    candidates = [(math.inf, None, long, 0 * t)]
+    candidates: list[tuple[float, Removed, FitResult, np.ndarray]] = [(math.inf, None, long, 0 * t)]
     if sloped.pvalues["x1"] < TREND_LEVEL:
-        candidates.append((sloped.bic, "trend", sloped, sloped.params["x1"] * t))  # type: ignore[arg-type]
+        candidates.append((sloped.bic, "trend", sloped, sloped.params["x1"] * t))
     if shift.pvalue < LEVEL:
         step = shift.shift * (t > shift.position)
         candidates.append(
             (shift.with_shift.bic + math.log(len(y)), "shift", shift.with_shift, step)
-        )  # type: ignore[arg-type]
+        )
     _, removed, best, change = min(candidates, key=lambda candidate: candidate[0])
     mean = best.params["const"] + change
     if removed:
