@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from longmem_jax.api.inputs.data import matching_exog
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.posteriors.draws import Draws
-from longmem_jax.api.reading import index as times
+from longmem_jax.api.reading import beyond as times
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import Sample, require_memory

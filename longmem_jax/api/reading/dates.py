@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,10 +45,11 @@ _FORMS = [
         rf"{_D}[/-]{_M}[/-]{_ANY_Y}",
         rf"{_Y}[-/. ]{_M}[-/. ]{_D}",
         rf"{_D}\. ?{_M}\. ?(?P<y>\d\d|\d{{4}})",
-        rf"{_Y}(?:[-/:]|-?m){_M}",
+        rf"{_Y}(?:[-/:]|[- ]?m){_M}",
         rf"{_M}[/-](?P<y>\d{{4}})",
         rf"{_Y}[-/: ]?q(?P<q>[1-4])",
-        rf"q(?P<q>[1-4])[-/ ]{_Y}",
+        rf"q(?P<q>[1-4])[-/ ]?{_Y}",
+        rf"(?P<q>[1-4])q[-/ ]?{_Y}",
         rf"{_Y}年 ?{_M}月(?: ?{_D}日)?",
         rf"{_Y}-?w(?P<w>\d\d)",
         rf"{_NTH}[-/ ]?{_NAME},?[-/ ]?{_ANY_Y}",
@@ -103,16 +104,26 @@ def parts(cell: str) -> Parts | None:
     return None
 
 
+def ordinal(cell: str) -> str:
+    """Return the number of a month or a quarter written as Mar, M03 or Q3; else the cell."""
+    return str(MONTHS.get(cell.lower().rstrip("."), cell)).lstrip("QqMm")
+
+
 def _centuries(years: np.ndarray) -> np.ndarray:
     """Return two-digit years in full, up to next year, with no jump between neighbours."""
     full = np.unwrap(years, period=100).round().astype(int)
     return full + 100 * ((datetime.date.today().year + 1 - full.max()) // 100)
 
 
-def assemble(found: Sequence[Parts], swapped: bool = False) -> pd.DatetimeIndex:
+def assemble(found: Sequence[Parts] | np.ndarray, swapped: bool = False) -> pd.DatetimeIndex:
     """Return the dates, with NaT for any that the calendar lacks."""
     year, month, day, seconds, swappable, offset = np.array(found, float).T
     # At one local time each day, as of a market, the date is what counts.
+    usual = np.sort(seconds)[(len(seconds) - 1) // 2]
+    skipped = (seconds == usual + 3600) & (np.diff(offset, prepend=offset[0]) == 3600)
+    skipped |= (seconds == usual + 3600) & (np.diff(offset, append=offset[-1]) == -3600)
+    if np.all((seconds == usual) | skipped) and np.ptp(day + 31 * month) > 0:
+        seconds = np.full_like(seconds, usual)  # daylight saving began at that very time
     zoned = np.ptp(seconds) > 0 and not np.isnan(offset).all()
     seconds = seconds - np.nan_to_num(offset) * zoned
     swap = (swappable > 0) & swapped
@@ -124,6 +135,11 @@ def assemble(found: Sequence[Parts], swapped: bool = False) -> pd.DatetimeIndex:
     moments = days + np.round(1e6 * seconds).astype("timedelta64[us]")
     index = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
     return index.tz_localize("UTC") if zoned else index
+
+
+def of_parts(years: Any, months: Any, days: Any, seconds: Any = 0) -> pd.DatetimeIndex:
+    """Return the dates of arrays of their parts."""
+    return assemble(np.column_stack(np.broadcast_arrays(years, months, days, seconds, 0, np.nan)))
 
 
 def _day_of_year(years: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -140,8 +156,7 @@ def of_year_and(unit: str, years: np.ndarray, counts: np.ndarray) -> pd.Datetime
         first = np.busday_offset(_day_of_year(years, 0 * years + 4), 0, "backward", "Mon")
         mondays = (first + (7 * (counts - 1)).astype("timedelta64[D]")).astype("datetime64[us]")
         return pd.DatetimeIndex(mondays).where((counts >= 1) & (counts <= 53))  # type: ignore[return-value]
-    months = 3 * counts - 2 if unit == "quarter" else counts
-    return assemble([Parts(year, month, 1) for year, month in zip(years, months, strict=True)])
+    return of_parts(years, 3 * counts - 2 if unit == "quarter" else counts, 1)
 
 
 def coded(values: np.ndarray) -> Iterator[pd.DatetimeIndex]:
@@ -163,7 +178,7 @@ def coded(values: np.ndarray) -> Iterator[pd.DatetimeIndex]:
     if digits in (4, 6, 8, 10):
         month, day, *clock = (rest * 10 ** (10 - digits) // 100**k % 100 for k in range(4, -1, -1))
         seconds = np.where(clock[0] <= 24, np.dot([3600, 60, 1], clock), 0)
-        yield assemble([Parts(*row) for row in zip(years, month, day, seconds, strict=True)])
+        yield of_parts(years, month, day, seconds)
 
 
 def iso(cells: Sequence[str]) -> pd.DatetimeIndex | None:

@@ -1,22 +1,58 @@
-"""The time axis of a pandas series: find its step, put back absent dates, and extend it."""
+"""The time axis of a pandas series: find its step, and put back absent times."""
 
-from typing import Any
+import contextlib
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.reading.zones import in_zone, on_the_clock
 from longmem_jax.errors import DataError
 
 _HOLIDAY = 4  # up to this many weekdays in a row may be absent from trading-day data
-_WEEKDAYS = [True] * 5 + [False] * 2
 _SPARSEST = 10  # a regular index has at least one date in this many
 _REMEDY = "pass the values alone (.to_numpy()) if they are equally spaced and in time order"
+_DRIFT = 5  # seconds
+_DAY = pd.Timedelta(days=1)
+_Times = TypeVar("_Times", bound=pd.DatetimeIndex | pd.TimedeltaIndex)
+
+
+def is_dated(index: pd.Index) -> bool:
+    """Tell whether `index` holds dates or periods."""
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def holds_times(index: pd.Index) -> bool:
+    """Tell whether `index` holds dates, periods, durations or numbers."""
+    return is_dated(index) or index.dtype.kind in "iufm"
+
+
+def runs_backwards(times: pd.Index) -> bool:
+    """Tell whether most times are earlier than the one before."""
+    return len(times) > 1 and bool(np.mean(times[1:] < times[:-1]) > 0.5)
+
+
+def without_drift(times: _Times) -> _Times:
+    """Undo the rounding errors that a spreadsheet piles up when it fills times down."""
+    if len(times) < 3 or times.freq is not None or times.hasnans:
+        return times
+    second = int(np.timedelta64(1, "s") / np.timedelta64(1, times.unit))
+    ticks = times.asi8  # type: ignore[attr-defined]
+    step = second * round(np.median(np.abs(np.diff(ticks))) / second)
+    if not step:
+        return times
+    reach = min(step // 100, _DRIFT * second)
+    for unit in (60 * second, second):
+        first = (ticks[0] + unit // 2) // unit * unit
+        errors = (ticks - first + step // 2) % step - step // 2
+        if np.ptp(errors) and np.abs(errors).max() <= reach:
+            return times - errors.astype(f"timedelta64[{times.unit}]")
+    return times
 
 
 def regular(index: pd.Index) -> pd.Index:
     """Return `index` with its absent times put back. Labels that are not times stay as given."""
-    timed = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
-    if not timed and index.dtype.kind not in "iuf":
+    if not holds_times(index):
         return index
     _check_order(index)
     if len(index) < 3 or isinstance(index, pd.RangeIndex):
@@ -50,9 +86,14 @@ def _check_order(index: pd.Index) -> None:
         )
     if not index.is_monotonic_increasing:
         first = int(np.argmax(index[1:] < index[:-1]))
+        remedy = (
+            "It runs newest first; turn the series round with .iloc[::-1]"
+            if index.is_monotonic_decreasing
+            else "Put the series in time order"
+        )
         raise DataError(
-            f"The index of y is not sorted: {index[first + 1]} follows {index[first]}. "
-            f"Call .sort_index(), or {_REMEDY}."
+            f"The index of y is not sorted: {index[first + 1]} follows {index[first]}. {remedy} "
+            "(.sort_index() does that, unless the times are text)."
         )
 
 
@@ -97,9 +138,10 @@ def _regular_floats(index: pd.Index) -> pd.Index:
 def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     if (inferred := _with_frequency(index, index)).freq is not None:
         return inferred
-    local = index.tz_localize(None)
-    months = (12 * local.year + local.month).to_numpy("int64")
-    days = local.to_numpy("datetime64[D]")
+    if index.tz is not None:
+        return _with_frequency(_regular_in_zone(index), index)
+    months = (12 * index.year + index.month).to_numpy("int64")
+    days = index.to_numpy("datetime64[D]")
     if (by_month := _grid(months)) is not None and np.median(np.diff(days).astype(int)) >= 28:
         # Monthly or slower. The dates may drift within their month, as trading days do.
         full = [
@@ -108,16 +150,27 @@ def _regular_dates(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         ]
         return _with_frequency(index.union(pd.DatetimeIndex(full, dtype=index.dtype)), index)
     daily = np.all(np.diff(days).astype(int) > 0)
-    if daily and np.median(np.diff(days).astype(int)) == 1 and not all(week := _open_days(index)):
+    if daily and np.median(np.diff(days).astype(int)) == 1 and not all(week := open_days(index)):
         return _trading_days(index, days, week)
-    by_clock = len(set(local.time)) == 1  # so a change of daylight saving time is no unevenness
-    ticks = _filled((local if by_clock else index).asi8, index)  # type: ignore[attr-defined]
-    grid = pd.DatetimeIndex(ticks.astype(f"datetime64[{index.unit}]"), name=index.name)
-    if index.tz is not None:
-        grid = (
-            grid.tz_localize(index.tz) if by_clock else grid.tz_localize("UTC").tz_convert(index.tz)
-        )
-    return _with_frequency(grid, index)
+    return _with_frequency(_evenly(index), index)
+
+
+def _evenly(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return equally spaced moments, whatever the clocks show."""
+    ticks = _filled(index.asi8, index)  # type: ignore[attr-defined]
+    grid = pd.DatetimeIndex(ticks.astype(f"datetime64[{index.unit}]"))
+    return grid if index.tz is None else grid.tz_localize("UTC").tz_convert(index.tz)
+
+
+def _regular_in_zone(index: pd.DatetimeIndex) -> pd.Index:
+    """Count days by the local clock and shorter steps by the time that passed, if that is even."""
+    local, steps = on_the_clock(index), index[1:] - index[:-1]
+    if steps.median() < _DAY * 0.9 and not np.any(steps % steps.median()):
+        return _evenly(index)
+    with contextlib.suppress(DataError):
+        absent = pd.DatetimeIndex(regular(local).difference(local))
+        return index.union(in_zone(absent, index.tz))
+    return _evenly(index)
 
 
 def _months_later(index: pd.DatetimeIndex, months: int) -> pd.Timestamp:
@@ -129,7 +182,7 @@ def _with_frequency(full: pd.Index, given: pd.Index) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(full, freq="infer", name=given.name)
 
 
-def _open_days(index: pd.DatetimeIndex) -> list[bool]:
+def open_days(index: pd.DatetimeIndex) -> list[bool]:
     """Tell for each day of the week, from Monday, whether it has values but as an exception."""
     counts = np.bincount(index.day_of_week, minlength=7)
     if counts.max() < 8:  # too few weeks to tell any other week from gaps
@@ -137,58 +190,14 @@ def _open_days(index: pd.DatetimeIndex) -> list[bool]:
     return (counts > counts.max() / 8).tolist()
 
 
-def _business_day(week: list[bool]) -> Any:
-    return pd.offsets.CustomBusinessDay(weekmask="".join("01"[day] for day in week))
-
-
 def _trading_days(index: pd.DatetimeIndex, days: np.ndarray, week: list[bool]) -> pd.DatetimeIndex:
     """Take weekends and holidays for no time at all, and only longer closures for gaps."""
     absent = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], week)
-    for i in np.flatnonzero(absent > _HOLIDAY)[::-1]:
-        closed = pd.DatetimeIndex(
-            [index[i] + (k + 1) * _business_day(week) for k in range(absent[i])]
-        )
-        index = index.union(closed.as_unit(index.unit).rename(index.name))  # type: ignore[assignment]
-    return index
-
-
-def future(index: pd.Index, steps: int) -> pd.Index:
-    """Return the next `steps` times of a regular index, or positions if it holds no times."""
-    return _beyond(index, np.arange(1, steps + 1), -1)
-
-
-def past(index: pd.Index, steps: int) -> pd.Index:
-    """Return the `steps` times before a regular index, or negative positions."""
-    return _beyond(index, np.arange(-steps, 0), 0)
-
-
-def _beyond(index: pd.Index, offsets: np.ndarray, end: int) -> pd.Index:
-    """Return the times that lie `offsets` steps from the first (0) or the last (-1)."""
-    n, name = len(index), index.name
-    if isinstance(index, pd.DatetimeIndex):
-        return _dates_beyond(index, offsets, end)
-    if isinstance(index, pd.PeriodIndex):
-        ticks = index.asi8  # type: ignore[attr-defined]
-        ordinals = ticks[end] + (ticks[1] - ticks[0]) * offsets
-        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=name)  # type: ignore[arg-type]
-    if index.dtype.kind == "f":
-        return pd.Index(index[end] + (index[-1] - index[0]) / (n - 1) * offsets, name=name)
-    if index.dtype.kind in "iu":
-        return pd.Index(int(index[end]) + int(index[1] - index[0]) * offsets, name=name)
-    if index.dtype.kind == "m":
-        return pd.Index(index[end] + (index[1] - index[0]) * offsets, name=name)
-    return pd.Index(end % n + offsets)
-
-
-def _dates_beyond(index: pd.DatetimeIndex, offsets: np.ndarray, end: int) -> pd.DatetimeIndex:
-    if index.freq is None and (index[-1] - index[0]).days >= 27 * (len(index) - 1):
-        first, last = (12 * date.year + date.month for date in (index[0], index[-1]))
-        step = (last - first) // (len(index) - 1)
-        dates = [index[end] + pd.DateOffset(months=int(step * k)) for k in offsets]
-        return pd.DatetimeIndex(dates, dtype=index.dtype, name=index.name)
-    week = _open_days(index)
-    freq = index.freq or (pd.offsets.BDay() if week == _WEEKDAYS else _business_day(week))
-    edge: Any = index[end]
-    options: dict[str, Any] = {"start": edge + freq} if end else {"end": edge - freq}
-    options |= {"periods": len(offsets), "freq": freq, "unit": index.unit, "name": index.name}
-    return pd.date_range(**options)
+    closed = [
+        index.to_numpy()[i]
+        + (np.busday_offset(days[i], 1 + np.arange(absent[i]), "backward", week) - days[i])
+        for i in np.flatnonzero(absent > _HOLIDAY)
+    ]
+    if not closed:
+        return index
+    return pd.DatetimeIndex(np.sort(np.concatenate([index.to_numpy(), *closed])), name=index.name)

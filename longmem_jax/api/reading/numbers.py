@@ -12,6 +12,12 @@ from longmem_jax.errors import DataError, DataWarning, OptionError
 
 MISSING = frozenset(
     {"", ".", "..", ":", "-", "--", "---", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"}
+    | {sign * count for sign in "*-" for count in range(1, 13)}
+)
+UNSTORED = "=?"
+"""Stands for the formula of a workbook that holds no value for it."""
+UNSTORED_ADVICE = (
+    "a formula has no stored value; open the workbook in a spreadsheet program and save it again"
 )
 PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
@@ -19,6 +25,10 @@ _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u201
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CODE = re.compile(r"-9\.99+|-?9{2,}(\.9+)?|-32768|-?[\d.]+e\+[2-9]\d")
 _SYMBOLS = "$€£¥% "
+# Letters that could be a factor, as in 5k or 5M, are no marks.
+_MARK = re.compile(
+    r"(?<=[\d%])(?: ?[*#†‡?]+| ?[(\[][A-Za-z]{1,2}[)\]]| ?[EPRepr]| [bdefprsu]{1,3})$"
+)
 
 
 def _written_with(mark: str, other: str) -> re.Pattern[str]:
@@ -35,12 +45,19 @@ def tidy(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
 
 
+def unmarked(cell: str) -> str:
+    """Return a number without the mark of a footnote, as in 12.5* or 12.5 (p)."""
+    return cell if cell[-1:].isdigit() else _MARK.sub("", cell)
+
+
 def is_number(cell: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
-    return any(style.fullmatch(tidy(cell).strip(_SYMBOLS)) for style in _STYLES.values())
+    text = unmarked(tidy(cell)).strip(_SYMBOLS)
+    return cell == UNSTORED or any(style.fullmatch(text) for style in _STYLES.values())
 
 
-def _looks_like_code(value: float) -> bool:
+def looks_like_code(value: float) -> bool:
+    """Tell whether a value is one of the usual codes for a gap, such as -99.99."""
     return _CODE.fullmatch(f"{value:.7g}") is not None  # a float32 has seven digits
 
 
@@ -52,7 +69,10 @@ def _value(cell: str, mark: str) -> float | None:
 
 def rough_values(cells: Sequence[str]) -> np.ndarray:
     """Return the numbers under whichever mark reads more of them, and NaN for other cells."""
-    readings = [np.array([_value(tidy(x), mark) for x in cells], float) for mark in _STYLES]
+    if all(map(PLAIN.fullmatch, cells)):
+        return np.array(cells, float)
+    texts = [unmarked(tidy(cell)) for cell in cells]
+    readings = [np.array([_value(x, mark) for x in texts], float) for mark in _STYLES]
     return min(readings, key=lambda values: np.isnan(values).sum())
 
 
@@ -82,12 +102,19 @@ class Notation(NamedTuple):
     separator: str
     decimal: str | None
     codes: Codes
+    notes: list[str]
+    """Gains what a reader should know of how the numbers were taken."""
 
     def column(self, cells: Sequence[str], lines: Sequence[int]) -> np.ndarray:
         """Return a column with NaN in its gaps, or name the first cell that is no number."""
         texts = [tidy(cell) for cell in cells]
         places = [i for i, text in enumerate(texts) if text.lower() not in self.codes.words]
-        texts = [texts[i] for i in places]
+        if marked := [i for i in places if unmarked(texts[i]) != texts[i]]:
+            self.notes.append(
+                f"{len(marked):,} value(s) carry a mark, as {cells[marked[0]]!r} on line "
+                f"{lines[marked[0]]} does; they are read without it."
+            )
+        texts = [unmarked(texts[i]) for i in places]
         # A sign of money or percent is dropped, unless only some cells are percentages.
         percent = [text.endswith("%") for text in texts]
         symbols = _SYMBOLS if all(percent) else _SYMBOLS.replace("%", "")
@@ -97,6 +124,8 @@ class Notation(NamedTuple):
         plain = mark == "." and all(map(PLAIN.fullmatch, texts))
         values[places] = np.array(texts if plain else [_value(x, mark) for x in texts], float)
         for i in np.array(places, int)[~np.isfinite(values[places])][:1]:
+            if cells[i] == UNSTORED:
+                raise DataError(f"{self.source}, line {lines[i]}: {UNSTORED_ADVICE}.")
             other = is_number(cells[i]) and np.isnan(values[i]) and "%" not in cells[i]
             raise DataError(
                 f"{self.source}, line {lines[i]}: {cells[i][:40]!r} is not a finite number"
@@ -118,7 +147,7 @@ class Notation(NamedTuple):
             return seen
         whole = [int(x) for x in texts if re.fullmatch(r"[+-]?\d{1,18}", x)]
         sizes = [abs(x) for x in whole if x and x not in self.codes.values]
-        sizes = [x for x in sizes if not _looks_like_code(x)]
+        sizes = [x for x in sizes if not looks_like_code(x)]
         # 984 beside 1.157 is of a size with it only if the mark separates thousands.
         smallest = min(abs(float(x.replace(",", "."))) for x in marked)
         grouped = bool(sizes) and 100 * smallest < max(sizes) < 1000
@@ -136,13 +165,18 @@ class Notation(NamedTuple):
         return mark
 
     def _warn_of_codes(self, values: np.ndarray, lines: Sequence[int]) -> None:
-        """Warn of an extreme such as -99.99 that lies far off, or is the only negative value."""
-        seen = np.unique(values[~np.isnan(values)])
-        for extreme in seen[[0, -1]].tolist() if len(seen) > 3 else ():
-            if not _looks_like_code(extreme):
+        """Warn of an extreme that lies far off, or is the only negative value.
+
+        It must look like a code, as -99.99 does, or be a whole number that comes again.
+        """
+        seen, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+        for end in (0, -1) if len(seen) > 3 else ():
+            extreme, usual = float(seen[end]), looks_like_code(seen[end])
+            if not usual and not (extreme and extreme % 1 == 0 and counts[end] > 1):
                 continue
-            rest = np.array([x for x in seen.tolist() if not _looks_like_code(x)] or [extreme])
-            if extreme < 0 <= rest.min() or np.abs(rest - extreme).min() > np.ptp(rest) / 4:
+            rest = [x for x in np.delete(seen, end).tolist() if not looks_like_code(x)] or [extreme]
+            apart = np.abs(np.subtract(rest, extreme)).min() > np.ptp(rest) * (0.25 if usual else 2)
+            if extreme < 0 <= rest[0] or apart:
                 places = np.flatnonzero(values == extreme)
                 warnings.warn(
                     f"{self.source} holds {extreme:g} {len(places)} time(s), first on line "

@@ -8,14 +8,15 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import index, sources, splitting
-from longmem_jax.api.reading.layout import Table, find_table
-from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal
-from longmem_jax.api.reading.times import Clock, unit_named
+from longmem_jax.api.reading import index, sources, splitting, wide, workbooks
+from longmem_jax.api.reading.columns import check_unread, only_values, place_of, time_columns
+from longmem_jax.api.reading.layout import check_widths, find_table
+from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal, rough_values
+from longmem_jax.api.reading.table import Table
+from longmem_jax.api.reading.times import EXCEL_EPOCH, Clock
 from longmem_jax.errors import DataError, DataWarning, OptionError
 from longmem_jax.options import one_of
 
-_SHOWN = 12
 _MOST_ABSENT = 0.25
 
 
@@ -30,11 +31,15 @@ def read_series(
     sep: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    across: str | None = None,
 ) -> pd.Series:
     """Read one series from CSV, TSV, a whitespace table, a column of numbers or xlsx.
 
     The series comes oldest first, with NaN in its gaps and at absent dates; `attrs["gaps"]` counts
-    both. The options are needed only where the file is ambiguous, and the error then says so.
+    both, and `attrs["notes"]` says how a table of an unusual layout was read. One with a row for
+    each year and a column for each month or quarter gives the monthly or quarterly series, unless
+    `column` is given. The options are needed only where the file is ambiguous, and the error then
+    says so.
 
     Args:
         path: A path, "-" for standard input, or an open file.
@@ -46,13 +51,14 @@ def read_series(
         sep: The separator: a character, "tab", "space" or "none".
         encoding: The encoding of a text file, such as "cp1250".
         sheet: The sheet of a workbook.
+        across: "months" or "quarters", if the columns after the year are those and do not say so.
 
     Warns:
-        DataWarning: A value looks like a code for a gap, or a row was passed over.
+        DataWarning: A value looks like a code for a gap, or a row or a table was passed over.
     """
     options = {"dayfirst": dayfirst, "decimal": decimal, "sep": sep, "encoding": encoding}
-    frame = read_frame(path, [column], na_values=na_values, time=time, sheet=sheet, **options)
-    return frame.iloc[:, 0]
+    options |= {"sheet": sheet, "across": across}
+    return read_frame(path, [column], na_values=na_values, time=time, **options).iloc[:, 0]
 
 
 def read_frame(
@@ -66,10 +72,14 @@ def read_frame(
     sep: Any = None,
     encoding: Any = None,
     sheet: Any = None,
+    across: Any = None,
 ) -> pd.DataFrame:
     """Read the named columns. None stands for the one value column that is not named."""
     if dayfirst not in (None, True, False):
         raise OptionError(f"dayfirst={dayfirst!r} is not valid; give True or False.")
+    alone = list(columns) == [None]
+    if across is not None and one_of("across", across, wide.ACROSS) and not alone:
+        raise OptionError("--across joins the columns into one series; name no column with it.")
     decimal, codes, separator = (
         as_decimal(decimal),
         as_codes(na_values),
@@ -77,137 +87,120 @@ def read_frame(
     )
     content, source = sources.load(path)
     comments: list[sources.Row] = []
-    if sources.is_workbook(content):
-        title = None if sheet is None else str(sheet)
-        rows, separator = sources.workbook_rows(content, source, title), "xlsx"
+    epoch = EXCEL_EPOCH
+    if workbooks.is_workbook(content):
+        title, separator = None if sheet is None else str(sheet), "xlsx"
+        rows, epoch = workbooks.workbook_rows(content, source, title)
     elif sheet is not None:
         raise OptionError(f"{source} is no workbook; leave out --sheet.")
     else:
         text = sources.decode(content, source, encoding)
         rows, comments, separator = splitting.text_rows(text, source, separator, decimal)
-    table = find_table(rows, comments, source, separator, codes)
+    notation = Notation(source, separator, decimal, codes, [])
+    table = find_table(rows, comments, notation)
+    notation, clock = _with_stated_gap(notation, table), Clock(source, table.lines, dayfirst, epoch)
 
-    named = {name: _place(table, name, source) for name in columns if name is not None}
-    taken = set(named.values())
-    if not isinstance(time, bool):
-        place = _place(table, time, source)
-        timed = {table.units[place] or "time": place}
+    layout = wide.find(table, across)
+    check_widths(table, separator, unfinished=layout is not None)
+    if layout is not None and alone:
+        frame = wide.unfolded(table, layout, notation, clock).to_frame()
+        frame.columns, count = pd.Index([None], dtype=object), len(frame)
+        frame = frame.reset_index(drop=True) if time is False else _completed(frame, source, False)
     else:
-        timed = _time_columns(table, taken)
-    if time is True and not timed:
-        _check_unread(table, source)
-    taken |= set(timed.values())
-    places = [_only_values(table, taken, source) if k is None else named[k] for k in columns]
-    if columns[0] is not None and len(columns) == 1 and table.units[places[0]] in ("year", "date"):
-        raise DataError(f"The column {columns[0]!r} of {source} holds times; pick one of values.")
-
-    lines, notation = [line for line, _ in table.rows], Notation(source, separator, decimal, codes)
-    values = np.column_stack([notation.column(table.cells(j), lines) for j in places])
-    names = [table.header[j] or None if table.header else None for j in places]
-    frame = pd.DataFrame(values, columns=pd.Index(np.array(names, object), dtype=np.dtype(object)))
-    if timed and time is not False:
-        frame = _on_times(frame, table, timed, Clock(source, lines, dayfirst))
-    frame.attrs = {"gaps": int(frame.iloc[:, 0].isna().sum()), "absent": len(frame) - len(lines)}
+        frame, count = _long(table, columns, time, notation, clock), len(table.rows)
+    frame.attrs = {
+        "gaps": int(frame.iloc[:, 0].isna().sum()),
+        "absent": len(frame) - count,
+        "notes": notation.notes,
+    }
     return frame
 
 
-def _on_times(
-    frame: pd.DataFrame, table: Table, timed: dict[str, int], clock: Clock
+def _with_stated_gap(notation: Notation, table: Table) -> Notation:
+    """Add the code for a gap that stands below the table, if the table uses it."""
+    if table.gap is None or table.gap in notation.codes.values:
+        return notation
+    if not any(table.gap in rough_values(cells) for _, cells in table.rows):
+        return notation
+    warnings.warn(
+        f"{table.source} has {table.gap:g} alone below its table, which is taken for its code for "
+        f"a gap; give --na-values {table.gap:.10g} to say so, or delete that line.",
+        DataWarning,
+        stacklevel=4,
+    )
+    codes = notation.codes._replace(values=(*notation.codes.values, table.gap))
+    return notation._replace(codes=codes)
+
+
+def _long(
+    table: Table, columns: Sequence[str | None], time: Any, notation: Notation, clock: Clock
 ) -> pd.DataFrame:
-    times = clock.read({unit: table.cells(j) for unit, j in timed.items()})
+    """Read a table with a row for each time."""
+    named = {name: place_of(table, name) for name in columns if name is not None}
+    taken = set(named.values())
+    if not isinstance(time, bool):
+        place = place_of(table, time)
+        timed = {table.units[place] or "time": place}
+    else:
+        timed = time_columns(table, taken)
+    if time is True and not timed:
+        check_unread(table)
+    taken |= set(timed.values())
+    places = [only_values(table, taken) if k is None else named[k] for k in columns]
+    if columns[0] is not None and len(columns) == 1 and table.units[places[0]] in ("year", "date"):
+        raise DataError(
+            f"The column {columns[0]!r} of {table.source} holds times; pick one of values."
+        )
+
+    lines = table.lines
+    values = np.column_stack([notation.column(table.cells(j), lines) for j in places])
+    names = [table.header[j] or None if table.header else None for j in places]
+    frame = pd.DataFrame(values, columns=pd.Index(np.array(names, object), dtype=np.dtype(object)))
+    cells = {unit: table.cells(j) for unit, j in timed.items()}
+    if timed and time is False:
+        _warn_if_backwards(cells, clock)
+    if not timed or time is False:
+        return frame
     heading = table.header[next(iter(timed.values()))] if table.header else ""
-    times = times.rename("date" if len(timed) > 1 else heading or None)
-    frame = frame.set_axis(times).iloc[clock.order(times)]
+    times = clock.read(cells).rename("date" if len(timed) > 1 else heading or None)
+    if len(timed) > 1 and table.header is None:
+        parts = ", ".join(f"{j + 1} ({unit})" for unit, j in timed.items())
+        notation.notes.append(f"The times in {table.source} are read from the columns {parts}.")
+    order = clock.order(times)
+    return _completed(frame.set_axis(times).iloc[order], table.source, order.step > 0)
+
+
+def _warn_if_backwards(cells: dict[str, list[str]], clock: Clock) -> None:
     try:
-        full = frame.reindex(index.regular(frame.index))
+        backwards = index.runs_backwards(clock.read(cells))
+    except DataError:
+        return
+    if backwards:
+        warnings.warn(
+            f"The times in {clock.source} run newest first, and --time none takes the rows as they "
+            "stand, so the series is backwards; leave it out, or sort the file.",
+            DataWarning,
+            stacklevel=5,
+        )
+
+
+def _completed(frame: pd.DataFrame, source: str, in_order: bool) -> pd.DataFrame:
+    """Put back the absent times. Only rows that are `in_order` could do without their times."""
+    times = frame.index
+    first = "" if in_order else "sort them oldest first and "
+    advice = f"If the rows follow one another at equal steps, {first}give --time none."
+    try:
+        full = frame.reindex(index.regular(times))
     except DataError:
         raise DataError(
-            f"The times in {clock.source} ({times[0]}, {times[1]}, ..., {times[-1]}) are not "
-            "equally spaced; resample the series, or give --time none to take the rows as they "
-            "stand."
+            f"The times in {source} ({times[0]}, {times[1]}, ..., {times[-1]}) are not equally "
+            f"spaced; resample the series. {advice}"
         ) from None
     if (absent := len(full) - len(frame)) > max(_MOST_ABSENT * len(full), 10):
         warnings.warn(
             f"{absent:,} of the {len(full):,} times from {full.index[0]} to {full.index[-1]} are "
-            f"absent from {clock.source}, and count as gaps. If the rows follow one another "
-            "without a break, give --time none.",
+            f"absent from {source}, and count as gaps. {advice}",
             DataWarning,
             stacklevel=4,
         )
     return full
-
-
-def _place(table: Table, name: Any, source: str) -> int:
-    """Return the column with this heading, in any letter case, or else at this position."""
-    names, wanted = table.names, " ".join(str(name).split())
-    for same in (lambda x: x == wanted, lambda x: x.casefold() == wanted.casefold()):
-        if len(found := [j for j, x in enumerate(names) if same(x)]) == 1:
-            return found[0]
-        if found:
-            raise DataError(
-                f"{source} has several columns named {wanted!r}; give the position of one, such "
-                f"as {found[0] + 1}."
-            )
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return int(wanted) - 1
-    return names.index(one_of("column", wanted, names, DataError))
-
-
-def _time_columns(table: Table, taken: set[int]) -> dict[str, int]:
-    """Return the column or columns that tell the time best, by their unit."""
-    found: dict[str, int] = {}
-    headed = table.header or [""] * len(table.kinds)
-    for j in sorted(range(len(headed)), key=lambda j: unit_named(headed[j]) is None):
-        if j not in taken and (unit := table.units[j]):
-            found.setdefault(unit, j)
-    if "date" in found and table.kinds[found["date"]] == "date":
-        units = ["date", "clock" if "clock" in found else "hour"]
-    elif "year" in found and "month" in found:
-        units = ["year", "month", "day", "hour", "minute"]
-    elif "year" in found and (finer := [x for x in ("quarter", "doy", "week") if x in found]):
-        units = ["year", finer[0], "hour", "minute"]
-    elif len(headed) == 1 and not unit_named(headed[0]) and "year" not in found:
-        units = []
-    else:
-        units = sorted(found, key=lambda unit: (unit != "date", unit != "year", unit == "clock"))[
-            :1
-        ]
-    return {unit: found[unit] for unit in units if unit in found}
-
-
-def _check_unread(table: Table, source: str) -> None:
-    """Refuse to pass over times that cannot be read, since the rows may be newest first."""
-    for j, name in enumerate(table.header or ()):
-        if table.kinds[j] == "text" and unit_named(name):
-            line, cell = table.rows[0][0], table.cells(j)[0]
-            raise DataError(
-                f"{source}, line {line}: the time {cell[:40]!r} cannot be read; write times as "
-                "numbers or as 1999-12-31, or give --time none if the rows are oldest first."
-            )
-
-
-def _only_values(table: Table, taken: set[int], source: str) -> int:
-    """Return the one column of numbers that is neither a time nor taken."""
-    free = [
-        j for j, kind in enumerate(table.kinds) if kind in ("number", "count") and j not in taken
-    ]
-    values = [j for j in free if table.units[j] is None]
-    # A count that is not the time, and is not named like one, may be a very smooth series.
-    values = values or [j for j in free if not unit_named(table.names[j])]
-    varying = [j for j in values if len(set(table.cells(j))) > 1]
-    if len(values := varying or values) == 1:
-        return values[0]
-    if values:
-        shown = ", ".join(table.names[j] for j in values[:_SHOWN]) + ", ..." * (
-            len(values) > _SHOWN
-        )
-        commas = " If commas are decimal marks, give --decimal ," * (table.header is None)
-        raise DataError(
-            f"{source} has several value columns ({shown}); pick one with --column.{commas}"
-        )
-    words = [j for j, kind in enumerate(table.kinds) if kind == "text" and j not in taken]
-    if words:
-        return words[-1]  # reading it will name its first bad cell
-    raise DataError(
-        f"{source} has times but no column of values; add one, or name it with --column."
-    )

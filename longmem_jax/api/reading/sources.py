@@ -1,18 +1,13 @@
-"""From a path or standard input to text, or to the rows of a workbook."""
+"""From a path or standard input to text."""
 
 import codecs
-import datetime
-import io
 import os
 import re
 import sys
-import warnings
-import zipfile
 from pathlib import Path
 from typing import Any
 
 from longmem_jax.errors import DataError, OptionError
-from longmem_jax.options import one_of
 
 MAX_BYTES = 2**29
 Row = tuple[int, list[str]]
@@ -36,16 +31,17 @@ def load(path: Any) -> tuple[bytes, str]:
         if hasattr(stream, "read"):
             content = stream.read(MAX_BYTES + 1)
         else:
-            _require_small(Path(path).stat().st_size, name)
+            require_small(Path(path).stat().st_size, name)
             with Path(path).open("rb") as file:
                 content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}. Check the path.") from None
-    _require_small(len(content), name)
+    require_small(len(content), name)
     return content.encode() if isinstance(content, str) else content, name
 
 
-def _require_small(size: int, name: str) -> None:
+def require_small(size: int, name: str) -> None:
+    """Refuse a file that is too large to read."""
     if size > MAX_BYTES:
         raise DataError(
             f"{name} holds more than the limit of {MAX_BYTES // 2**20} MiB; keep only the columns "
@@ -91,50 +87,3 @@ def _encoding(content: bytes) -> str:
         if best := charset_normalizer.from_bytes(b"\n".join(foreign), cp_isolation=pages).best():
             return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
-
-
-def is_workbook(content: bytes) -> bool:
-    """Tell whether the content is a zip archive, as xlsx is."""
-    return content.startswith(b"PK\x03\x04")
-
-
-def workbook_rows(content: bytes, name: str, sheet: str | None) -> list[Row]:
-    """Return the rows of `sheet`, or of the only sheet that holds numbers."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _require_small(sum(entry.file_size for entry in archive.infolist()), name)
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            if sheet is not None:
-                folded = {title.casefold(): title for title in titles}
-                titles = [one_of("sheet", folded.get(sheet.casefold(), sheet), titles, DataError)]
-            sheets = {title: _sheet_rows(book[title]) for title in titles}
-    except DataError:
-        raise
-    except Exception as error:  # a damaged workbook shows as any of a dozen errors
-        raise DataError(f"{name} is no readable xlsx file ({error}); save it as CSV.") from None
-    numeric = [
-        title
-        for title, rows in sheets.items()
-        if sum(any(re.match(r"-?\d", cell) for cell in cells) for _, cells in rows[:1000]) > 2
-    ]
-    if len(numeric) > 1:
-        raise DataError(f"{name} has several sheets ({', '.join(numeric)}); pick one with --sheet.")
-    return sheets[(numeric or titles)[0]]
-
-
-def _sheet_rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # some programs store wrong ones
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
-    return [(line, [_text(value) for value in values]) for line, values in rows]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
-        return f"{value!r}0"  # so that its point cannot be taken to separate thousands
-    return "" if value is None else str(value).strip()

@@ -3,12 +3,14 @@
 import csv
 import itertools
 import re
+from collections import Counter
 from typing import TypeVar
 
 from longmem_jax.api.reading import dates
-from longmem_jax.api.reading.numbers import MISSING, is_number
+from longmem_jax.api.reading.numbers import MISSING, unmarked
 from longmem_jax.api.reading.sources import Row
-from longmem_jax.api.reading.times import counts_time
+from longmem_jax.api.reading.times import is_time
+from longmem_jax.api.reading.units import counts_time
 from longmem_jax.errors import DataError, OptionError
 
 SPACE, NONE = " ", ""
@@ -24,11 +26,6 @@ def as_separator(sep: object) -> str | None:
     if sep is not None and not (isinstance(sep, str) and (sep in _NAMED or len(sep) == 1)):
         raise OptionError(f"sep={sep!r} is not valid; give a character, 'tab', 'space' or 'none'.")
     return None if sep is None else _NAMED.get(sep, sep)
-
-
-def is_datum(cell: str) -> bool:
-    """Tell whether a cell is a number or a time."""
-    return is_number(cell) or bool(dates.parts(cell) or dates.CLOCK.fullmatch(cell))
 
 
 def _words(line: str) -> list[str]:
@@ -65,6 +62,47 @@ def typical(rows: list[_Row]) -> list[_Row]:
     return rows[min(len(rows) // 3, max(len(rows) - 6, 0)) :][:_SAMPLE]
 
 
+def _tabs_align(lines: list[tuple[int, str]], sample: list[str]) -> bool:
+    """Tell tabs that only line the columns up from those that stand around empty cells."""
+    if not all("\t\t" in line for line in sample) or "\t\t" in lines[0][1]:
+        return False
+    widths = {len([cell for cell in line.split("\t") if cell]) for line in sample}
+    tabs = {line.count("\t") for line in sample}
+    headed = any(line.count("\t") in tabs and "\t\t" not in line for _, line in lines)
+    return len(widths) == 1 and not headed
+
+
+def _edges(line: str) -> tuple[int, ...]:
+    """Return where each cell of a line ends, without marks and without a remark at its end."""
+    words = list(re.finditer(r"\S+", line))
+    while words and not (is_time(words[-1][0]) or words[-1][0].lower() in MISSING):
+        words.pop()
+    return tuple(word.start() + len(unmarked(word[0])) for word in words)
+
+
+def _by_position(lines: list[tuple[int, str]], rows: list[Row]) -> list[Row]:
+    """Where the columns of a table line up, put an empty cell in each blank place of a row."""
+    numeric = [line for _, line in lines if line.lstrip()[:1].isdigit() and "  " in line.strip()]
+    counts = Counter(map(_edges, numeric[:: len(numeric) // _SAMPLE + 1]))
+    common = [edges for edges, count in counts.items() if count >= max(counts.total() / 10, 2)]
+    full = max(common, key=len, default=())
+    fitting = sum(count for edges, count in counts.items() if set(edges) <= set(full))
+    if len(full) < 3 or fitting < 0.8 * counts.total():
+        return rows
+    placed = []
+    for (number, cells), (_, line) in zip(rows, lines, strict=True):
+        whole = len(cells) == len(full) and cells[-1][-1:].isdigit()
+        if not whole and len(cells) > 1 and cells[0][:1].isdigit() and cells == line.split():
+            edges = _edges(line)
+            remarks = cells[len(edges) :]
+            beyond = not remarks or not line[max(edges, default=0) + 1 : full[-1]].strip()
+            if len(edges) > 1 and set(edges) < set(full) and beyond:
+                found = dict(zip(edges, cells, strict=False))
+                cells = [found.get(edge, "") for edge in full] + remarks
+        placed.append((number, cells))
+    return placed
+
+
 def _detect(lines: list[tuple[int, str]], decimal: str | None) -> str:
     filled = [pair for pair in lines[: 10 * _SAMPLE] if pair[1].strip()]
     sample = typical([pair for pair in filled if re.search(r"\d", pair[1])])
@@ -73,12 +111,11 @@ def _detect(lines: list[tuple[int, str]], decimal: str | None) -> str:
     bare = [re.sub(r'"[^"]*"', "q", line.strip(" ")) for _, line in sample]
     for separator in "\t;|":
         if sum(separator in line for line in bare) > len(bare) / 2:
-            aligned = separator == "\t" and sum("\t\t" in x for x in bare) == len(bare)
-            return SPACE if aligned and "\t\t" not in filled[0][1] else separator
+            return SPACE if separator == "\t" and _tabs_align(filled, bare) else separator
 
     def sense(separator: str) -> float:
         rows = [cells for pair in sample for _, cells in split([pair], separator)]
-        good = [[is_datum(x) or x.lower() in MISSING for x in cells] for cells in rows]
+        good = [[is_time(x) or x.lower() in MISSING for x in cells] for cells in rows]
         return sum(sum(row) / len(row) for row in good if row)
 
     scores = {separator: sense(separator) for separator in (",", SPACE, NONE)}
@@ -90,7 +127,7 @@ def _detect(lines: list[tuple[int, str]], decimal: str | None) -> str:
         if scores[separator] > scores[NONE] + len(rows) / 4:
             return separator
         # Each line may be one number or several: 11,57 or 1 157.
-        above = list(itertools.takewhile(lambda pair: not is_datum(pair[1].strip()), filled))
+        above = list(itertools.takewhile(lambda pair: not is_time(pair[1].strip()), filled))
         named = bool(above) and len(split(above[-1:], separator)[0][1]) == len(rows[0])
         even = len(set(map(len, rows))) == 1 and (named or not above)
         if decimal != separator and (even or counts_time([cells[0] for cells in rows])):
@@ -112,6 +149,8 @@ def text_rows(
             lines.append((number, line))
     try:
         separator = _detect(lines, decimal) if separator is None else separator
-        return split(lines, separator), split(comments, separator), separator
+        rows = split(lines, separator)
+        rows = _by_position(lines, rows) if separator == SPACE else rows
+        return rows, split(comments, separator), separator
     except csv.Error as error:
         raise DataError(f"{source}, {error}; correct it, or save the file again as CSV.") from None

@@ -1,55 +1,23 @@
-"""Which columns of a table tell the time, and the index that they make."""
+"""The one reading of time: the cells of a file, or the labels of an index, become times."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.reading import dates, index
-from longmem_jax.api.reading.numbers import rough_values
+from longmem_jax.api.reading.numbers import UNSTORED, UNSTORED_ADVICE, is_number, rough_values
 from longmem_jax.errors import DataError
 
-_UNITS = {
-    "year": "year years yr yy yyyy wy jahr année annee año ano anno jaar rok år год 年",
-    "quarter": "quarter qtr quartal trimestre",
-    "month": "month mo mon mm monat mois mes mese maand месяц 月",
-    "day": "day dy dd tag jour día dia giorno день 日",
-    "doy": "doy yday",
-    "week": "week wk",
-    "hour": "hour hr hh stunde heure hora",
-    "minute": "minute",
-    "date": "date dates datum fecha datetime timestamp yyyymm yyyymmdd дата 日期 日付",
-    "time": "time t zeit period index obs step",
-}
-_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_MISCODED = 0.25  # numbers of which fewer than this share are no dates are dates with mistakes
 
 
-def unit_named(name: str) -> str | None:
-    """Return the unit of time that a heading such as "Year (AD)" names."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"[(\[].*", "", name).casefold())
-    units = [_UNIT_OF.get(word) for word in words]
-    if len(words) == 1:
-        return units[0]
-    if "year" in units and set(words) & {"ad", "ce", "bp", "water", "fiscal", "calendar"}:
-        return "year"
-    # "observation_date" holds times, but "year to date" and "mm/year" hold values.
-    if "date" in units and len(words) == 2:
-        return "date"
-    return "time" if words == ["time", "period"] else None
-
-
-def counts_time(cells: Sequence[str]) -> bool:
-    """Tell whether numbers go one way in equal steps, but for some absent ones."""
-    values = rough_values(cells)
-    steps = np.diff(values[~np.isnan(values)])
-    if len(steps) < 2 or len(steps) < len(cells) / 2 or not (step := np.median(steps)):
-        return False
-    with np.errstate(all="ignore"):
-        ratios = steps / step
-    return bool(np.mean(ratios > 0) >= 0.9 and np.mean(np.abs(ratios - 1) < 0.11) > 0.6)
+def is_time(cell: str) -> bool:
+    """Tell whether a cell could be a time: a number, a date or a time of day."""
+    return is_number(cell) or bool(dates.parts(cell) or dates.CLOCK.fullmatch(cell))
 
 
 def _respelled(cells: list[str]) -> list[str]:
@@ -62,15 +30,20 @@ def _respelled(cells: list[str]) -> list[str]:
         return [f"{x[:4]}Q{x[-1]}" for x in cells]
     if all(re.fullmatch(r"(0[1-9]|1[0-2])\.[12]\d{3}", x) for x in cells):
         return [x.replace(".", "/") for x in cells]
+    if all(re.fullmatch(r"\d{4}\.([1-9]|1[0-2])", x) for x in cells) and any(
+        x.endswith((".10", ".11", ".12")) for x in cells
+    ):
+        return [x.replace(".", "-") for x in cells]  # as numbers, 2001.1 would be 2001.10
     return cells
 
 
 class Clock(NamedTuple):
-    """Reads the time columns of one file."""
+    """Reads the times of one source: a file, which has `lines`, or an index, which has none."""
 
     source: str
-    lines: Sequence[int]
+    lines: Sequence[int] | None
     dayfirst: bool | None
+    epoch: np.datetime64 = EXCEL_EPOCH
 
     def read(self, columns: dict[str, list[str]]) -> pd.Index:
         """Return the time of each row, from its columns by their unit."""
@@ -79,23 +52,36 @@ class Clock(NamedTuple):
         unit = next(unit for unit in columns if unit != "clock" or len(columns) == 1)
         cells = _respelled(columns[unit])
         if unit == "clock":
-            return self._written([f"1970-01-01 {x}" for x in cells]) - pd.Timestamp(0)
+            moments = self._written([f"1970-01-01 {x}" for x in cells])
+            return index.without_drift(moments - pd.Timestamp(0))
         if "clock" in columns:
             pairs = zip(cells, columns["clock"], strict=True)
-            cells = [f"{date.removesuffix('T00:00:00')} {time}" for date, time in pairs]
+            cells = [f"{date.removesuffix('T00:00:00')} {time}".strip() for date, time in pairs]
         if "hour" in columns and unit == "date":
-            hours = rough_values(columns["hour"])
-            self._require(np.isfinite(hours), columns["hour"])
-            return self._written(cells) + pd.to_timedelta(hours, "h")
+            minutes = 60 * rough_values(columns["hour"])
+            minutes += rough_values(columns["minute"]) if "minute" in columns else 0
+            self._require(np.abs(minutes) < 10**6, columns["hour"])
+            return _by_day(self._written(cells) + pd.to_timedelta(minutes, "min"))
         if sum(dates.parts(x) is not None for x in cells[:20]) > len(cells[:20]) / 2:
-            return self._written(cells)
-        return self._counted(cells, unit)
+            return _by_day(index.without_drift(self._written(cells)))
+        values = rough_values(cells)
+        self._require(np.isfinite(values), cells)
+        return self.numbered(values, unit)
 
-    def _require(self, good: np.ndarray, cells: Sequence[str]) -> None:
+    def _refuse(self, row: int, complaint: str) -> NoReturn:
+        if self.lines is None:
+            raise DataError(f"In {self.source}, at position {row}, {complaint}.")
+        raise DataError(f"{self.source}, line {self.lines[row]}: {complaint}.")
+
+    def _require(self, good: np.ndarray, cells: Sequence[Any] | np.ndarray) -> None:
         for i in np.flatnonzero(~good)[:1]:
-            raise DataError(
-                f"{self.source}, line {self.lines[i]}: the time {cells[i][:40]!r} cannot be read; "
-                "write it like the others, as a number or a date such as 1999-12-31."
+            cell = str(cells[i])
+            self._refuse(
+                i,
+                UNSTORED_ADVICE
+                if UNSTORED in cell
+                else f"the time {cell[:40]!r} cannot be read; write it like the others, as a "
+                "number or a date such as 1999-12-31",
             )
 
     def _written(self, cells: list[str]) -> pd.DatetimeIndex:
@@ -103,56 +89,64 @@ class Clock(NamedTuple):
             return quick
         parts = [dates.parts(cell) for cell in cells]
         self._require(np.array([x is not None for x in parts]), cells)
-        found = [x for x in parts if x is not None]
+        found = np.array(parts, float)
         orders = [False, True] if self.dayfirst is None else [not self.dayfirst]
         readings = sorted((dates.assemble(found, swap) for swap in orders), key=_irregularity)
         best = readings[0]
         self._require(np.asarray(best.notna()), cells)
         if not best.equals(readings[-1]) and _irregularity(best) == _irregularity(readings[-1]):
             example = cells[int(np.argmax(best != readings[-1]))]
+            remedy = "convert them with pd.to_datetime(..., dayfirst=True or False)"
             raise DataError(
                 f"In {self.source}, dates such as {example} may have the day or the month first; "
-                "give --day-first or --month-first."
+                f"{remedy if self.lines is None else 'give --day-first or --month-first'}."
             )
         return best
 
-    def _counted(self, cells: list[str], unit: str) -> pd.Index:
+    def numbered(self, values: np.ndarray, unit: str) -> pd.Index:
         """Read numbers, which may be dates in disguise: 19991231, 1999.12, or Excel's 36525."""
-        values = rough_values(cells)
-        self._require(np.isfinite(values), cells)
+        self._require(np.isfinite(values), values)
         whole = np.all(values % 1 == 0) and np.abs(values).max() < 2**53
-        ticks = values.astype("int64") if whole else values
-        steps = np.abs(np.diff(ticks))
+        plain = pd.Index(values.astype("int64") if whole else values)
+        steps = np.abs(np.diff(plain))
         even = len(steps) < 2 or np.ptp(steps) < 1e-6
         if unit == "date" or not even:
-            best = min(dates.coded(values), key=_irregularity, default=None)
-            plain = _irregularity(pd.Index(ticks))
-            if best is not None and (_irregularity(best), unit != "date") < (plain, True):
-                return best
+            readings = [(_irregularity(times), times) for times in dates.coded(values)]
+            for faults, best in sorted(readings, key=lambda pair: pair[0])[:1]:
+                as_numbers = _irregularity(plain)
+                if (faults, unit != "date") < (as_numbers, True):
+                    return best
+                if faults[0] < _MISCODED * len(values) < as_numbers[2] / 2 < np.inf:
+                    self._require(np.asarray(best.notna()), plain.to_numpy())
         if unit != "year" and values.min() > 0 and values.max() < 80_000:
-            serial = _EXCEL_EPOCH + np.round(86_400 * values).astype("timedelta64[s]")
+            serial = self.epoch + np.round(86_400 * values).astype("timedelta64[s]")
             days = serial.astype("datetime64[D]")
             calendar = not even and (
-                (np.median(steps) >= 28 and np.ptp(days - days.astype("datetime64[M]")) < 5)
+                (
+                    np.median(steps) >= 28
+                    and np.ptp(days - days.astype("datetime64[M]")) < 5
+                    and np.any(steps % steps.min() if steps.min() else 1)
+                )
                 or (len(days) > 20 and np.median(steps) == 1 and np.is_busday(days).all())
             )
-            if calendar or (unit == "date" and values.min() > 10_000):
-                return pd.DatetimeIndex(serial)
-        return pd.Index(ticks)
+            # Only in a file does a heading show that the count of days is a spreadsheet's.
+            if calendar or (unit == "date" and values.min() > 10_000 and self.lines is not None):
+                return index.without_drift(pd.DatetimeIndex(serial))
+        return plain
 
     def _joined(self, columns: dict[str, list[str]]) -> pd.DatetimeIndex:
         """Read columns of years, and of months or quarters, days and hours."""
         shown = [" ".join(row) for row in zip(*columns.values(), strict=True)]
         found = {}
         for unit, cells in columns.items():
-            plain = [str(dates.MONTHS.get(x.lower().rstrip("."), x)).lstrip("Qq") for x in cells]
-            values = rough_values(plain)
+            known = list(set(cells))
+            value_of = dict(zip(known, rough_values([*map(dates.ordinal, known)]), strict=True))
+            values = np.array([value_of[cell] for cell in cells])
             self._require((values % 1 == 0) & (np.abs(values) < 10**4), shown)
             found[unit] = values.astype(int)
         unit = list(found)[1]
         if "day" in found:
-            split = zip(found["year"], found["month"], found["day"], strict=True)
-            joined = dates.assemble([dates.Parts(*row) for row in split])
+            joined = dates.of_parts(found["year"], found["month"], found["day"])
         else:
             joined = dates.of_year_and(unit, found["year"], found[unit])
         self._require(np.asarray(joined.notna()), shown)
@@ -161,16 +155,31 @@ class Clock(NamedTuple):
 
     def order(self, times: pd.Index) -> slice:
         """Return the slice that puts the rows oldest first, or name a row that is out of order."""
-        backwards = len(times) > 1 and np.mean(times[1:] < times[:-1]) > 0.5
+        backwards = index.runs_backwards(times)
         wrong = times[1:] >= times[:-1] if backwards else times[1:] <= times[:-1]
         for i in np.flatnonzero(wrong)[:1] + 1:
-            twice = times[i] in times[:i]
-            raise DataError(
-                f"{self.source}, line {self.lines[i]}: the time {times[i]} "
-                + ("comes twice; keep one row for each time" if twice else "is out of order; sort")
-                + ", or give --time none to take the rows as they stand."
+            if times[i] not in times[:i]:
+                self._refuse(
+                    i, f"the time {times[i]} is out of order; correct it, or sort the rows"
+                )
+            if (again := int(times.duplicated().sum())) == 1:
+                self._refuse(i, f"the time {times[i]} comes twice; keep one row for each time")
+            self._refuse(
+                i,
+                f"the time {times[i]} comes twice, and {again:,} rows repeat a time. If the file "
+                "holds several series, keep the rows of one; if a column completes the time, head "
+                "it month, quarter, day or hour",
             )
         return slice(None, None, -1 if backwards else 1)
+
+
+def _by_day(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Drop times of day that only say when each day's one value was taken."""
+    days = times.normalize()
+    if days.equals(times) or not days.is_unique:
+        return times
+    faults = _irregularity(days)
+    return days if faults < _irregularity(times) and faults[2] < len(times) else times
 
 
 def _irregularity(times: pd.Index) -> tuple[int, int, float]:

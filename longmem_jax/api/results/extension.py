@@ -8,7 +8,7 @@ import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data, as_data, as_values, matching_exog
-from longmem_jax.api.reading import index as times
+from longmem_jax.api.reading import beyond as times
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.student import student_loglik

@@ -12,7 +12,7 @@ from longmem_jax.api.fitting.innovations import conditioning, stationary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data, matching_exog
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.reading import index as times
+from longmem_jax.api.reading import beyond as times
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.base import require_memory

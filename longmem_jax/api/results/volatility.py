@@ -12,7 +12,7 @@ from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.volatility_estimation import require_complete, with_design
-from longmem_jax.api.reading import index as times
+from longmem_jax.api.reading import beyond as times
 from longmem_jax.api.results import extension, hypotheses, predictions
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
 from longmem_jax.api.results.hypotheses import HypothesisTest

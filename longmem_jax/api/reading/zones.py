@@ -1,0 +1,28 @@
+"""Between moments and what local clocks show, which daylight saving may skip or repeat."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_HOUR = pd.Timedelta(hours=1)
+
+
+def on_the_clock(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return local times without a zone. A day that lacks the usual time gets it back."""
+    local = index.tz_localize(None)
+    days = local.normalize()
+    if index.tz is None or not days.is_unique:
+        return local
+    usual = days + (local - days).sort_values()[(len(index) - 1) // 2]
+    first = np.ones(len(index), bool)
+    skipped = usual.tz_localize(index.tz, ambiguous=first, nonexistent="NaT").isna()
+    return pd.DatetimeIndex(usual.where(skipped & (abs(local - usual) <= _HOUR), local))
+
+
+def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """Return the first moment at which the clocks of `zone` have reached each local time."""
+    if zone is None:
+        return local
+    first = np.ones(len(local), bool)
+    return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
