@@ -1,12 +1,13 @@
 """Checks of the plain Python options that both layers take."""
 
 import difflib
+import itertools
 import numbers
 from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Any
 
-from longmem_jax.errors import LongmemError, OptionError
+from longmem_jax.errors import DataError, LongmemError, OptionError
 
 
 def whole_number(
@@ -46,3 +47,18 @@ def probability(name: str, value: Any) -> float:
 def critical_value(alpha: float) -> float:
     """Return z such that a normal variable lies beyond +-z with probability `alpha`."""
     return -NormalDist().inv_cdf(probability("alpha", alpha) / 2)
+
+
+def require_same_labels(**given: Any) -> None:
+    """Refuse pandas arguments that a function of plain arrays would pair, or order, wrongly."""
+    found = {k: x.index for k, x in given.items() if hasattr(getattr(x, "index", None), "equals")}
+    for (name, own), (other, theirs) in itertools.pairwise(found.items()):
+        if not own.equals(theirs):
+            raise DataError(
+                f"{other} has another index than {name}, and this function pairs them by "
+                f"position; align them with {other}.reindex({name}.index)."
+            )
+    for name, own in found.items():
+        dated = own.dtype.kind == "M" or own.inferred_type in ("period", "date", "datetime")
+        if dated and not own.is_monotonic_increasing:
+            raise DataError(f"The dates of {name} are not sorted; call {name}.sort_index().")

@@ -1,5 +1,6 @@
 """A NumPyro distribution over a whole series."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, concrete, namespace
-from longmem_jax.options import whole_number
+from longmem_jax.options import require_same_labels, whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.parameters import Parameters
@@ -55,6 +56,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
     ) -> None:
         require_process(process)
         n = whole_number("n", n)
+        require_same_labels(loc=loc, observed=observed)
         self.process, self.loc = process, as_float(loc)
         self.method = None if method is None else as_likelihood(method, process)
         if self.loc.shape[-1:] not in ((), (1,), (n,)):
@@ -63,7 +65,8 @@ class TimeSeries(Distribution):  # type: ignore[misc]
                 "varies in time, or (..., 1) for one mean for each series."
             )
         self.observed = None if observed is None else self._checked_mask(observed, n)
-        shapes = [*_batch_shapes(process), self.loc.shape[:-1], jnp.shape(self._seen(n))[:-1]]
+        self.loc = self.loc.reshape(self.loc.shape or 1)
+        shapes = self._batch_shapes()
         try:
             batch = np.broadcast_shapes(*shapes)
         except ValueError:
@@ -71,7 +74,42 @@ class TimeSeries(Distribution):  # type: ignore[misc]
                 f"The parameters, loc and observed have the batch shapes {sorted(set(shapes))}, "
                 "which do not broadcast; give each of them one entry for each series."
             ) from None
+        if batch:
+            self.process, self.loc, self.observed = self._spread(batch)
         super().__init__(batch, (n,), validate_args=validate_args)
+
+    # vmap and scan put a new axis before every array and call no constructor. So each array has
+    # all the axes of the batch, `loc` has that of time too, and the batch shape is read off them.
+    @property
+    def batch_shape(self) -> tuple[int, ...]:
+        """The shape of the batch of series."""
+        return np.broadcast_shapes(*self._batch_shapes())
+
+    def _ranked(self) -> tuple[list[Any], list[int], Any]:
+        """Return the arrays, how many axes each has for a single series, and their structure."""
+        leaves, structure = jax.tree.flatten((self.process, self.loc, self.observed))
+        ranks = _ranks(self.process)
+        return leaves, ranks + [1] * (len(leaves) - len(ranks)), structure
+
+    def _batch_shapes(self) -> list[tuple[int, ...]]:
+        pairs = zip(*self._ranked()[:2], strict=True)
+        return [jnp.shape(x)[: jnp.ndim(x) - rank] for x, rank in pairs]
+
+    def _spread(self, batch: tuple[int, ...]) -> tuple[Any, Any, Any]:
+        """Return the process, `loc` and `observed`, with every axis of `batch`."""
+        leaves, ranks, structure = self._ranked()
+        spread = (
+            namespace(x).broadcast_to(x, (*batch, *jnp.shape(x)[jnp.ndim(x) - rank :]))
+            for x, rank in zip(leaves, ranks, strict=True)
+        )
+        return jax.tree.unflatten(structure, spread)
+
+    def expand(self, batch_shape: tuple[int, ...]) -> "TimeSeries":
+        """Return the distribution over a larger batch, as a plate asks."""
+        expanded = copy.copy(self)
+        batch = np.broadcast_shapes(tuple(batch_shape), self.batch_shape)
+        expanded.process, expanded.loc, expanded.observed = self._spread(batch)
+        return expanded
 
     def _checked_mask(self, observed: Any, n: int) -> Any:
         """Return the mask, or None if it hides nothing, and ready the method for its gaps."""
@@ -111,6 +149,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         """Return the log-likelihood of each series in `value`, whose last axis is time."""
+        require_same_labels(value=value)
         (n,), value = self.event_shape, namespace(value).asarray(value)
         if value.shape[-1:] != (n,):
             raise DataError(
@@ -181,8 +220,3 @@ def _ranks(process: Parameters) -> list[int]:
             vector = isinstance(field.default, tuple)
             ranks += _ranks(part) if isinstance(part, Parameters) else [int(vector)]
     return ranks
-
-
-def _batch_shapes(process: Process) -> list[tuple[int, ...]]:
-    pairs = zip(jax.tree.leaves(process), _ranks(process), strict=True)
-    return [jnp.shape(leaf)[: jnp.ndim(leaf) - rank] for leaf, rank in pairs]

@@ -5,6 +5,8 @@ often has two modes. Trajectories seldom cross the valleys between them, so each
 proposes a fresh draw from around the known modes, and heavy-tailed steps in each frequency.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -85,12 +87,20 @@ class Trace(NamedTuple):
     step_size: Vector
 
 
-def _trajectory(target: Target, chain: Chain, tuning: Tuning, key: Array) -> tuple[Point, Any]:
+def trajectory(
+    at: Callable[[Array], Point], chain: Chain, tuning: Tuning, key: Array
+) -> tuple[Point, Any]:
+    """Return the next point of a NUTS chain, and its tree. `at` evaluates a place.
+
+    NumPyro's public kernels cannot carry a point's parameters along, so this calls its
+    `build_tree`, which is undocumented; pyproject.toml admits only the releases that were tested.
+    """
+
     # The tree carries the gradient as an opaque pytree, so the whole point rides in its place.
     def leapfrog(step: Array, inverse_mass: Array, state: Any) -> Any:
         z, momentum, _, old = state
         momentum -= step / 2 * old.gradient
-        new = evaluate(target, z + step * inverse_mass @ momentum)
+        new = at(z + step * inverse_mass @ momentum)
         return IntegratorState(new.z, momentum - step / 2 * new.gradient, new.energy, new)
 
     point, (first, second) = chain.point, jax.random.split(key)
@@ -144,7 +154,7 @@ def advance(
 
     def iterate(i: Array, state: tuple[Chain, Trace]) -> tuple[Chain, Trace]:
         chain, trace = state
-        point, tree = _trajectory(target, chain, tuning, keys[i, 0])
+        point, tree = trajectory(functools.partial(evaluate, target), chain, tuning, keys[i, 0])
         point = _jump(target, point, tuning.jumps, keys[i, 1])
         rate = tree.sum_accept_probs / tree.num_proposals
         tuned = chain.step.updated(tuning.target_accept - rate)

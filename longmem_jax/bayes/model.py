@@ -17,7 +17,7 @@ from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
-from longmem_jax.options import one_of
+from longmem_jax.options import one_of, require_same_labels
 
 _MOST_TRIES = 1_000_000
 
@@ -35,7 +35,8 @@ def make_model(
     """Return the model of `lm.sample_posterior` as a NumPyro model that takes no arguments.
 
     It has a site for each free label, and the observed site "y". The parameters of the process
-    are deterministic sites, computed from the latent vector "unconstrained".
+    are deterministic sites, computed from the latent vector "unconstrained". Under
+    `Predictive`, "y" holds new series.
 
     Args:
         process: Gives the order and, in the GEXP family, the grid.
@@ -83,8 +84,10 @@ def make_model(
         beta = jnp.array([numpyro.sample(k, f.distribution) for k, f in factors.items()])
         loc = level + matrix[:, free] @ beta
         series = TimeSeries(drawn, len(y), loc=loc, method=likelihood, observed=~np.isnan(y))
+        # Predictive masks the whole model, which is NumPyro's sign that it wants new draws.
+        seen = None if numpyro.get_mask() is False else np.nan_to_num(y)
         with numpyro.handlers.scale(scale=1 / likelihood.variance_factor):  # 1, but for a taper
-            numpyro.sample("y", series, obs=np.nan_to_num(y))
+            numpyro.sample("y", series, obs=seen)
 
     return model
 
@@ -97,6 +100,7 @@ def _regression(y: Any, mean: bool, exog: Any) -> tuple[np.ndarray, np.ndarray, 
         raise DataError(
             "y and exog scale the priors, so they must be concrete; build the model first."
         )
+    require_same_labels(y=y, exog=exog)
     y = np.asarray(y, float)
     if y.ndim != 1 or np.isinf(y).any() or np.isfinite(y).sum() < 3:
         raise DataError(

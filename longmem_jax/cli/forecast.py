@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> str:
                 f"The forecasts need {steps or 'the'} future value(s) of {', '.join(names)}; add "
                 "rows with the series left empty to the end of FILE, or give --future FILE."
             )
-        steps, future = steps or len(future), future.iloc[:steps].to_numpy()
+        steps = steps or len(future)
+        future = inputs.first_rows(future, steps)
     elif args.future is not None:
         raise OptionError("--future holds regressors, and the model has none; name them in --exog.")
     found = result.get_forecast(steps or 10, exog=future)

@@ -13,7 +13,8 @@ from longmem_jax.errors import DataError, OptionError
 if TYPE_CHECKING:
     import pandas as pd
 
-_OF_A_FILE = ("column", "na_values", "time", "dayfirst", "decimal", "sep", "encoding", "sheet")
+_AS_GIVEN = ("dayfirst", "decimal", "sep", "encoding", "sheet", "across")
+_OF_A_FILE = ("column", "na_values", "time", *_AS_GIVEN)
 _CODE = re.compile(r"[-\u2212+]?[\d.,]+([eE][+-]?\d+)?(,.*)?")
 
 
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="the decimal mark, . or ,")
     add("--sep", metavar="CHAR", help="the separator: a character, tab, space or none")
     add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--across", metavar="UNIT", help="months or quarters, if those follow the year in each row")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
 
@@ -65,9 +67,11 @@ def columns(args: argparse.Namespace, path: str, names: Sequence[str | None]) ->
     """Return the named columns of a file, read as the arguments say."""
     from longmem_jax.api.reading.series import read_frame
 
-    options: dict[str, Any] = {name: getattr(args, name) for name in _OF_A_FILE[3:]}
+    options: dict[str, Any] = {name: getattr(args, name) for name in _AS_GIVEN}
     time = True if args.time is None else args.time.lower() != "none" and args.time
-    return read_frame(path, names, na_values=_listed(args.na_values), time=time, **options)
+    frame = read_frame(path, names, na_values=_listed(args.na_values), time=time, **options)
+    args.notes += frame.attrs["notes"]
+    return frame
 
 
 def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
@@ -108,8 +112,11 @@ def known_and_future(
     if exog is None:
         return y, None, None
     end = len(y) - int(np.argmax(y.notna().to_numpy()[::-1]))
-    # At an absent time the regressors are unknown too; `fit` puts such rows back as gaps.
-    kept = np.flatnonzero((y.notna() | exog.notna().all(axis=1)).to_numpy()[:end])
-    if y.index.dtype.kind == "i" and y.index.name is None and len(kept) < end:
-        kept = np.arange(end)
-    return y.iloc[kept], exog.iloc[kept], exog.iloc[end:] if end < len(y) else None
+    return y.iloc[:end], exog.iloc[:end], exog.iloc[end:] if end < len(y) else None
+
+
+def first_rows(future: "pd.DataFrame", steps: int) -> "pd.DataFrame":
+    """Cut regressors without times to `steps` rows; those with times are matched by them."""
+    from longmem_jax.api.inputs.alignment import numbers_rows
+
+    return future.iloc[:steps] if numbers_rows(future.index) else future

@@ -19,6 +19,7 @@ from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
+from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
@@ -51,6 +52,7 @@ def mle(
         fixed: The labels of the parameters that keep their value in `start`.
         max_steps: The most evaluations of the likelihood to spend.
     """
+    require_same_labels(y=y, exog=exog)
     ready = prepared_model(start)
     sample, chosen = sample_for(ready, y, observed, as_likelihood(method, ready))
     problem = pose(start, chosen, mean, fixed, max_steps)

@@ -1,6 +1,7 @@
 """The exact likelihood by dense algebra: O(n^3), and the reference for the other engines."""
 
 import dataclasses
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,6 +12,7 @@ from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample
 
 _MATRICES = 8  # n x n arrays alive at once during a gradient
+_REMEDY = "use method='exact', whose memory is linear in n"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,8 +22,11 @@ class Cholesky(Likelihood):
     name = "cholesky"
     takes_gaps = True
 
+    def check_length(self, observed: Any, needed: int) -> None:
+        require_dense(len(observed), _REMEDY)  # before padding, so that it quotes the user's count
+
     def prepare(self, sample: Sample) -> Evaluator:
-        require_dense(sample.size, "use method='exact', whose memory is linear in n")
+        require_dense(sample.size, _REMEDY)
 
         def terms(process: Process) -> Terms:
             logdet, gram = dense.logdet_and_gram(covariance(process, sample.mask), sample.columns)

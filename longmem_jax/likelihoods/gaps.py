@@ -41,13 +41,18 @@ class Gaps(NamedTuple):
         return zeros.at[..., self.places].add(jnp.where(self.used, values, 0))
 
 
-def locate(observed: Array, capacity: int) -> Gaps:
-    """List the first `capacity` gaps."""
+def require_room(count: int) -> None:
+    """Refuse too many gaps."""
     require_memory(
-        f"Exact algebra on {capacity:,} gaps",
-        _MATRICES * 8 * capacity**2,
+        f"Exact algebra on {count:,} gaps",
+        _MATRICES * 8 * count**2,
         "use method='ma' or method='ar', which are linear in n",
     )
+
+
+def locate(observed: Array, capacity: int) -> Gaps:
+    """List the first `capacity` gaps."""
+    require_room(capacity)
     count = jnp.sum(~observed)
     (places,) = jnp.nonzero(~observed, size=capacity)
     return Gaps(places, jnp.arange(capacity) < count, count <= capacity)

@@ -9,6 +9,7 @@ import numpy as np
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
+from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
@@ -17,6 +18,7 @@ _Method = TypeVar("_Method", bound=Likelihood)
 
 def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
     """Return `y` as the one column of a sample, and `method` made ready for its gaps."""
+    require_same_labels(y=y, observed=observed)
     y = jnp.asarray(y) if is_traced(y) else np.asarray(y)
     if y.dtype.kind not in "iuf":
         raise DataError(f"y has dtype {y.dtype}; give real numbers.")

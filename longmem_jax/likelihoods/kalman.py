@@ -1,6 +1,7 @@
 """The exact likelihood by the Kalman filter (Chan and Palma, 1998, Theorem 2.2)."""
 
 import dataclasses
+from typing import Any
 
 from longmem_jax.likelihoods.base import Evaluator
 from longmem_jax.likelihoods.cholesky import require_dense
@@ -23,6 +24,9 @@ class Kalman(StateSpaceLikelihood):
     """
 
     name = "kalman"
+
+    def check_length(self, observed: Any, needed: int) -> None:
+        _require_memory(len(observed))
 
     def state_space(self, process: Process, n: int) -> StateSpace:
         _require_memory(n)

@@ -30,7 +30,7 @@ def one_step(process: Process, sample: Sample, method: Exact) -> Prediction:
         gaps = method.locate_gaps(sample.observed)
         places, used, k = gaps.places, gaps.used, len(gaps.places)
         require_memory(
-            f"The residuals of {sample.size:,} values with {k:,} gaps",
+            "The residuals of a series of this length, with this many gaps,",
             64 * k * sample.size,
             "compute them on a shorter stretch of the series",
         )

@@ -13,7 +13,7 @@ import pandas as pd
 from longmem_jax.api.fitting.doubts import doubts_of_data
 from longmem_jax.api.fitting.posing import Options, as_options, in_order, posed
 from longmem_jax.api.inputs.batching import Batching, as_batching
-from longmem_jax.api.inputs.data import as_data, as_numbers
+from longmem_jax.api.inputs.data import Data, as_data, as_numbers
 from longmem_jax.api.inputs.design import Design, as_design
 from longmem_jax.api.inputs.models import as_model
 from longmem_jax.compilation.waiting import waiting
@@ -91,7 +91,7 @@ def fit_many(
     groups, doubted = collections.defaultdict(list), {}
     for row, y in enumerate(listed):
         try:
-            design = dataclasses.replace(blank, data=as_data(_trimmed(y)))
+            design = dataclasses.replace(blank, data=_from_first_value(y))
             rows[row]["nobs"] = design.nobs
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)
@@ -138,13 +138,10 @@ def _listed(series: Any, axis: Any) -> tuple[pd.Index, list[Any]]:
     return names, listed
 
 
-def _trimmed(y: Any) -> Any:
-    """Return `y` from its first value to its last."""
-    values = as_numbers("y", y)
-    seen = np.flatnonzero(~np.isnan(values))
-    if not len(seen) or values.ndim > 1:
-        return values
-    return (y.iloc if isinstance(y, pd.Series) else values)[seen[0] : seen[-1] + 1]
+def _from_first_value(y: Any) -> Data:
+    """Return a series whose trend counts from its first value, since a table pads the shorter."""
+    data = as_data(y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y))
+    return dataclasses.replace(data, first=0, untrimmed=None)
 
 
 def _member(

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import index as times
+from longmem_jax.api.inputs.alignment import no_row, rows_at
+from longmem_jax.api.reading.index import regular
+from longmem_jax.api.reading.labels import as_times
 from longmem_jax.api.reading.series import read_series
 from longmem_jax.errors import DataError
 
@@ -18,23 +20,56 @@ MAX_LENGTH = 50_000_000
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Data:
-    """One series with NaN in its gaps. `index` is None unless it came from pandas."""
+    """One series with NaN in its gaps. `index` is None unless it came from pandas.
+
+    Gaps at either end say nothing of the process, so `trimmed` sets them aside before any work.
+    """
 
     y: np.ndarray
     index: pd.Index | None
     name: str | None
     exog: np.ndarray
     exog_names: tuple[str, ...]
+    first: int = 0
+    """How many gaps were set aside before `y`."""
+    untrimmed: "Data | None" = None
+
+    @property
+    def whole(self) -> "Data":
+        """The series as it was given, with the gaps at its ends."""
+        return self.untrimmed or self
 
     @property
     def labels(self) -> pd.Index:
         """The index, or positions if there is none."""
-        return pd.RangeIndex(len(self.y)) if self.index is None else self.index
+        positions = pd.RangeIndex(self.first, self.first + len(self.y))
+        return positions if self.index is None else self.index
+
+    @property
+    def margins(self) -> tuple[np.ndarray, np.ndarray]:
+        """The regressors at the gaps before `y`, and at those after it."""
+        return self.whole.exog[: self.first], self.whole.exog[self.first + len(self.y) :]
+
+    def from_last_value(self, future: np.ndarray) -> np.ndarray:
+        """Return the regressors from the end of `y`, given those beyond the gaps that follow it."""
+        # A regressor at a gap moves only the prediction of that gap, so any value will do.
+        return np.vstack([np.nan_to_num(self.margins[1]), future])
+
+    def trimmed(self) -> "Data":
+        """Return the series from its first value to its last."""
+        seen = ~np.isnan(self.y)
+        if seen[0] & seen[-1] or not seen.any():
+            return self
+        first, stop = int(seen.argmax()), len(seen) - int(seen[::-1].argmax())
+        return dataclasses.replace(self._part(slice(first, stop)), first=first, untrimmed=self)
 
     def head(self, n: int) -> "Data":
-        """Return the first `n` times."""
-        index = None if self.index is None else self.index[:n]
-        return dataclasses.replace(self, y=self.y[:n], index=index, exog=self.exog[:n])
+        """Return the first `n` times of the whole series, trimmed."""
+        return self.whole._part(slice(n)).trimmed()
+
+    def _part(self, part: slice) -> "Data":
+        index = None if self.index is None else self.index[part]
+        return dataclasses.replace(self, y=self.y[part], index=index, exog=self.exog[part])
 
     def wrap(self, values: np.ndarray, index: pd.Index, name: str | None) -> Any:
         """Return a Series for pandas input and the array itself otherwise, as statsmodels does."""
@@ -87,8 +122,8 @@ def as_values(y: Any) -> np.ndarray:
     return values.ravel()
 
 
-def as_exog(exog: Any, n: int, index: pd.Index | None) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Return regressors of shape (n, k), and their labels."""
+def as_exog(exog: Any, n: int, needed: Any = True) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Return regressors of shape (n, k), and their labels. Only rows not `needed` may have NaN."""
     if exog is None:
         return np.zeros((n, 0)), ()
     values = as_numbers("exog", exog)
@@ -98,13 +133,17 @@ def as_exog(exog: Any, n: int, index: pd.Index | None) -> tuple[np.ndarray, tupl
     given: list[Any] = [None] * values.shape[1]
     if isinstance(exog, pd.Series | pd.DataFrame):
         given = [exog.name] if isinstance(exog, pd.Series) else list(exog.columns)
-        if index is not None and not exog.index.equals(index):
-            raise DataError("exog has another index than y; align them with exog.reindex(y.index).")
     names = tuple(k if isinstance(k, str) else f"x{i}" for i, k in enumerate(given, 1))
-    if np.isnan(values).any():
-        row, column = np.argwhere(np.isnan(values))[0]
+    for row, column in np.argwhere(np.isnan(values) & np.reshape(needed, (-1, 1)))[:1]:
         raise DataError(f"exog has NaN in {names[column]!r} at position {row}; fill it in.")
     return values, names
+
+
+def spread(values: np.ndarray, places: np.ndarray, n: int) -> np.ndarray:
+    """Return `n` rows of NaN, with those of `values` at `places`."""
+    rows = np.full((n, *values.shape[1:]), np.nan)
+    rows[places] = values
+    return rows
 
 
 def as_data(y: Any, exog: Any = None) -> Data:
@@ -112,32 +151,20 @@ def as_data(y: Any, exog: Any = None) -> Data:
     if isinstance(y, str | os.PathLike):
         y = read_series(y)
     values = as_values(y)
+    seen = ~np.isnan(values)
     if not isinstance(y, pd.Series | pd.DataFrame):
-        return Data(values, None, None, *as_exog(exog, len(values), None))
+        return Data(values, None, None, *as_exog(exog, len(values), seen)).trimmed()
     name = y.name if isinstance(y, pd.Series) else y.columns[0]
-    regressors, names = as_exog(exog, len(values), y.index)
-    given = pd.DatetimeIndex(y.index) if y.index.inferred_type in ("date", "datetime") else y.index
-    index = times.regular(given)
-    if len(index) > len(values):
-        table = np.full((len(index), 1 + len(names)), np.nan)
-        table[index.get_indexer(given)] = np.column_stack([values, regressors])
-        values, regressors = table[:, 0], table[:, 1:]
-    return Data(values, index, None if name is None else str(name), regressors, names)
-
-
-def matching_exog(data: Data, exog: Any, n: int) -> np.ndarray:
-    """Return `n` more rows of the fitted regressors, in their order."""
-    if exog is None and data.exog_names:
-        raise DataError(
-            f"The model has the regressors {', '.join(data.exog_names)}; give exog= with their "
-            f"values at the {n} new times."
-        )
-    values, names = as_exog(exog, n, None)
-    if set(names) == set(data.exog_names) and len(names) == len(data.exog_names):
-        return values[:, [names.index(name) for name in data.exog_names]]
-    unnamed = names == tuple(f"x{i + 1}" for i in range(len(data.exog_names)))
-    if not unnamed:
-        raise DataError(
-            f"exog has the columns {list(names)}, but the model has {list(data.exog_names)}."
-        )
-    return values
+    given = as_times(y.index)
+    index = regular(given)
+    places = index.get_indexer(given) if len(index) > len(given) else np.arange(len(index))
+    values = spread(values, places, len(index))
+    if isinstance(exog, pd.Series | pd.DataFrame) and not exog.index.equals(y.index):
+        rows = rows_at(exog.index, index) if index.is_unique else np.full(len(index), -1)
+        for time in index[(rows < 0) & ~np.isnan(values)][:1]:
+            raise no_row(exog.index, time)
+        places = np.flatnonzero(rows >= 0)
+        exog, seen = exog.iloc[rows[places]], ~np.isnan(values[places])
+    regressors, names = as_exog(exog, len(places), seen)
+    regressors = spread(regressors, places, len(index))
+    return Data(values, index, None if name is None else str(name), regressors, names).trimmed()

@@ -83,6 +83,19 @@ class Design:
             self, diff=diff, trend=tuple(j for j in self.trend if j >= lowest)
         )
 
+    def with_gaps(self, before: np.ndarray, after: np.ndarray) -> "Design":
+        """Return the design with a gap for each row of regressors `before` and `after` it."""
+        data = self.data
+        y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
+        longer = Data(y, None, data.name, np.vstack([before, data.exog, after]), data.exog_names)
+        return dataclasses.replace(self, data=longer, origin=self.origin + data.first - len(before))
+
+    def labelled(self, values: np.ndarray, name: str) -> Any:
+        """Label `values`, one for each of `times`, with NaN at the gaps that were set aside."""
+        ends = [len(rows) for rows in self.data.margins]
+        values = np.pad(values, ends, constant_values=np.nan)
+        return self.data.wrap(values, self.data.whole.labels[self.lost :], name)
+
     def matrix(self, future: np.ndarray | None = None) -> np.ndarray:
         """Return a column for each label, over the sample or over `future` rows of exog."""
         rows, n = self.data.exog.T, len(self.data.y)
@@ -91,7 +104,7 @@ class Design:
         first = 0
         if future is not None:
             first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
-        time = self.origin + first + np.arange(rows.shape[1], dtype=float)
+        time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
         rows = difference(np.vstack([time ** np.array(self.trend)[:, None], rows]), self.lags)
         return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
 

@@ -9,7 +9,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.inputs.data import as_data, as_numbers
+from longmem_jax.api.inputs.data import as_data, as_numbers, spread
+from longmem_jax.api.reading.index import regular
+from longmem_jax.api.reading.labels import as_times
 from longmem_jax.api.reading.series import read_series
 from longmem_jax.errors import DataError, OptionError
 
@@ -63,6 +65,8 @@ class Panel:
 def _arranged(y: Any, axis: Any) -> Panel:
     if isinstance(y, str | os.PathLike):
         y = read_series(y)
+    if isinstance(y, list | tuple) and y and all(isinstance(x, pd.Series) for x in y):
+        y = [as_data(x).whole.y for x in y]
     values = as_numbers("y", y)
     if values.size == 0:
         raise DataError("y is empty; give a series of numbers.")
@@ -77,12 +81,18 @@ def _arranged(y: Any, axis: Any) -> Panel:
     if isinstance(y, pd.DataFrame):
         if axis not in (-1, 0):
             raise OptionError(f"axis={axis}, but a DataFrame has time down its index; give y.T.")
-        first = as_data(y.iloc[:, 0]).y
-        if len(first) > len(values):  # times absent from the index are gaps in every column
-            return Panel(first[None], ())
-        return Panel(np.ascontiguousarray(values.T), values.shape[1:], y.columns)
+        times = as_times(y.index)
+        if len(full := regular(times)) > len(times):
+            values = spread(values, full.get_indexer(times), len(full))
+        return Panel(_trimmed(values.T), values.shape[1:], y.columns)
     values = np.moveaxis(values, axis, -1)
-    return Panel(values.reshape(-1, values.shape[-1]), values.shape[:-1])
+    return Panel(_trimmed(values.reshape(-1, values.shape[-1])), values.shape[:-1])
+
+
+def _trimmed(rows: np.ndarray) -> np.ndarray:
+    """Return the series without the times at either end at which none has a value."""
+    seen = ~np.isnan(rows).all(axis=0)
+    return np.ascontiguousarray(rows[:, seen.argmax() : len(seen) - seen[::-1].argmax()])
 
 
 def as_panel(y: Any, axis: int, shortest: int) -> Panel:
@@ -98,6 +108,11 @@ def as_panel(y: Any, axis: int, shortest: int) -> Panel:
     lowest, highest = values.min(axis=1), values.max(axis=1)
     for row in np.flatnonzero(np.isnan(lowest))[:1]:
         gaps = np.flatnonzero(np.isnan(values[row]))
+        if len(gaps) < values.shape[1] and not np.isnan(_trimmed(values[row, None])).any():
+            raise DataError(
+                f"There are gaps in {panel.who(row)}, which starts later or ends sooner than "
+                "the others; give it on its own, or keep only the times that all of them share."
+            )
         raise DataError(
             f"There are gaps in {panel.who(row)}: {len(gaps)} missing value(s) or absent time(s), "
             f"the first at position {gaps[0]}. This method needs a complete series; lm.fit "

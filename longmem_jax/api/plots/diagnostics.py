@@ -38,7 +38,7 @@ def panels(
     drawing.quantiles(quantiles, expected, ordered[ranks])
     quantiles.set(title="Normal QQ plot", xlabel="normal quantile")
     spectra.fitted(spectrum, deviations, nobs, density)
-    fig.suptitle(title)
+    fig.suptitle(literal(title))
     return fig
 
 
@@ -61,8 +61,8 @@ def profile(
     ax.plot(x, -factor * z**2 / 2, "--", color=MODEL, linewidth=1, label="normal approximation")
     cut = -factor * critical_value(alpha) ** 2 / 2
     ax.axhline(cut, color="gray", linewidth=1, label=f"{100 * (1 - alpha):g}% interval")
-    ax.set(xlabel=literal(drops.index.name, ""), ylabel="log-likelihood, less its maximum")
-    ax.set_title(title)
+    ax.set(xlabel=literal(drops.index.name), ylabel="log-likelihood, less its maximum")
+    ax.set_title(literal(title))
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 4 * cut), top=-cut / 4)
     ax.legend()
     return ax

@@ -34,7 +34,7 @@ def save(path: str, draw: Callable[[Figure], object], size: tuple[float, float])
     write_atomically(path, content.getvalue())
 
 
-def literal(name: object, default: str) -> str:
+def literal(name: object, default: str = "") -> str:
     """Return a user's name as a label in which Matplotlib sees no formula."""
     return default if name is None else str(name).replace("$", r"\$")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from longmem_jax.api.plots.drawing import DATA, MODEL, axes
+from longmem_jax.api.plots.drawing import DATA, MODEL, axes, literal
 
 
 def frequencies(n: int, poles: Any, count: int) -> np.ndarray:
@@ -44,6 +44,6 @@ def credible(
     band = f"{100 * (1 - alpha):g}% credible band"
     ax.fill_between(omega, lower, upper, color=MODEL, alpha=0.25, linewidth=0, label=band)
     ax.plot(omega, median, color=MODEL, linewidth=1, label="posterior median")
-    ax.set_title(title)
+    ax.set_title(literal(title))
     ax.legend()
     return ax

@@ -28,7 +28,7 @@ def path(history: pd.DataFrame, ahead: pd.Series, title: str, ax: Axes | None) -
     if len(ahead):
         future = every[len(labels) :]
         ax.plot(future, ahead.to_numpy(), color="black", linewidth=1.4, label="forecast")
-    ax.set(title=title, xlabel=literal(labels.name, "time"), ylim=(0, None))
+    ax.set(title=literal(title), xlabel=literal(labels.name, "time"), ylim=(0, None))
     ax.legend(markerscale=4)
     return ax
 
@@ -62,5 +62,5 @@ def panels(
     ordered = np.sort(z[~np.isnan(z)])
     drawing.quantiles(quantiles, law, ordered[(law.index.to_numpy() * len(ordered)).astype(int)])
     quantiles.set(title="QQ plot", xlabel="quantile of the fitted law")
-    fig.suptitle(title)
+    fig.suptitle(literal(title))
     return fig

@@ -1,16 +1,14 @@
 """Forecasts and leave-one-out densities of a posterior, on its own time axis."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from longmem_jax.api.inputs.data import matching_exog
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.posteriors.draws import Draws
-from longmem_jax.api.reading import beyond as times
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import require_memory
@@ -43,19 +41,20 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
     each = _across_gaps if len(design.bridged) else _ahead
-    exog = matching_exog(design.data, exog, steps)
+    future = horizon(design.data, steps, exog)
     if draws.template.describes_returns:
-        means, stds, widths = _volatile(draws, params, exog, tail)
+        means, stds, widths = _volatile(draws, params, future.exog, tail)
     else:
-        means, stds = each(draws, params, exog)
+        means, stds = each(draws, params, future.exog)
         widths = stds
+    means, stds, widths = map(future.of, (means, stds, widths))
     columns = {
         "mean": means.mean(axis=0),
         "mean_se": np.sqrt(np.mean(stds**2, axis=0) + means.var(axis=0)),
         "mean_ci_lower": _quantile(means, widths, tail),
         "mean_ci_upper": -_quantile(-means, widths, tail),
     }
-    return pd.DataFrame(columns, times.future(design.data.labels, steps))
+    return pd.DataFrame(columns, future.times)
 
 
 def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,10 +89,7 @@ def _across_gaps(
     draws: Draws, params: np.ndarray, exog: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the same where the last levels may be missing, by taking the future as more gaps."""
-    data, steps = draws.design.data, len(exog)
-    y = np.pad(data.y, (0, steps), constant_values=np.nan)
-    longer = dataclasses.replace(data, y=y, index=None, exog=np.vstack([data.exog, exog]))
-    design = dataclasses.replace(draws.design, data=longer)
+    design, steps = draws.design.with_gaps(exog[:0], exog), len(exog)
     found = predictive.missing_levels(draws.template, params, _sample(design)[0])
     shifts, stds = (np.asarray(part)[:, : len(design.bridged)][:, -steps:] for part in found)
     return design.levels[-steps:] + shifts, stds

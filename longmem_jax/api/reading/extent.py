@@ -13,7 +13,7 @@ from longmem_jax.api.reading.sources import Row
 from longmem_jax.api.reading.table import SAMPLE, at, trimmed
 from longmem_jax.api.reading.times import is_time
 from longmem_jax.api.reading.units import unit_named
-from longmem_jax.errors import DataWarning
+from longmem_jax.errors import DataWarning, stack_level
 
 _STATISTIC = re.compile(
     r"(grand |sub-?)?(total|sum|summe|gesamt|mean|average|avg|annual|median|min|max|trend)", re.I
@@ -144,7 +144,7 @@ class Extent(NamedTuple):
             f"{self.source} has a second table from line {line}. Only the first is read, to line "
             f"{body[-1][0]}; for another, save it as a file of its own.",
             DataWarning,
-            stacklevel=2,
+            stacklevel=stack_level(),
         )
 
     def _below(self, body: list[Row], rows: list[Row]) -> None:
@@ -157,7 +157,7 @@ class Extent(NamedTuple):
                 body.append(row)
             elif close:
                 total = f"{self.source}, line {line} looks like a total; it is left out."
-                warnings.warn(total, DataWarning, stacklevel=2)
+                warnings.warn(total, DataWarning, stacklevel=stack_level())
             else:
                 self.notes.append(f"The numbers below the table, from line {line}, are left out.")
                 return

@@ -10,7 +10,7 @@ from longmem_jax.api.reading.zones import in_zone, on_the_clock
 from longmem_jax.errors import DataError
 
 _HOLIDAY = 4  # up to this many weekdays in a row may be absent from trading-day data
-_SPARSEST = 10  # a regular index has at least one date in this many
+SPARSEST = 10  # a regular index has at least one date in this many
 _REMEDY = "pass the values alone (.to_numpy()) if they are equally spaced and in time order"
 _DRIFT = 5  # seconds
 _DAY = pd.Timedelta(days=1)
@@ -101,7 +101,7 @@ def _grid(ticks: np.ndarray) -> np.ndarray | None:
     """Return the equally spaced integers that hold `ticks`, or None if there are none."""
     steps = np.diff(ticks)
     step = steps.min()
-    if step <= 0 or np.any(steps % step) or (ticks[-1] - ticks[0]) // step > _SPARSEST * len(ticks):
+    if step <= 0 or np.any(steps % step) or (ticks[-1] - ticks[0]) // step > SPARSEST * len(ticks):
         return None
     # One stray time would otherwise halve the step and turn every other entry into a gap.
     if np.mean(steps == step) < 0.05:

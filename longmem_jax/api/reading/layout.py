@@ -14,7 +14,7 @@ from longmem_jax.api.reading.splitting import NONE, SPACE, typical
 from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at, kind_of, trimmed
 from longmem_jax.api.reading.times import is_time
 from longmem_jax.api.reading.units import counts_years, unit_named
-from longmem_jax.errors import DataError, DataWarning
+from longmem_jax.errors import DataError, DataWarning, stack_level
 
 _MARK = re.compile(r"[*#†‡?]|[(\[][A-Za-z]{1,2}[)\]]|[EPRepr]")
 
@@ -51,7 +51,7 @@ def find_table(rows: list[Row], comments: list[Row], notation: Notation) -> Tabl
             f"{source} has {len(blank)} empty row(s), the first on line {blank[0]}, and no times "
             "to tell whether they are gaps. They are passed over; write NA for a gap.",
             DataWarning,
-            stacklevel=2,
+            stacklevel=stack_level(),
         )
     body = _without_remarks(body, kinds + ["empty"] * (len(header or ()) - width), notation)
     kinds = _kinds(_numeric(body) or body, body, max(width, len(header or ())), codes)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from longmem_jax.errors import DataError, DataWarning, OptionError
+from longmem_jax.errors import DataError, DataWarning, OptionError, stack_level
 
 MISSING = frozenset(
     {"", ".", "..", ":", "-", "--", "---", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none"}
@@ -161,7 +161,7 @@ class Notation(NamedTuple):
             raise DataError(f"{doubt}; give the decimal mark with --decimal , or --decimal .")
         mark, rest = (",", ".") if grouped else (".", ",")
         read = f"It is read as {_value(marked[0], mark):g}; else give --decimal {rest}"
-        warnings.warn(f"{doubt}. {read}", DataWarning, 2)
+        warnings.warn(f"{doubt}. {read}", DataWarning, stack_level())
         return mark
 
     def _warn_of_codes(self, values: np.ndarray, lines: Sequence[int]) -> None:
@@ -183,7 +183,7 @@ class Notation(NamedTuple):
                     f"{lines[places[0]]}. It is read as a value; if it stands for a gap, give "
                     f"--na-values {extreme:.10g}.",
                     DataWarning,
-                    stacklevel=2,
+                    stacklevel=stack_level(),
                 )
 
 

@@ -14,7 +14,7 @@ from longmem_jax.api.reading.layout import check_widths, find_table
 from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal, rough_values
 from longmem_jax.api.reading.table import Table
 from longmem_jax.api.reading.times import EXCEL_EPOCH, Clock
-from longmem_jax.errors import DataError, DataWarning, OptionError
+from longmem_jax.errors import DataError, DataWarning, OptionError, stack_level
 from longmem_jax.options import one_of
 
 _MOST_ABSENT = 0.25
@@ -126,7 +126,7 @@ def _with_stated_gap(notation: Notation, table: Table) -> Notation:
         f"{table.source} has {table.gap:g} alone below its table, which is taken for its code for "
         f"a gap; give --na-values {table.gap:.10g} to say so, or delete that line.",
         DataWarning,
-        stacklevel=4,
+        stacklevel=stack_level(),
     )
     codes = notation.codes._replace(values=(*notation.codes.values, table.gap))
     return notation._replace(codes=codes)
@@ -180,7 +180,7 @@ def _warn_if_backwards(cells: dict[str, list[str]], clock: Clock) -> None:
             f"The times in {clock.source} run newest first, and --time none takes the rows as they "
             "stand, so the series is backwards; leave it out, or sort the file.",
             DataWarning,
-            stacklevel=5,
+            stacklevel=stack_level(),
         )
 
 
@@ -201,6 +201,6 @@ def _completed(frame: pd.DataFrame, source: str, in_order: bool) -> pd.DataFrame
             f"{absent:,} of the {len(full):,} times from {full.index[0]} to {full.index[-1]} are "
             f"absent from {source}, and count as gaps. {advice}",
             DataWarning,
-            stacklevel=4,
+            stacklevel=stack_level(),
         )
     return full

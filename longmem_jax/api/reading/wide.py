@@ -11,7 +11,7 @@ from longmem_jax.api.reading import dates
 from longmem_jax.api.reading.numbers import Notation, looks_like_code, rough_values
 from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at, trimmed
 from longmem_jax.api.reading.times import Clock
-from longmem_jax.errors import DataError, DataWarning
+from longmem_jax.errors import DataError, DataWarning, stack_level
 
 ACROSS = {"months": 12, "quarters": 4}
 """How many columns make a year."""
@@ -141,7 +141,7 @@ def unfolded(table: Table, wide: Wide, notation: Notation, clock: Clock) -> pd.S
             "each year. If they are, give --across quarters; if they are four series, pick one "
             "with --column.",
             DataWarning,
-            stacklevel=2,
+            stacklevel=stack_level(),
         )
     labels = table.cells(wide.year)
     spans = all(map(_SEASON.fullmatch, labels))
@@ -178,10 +178,10 @@ def _years_back(table: Table, wide: Wide, spans: bool) -> int:
     back = int(bool(water) or wide.first_month == 12)
     warnings.warn(
         f"The rows of {table.source} start with {table.names[wide.places[0]]}, and each is taken "
-        f"to be named for the year in which it {'ends' if back else 'starts'}. If not, the dates are "
-        "a year off and the values are right; write the years as 1990/91 to settle it.",
+        f"to be named for the year in which it {'ends' if back else 'starts'}. If not, the "
+        "dates are a year off and the values are right; years such as 1990/91 settle it.",
         DataWarning,
-        stacklevel=2,
+        stacklevel=stack_level(),
     )
     return back
 

@@ -1,5 +1,6 @@
 """Between moments and what local clocks show, which daylight saving may skip or repeat."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -25,4 +26,7 @@ def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     if zone is None:
         return local
     first = np.ones(len(local), bool)
-    return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+    zoned = local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+    with contextlib.suppress(ValueError):  # pandas has no step that passes a skipped time
+        return pd.DatetimeIndex(zoned, freq=local.freq)
+    return zoned

@@ -146,4 +146,4 @@ class Estimates:
 
     def in_sample(self, values: np.ndarray, name: str) -> Any:
         """Label a value for each time of the differenced series."""
-        return self.record.design.data.wrap(values, self.record.design.times, name)
+        return self.record.design.labelled(values, name)

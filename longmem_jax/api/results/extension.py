@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.data import Data, as_data, as_values, matching_exog
-from longmem_jax.api.reading import beyond as times
+from longmem_jax.api.inputs.alignment import continued
+from longmem_jax.api.inputs.data import Data, as_values, spread
+from longmem_jax.api.inputs.horizons import matching_exog
+from longmem_jax.api.reading import beyond
+from longmem_jax.api.reading.index import regular
+from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.student import StudentT
@@ -17,23 +21,23 @@ from longmem_jax.processes.model import prepared_model
 
 def longer(data: Data, new: Any, exog: Any) -> Data:
     """Return `data` followed by `new`. Times skipped between the two become gaps."""
-    values = as_values([new] if np.isscalar(new) else new)
-    y = np.concatenate([data.y, values])
-    regressors = np.vstack([data.exog, matching_exog(data, exog, len(values))])
-    if data.index is None:
-        return dataclasses.replace(data, y=y, exog=regressors)
-    labelled = isinstance(new, pd.Series | pd.DataFrame)
-    index = data.index.append(new.index if labelled else times.future(data.index, len(values)))
-    if index.dtype == object and data.index.dtype != object and labelled:
-        raise DataError(
-            f"The new values have an index of {new.index.dtype}, but the series has "
-            f"{data.index.dtype}; convert it, or pass the values alone."
-        )
-    # Regressors go in by position, since at an absent date they are unknown.
-    rows = as_data(pd.Series(np.arange(len(y)), index.rename(data.index.name)))
-    table = np.vstack([np.column_stack([y, regressors]), np.full(1 + regressors.shape[1], np.nan)])
-    table = table[np.nan_to_num(rows.y, nan=len(y)).astype(int)]
-    return dataclasses.replace(data, y=table[:, 0], index=rows.index, exog=table[:, 1:])
+    data, values = data.whole, as_values([new] if np.isscalar(new) else new)
+    n, labelled = len(data.y), isinstance(new, pd.Series | pd.DataFrame)
+    if labelled and data.index is None:  # its own times still show its order and its gaps
+        times = as_times(new.index, "the new values")
+        own = regular(times)
+        index, places = None, n + (own.get_indexer(times) if own.is_unique else np.arange(len(own)))
+        regressors = matching_exog(dataclasses.replace(data, index=own), exog, times)
+    elif labelled:
+        index, places = continued(data.labels, new.index, "the new values")
+        regressors = matching_exog(data, exog, index[places])
+    else:
+        times, places = beyond.future(data.labels, len(values)), n + np.arange(len(values))
+        index = None if data.index is None else data.index.append(times)
+        regressors = matching_exog(data, exog, times)
+    y, regressors = (spread(x, places - n, places[-1] + 1 - n) for x in (values, regressors))
+    y, regressors = np.concatenate([data.y, y]), np.vstack([data.exog, regressors])
+    return dataclasses.replace(data, y=y, index=index, exog=regressors).trimmed()
 
 
 def rescored(record: Record, data: Data) -> Record:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.alignment import by_label, numbers_rows
 from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
 from longmem_jax.options import one_of, whole_number
@@ -59,11 +61,21 @@ def jarque_bera(z: np.ndarray) -> HypothesisTest:
 def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
     """Test R params = values, where a label or a mapping from labels stands for rows of R."""
     labels = record.labels
-    if isinstance(restrictions, Mapping):
+    if isinstance(restrictions, pd.DataFrame):
+        values = by_label("values", values, restrictions.index, "the rows of the restrictions")
+        if not numbers_rows(restrictions.columns):
+            for label in restrictions:
+                one_of("parameter label", label, labels, ModelError)
+            restrictions = restrictions.reindex(columns=labels, fill_value=0)
+        restrictions = restrictions.to_numpy()
+    elif isinstance(restrictions, pd.Series) and restrictions.dtype.kind in "iuf":
+        restrictions = by_label("restrictions", restrictions, labels, "the parameters, or a dict")
+    elif isinstance(restrictions, Mapping):
         restrictions, values = list(restrictions), list(restrictions.values())
     rows = [restrictions] if isinstance(restrictions, str) else list(restrictions)
     if rows and all(isinstance(row, str) for row in rows):
         places = [labels.index(one_of("parameter label", k, labels, ModelError)) for k in rows]
+        values = by_label("values", values, rows, "the labels that are tested")
         rows = list(np.eye(len(labels))[places])
     matrix = np.atleast_2d(as_numbers("restrictions", rows))
     target = as_numbers("values", np.ravel(0.0 if values is None else values))

@@ -10,7 +10,9 @@ import pandas as pd
 
 from longmem_jax.api.fitting.innovations import conditioning, stationary
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.data import Data, matching_exog
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.horizons import checked_steps, horizon, matching_exog
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.reading import beyond as times
 from longmem_jax.api.results.forecasts import PredictionResult
@@ -32,20 +34,26 @@ def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     record = stationary(record)
     design, steps = record.design, len(exog)
     if len(design.bridged):
-        mean, std = _filled(_extended(record, exog[:0], exog))
+        mean, std = _filled(dataclasses.replace(record, design=design.with_gaps(exog[:0], exog)))
         return mean[-steps:], std[-steps:]
     found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
     mean, std = (np.asarray(part)[:steps] for part in found)
     return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
 
 
-def _extended(record: Record, before: np.ndarray, after: np.ndarray) -> Record:
-    """Return `record` with a gap for each row of exog `before` and `after` its series."""
-    design, data = record.design, record.design.data
-    y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
-    data = dataclasses.replace(data, y=y, index=None, exog=np.vstack([before, data.exog, after]))
-    design = dataclasses.replace(design, data=data, origin=design.origin - len(before))
-    return dataclasses.replace(record, design=design)
+def _behind(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same for rows of `exog` before the series. A Gaussian process is reversible."""
+    record = stationary(record)
+    design, steps = record.design, len(exog)
+    changes = design.with_gaps(exog, exog[:0]).matrix() @ record.best.beta
+    level = np.pad(design.integrate(changes, np.zeros(design.lost)), (design.lost, 0))
+    y = (design.data.y - level[steps:])[::-1]
+    mirrored = Design(
+        Data(y, None, None, np.zeros((len(y), 0)), ()), design.diff, False, design.seasonal
+    )
+    best = record.best._replace(beta=np.zeros(0))
+    mean, std = ahead(dataclasses.replace(record, design=mirrored, best=best), exog[:, :0])
+    return mean[::-1] + level[:steps], std[::-1]
 
 
 def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -63,33 +71,36 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
             np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record)[:3])
         )
         filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
-    return np.where(np.isnan(design.data.exog).any(axis=1), np.nan, filled), spread
-
-
-def horizon(data: Data, steps: int, exog: Any) -> np.ndarray:
-    """Check the number of steps, and return a row of regressors for each."""
-    steps = whole_number("steps", steps)
-    require_memory(f"A forecast of {steps:,} steps", 400 * steps, "ask for fewer steps")
-    return matching_exog(data, exog, steps)
+    return filled, spread
 
 
 def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Forecast the series as it was given, so in levels if it was differenced."""
-    data = record.design.data
-    found = ahead(record, horizon(data, steps, exog))
-    return PredictionResult(*found, times.future(data.labels, steps), data)
+    future = horizon(record.design.data, steps, exog)
+    mean, std = map(future.of, ahead(record, future.exog))
+    return PredictionResult(mean, std, future.times, record.design.data.whole)
 
 
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
-    """Predict the values before the series, as gaps at its start."""
+    """Predict the values before the series."""
     data = record.design.data
-    before = horizon(data, steps, exog)
-    mean, std = _filled(_extended(stationary(record), before, before[:0]))
-    return PredictionResult(mean[:steps], std[:steps], times.past(data.labels, steps), data)
+    past = times.past(data.whole.labels, checked_steps(steps))
+    mean, std = _behind(record, np.vstack([matching_exog(data, exog, past), data.margins[0]]))
+    return PredictionResult(mean[:steps], std[:steps], past, data.whole)
+
+
+def fitted_to_the_ends(record: Record, fitted: np.ndarray, predict: Any) -> Any:
+    """Label one-step predictions without differences, adding those at the gaps at either end."""
+    design, data = record.design, record.design.data
+    before, after = data.margins
+    first = design.with_gaps(before, after[:0]).matrix()[: len(before)] @ record.best.beta
+    last = predict(record, after)[0] if len(after) else []
+    return data.wrap(np.concatenate([first, fitted, last]), data.whole.labels, "fitted")
 
 
 def signal(record: Record) -> PredictionResult:
     """Take the white noise of a sum out of the series, or else its last part."""
+    record = record.with_data(record.design.data.whole)
     design = record.design
     record.best.process.check_region()
     process, (sample, method) = prepared(record.best.process), record.sample(Exact())
@@ -108,18 +119,27 @@ def signal(record: Record) -> PredictionResult:
 def impute(record: Record) -> PredictionResult:
     """Fill the gaps of the series."""
     data = record.design.data
-    return PredictionResult(*_filled(stationary(record)), data.labels, data)
+    before, after = data.margins
+    parts = [_filled(stationary(record))]
+    parts = [_behind(record, before), *parts] if len(before) else parts
+    parts += [ahead(record, np.nan_to_num(after))] if len(after) else []
+    mean, std = (np.concatenate(x) for x in zip(*parts, strict=True))
+    mean[np.isnan(data.whole.exog).any(axis=1)] = np.nan
+    return PredictionResult(mean, std, data.whole.labels, data.whole)
 
 
 def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
     """Draw new series from the fitted model, from the first time of the sample on."""
-    record = stationary(record)
+    record = stationary(record.with_data(record.design.data.whole))
     design, data = record.design, record.design.data
     n = len(data.y) if n is None else whole_number("nsimulations", n, design.lost + 1)
     count = 1 if repetitions is None else whole_number("repetitions", repetitions)
     require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
+    index = data.labels[:n]
+    if n > len(data.y):
+        index = index.append(times.future(data.labels, n - len(data.y)))
     regressors = (
-        data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, n)
+        data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )
     blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
     matrix, nu = dataclasses.replace(design, data=blank).matrix(), record.best.nu
@@ -130,9 +150,6 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     first = design.levels[: design.lost]
     levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)
     levels = np.concatenate([np.tile(first, (count, 1)), levels], axis=1)
-    index = data.labels[:n]
-    if n > len(data.y):
-        index = index.append(times.future(data.labels, n - len(data.y)))
     if repetitions is None:
         return data.wrap(levels[0], index, data.name)
     return levels if data.index is None else pd.DataFrame(levels.T, index)

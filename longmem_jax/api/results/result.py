@@ -57,9 +57,13 @@ class FitResult(Estimates):
         return predictions.ahead(record, exog)
 
     @property
+    @in_float64
     def fittedvalues(self) -> Any:
         """The exact one-step predictions, in levels, from the first differenced time."""
-        return self.in_sample(self.one_step[0], "fitted")
+        design = self.record.design
+        if design.lost or design.data is design.data.whole:
+            return self.in_sample(self.one_step[0], "fitted")
+        return predictions.fitted_to_the_ends(self.record, self.one_step[0], self.predict_ahead)
 
     @property
     def resid(self) -> Any:
@@ -236,7 +240,7 @@ class FitResult(Estimates):
         lags, deviations = whole_number("lags", lags), self.record.deviations
         omega = spectra.frequencies(len(deviations), self.process.poles(), 2000)
         density = pd.Series(np.asarray(self.process.spectral_density(omega)), omega)
-        errors = pd.Series(np.asarray(self.std_resid), self.record.design.times)
+        errors = pd.Series(self.one_step[1] / self.one_step[2], self.record.design.times)
         title = f"{self.model}, {self.method} likelihood"
         return diagnostics.panels(errors, lags, deviations, self.nobs, density, title, fig)
 

@@ -9,13 +9,15 @@ from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.horizons import Horizon
 
 
 def rolling_forecast(
     record: Record, data: Data, steps: int, every: int, predict: Any
 ) -> pd.DataFrame:
     """Forecast what `record` has not seen of `data`, refitting at each `every`-th origin."""
-    first, n, labels = len(record.design.data.y), len(data.y), data.labels
+    data = data.whole
+    first, n, labels = len(record.design.data.whole.y), len(data.y), data.labels
     tables = []
     for known in range(first, n):
         past = data.head(known)
@@ -24,7 +26,8 @@ def rolling_forecast(
             warn_of_doubts(record)
         now = record.with_data(past)
         ahead = slice(known, min(known + steps, n))
-        mean, std = predict(now, data.exog[ahead])
+        future = Horizon(labels[ahead], past.from_last_value(data.exog[ahead]))
+        mean, std = map(future.of, predict(now, future.exog))
         horizon = np.arange(1, len(mean) + 1)
         times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
         tables.append(pd.DataFrame(times | {"mean": mean, "mean_se": std, "actual": data.y[ahead]}))

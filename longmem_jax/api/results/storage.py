@@ -14,11 +14,11 @@ from typing import Any
 
 import jax
 import numpy as np
-import pandas as pd
 
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.results.stored_index import dump_index, load_index
 from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
@@ -27,10 +27,19 @@ from longmem_jax.processes.model import OPENING, Startup
 from longmem_jax.processes.parameters import Parameters
 
 FORMAT = "longmem-jax fit result"
-VERSION = 1
+VERSION = 2
 
 _Json = dict[str, Any]
-_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {}  # from each old version to the next
+
+
+def _with_offset(content: _Json) -> _Json:
+    """Version 1 knew the step of dates only by its name."""
+    if (index := content["data"]["index"]) is not None:
+        index["offset"] = None
+    return content
+
+
+_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _with_offset}  # each to the next version
 
 
 def plain(value: Any) -> Any:
@@ -49,7 +58,7 @@ def plain(value: Any) -> Any:
 
 def dumps(record: Record) -> str:
     """Return the text that `loads` reads."""
-    data = record.design.data
+    data = record.design.data.whole
     content = {
         "format": FORMAT,
         "version": VERSION,
@@ -72,7 +81,7 @@ def dumps(record: Record) -> str:
         "data": {
             "name": data.name,
             "y": data.y,
-            "index": None if data.index is None else _dump_index(data.index),
+            "index": None if data.index is None else dump_index(data.index),
             "exog": [
                 {"name": k, "values": x} for k, x in zip(data.exog_names, data.exog.T, strict=True)
             ],
@@ -119,7 +128,7 @@ def _record(content: _Json) -> Record:
     exog = np.array([x["values"] for x in stored["exog"]], float).reshape(
         len(stored["exog"]), len(y)
     )
-    index = None if stored["index"] is None else _load_index(stored["index"])
+    index = None if stored["index"] is None else load_index(stored["index"])
     data = Data(y, index, stored["name"], exog.T, tuple(x["name"] for x in stored["exog"]))
     best, *others = (
         Maximum(
@@ -133,7 +142,7 @@ def _record(content: _Json) -> Record:
     )
     record = Record(
         design=Design(
-            data,
+            data.trimmed(),
             content["diff"],
             content["mean"],
             tuple(content["seasonal"]),
@@ -206,47 +215,3 @@ def user_classes(record: Record) -> list[type]:
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]
-
-
-def _dump_index(index: pd.Index) -> _Json:
-    name = index.name if isinstance(index.name, str | int | None) else str(index.name)
-    stored: _Json = {"name": name}
-    if isinstance(index, pd.RangeIndex):
-        return stored | {"kind": "range", "values": [index.start, index.stop, index.step]}
-    if isinstance(index, pd.PeriodIndex):
-        return stored | {"kind": "period", "freq": index.freqstr, "values": index.asi8}  # type: ignore[attr-defined]
-    if isinstance(index, pd.TimedeltaIndex):
-        return stored | {"kind": "timedelta", "unit": index.unit, "values": index.asi8}  # type: ignore[attr-defined]
-    if isinstance(index, pd.DatetimeIndex):
-        zone = None if index.tz is None else _zone(index)
-        stored |= {"kind": "datetime", "unit": index.unit, "zone": zone, "freq": index.freqstr}
-        return stored | {"values": index.asi8}  # type: ignore[attr-defined]
-    if index.dtype.kind in "iuf":
-        return stored | {"kind": "number", "values": index.to_numpy()}
-    return stored | {"kind": "label", "values": [str(label) for label in index]}
-
-
-def _zone(index: pd.DatetimeIndex) -> str:
-    """Return the name of the time zone; for one that has none, its offset at the last date."""
-    name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
-    offset = index[-1].strftime("%z")
-    return name or ("UTC" if offset == "+0000" else f"{offset[:3]}:{offset[3:5]}")
-
-
-def _load_index(stored: _Json) -> pd.Index:
-    kind, values, name = stored["kind"], stored["values"], stored["name"]
-    if kind == "range":
-        return pd.RangeIndex.from_range(range(*values), name=name)
-    if kind == "period":
-        return pd.PeriodIndex.from_ordinals(values, freq=stored["freq"], name=name)  # type: ignore[attr-defined]
-    if kind == "timedelta":
-        return pd.Index(np.array(values, f"timedelta64[{stored['unit']}]"), name=name)
-    if kind != "datetime":
-        return pd.Index(values, name=name)
-    dates = pd.DatetimeIndex(np.array(values, f"datetime64[{stored['unit']}]"), name=name)
-    if stored["zone"] is not None:
-        dates = dates.tz_localize("UTC").tz_convert(stored["zone"])
-    try:
-        return pd.DatetimeIndex(dates, freq=stored["freq"])
-    except ValueError:  # a custom calendar, or a name that this pandas spells otherwise
-        return pd.DatetimeIndex(dates, freq="infer")

@@ -78,7 +78,7 @@ def summarise(
 
 
 def _facts(result: Estimates) -> list[str]:
-    gaps = int(np.isnan(result.record.design.data.y).sum())
+    gaps = int(np.isnan(result.record.design.data.whole.y).sum())
     left = {
         "Method": result.method + ", t innovations" * (result.dist == "t"),
         "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),

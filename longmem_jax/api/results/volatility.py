@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.reading import beyond as times
-from longmem_jax.api.results import hypotheses, predictions
+from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
@@ -51,6 +52,13 @@ def _ahead(
     return mean, std, law
 
 
+@in_float64
+def _log_variance(record: Record) -> PredictionResult:
+    design = record.design
+    mean, std = (np.asarray(part)[: len(design.y)] for part in smoothed(*_arguments(record)))
+    return PredictionResult(mean, std, design.times, design.data)
+
+
 class VolatilityResult(FitResult):
     """A fitted volatility model. `lm.fit` and `lm.load_result` make one.
 
@@ -73,7 +81,7 @@ class VolatilityResult(FitResult):
     def one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         record, design = self.record, self.record.design
         if isinstance(self.process, LMSV):
-            mean, std = 0.0, np.exp(np.asarray(self.extract_signal().predicted_mean) / 2)
+            mean, std = 0.0, np.exp(np.asarray(_log_variance(record).predicted_mean) / 2)
         else:
             mean, std = self._law.mean, np.sqrt(self._law.variance)
         errors, fitted = record.deviations - mean, mean + design.matrix() @ record.best.beta
@@ -92,13 +100,14 @@ class VolatilityResult(FitResult):
     @in_float64
     def get_forecast(self, steps: int = 1, *, exog: Any = None) -> VolatilityForecast:
         """Return forecasts of the returns and their variance. `exog` holds future regressors."""
-        data = self.record.design.data
-        future = predictions.horizon(data, steps, exog)
-        mean, std, law = _ahead(self.record, future)
-        change = law.mean + self.record.design.matrix(future) @ self.record.best.beta
-        returns = change, _ahead(self.record, future, ())[1] if self.record.design.lags else std
-        index = times.future(data.labels, steps)
-        return VolatilityForecast(mean, std, index, data, law, self.process, returns)
+        design = self.record.design
+        future = horizon(design.data, steps, exog)
+        mean, std, law = _ahead(self.record, future.exog)
+        change = law.mean + design.matrix(future.exog) @ self.record.best.beta
+        returns = change, _ahead(self.record, future.exog, ())[1] if design.lags else std
+        mean, std, law, returns = jax.tree.map(future.of, (mean, std, law, returns))
+        data = design.data.whole
+        return VolatilityForecast(mean, std, future.times, data, law, self.process, returns)
 
     def forecast_variance(self, steps: int = 1) -> Any:
         """Return the expected conditional variance at each of the next `steps` times."""
@@ -122,9 +131,9 @@ class VolatilityResult(FitResult):
         if not isinstance(self.process, LMSV):
             self._refuse("a latent signal", "conditional_volatility")
         design = self.record.design
-        found = smoothed(*_arguments(self.record))
-        mean, std = (np.asarray(part)[: len(design.y)] for part in found)
-        return PredictionResult(mean, std, design.data.labels[design.lost :], design.data)
+        return _log_variance(
+            self.record if design.lost else self.record.with_data(design.data.whole)
+        )
 
     @staticmethod
     def predict_ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,7 +170,7 @@ class VolatilityResult(FitResult):
 
         ahead = pd.Series(dtype=float)
         if whole_number("steps", steps, 0):
-            future = times.future(self.record.design.data.labels, steps)
+            future = times.future(self.record.design.data.whole.labels, steps)
             ahead = pd.Series(np.sqrt(np.asarray(self.forecast_variance(steps))), future)
         return volatility.path(self._history(), ahead, f"Volatility under {self.model}", ax)
 
@@ -179,7 +188,7 @@ class VolatilityResult(FitResult):
         _, errors, std = self.one_step
         table = pd.DataFrame({"innovation": errors, "volatility": std}, self.record.design.times)
         if isinstance(self.process, LMSV):
-            table[["lower", "upper"]] = np.exp(self.extract_signal().conf_int().to_numpy() / 2)
+            table[["lower", "upper"]] = np.exp(_log_variance(self.record).conf_int().to_numpy() / 2)
         return table
 
     def _refuse(self, what: str, instead: str) -> NoReturn:
