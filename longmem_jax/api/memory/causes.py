@@ -60,19 +60,26 @@ def strong_cycle(y: np.ndarray) -> Cycle | None:
     return Cycle(len(y) / turns, float(_MEMORIES[best])) if stands_out else None
 
 
+def cycles_in(values: np.ndarray, suspect: np.ndarray) -> dict[int, Cycle]:
+    """Return the strong cycle of each `suspect` row of `values` that has one."""
+    found = ((int(row), strong_cycle(values[row])) for row in np.flatnonzero(suspect))
+    return {row: cycle for row, cycle in found if cycle is not None}
+
+
 def cycle_advice(cycle: Cycle) -> str:
     """Say what a cycle has done to an estimate, and what to do."""
     levels = " Even without it the series looks like levels." if cycle.d > 0.5 else ""
     return (
-        f"A strong cycle of about {cycle.period:.4g} values has raised it. Remove the cycle, or "
-        f"give lm.fit its sine and cosine as exog.{levels}"
+        f"A strong cycle of about {cycle.period:.4g} values, a peak in the periodogram, has "
+        f"raised the estimate. Remove the cycle, or give lm.fit its sine and cosine as "
+        f"exog.{levels}"
     )
 
 
 def levels_advice(d: float) -> str:
     """Say what an estimate above 1/2 means."""
     return (
-        "is above 1/2, so the values look like the levels of a path, and not like its increments. "
+        "The values look like the levels of a path, and not like its increments. "
         f"The Hurst exponent of such a path is d - 1/2 = {d - 0.5:.2f}, not d + 1/2; to estimate "
         "it, give the differences."
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
+from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.estimate_d import (
     advice,
     checked_options,
@@ -78,10 +79,13 @@ def compare_d(
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"m": "Int64"})
     beyond = table["d"][table["note"] == _OUT_OF_RANGE]
     if 2 * len(beyond) > table["d"].count():
+        cause = advice(beyond.median() > 0, "local-whittle", period)
+        if beyond.median() > 0 and not period and (cycle := causes.strong_cycle(panel.values[0])):
+            cause = causes.cycle_advice(cycle)
         doubts.append(
             BoundaryWarning(
                 f"{len(beyond)} of the estimates are outside the range where their method is "
-                f"valid. {advice(beyond.median() > 0, 'local-whittle', period)}"
+                f"valid. {cause}"
             )
         )
     warn(doubts)
@@ -111,7 +115,7 @@ def plot_d(
     memory shows as a level stretch, and short memory as a drift. The other options are those of
     `estimate_d`. Returns the axes.
     """
-    from longmem_jax.api.plots import bandwidths
+    from longmem_jax.api.plots import bandwidths, drawing
 
     z, options = critical_value(alpha), checked_options(method, **options)
     if not METHODS[method].spectral:
@@ -122,7 +126,7 @@ def plot_d(
     default = None
     if m is None:
         default = run(panel, method, None, options)
-        doubts += doubts_of(panel, default, method, options)
+        doubts += doubts_of(panel, default, method, options, volatility is None)
         m = _bandwidths(panel, default.m.item(), options)
     rows = []
     for k in m:
@@ -139,7 +143,6 @@ def plot_d(
     ax = bandwidths.path(path.sort_values("m"), dot, valid, alpha, ax)
     subject = " of ".join(filter(None, [volatility and f"{volatility} returns", panel.name]))
     how = ", ".join([method, *(f"{key}={value}" for key, value in options.items())])
-    ax.set(
-        title=f"{subject}: {how}" if subject else how, ylabel="D" if "period" in options else "d"
-    )
+    title = drawing.literal(f"{subject}: {how}" if subject else how)
+    ax.set(title=title, ylabel="D" if "period" in options else "d")
     return ax

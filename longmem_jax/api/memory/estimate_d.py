@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
+from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.result import DEstimate
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.errors import (
@@ -66,7 +67,7 @@ def estimate_d(
     )
     panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
     found = run(panel, method, m, options)
-    doubts += doubts_of(panel, found, method, options)
+    doubts += doubts_of(panel, found, method, options, volatility is None)
     warn(doubts)
     return DEstimate(
         d=panel.wrap(found.d, "d"),  # type: ignore[arg-type]
@@ -152,9 +153,12 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
 
 
 def doubts_of(
-    panel: Panel, found: Estimate, method: str, options: dict[str, Any]
+    panel: Panel, found: Estimate, method: str, options: dict[str, Any], as_given: bool = True
 ) -> list[LongmemWarning]:
-    """Return one warning for each kind of doubt, however many series share it."""
+    """Return one warning for each kind of doubt, however many series share it.
+
+    A series that is not `as_given` is a proxy of volatility, and so no path.
+    """
 
     def subject(rows: np.ndarray) -> str:
         value = f"{'D' if 'period' in options else 'd'} = {found.d[rows[0]]:.3f}"
@@ -163,8 +167,19 @@ def doubts_of(
 
     doubts: list[LongmemWarning] = []
     limits, beyond = METHODS[method], outside(found.d, method)
+    high = (found.d > min(limits.high, 0.5)) & ("period" not in options)
+    cycles = causes.cycles_in(panel.values, high)
+    cyclic = np.isin(np.arange(len(high)), list(cycles))
+    if len(rows := np.flatnonzero(cyclic)):
+        kind = BoundaryWarning if beyond[rows].any() else LongmemWarning
+        cause = causes.cycle_advice(cycles[rows[0]])
+        doubts.append(kind(f"The {subject(rows)} is distorted. {cause}"))
+    # The methods that reach beyond 1 are meant for levels.
+    if as_given and limits.high < 1 and len(rows := np.flatnonzero(high & ~beyond & ~cyclic)):
+        cause = causes.levels_advice(found.d[rows[0]])
+        doubts.append(LongmemWarning(f"The {subject(rows)} is above 1/2. {cause}"))
     for too_high in (True, False):
-        if len(rows := np.flatnonzero(beyond & ((found.d > 0) == too_high))):
+        if len(rows := np.flatnonzero(beyond & ~cyclic & ((found.d > 0) == too_high))):
             doubts.append(
                 BoundaryWarning(
                     f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
@@ -178,7 +193,7 @@ def doubts_of(
                 "method or bandwidth."
             )
         )
-    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options))):
+    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options) * ~cyclic)):
         j, n = peaks[rows[0]], panel.values.shape[1]
         doubts.append(
             LongmemWarning(

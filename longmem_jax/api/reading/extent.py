@@ -1,5 +1,6 @@
 """Which rows belong to the first table of a file: it goes on for as long as its times do."""
 
+import itertools
 import re
 import warnings
 from collections.abc import Sequence
@@ -42,11 +43,13 @@ class Extent(NamedTuple):
         body: list[Row] = rows[:1]
         between: list[Row] = []
         remarks: list[int] = []
+        time = self._time_cells(rows)
         for row in rows[1:]:
             if not self._is_data(row[1]):
                 between.append(row)
                 continue
-            if (between or row[0] > body[-1][0] + 1) and not self._goes_on(body, between, row):
+            broken = between or row[0] > body[-1][0] + 1
+            if broken and not self._goes_on(body, between, row, time):
                 self._second_table(row[0], body)
                 break
             for other in between:
@@ -115,9 +118,19 @@ class Extent(NamedTuple):
         again = any(trimmed(cells) == trimmed(above) for _, above in self.above)
         return again or self._is_header(cells) or bool(_PAGE.match(" ".join(cells)))
 
-    def _goes_on(self, body: list[Row], between: list[Row], row: Row) -> bool:
+    def _time_cells(self, rows: list[Row]) -> slice:
+        """Return the fewest cells that tell a row from the next: its year and month, say."""
+        pairs = list(itertools.pairwise(cells for _, cells in rows[:40] if self._is_data(cells)))
+        for stop in range(self.key + 1, self.key + 5):
+            if sum(a[self.key : stop] != b[self.key : stop] for a, b in pairs) >= 0.9 * len(pairs):
+                break
+        return slice(self.key, stop)
+
+    def _goes_on(self, body: list[Row], between: list[Row], row: Row, time: slice) -> bool:
         """Tell whether the row after a break belongs to the same table."""
-        first, last, new = (at(cells, self.key) for _, cells in (body[0], body[-1], row))
+        if len(body) > 1 and row[1][time] in (body[0][1][time], body[-1][1][time]):
+            return False
+        last, new = at(body[-1][1], self.key), at(row[1], self.key)
         if is_number(new) and is_number(last):
             before, after = (len(re.split(r"[.,]", cell)[0]) for cell in (last, new))
             if abs(before - after) > 1:
@@ -125,7 +138,7 @@ class Extent(NamedTuple):
         elif is_time(new) and is_time(last) and is_number(new) != is_number(last):
             return False
         if not between:
-            return not new == first != last
+            return True
         fresh = [x for _, x in between if not self._repeats(x) and not self._has_values(x)]
         if fresh and any(self._is_header(cells) for _, cells in between):
             return False

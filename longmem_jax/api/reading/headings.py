@@ -47,7 +47,7 @@ def find_header(
         found = [x[:width] if len(x) > width and _REMARKS.fullmatch(x[width]) else x for x in found]
     fitting = [x for x in found if len(x) >= used and (separator != SPACE or len(x) == width)]
     if not fitting:
-        if separator == "," and block and len(found[0]) > 1:
+        if separator == "," and block and len(found[0]) > 1 and not apart:
             for row in (row for row in rows[start:] if any(row[1][len(found[0]) :])):
                 raise wrong_width(source, row, len(found[0]))
         return None, start

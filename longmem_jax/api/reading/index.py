@@ -13,7 +13,7 @@ _HOLIDAY = 4  # up to this many weekdays in a row may be absent from trading-day
 SPARSEST = 10  # a regular index has at least one date in this many
 _REMEDY = "pass the values alone (.to_numpy()) if they are equally spaced and in time order"
 _DRIFT = 5  # seconds
-_DAY = pd.Timedelta(days=1)
+_SHORTEST_DAY = np.timedelta64(22, "h")
 _Times = TypeVar("_Times", bound=pd.DatetimeIndex | pd.TimedeltaIndex)
 
 
@@ -164,8 +164,9 @@ def _evenly(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 def _regular_in_zone(index: pd.DatetimeIndex) -> pd.Index:
     """Count days by the local clock and shorter steps by the time that passed, if that is even."""
-    local, steps = on_the_clock(index), index[1:] - index[:-1]
-    if steps.median() < _DAY * 0.9 and not np.any(steps % steps.median()):
+    local, steps = on_the_clock(index), np.sort((index[1:] - index[:-1]).to_numpy())
+    usual = steps[(len(steps) - 1) // 2]
+    if usual < _SHORTEST_DAY and not np.any(steps % usual):
         return _evenly(index)
     with contextlib.suppress(DataError):
         absent = pd.DatetimeIndex(regular(local).difference(local))

@@ -48,7 +48,7 @@ def _native(labels: pd.Index, owner: str) -> pd.Index:
     if kind == "interval":
         return pd.Index([x.left for x in values], name=name)
     if kind in ("timedelta", "timedelta64"):
-        return pd.TimedeltaIndex(values, name=name)
+        return pd.TimedeltaIndex(values).rename(name)
     if kind == "period" or all(isinstance(x, pd.Period) for x in values):
         try:
             return pd.PeriodIndex(values, name=name)
@@ -133,7 +133,7 @@ def _as_type(times: pd.Index, like: pd.Index) -> list[pd.Index]:
             return [times if like.tz is None else times.tz_convert(like.tz)]
         return []
     if isinstance(like, pd.PeriodIndex) and isinstance(times, pd.DatetimeIndex):
-        return [times.tz_localize(None).to_period(like.freq)]
+        return [times.tz_localize(None).to_period(like.freq)]  # type: ignore[arg-type]
     if index.is_dated(like) or like.dtype.kind == "m":
         return [times] if type(times) is type(like) and _freq(times) == _freq(like) else []
     numbers = [x.dtype.kind in "iuf" for x in (times, like)]

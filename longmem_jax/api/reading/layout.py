@@ -153,6 +153,7 @@ def _after_metadata(rows: list[Row], start: int, width: int, key: int) -> int:
         cells = rows[i][1]
         if unit_named(at(cells, key)) and not any(map(is_time, cells)):
             titles = all(len(trimmed(above)) < width for _, above in rows[start:i])
+            titles &= all(above != cells for _, above in rows[:start])  # or it is only repeated
             later = (j for j in range(i, len(rows)) if is_time(at(rows[j][1], key)))
             return next(later, start) if titles else start
     return start

@@ -87,7 +87,7 @@ def read_frame(
     )
     content, source = sources.load(path)
     comments: list[sources.Row] = []
-    epoch = EXCEL_EPOCH
+    epoch: np.datetime64 = EXCEL_EPOCH
     if workbooks.is_workbook(content):
         title, separator = None if sheet is None else str(sheet), "xlsx"
         rows, epoch = workbooks.workbook_rows(content, source, title)

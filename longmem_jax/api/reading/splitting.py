@@ -10,7 +10,7 @@ from longmem_jax.api.reading import dates
 from longmem_jax.api.reading.numbers import MISSING, unmarked
 from longmem_jax.api.reading.sources import Row
 from longmem_jax.api.reading.times import is_time
-from longmem_jax.api.reading.units import counts_time
+from longmem_jax.api.reading.units import counts_time, unit_named
 from longmem_jax.errors import DataError, OptionError
 
 SPACE, NONE = " ", ""
@@ -28,10 +28,10 @@ def as_separator(sep: object) -> str | None:
     return None if sep is None else _NAMED.get(sep, sep)
 
 
-def _words(line: str) -> list[str]:
+def _words(line: str, joining: bool) -> list[str]:
     """Split at spaces, but not inside quotes or a date such as 31 Jan 2024."""
     words = [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
-    if words and any(word.lower().strip(".,") in dates.MONTHS for word in words[:2]):
+    if joining and any(word.lower().strip(".,") in dates.MONTHS for word in words[:2]):
         for count in (3, 2):
             date = " ".join(words[:count])
             if len(words) > count and re.search(r"\d{4}", date) and dates.parts(date):
@@ -42,7 +42,10 @@ def _words(line: str) -> list[str]:
 def split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     """Return the cells of each numbered line. A line of nothing has no cells."""
     if separator == SPACE:
-        return [(number, _words(line)) for number, line in lines]
+        # Under the heading "year", 1999 Dec is two cells.
+        starts = (line.split(None, 1)[:1] for _, line in lines[:_SAMPLE])
+        joining = not any(unit_named(word) == "year" for start in starts for word in start)
+        return [(number, _words(line, joining)) for number, line in lines]
     if separator == NONE:
         return [(k, [x.strip().strip('"').strip()] if x.strip() else []) for k, x in lines]
     rows, start = [], 0

@@ -110,14 +110,8 @@ class Clock(NamedTuple):
         plain = pd.Index(values.astype("int64") if whole else values)
         steps = np.abs(np.diff(plain))
         even = len(steps) < 2 or np.ptp(steps) < 1e-6
-        if unit == "date" or not even:
-            readings = [(_irregularity(times), times) for times in dates.coded(values)]
-            for faults, best in sorted(readings, key=lambda pair: pair[0])[:1]:
-                as_numbers = _irregularity(plain)
-                if (faults, unit != "date") < (as_numbers, True):
-                    return best
-                if faults[0] < _MISCODED * len(values) < as_numbers[2] / 2 < np.inf:
-                    self._require(np.asarray(best.notna()), plain.to_numpy())
+        if (unit == "date" or not even) and (coded := self._coded(plain, unit)) is not None:
+            return coded
         if unit != "year" and values.min() > 0 and values.max() < 80_000:
             serial = self.epoch + np.round(86_400 * values).astype("timedelta64[s]")
             days = serial.astype("datetime64[D]")
@@ -133,6 +127,19 @@ class Clock(NamedTuple):
             if calendar or (unit == "date" and values.min() > 10_000 and self.lines is not None):
                 return index.without_drift(pd.DatetimeIndex(serial))
         return plain
+
+    def _coded(self, plain: pd.Index, unit: str) -> pd.DatetimeIndex | None:
+        """Return the dates that numbers spell, if those are more regular than the numbers."""
+        readings = [(_irregularity(times), times) for times in dates.coded(plain.to_numpy())]
+        if not readings:
+            return None
+        (faults, best), as_numbers = min(readings, key=lambda x: x[0]), _irregularity(plain)
+        for (wrong, _, _), times in readings:  # such as a 13th month, which holds the year's mean
+            if 0 < wrong < _MISCODED * len(plain):
+                rest = _irregularity(times.dropna())
+                if (*rest[:2], 2 * (rest[2] + wrong)) < min(faults, as_numbers):
+                    self._require(np.asarray(times.notna()), plain.to_numpy())
+        return best if (faults, unit != "date") < (as_numbers, True) else None
 
     def _joined(self, columns: dict[str, list[str]]) -> pd.DatetimeIndex:
         """Read columns of years, and of months or quarters, days and hours."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_HOUR = pd.Timedelta(hours=1)
+_HOUR = np.timedelta64(1, "h")
 
 
 def on_the_clock(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -18,7 +18,8 @@ def on_the_clock(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
     usual = days + (local - days).sort_values()[(len(index) - 1) // 2]
     first = np.ones(len(index), bool)
     skipped = usual.tz_localize(index.tz, ambiguous=first, nonexistent="NaT").isna()
-    return pd.DatetimeIndex(usual.where(skipped & (abs(local - usual) <= _HOUR), local))
+    near = np.abs((local - usual).to_numpy()) <= _HOUR
+    return pd.DatetimeIndex(usual.where(skipped & near, local))
 
 
 def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
@@ -28,5 +29,5 @@ def in_zone(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     first = np.ones(len(local), bool)
     zoned = local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
     with contextlib.suppress(ValueError):  # pandas has no step that passes a skipped time
-        return pd.DatetimeIndex(zoned, freq=local.freq)
+        return pd.DatetimeIndex(zoned, freq=local.freq)  # type: ignore[arg-type]
     return zoned
