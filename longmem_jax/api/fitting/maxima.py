@@ -26,7 +26,8 @@ from longmem_jax.processes.sample import Sample
 
 def estimated(design: Design, model: Model, values: dict[str, float], options: Options) -> Record:
     """Fit, without warning of doubts. `values` holds everything that is fixed."""
-    start, sample, problem = posed(design, in_order(model, values), values, options)
+    scored = design.scored_by(options.likelihood)
+    start, sample, problem = posed(scored, in_order(model, values), values, options)
     cov_type = options.covariance(design, start)
     robust = cov_type == "robust"
     problem = dataclasses.replace(problem, robust=robust and not start.concentrates)
@@ -42,7 +43,7 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
         best, others = _with_student_tails(best, values, sample, problem, robust), []
         best, nu = best._replace(process=best.process.process), float(best.process.nu)
     elif robust and start.concentrates and not spectral:
-        exact = design.sample(design.y[None], Exact())[1]
+        exact = scored.sample(scored.y[None], Exact())[1]
         gaussian = best._replace(process=prepared_model(best.process))
         best = best._replace(cov=sandwich(gaussian, sample, problem, exact))
 

@@ -12,6 +12,7 @@ from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.truncated_ar import TruncatedAR
 from longmem_jax.numerics.differences import accumulate, difference
 from longmem_jax.options import whole_number
 from longmem_jax.processes.sample import Sample
@@ -82,6 +83,12 @@ class Design:
         return dataclasses.replace(
             self, diff=diff, trend=tuple(j for j in self.trend if j >= lowest)
         )
+
+    def scored_by(self, method: Likelihood) -> "Design":
+        """Return the design with its first gaps back, if the likelihood counts times from them."""
+        counts = isinstance(method, TruncatedAR) and self.data.first and not self.lost
+        before, after = self.data.margins
+        return self.with_gaps(before, after[:0]) if counts else self
 
     def with_gaps(self, before: np.ndarray, after: np.ndarray) -> "Design":
         """Return the design with a gap for each row of regressors `before` and `after` it."""

@@ -79,9 +79,8 @@ def compare_d(
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"m": "Int64"})
     beyond = table["d"][table["note"] == _OUT_OF_RANGE]
     if 2 * len(beyond) > table["d"].count():
-        cause = advice(beyond.median() > 0, "local-whittle", period)
-        if beyond.median() > 0 and not period and (cycle := causes.strong_cycle(panel.values[0])):
-            cause = causes.cycle_advice(cycle)
+        cycle = beyond.median() > 0 and not period and causes.cycle_advice(panel.values[0])
+        cause = cycle or advice(beyond.median() > 0, "local-whittle", period)
         doubts.append(
             BoundaryWarning(
                 f"{len(beyond)} of the estimates are outside the range where their method is "

@@ -160,6 +160,10 @@ def doubts_of(
     A series that is not `as_given` is a proxy of volatility, and so no path.
     """
 
+    def cause(too_high: bool, row: int) -> str:
+        cycle = too_high and "period" not in options and causes.cycle_advice(panel.values[row])
+        return cycle or advice(too_high, method, options.get("period"))
+
     def subject(rows: np.ndarray) -> str:
         value = f"{'D' if 'period' in options else 'd'} = {found.d[rows[0]]:.3f}"
         others = f" (like {len(rows) - 1} more of the {len(found.d)})" if len(rows) > 1 else ""
@@ -167,23 +171,12 @@ def doubts_of(
 
     doubts: list[LongmemWarning] = []
     limits, beyond = METHODS[method], outside(found.d, method)
-    high = (found.d > min(limits.high, 0.5)) & ("period" not in options)
-    cycles = causes.cycles_in(panel.values, high)
-    cyclic = np.isin(np.arange(len(high)), list(cycles))
-    if len(rows := np.flatnonzero(cyclic)):
-        kind = BoundaryWarning if beyond[rows].any() else LongmemWarning
-        cause = causes.cycle_advice(cycles[rows[0]])
-        doubts.append(kind(f"The {subject(rows)} is distorted. {cause}"))
-    # The methods that reach beyond 1 are meant for levels.
-    if as_given and limits.high < 1 and len(rows := np.flatnonzero(high & ~beyond & ~cyclic)):
-        cause = causes.levels_advice(found.d[rows[0]])
-        doubts.append(LongmemWarning(f"The {subject(rows)} is above 1/2. {cause}"))
     for too_high in (True, False):
-        if len(rows := np.flatnonzero(beyond & ~cyclic & ((found.d > 0) == too_high))):
+        if len(rows := np.flatnonzero(beyond & ((found.d > 0) == too_high))):
             doubts.append(
                 BoundaryWarning(
                     f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
-                    f"{method} is valid. {advice(too_high, method, options.get('period'))}"
+                    f"{method} is valid. {cause(too_high, rows[0])}"
                 )
             )
     if len(rows := np.flatnonzero(~found.converged & ~beyond)):
@@ -193,7 +186,7 @@ def doubts_of(
                 "method or bandwidth."
             )
         )
-    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options) * ~cyclic)):
+    if len(rows := np.flatnonzero(peaks := peaks_of(panel, found, method, options))):
         j, n = peaks[rows[0]], panel.values.shape[1]
         doubts.append(
             LongmemWarning(
@@ -211,4 +204,7 @@ def doubts_of(
                     f"estimate towards 0; give at least {least}, or raise m."
                 )
             )
+    # The methods that reach beyond 1 are meant for levels.
+    if as_given and "period" not in options and limits.high <= 1:
+        doubts += causes.above_one_half(panel, found.d, (found.d > 0.5) & ~beyond, subject)
     return doubts

@@ -33,6 +33,8 @@ def time_columns(table: Table, taken: set[int]) -> dict[str, int]:
             found.setdefault(unit, j)
     if len(headed) == 1 and not unit_named(headed[0]) and "year" not in found:
         return {}
+    if "day" in found and "month" not in found:
+        found.setdefault("doy", found["day"])
     written = "date" in found and table.kinds[found["date"]] == "date"
     if written and "clock" in found:
         days, clocks = table.cells(found["date"]), table.cells(found["clock"])

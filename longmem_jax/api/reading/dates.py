@@ -31,6 +31,8 @@ MONTHS = {
     for length in (3, 4, None)
     if name[:length] != "jui"
 }
+SEASONS = {("djfmamjjasondj")[i : i + 3]: i + 1 for i in range(12)}
+"""Means of three months, from DJF to NDJ, by their middle month."""
 CLOCK = re.compile(
     r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d:?\d\d)?", re.IGNORECASE
 )
@@ -106,7 +108,8 @@ def parts(cell: str) -> Parts | None:
 
 def ordinal(cell: str) -> str:
     """Return the number of a month or a quarter written as Mar, M03 or Q3; else the cell."""
-    return str(MONTHS.get(cell.lower().rstrip("."), cell)).lstrip("QqMm")
+    name = cell.lower().rstrip(".")
+    return str(MONTHS.get(name) or SEASONS.get(name, cell)).lstrip("QqMm")
 
 
 def _centuries(years: np.ndarray) -> np.ndarray:

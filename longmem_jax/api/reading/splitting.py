@@ -100,7 +100,9 @@ def _by_position(lines: list[tuple[int, str]], rows: list[Row]) -> list[Row]:
             remarks = cells[len(edges) :]
             beyond = not remarks or not line[max(edges, default=0) + 1 : full[-1]].strip()
             if len(edges) > 1 and set(edges) < set(full) and beyond:
-                found = dict(zip(edges, cells, strict=False))
+                # Fortran fills a gap with stars, which run into the number before it.
+                cut = (re.sub(r"(?<=\d)\*{4,}$|(?<=\*{4})\*+", "", cell) for cell in cells)
+                found = dict(zip(edges, cut, strict=False))
                 cells = [found.get(edge, "") for edge in full] + remarks
         placed.append((number, cells))
     return placed

@@ -123,8 +123,11 @@ def _cell_kind(cell: str) -> str:
         return "clock"
     if re.fullmatch(r"[Qq][1-4]", cell):
         return "quarter"
-    named = cell.lower().rstrip(".") in dates.MONTHS or re.fullmatch(r"M[01]\d", cell)
-    return "month" if named else "text"
+    return (
+        "month"
+        if re.fullmatch(r"M[01]\d|\w{3,}\.?", cell) and dates.ordinal(cell).isdecimal()
+        else "text"
+    )
 
 
 def kind_of(sample: list[str], codes: Codes) -> str:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from longmem_jax.api.reading import dates
 from longmem_jax.api.reading.numbers import Notation, looks_like_code, rough_values
-from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at, trimmed
+from longmem_jax.api.reading.splitting import SPACE
+from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at
 from longmem_jax.api.reading.times import Clock
 from longmem_jax.errors import DataError, DataWarning, stack_level
 
@@ -18,7 +19,7 @@ ACROSS = {"months": 12, "quarters": 4}
 
 _SEQUENCES = (
     "j f m a m j j a s o n d",
-    "djf jfm fma mam amj mjj jja jas aso son ond ndj",  # running means, by their middle month
+    " ".join(dates.SEASONS),
     "1 2 3 4 5 6 7 8 9 10 11 12",
     "i ii iii iv v vi vii viii ix x xi xii",
     "1 2 3 4",
@@ -155,7 +156,8 @@ def unfolded(table: Table, wide: Wide, notation: Notation, clock: Clock) -> pd.S
     rows = table.rows[order]
     cells = [at(cells, j) for _, cells in rows for j in wide.places]
     values = notation.column(cells, [line for line, _ in rows for _ in wide.places])
-    _check_short_row(table, wide, rows[-1], values[-count:])
+    if notation.separator == SPACE:
+        _check_short_row(table, wide, rows[-1], values[-count:])
     starts = years.to_numpy()[order] - _years_back(table, wide, spans)
     months = (12 * starts[:, None] + wide.first_month - 1 + 12 // count * np.arange(count)).ravel()
     times = dates.of_parts(months // 12, months % 12 + 1, 1).rename("date")
@@ -189,13 +191,14 @@ def _years_back(table: Table, wide: Wide, spans: bool) -> int:
 def _check_short_row(
     table: Table, wide: Wide, row: tuple[int, list[str]], last: np.ndarray
 ) -> None:
-    """Refuse an unfinished year whose mean has slipped into the place of the next period."""
-    line, cells = row
-    seen, summed = last[~np.isnan(last)], len(table.kinds) > wide.places[-1] + 1
-    if summed and len(cells) == len(trimmed(cells)) <= wide.places[-1] + 1 and len(seen) > 2:
-        sums = [seen[:-1].mean(), seen[:-1].sum()]
-        if np.isclose(seen[-1], sums, 0, 0.01 * seen[:-1].std()).any():
-            raise DataError(
-                f"{table.source}, line {line}: the last number may be the year's mean or total; "
-                f"write NA for each of the {wide.unit} without a value."
-            )
+    """Refuse an unfinished year in which a summary may have slipped into the place of a period."""
+    (line, cells), seen = row, last[~np.isnan(last)]
+    summaries = len(table.kinds) - wide.places[-1] - 1
+    if not summaries or len(cells) >= len(table.kinds) or len(seen) < 3:
+        return
+    sums = [seen[:-1].mean(), seen[:-1].sum()]
+    if summaries > 1 or np.isclose(seen[-1], sums, 0, 0.01 * seen[:-1].std()).any():
+        raise DataError(
+            f"{table.source}, line {line}: the last number may be the year's mean or another "
+            "summary; write NA for each cell without a value."
+        )

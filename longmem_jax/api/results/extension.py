@@ -46,5 +46,6 @@ def rescored(record: Record, data: Data) -> Record:
     if nu is not None and len(moved.design.bridged):
         raise DataError("The series would have gaps, which dist='t' cannot take; fill them in.")
     model = record.best.process if nu is None else StudentT(record.best.process, nu)
-    llf = sample_loglik(prepared_model(model), *moved.sample(record.likelihood), record.startup)
+    scored = dataclasses.replace(moved, design=moved.design.scored_by(record.likelihood))
+    llf = sample_loglik(prepared_model(model), *scored.sample(record.likelihood), record.startup)
     return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)), others=())

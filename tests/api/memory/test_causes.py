@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -20,6 +22,7 @@ def test_the_levels_of_a_rough_path_are_named():
 @pytest.mark.parametrize("size", [5, 50])
 def test_a_yearly_cycle_is_named_and_levels_are_not(size):
     y = size * np.sin(2 * np.pi * np.arange(N) / 365.25) + NOISE[0]
-    with pytest.warns(lm.LongmemWarning, match="cycle of about 36[4-6]") as seen:
+    with pytest.warns(lm.LongmemWarning, match="cycle of") as seen:
         lm.estimate_d(y)
-    assert len(seen) == 1 and "levels" not in str(seen[0].message)
+    said = " ".join(str(warning.message) for warning in seen)
+    assert re.search("cycle of about 36[4-6]", said) and "levels" not in said

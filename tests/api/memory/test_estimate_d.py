@@ -164,7 +164,7 @@ def test_bad_options(options, message):
         (Y, {"period": 52}, "12 cycles"),
         (np.full(N, 0.1), {}, "constant"),
         (np.stack([Y, 0 * Y]), {}, "series 1 of y"),
-        (np.r_[Y, np.nan], {}, "gaps.*lm.fit"),
+        (np.r_[Y, np.nan, 1], {}, "gaps.*lm.fit"),
         (NILE.drop(700), {}, "gaps.*position 78.*lm.fit"),
         (pd.DataFrame({"a": NILE, "b": NILE}).drop(700), {}, "gaps"),
         (np.r_[Y, np.inf], {}, "infinite"),

@@ -117,6 +117,26 @@ def test_a_year_that_starts_in_another_month():
     check(read(table([["Season", *names], *rows])), times=MONTHS.shift(9))
 
 
+def test_stars_that_run_into_each_other():
+    rows = table(
+        [["Year", *NAMES, "J-D", "DJF"], *([*row, 20, 21] for row in by_year()[:3])], "", 6
+    )
+    last = table([by_year()[3][:7]], "", 6).rstrip() + "*" * 42 + "  19.5\n"
+    check(read(rows + last), GRID.ravel()[:42])
+    with pytest.raises(lm.DataError, match="another summary"):
+        read(rows + " ".join(last.split()))
+
+
+def test_a_column_of_seasons_or_of_days_of_the_year():
+    seasons = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split() * 4  # noqa: SIM905
+    check(
+        read(table([["SEAS", "YR", "x"], *zip(seasons, MONTHS.year, GRID.flat, strict=True)], " "))
+    )
+    days = pd.date_range("1979-12-01", periods=48)
+    rows = zip(days.year, days.dayofyear, GRID.flat, strict=True)
+    check(read(table([["Year", "#day", "x"], *rows], " ")), times=days)
+
+
 def test_a_short_row_that_may_end_in_its_mean_is_refused():
     rows = [*([*row, 20] for row in by_year()), [1994, 10, 20, 33, 21]]
     with pytest.raises(lm.DataError, match="line 6: the last number may be the year's mean"):
