@@ -15,6 +15,7 @@ from longmem_jax.api.reading.units import counts_time, part_of_date, unit_named
 SAMPLE = 400
 """How many rows show what a column holds."""
 NUMERIC = ("number", "count")
+_CODED = re.compile(r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,7 +88,11 @@ class Table:
         between = {"year", "date"} & set(found) and self._before_values(column)
         if between and named and all(x.isdecimal() and int(x) <= 366 for x in sample):
             return None if named == "time" else named
-        return "time" if kind == "count" and column == 0 else None
+        return (
+            "time"
+            if kind == "count" and (column == 0 or all(map(_CODED.fullmatch, sample)))
+            else None
+        )
 
     def _holds_years(self, column: int) -> bool:
         """Tell whether a column without a telling name counts years, perhaps each several times."""

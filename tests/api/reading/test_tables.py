@@ -133,7 +133,7 @@ def test_a_column_of_seasons_or_of_days_of_the_year():
         read(table([["SEAS", "YR", "x"], *zip(seasons, MONTHS.year, GRID.flat, strict=True)], " "))
     )
     days = pd.date_range("1979-12-01", periods=48)
-    rows = zip(days.year, days.dayofyear, GRID.flat, strict=True)
+    rows = zip(days.year, days.day_of_year, GRID.flat, strict=True)
     check(read(table([["Year", "#day", "x"], *rows], " ")), times=days)
 
 
