@@ -93,11 +93,10 @@ class Extent(NamedTuple):
             return True
         if any(is_time(x) for j, x in enumerate(cells) if j != self.key):
             return not self._repeats(cells)
-        # A sentence may start with a number, and so does a row of column formats.
+        # A sentence or a footnote may start with a number, and so does a row of column formats.
         words = set(_PROSE.findall(" ".join(cells) if self.spaced else time))
-        return not (len(words) > 1 and (self.spaced or not is_time(time))) and not self._repeats(
-            cells
-        )
+        prose = len(words) > 1 and self.spaced if is_time(time) else bool(words)
+        return not prose and not self._repeats(cells)
 
     def _has_values(self, cells: list[str]) -> bool:
         numbers = sum(is_number(at(cells, j)) for j in self.valued)

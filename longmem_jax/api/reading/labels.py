@@ -19,6 +19,8 @@ def as_times(labels: pd.Index, owner: str = "y", dayfirst: bool | None = None) -
     clock = Clock(f"the index of {owner}", None, dayfirst)
     if not len(labels) or isinstance(labels, pd.RangeIndex):
         return labels
+    if labels.dtype == object and all(isinstance(x, tuple) for x in labels):
+        labels = labels if labels.nlevels > 1 else pd.MultiIndex.from_tuples(labels)
     if isinstance(labels, pd.MultiIndex):
         return _of_levels(labels, clock, owner)
     labels = _native(labels, owner)

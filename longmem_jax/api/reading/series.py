@@ -158,7 +158,7 @@ def _long(
     frame = pd.DataFrame(values, columns=pd.Index(np.array(names, object), dtype=np.dtype(object)))
     cells = {unit: table.cells(j) for unit, j in timed.items()}
     if timed and time is False:
-        _warn_if_backwards(cells, clock)
+        _warn_of_order(cells, clock)
     if not timed or time is False:
         return frame
     heading = table.header[next(iter(timed.values()))] if table.header else ""
@@ -170,18 +170,23 @@ def _long(
     return _completed(frame.set_axis(times).iloc[order], table.source, order.step > 0)
 
 
-def _warn_if_backwards(cells: dict[str, list[str]], clock: Clock) -> None:
+def _warn_of_order(cells: dict[str, list[str]], clock: Clock) -> None:
+    """Warn if the times that the user has set aside show the rows to be no series in order."""
     try:
-        backwards = index.runs_backwards(clock.read(cells))
+        times = clock.read(cells)
     except DataError:
         return
-    if backwards:
-        warnings.warn(
-            f"The times in {clock.source} run newest first, and --time none takes the rows as they "
-            "stand, so the series is backwards; leave it out, or sort the file.",
-            DataWarning,
-            stacklevel=stack_level(),
-        )
+    if (times.is_monotonic_decreasing and times[0] != times[-1]) or index.runs_backwards(times):
+        fault = "run newest first, so the series is backwards; leave it out, or sort the file"
+    elif not times.is_monotonic_increasing and times.duplicated().sum() > 2:
+        fault = "start again, so several series may be joined; keep the rows of one"
+    else:
+        return
+    warnings.warn(
+        f"--time none takes the rows of {clock.source} as they stand, but its times {fault}.",
+        DataWarning,
+        stacklevel=stack_level(),
+    )
 
 
 def _completed(frame: pd.DataFrame, source: str, in_order: bool) -> pd.DataFrame:

@@ -183,6 +183,10 @@ def test_a_second_table_is_never_joined_to_the_first(second, options):
     assert_array_equal(series, GRID.ravel())
 
 
+def test_footnotes_that_start_with_a_number():
+    check(read("date,x\n" + monthly("{0:%Y-%m},{1}") + "1 Estimated\n2020 is left out\n"))
+
+
 def test_a_second_table_without_times():
     with pytest.warns(lm.DataWarning, match="second table"):
         assert read("x\n5\n1\n7\nx\n2\n9\n").tolist() == [5, 1, 7]
@@ -197,7 +201,9 @@ def test_no_advice_splices_series_or_turns_one_round(times):
     assert "--time none" not in str(error.value)
 
 
-def test_rows_taken_as_they_stand_warn_if_they_run_backwards():
+def test_rows_taken_as_they_stand_warn_if_their_times_say_otherwise():
+    with pytest.warns(lm.DataWarning, match="several series"):
+        assert len(read("date,x\n" + 2 * monthly("{0:%Y-%m},{1}"), time=False)) == 96
     with pytest.warns(lm.DataWarning, match="backwards"):
         assert read("year,x\n1903,5\n1902,1\n1901,7\n", time=False).tolist() == [5, 1, 7]
 
