@@ -176,7 +176,7 @@ def _warn_of_order(cells: dict[str, list[str]], clock: Clock) -> None:
         times = clock.read(cells)
     except DataError:
         return
-    if (times.is_monotonic_decreasing and times[0] != times[-1]) or index.runs_backwards(times):
+    if (times.is_monotonic_decreasing and times.nunique() > 2) or index.runs_backwards(times):
         fault = "run newest first, so the series is backwards; leave it out, or sort the file"
     elif not times.is_monotonic_increasing and times.duplicated().sum() > 2:
         fault = "start again, so several series may be joined; keep the rows of one"
