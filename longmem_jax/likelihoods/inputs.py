@@ -56,9 +56,8 @@ def require_gaps(model: Model, context: str = "") -> None:
     if not model.takes_gaps:
         raise DataError(
             f"{context}{type(model).__name__} cannot take gaps (missing values), since each "
-            "variance depends on every return before it. If no trading time passed, as before the "
-            "first value of pct_change(), give y.dropna().to_numpy(); otherwise use LMSV, which "
-            "takes gaps."
+            "variance depends on every return before it. If no trading time passed, give "
+            "y.dropna().to_numpy(); otherwise use LMSV, which takes gaps."
         )
 
 

@@ -65,12 +65,13 @@ def test_build_tree_carries_our_point_and_leaves_the_target_unchanged():
     def at(z):
         return Point(z, z @ z / 2, z, 3 * z, jnp.ones(()))
 
-    def move(z, key):
+    def move(pair):
+        z, key = pair[0], jax.random.key(pair[1])
         chain = kernel.Chain(at(z), kernel.StepSize(np.log(0.7), 0, 0, 0, 0))
         return kernel.trajectory(at, chain, kernel.Tuning(np.eye(2), np.eye(2), None, 0, 0), key)
 
     start = np.random.default_rng(0).normal(size=(1000, 2))
-    point, tree = jit(jax.vmap(move))(start, jax.random.split(jax.random.key(0), 1000))
+    point, tree = jit(lambda x: jax.lax.map(move, x))((start, np.arange(1000)))
     assert_allclose(point.z, tree.z_proposal)
     assert_allclose(point.params, 3 * point.z)
     assert np.mean(point.z != start) > 0.9 and not tree.diverging.any()

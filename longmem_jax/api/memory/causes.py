@@ -1,7 +1,7 @@
 """What has put an estimate of d above 1/2: a cycle, or levels given in place of their changes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,7 +92,7 @@ def cycle_advice(y: np.ndarray) -> str | None:
 
 
 def above_one_half(
-    panel: Panel, d: np.ndarray, high: np.ndarray, subject: Callable[[np.ndarray], str]
+    panel: Panel, d: Any, high: Any, subject: Callable[[np.ndarray], str]
 ) -> list[LongmemWarning]:
     """Return the doubts of the `high` estimates, which their method allows but H = d + 1/2 not."""
     doubts = []

@@ -109,7 +109,7 @@ def parts(cell: str) -> Parts | None:
 def ordinal(cell: str) -> str:
     """Return the number of a month or a quarter written as Mar, M03 or Q3; else the cell."""
     name = cell.lower().rstrip(".")
-    return str(MONTHS.get(name) or SEASONS.get(name, cell)).lstrip("QqMm")
+    return str(MONTHS.get(name) or SEASONS.get(name) or cell).lstrip("QqMm")
 
 
 def _centuries(years: np.ndarray) -> np.ndarray:

@@ -94,8 +94,10 @@ class Extent(NamedTuple):
         if any(is_time(x) for j, x in enumerate(cells) if j != self.key):
             return not self._repeats(cells)
         # A sentence or a footnote may start with a number, and so does a row of column formats.
-        words = set(_PROSE.findall(" ".join(cells) if self.spaced else time))
-        prose = len(words) > 1 and self.spaced if is_time(time) else bool(words)
+        rest = [x for j, x in enumerate(cells) if j != self.key and not self.codes.covers(x)]
+        sentence = self.spaced and len(set(_PROSE.findall(" ".join(rest)))) > 1
+        sentence &= not self.codes.covers(at(cells, self.key + 1))
+        prose = sentence if is_time(time) else _PROSE.search(time)
         return not prose and not self._repeats(cells)
 
     def _has_values(self, cells: list[str]) -> bool:

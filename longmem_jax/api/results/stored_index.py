@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from dateutil.relativedelta import weekday
 
 _Json = dict[str, Any]
 
@@ -94,8 +95,6 @@ def _load(value: Any) -> Any:
         return value
     if "seconds" in value:
         return datetime.timedelta(**value)
-    from dateutil.relativedelta import weekday
-
     return weekday(**value)
 
 

@@ -221,10 +221,13 @@ def test_model_strings(text):
     assert model.in_region()
 
 
+HOLED = PRICES.pct_change().mask(PRICES.index == "1999-01-07")
+
+
 @pytest.mark.parametrize(
     ("y", "model", "options", "message"),
     [
-        (PRICES.pct_change(), FIGARCH, {}, "1 missing value.* first at 1999-01-04.* cannot take"),
+        (HOLED, FIGARCH, {}, "1 missing value.* first at 1999-01-07.* cannot take"),
         (RETURNS, "FIGARCH(1,1.2,1)", {}, r"d=1\.2.* outside the region"),
         (RETURNS, "FIGARCH(0,0.2,1)", {"fixed": {"beta": 0.5}}, "variance could be negative"),
         (RETURNS, FIGARCH, {"fixed": {"omega": -1}}, "omega=-1 .* must be positive"),
@@ -237,7 +240,7 @@ def test_model_strings(text):
         (RETURNS, "GARCH(1,1)[50]", {}, "has no truncation"),
         (RETURNS[:6], FIGARCH, {}, "too short"),
         (np.sign(RETURNS), FIGARCH, {}, "all have one size"),
-        (PRICES.pct_change(), "LMSV(0,d,0)", {"cov_type": "robust"}, "without gaps"),
+        (HOLED, "LMSV(0,d,0)", {"cov_type": "robust"}, "without gaps"),
     ],
 )
 def test_bad_input(y, model, options, message):

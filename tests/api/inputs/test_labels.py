@@ -1,6 +1,8 @@
 """Labels are read as times, matched where two things meet, and kept at gaps and when saved."""
 
+import dataclasses
 import pickle
+from pathlib import Path
 
 import dateutil.relativedelta
 import numpy as np
@@ -15,9 +17,12 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.horizons import horizon
+from longmem_jax.api.posteriors import predictions
 from longmem_jax.api.reading.beyond import past
+from longmem_jax.api.results.extension import longer
 from longmem_jax.cli.main import main
 
+SAMPLES = Path(__file__).parents[2] / "samples"
 N = 240
 Y = lm.datasets.nile().to_numpy()[:N]
 MONTHS = pd.date_range("2000", periods=N + 12, freq="MS")
@@ -223,6 +228,26 @@ def test_gaps_at_the_ends_keep_their_labels_and_are_predicted_exactly(diff):
         assert_allclose(fitted.fittedvalues[y.isna()], np.r_[level[2:5], mean[241:246]])
     table = fitted.rolling_forecast(pd.Series(Y[:1], MONTHS[246:247]), exog=X)
     assert_allclose(table["mean"], mean[246])
+
+
+def test_volatility_is_forecast_from_the_last_label():
+    fitted = lm.load_result(SAMPLES / "volatility-v1.json")
+    padded = fitted.append([np.nan] * 3)
+    assert len(padded.conditional_volatility) == len(fitted.resid) + 3
+    found, wanted = padded.get_forecast(2), fitted.get_forecast(5)
+    assert found.summary_frame().equals(wanted.summary_frame().iloc[3:])
+    assert_allclose(found.value_at_risk(), np.asarray(wanted.value_at_risk())[3:])
+
+
+@pytest.mark.slow
+def test_a_posterior_forecasts_from_the_last_label():
+    draws = pickle.loads((SAMPLES / "posterior-v1.pickle").read_bytes())._draws
+    data = draws.design.data
+    exog = np.ones((5, len(data.exog_names))) if data.exog_names else None
+    padded = longer(data, [np.nan] * 3, exog if exog is None else exog[:3])
+    moved = dataclasses.replace(draws, design=dataclasses.replace(draws.design, data=padded))
+    found = predictions.forecast(moved, 2, exog if exog is None else exog[3:], 0.05)
+    assert found.equals(predictions.forecast(draws, 5, exog, 0.05).iloc[3:])
 
 
 def test_errors_quote_the_users_own_sizes():

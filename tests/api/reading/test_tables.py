@@ -187,6 +187,11 @@ def test_footnotes_that_start_with_a_number():
     check(read("date,x\n" + monthly("{0:%Y-%m},{1}") + "1 Estimated\n2020 is left out\n"))
 
 
+def test_a_gap_beside_a_month_name_is_no_sentence():
+    text = "01-Dec-1999 5\n02-Dec-1999 1\n03-Dec-1999 7\n04-Dec-1999 NaN\n"
+    assert_array_equal(read(text), [5, 1, 7, NAN])
+
+
 def test_a_second_table_without_times():
     with pytest.warns(lm.DataWarning, match="second table"):
         assert read("x\n5\n1\n7\nx\n2\n9\n").tolist() == [5, 1, 7]
