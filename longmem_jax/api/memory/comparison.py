@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
+from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.doubts import advice, doubts_of, outside, peaks_of, warn
 from longmem_jax.api.memory.estimate_d import checked_options, result_of, run
 from longmem_jax.api.memory.volatility_proxy import volatility_of
@@ -85,10 +86,12 @@ def compare_d(
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS).astype({"m": "Int64"})
     beyond = table["d"][table["note"] == _OUT_OF_RANGE]
     if 2 * len(beyond) > table["d"].count():
+        cycle = beyond.median() > 0 and not period and causes.cycle_advice(panel.values[0])
+        cause = cycle or advice(beyond.median() > 0, "local-whittle", period)
         doubts.append(
             BoundaryWarning(
                 f"{len(beyond)} of the estimates are outside the range where their method is "
-                f"valid. {advice(beyond.median() > 0, 'local-whittle', period)}"
+                f"valid. {cause}"
             )
         )
     warn(doubts)
@@ -118,13 +121,13 @@ def plot_d(
     memory shows as a level stretch, and short memory as a drift. The other options are those of
     `estimate_d`. For "dfa" and "wavelet" it draws their log-log plot instead. Returns the axes.
     """
-    from longmem_jax.api.plots import bandwidths
+    from longmem_jax.api.plots import bandwidths, drawing
 
     z, options = critical_value(alpha), checked_options(method, **options)
     if METHODS[method].ladder:
         panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
         found = run(panel, method, m, options)  # type: ignore[arg-type]
-        warn(doubts := doubts + doubts_of(panel, found, method, options))
+        warn(doubts := doubts + doubts_of(panel, found, method, options, volatility is None))
         return result_of(panel, found, method, options, volatility, doubts).plot(ax)
     if not METHODS[method].spectral:
         raise OptionError(f"Method {method!r} has no bandwidth to plot; choose a spectral one.")
@@ -134,7 +137,7 @@ def plot_d(
     default = None
     if m is None:
         default = run(panel, method, None, options)
-        doubts += doubts_of(panel, default, method, options)
+        doubts += doubts_of(panel, default, method, options, volatility is None)
         m = _bandwidths(panel, default.m.item(), options)
     rows = []
     for k in m:
@@ -151,7 +154,6 @@ def plot_d(
     ax = bandwidths.path(path.sort_values("m"), dot, valid, alpha, ax)
     subject = " of ".join(filter(None, [volatility and f"{volatility} returns", panel.name]))
     how = ", ".join([method, *(f"{key}={value}" for key, value in options.items())])
-    ax.set(
-        title=f"{subject}: {how}" if subject else how, ylabel="D" if "period" in options else "d"
-    )
+    title = drawing.literal(f"{subject}: {how}" if subject else how)
+    ax.set(title=title, ylabel="D" if "period" in options else "d")
     return ax

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.inputs.panel import Panel
+from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.cycles import cycle_doubt, strongest_peak
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -63,9 +64,16 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
 
 
 def doubts_of(
-    panel: Panel, found: Estimate, method: str, options: dict[str, Any]
+    panel: Panel, found: Estimate, method: str, options: dict[str, Any], as_given: bool = True
 ) -> list[LongmemWarning]:
-    """Return one warning for each kind of doubt, however many series share it."""
+    """Return one warning for each kind of doubt, however many series share it.
+
+    A series that is not `as_given` is a proxy of volatility, and so no path.
+    """
+
+    def cause(too_high: bool, row: int) -> str:
+        cycle = too_high and "period" not in options and causes.cycle_advice(panel.values[row])
+        return cycle or advice(too_high, method, options.get("period"))
 
     def subject(rows: np.ndarray) -> str:
         value = f"{'D' if 'period' in options else 'd'} = {found.d[rows[0]]:.3f}"
@@ -82,7 +90,7 @@ def doubts_of(
             doubts.append(
                 BoundaryWarning(
                     f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
-                    f"{method} is valid. {advice(too_high, method, options.get('period'))}"
+                    f"{method} is valid. {cause(too_high, rows[0])}"
                 )
             )
     if len(rows := np.flatnonzero(~found.converged & ~beyond & ~vague)):
@@ -121,4 +129,7 @@ def doubts_of(
                     f"estimate towards 0; give at least {least}, or raise m."
                 )
             )
+    # The methods that reach beyond 1 are meant for levels.
+    if as_given and "period" not in options and limits.high <= 1:
+        doubts += causes.above_one_half(panel, found.d, (found.d > 0.5) & ~beyond, subject)
     return doubts

@@ -71,7 +71,7 @@ def estimate_d(
     options = checked_options(method, regression, period=period, **own)
     panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
     found = run(panel, method, m, options)
-    doubts += doubts_of(panel, found, method, options)
+    doubts += doubts_of(panel, found, method, options, volatility is None)
     warn(doubts)
     return result_of(panel, found, method, options, volatility, doubts)
 

@@ -125,7 +125,7 @@ def _table(
     random_key(seed)
     panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "rolling_d"), volatility)
     values = panel.values[0]
-    labels = as_data(y if isinstance(y, pd.Series | pd.DataFrame) else values).labels
+    labels = as_data(y if isinstance(y, pd.DataFrame) else np.squeeze(y)).labels
     ends = labels[window_starts(len(values), windows.window, windows.step) + windows.window - 1]
     if band and (len(ends) < 2 or "period" in windows.options or METHODS[windows.method].rival):
         raise OptionError(

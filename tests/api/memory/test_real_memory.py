@@ -129,6 +129,13 @@ def test_rolling_d_labels_each_window_by_its_last_time():
     np.testing.assert_allclose(table, np.c_[windows.d, windows.se, windows.conf_int(0.1)])
 
 
+@pytest.mark.parametrize("kind", [np.asarray, pd.Series])
+def test_missing_values_at_the_ends_move_no_label(kind):
+    y = kind(np.r_[np.nan, np.nan, Y, np.nan])
+    assert lm.rolling_d(y, 200, 7).index[0] == 201
+    assert lm.break_test(y).date == 189
+
+
 def test_a_constant_window_gives_nan_and_says_so():
     with pytest.warns(lm.LongmemWarning) as caught:
         table = lm.rolling_d(np.r_[np.full(200, Y[0]), Y[1:]], 200, 7)

@@ -136,7 +136,7 @@ def diagnose(y: Any, *, seed: int = 0) -> Diagnosis:
     """
     y = read_series(y) if isinstance(y, str | os.PathLike) else y
     values = one_series(as_panel(y, -1, _SHORTEST), "diagnose").values[0]
-    data = as_data(y if isinstance(y, pd.Series | pd.DataFrame) else values)
+    data = as_data(y if isinstance(y, pd.DataFrame) else np.squeeze(y))
     random_key(seed)
     # Models that do not suit the series are fitted on purpose. The page marks what is doubtful.
     with warnings.catch_warnings(action="ignore", category=LongmemWarning):
