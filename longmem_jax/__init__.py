@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from longmem_jax import datasets, likelihoods, old_paths, semiparametric, volatility
-from longmem_jax.api.memory.fracdiff import fracdiff
+from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,

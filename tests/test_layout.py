@@ -9,8 +9,9 @@ PACKAGE = Path(__file__).parents[1] / "longmem_jax"
 LAYERS = (
     *("errors", "options", "old_paths", "compilation", "numerics", "processes", "likelihoods"),
     *("prediction", "volatility", "inference", "semiparametric", "bayes", "datasets"),
-    *("api.files", "api.reading", "api.inputs", "api.plots", "api.fitting", "api.results"),
-    *("api.fit", "api.posteriors", "api.studies", "api.memory", "__init__", "cli", "__main__"),
+    *("api.files", "api.reading", "api.inputs", "api.fracdiff", "api.plots", "api.fitting"),
+    *("api.results", "api.fit", "api.posteriors", "api.studies", "api.memory", "__init__"),
+    *("cli", "__main__"),
 )
 SOLE_IMPORTERS = {
     "pandas": ("api", "cli", "datasets"),

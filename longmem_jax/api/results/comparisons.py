@@ -8,11 +8,11 @@ import numpy as np
 from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import estimated
 from longmem_jax.api.fitting.posing import Options
+from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design
 from longmem_jax.api.inputs.models import as_model, describe
-from longmem_jax.api.memory.fracdiff import fracdiff
 from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
