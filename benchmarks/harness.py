@@ -65,7 +65,9 @@ def ratio(value: float) -> str:
 
 def compare(what: str, ours: float, theirs: float, unit: str, limit: float | None = None) -> Row:
     """Return the row for a ratio of two times, which should be at most `limit`."""
-    target = "" if limit is None else f"≤ {ratio(limit)}" + " (missed)" * (ours / theirs > limit)
+    target = (
+        "" if limit is None else f"≤ {ratio(limit)}" + " (missed)" * bool(ours > limit * theirs)
+    )
     return Row(
         what, f"{ratio(ours / theirs)} {unit}", target, f"{seconds(ours)} / {seconds(theirs)}"
     )

@@ -1,7 +1,10 @@
 import atexit
+import contextlib
+import importlib
 import json
 import os
 import tempfile
+import warnings
 from pathlib import Path
 
 import jax
@@ -41,6 +44,12 @@ def pytest_configure(config):
             "xla_backend_optimization_level": 2
         }
         tuning._OPTIONS |= dict.fromkeys(["usual", "batched"], tuning._OPTIONS["brief"])
+
+
+def pytest_xdist_setupnodes():
+    """ArviZ's first import of a day writes a file, and fails if two workers do so at once."""
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ImportError):
+        importlib.import_module("arviz")
 
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
