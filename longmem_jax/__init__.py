@@ -32,7 +32,7 @@ from longmem_jax.prediction.conditional import Prediction, backcast, forecast, i
 from longmem_jax.prediction.signal import extract_signal
 from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.prediction.states import States, filtered_states, smoothed_states
-from longmem_jax.processes import classical, constraints
+from longmem_jax.processes import classical, constraints, laws
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, Sum
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
@@ -180,6 +180,7 @@ __all__ = [
     "forecast",
     "fracdiff",
     "impute",
+    "laws",
     "likelihoods",
     "lo_test",
     "load_result",

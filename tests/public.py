@@ -17,7 +17,7 @@ import longmem_jax as lm
 from longmem_jax.cli.main import main
 
 MODULES = ("", "likelihoods", "constraints", "datasets", "classical", "estimators")
-MODULES += ("semiparametric", "volatility", "bayes")
+MODULES += ("semiparametric", "volatility", "bayes", "laws")
 
 
 def plain_names(kind):

@@ -34,7 +34,7 @@ def fit(
     trend: int = 0,
     fixed: Mapping[str, float] | None = None,
     diff: int | str | Mapping[int, int] = 0,
-    dist: str = "normal",
+    dist: Any = "normal",
     cov_type: str | None = None,
     max_steps: int = MAX_STEPS,
 ) -> FitResult:
@@ -47,7 +47,8 @@ def fit(
             for the best order of `select_order`; or a process, which gives the order and one of
             the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of its own for
             `method` and `cov_type`, and gives a `VolatilityResult`.
-        method: A name or an object from `lm.likelihoods`; "exact" by default, "css" for dist="t".
+        method: A name or an object from `lm.likelihoods`; "exact" by default, and "css" for
+            innovations that are not normal.
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
             mean, and False takes it to be zero.
         exog: Regressors, of shape (n, k).
@@ -56,7 +57,9 @@ def fit(
         diff: How many whole differences of `y` and the regressors to take first; "auto"; or the
             number at each lag, as in {1: 1, 12: 1}. The model describes the differenced series;
             forecasts are of the series as given.
-        dist: The distribution of the innovations: "normal", or "t" with the parameter nu.
+        dist: The distribution of the innovations: "normal"; "t", with the parameter nu;
+            "skew-t", with nu and skew; a law from `lm.laws`; or, for a fixed shape, a NumPyro or
+            SciPy distribution or a function that gives the log-density.
         cov_type: "hessian" (the default), "fisher" for Gamma(theta), or "robust".
         max_steps: The most evaluations of the likelihood to spend on each start.
 

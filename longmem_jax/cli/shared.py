@@ -81,7 +81,11 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that only `lm.fit` takes."""
     add_design_arguments(parser)
     add = parser.add_argument
-    add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
+    add(
+        "--dist",
+        choices=["normal", *lm.laws.NAMED],
+        help="the law of the innovations (default: normal)",
+    )
     add(
         "--cov-type",
         choices=["hessian", "fisher", "robust"],

@@ -9,12 +9,13 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood, Terms, evaluator
 from longmem_jax.likelihoods.css import CSS
+from longmem_jax.likelihoods.driven import Driven
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.likelihoods.student import StudentT
 from longmem_jax.numerics.arrays import Scalar, as_float
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import Model, Startup, prepared_model
 from longmem_jax.processes.sample import Sample
 
@@ -45,7 +46,7 @@ def loglik(
             raise OptionError(
                 f"nu needs the conditional likelihood, not {chosen.name!r}; use 'css'."
             )
-        model = StudentT(model, as_float(nu))
+        model = Driven(model, StudentT(as_float(nu)))
     return sample_loglik(model, sample, chosen)
 
 

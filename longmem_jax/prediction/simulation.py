@@ -15,6 +15,7 @@ from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import Innovations, Model
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
@@ -99,7 +100,7 @@ def student_t(nu: float) -> Innovations:
     """Return innovations with Student's t law, scaled to unit variance."""
     if not is_traced(nu) and not 2 < nu < math.inf:
         raise OptionError(f"nu={nu!r} is not valid; a t law has a variance only if nu exceeds 2.")
-    return lambda key, shape: jax.random.t(key, nu, shape) * jnp.sqrt(1 - 2 / nu)
+    return StudentT(nu)
 
 
 @program()

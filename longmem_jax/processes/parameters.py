@@ -164,7 +164,8 @@ class Parameters:
 
     def _flat(self) -> Vector:
         xp = namespace(self)
-        return xp.concatenate([xp.ravel(xp.asarray(x, float)) for x in jax.tree.leaves(self)])
+        leaves = jax.tree.leaves(self) or [()]
+        return xp.concatenate([xp.ravel(xp.asarray(x, float)) for x in leaves])
 
     @property
     def param_names(self) -> tuple[str, ...]:

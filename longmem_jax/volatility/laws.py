@@ -6,9 +6,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from longmem_jax.likelihoods import student
 from longmem_jax.numerics.arrays import Scalar
-from longmem_jax.prediction.simulation import student_t
+from longmem_jax.processes.laws import StudentT, student_log_density
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
 _LOG_RANGE = 60.0
@@ -19,7 +18,7 @@ def log_density(squares: Array, nu: Scalar) -> Array:
     """Return the log-density at the values whose squares are given."""
     if nu is None:
         return -(jnp.log(2 * jnp.pi) + squares) / 2
-    return student.log_density(squares, nu)
+    return student_log_density(squares, nu)
 
 
 def mean_absolute(nu: Scalar) -> Scalar:
@@ -31,7 +30,7 @@ def mean_absolute(nu: Scalar) -> Scalar:
 
 def draw(key: Array, shape: tuple[int, ...], nu: Scalar) -> Array:
     """Return independent innovations."""
-    return jax.random.normal(key, shape) if nu is None else student_t(nu)(key, shape)
+    return jax.random.normal(key, shape) if nu is None else StudentT(nu)(key, shape)
 
 
 def upper_quantile(alpha: float, spread: np.ndarray, nu: float | None, power: float) -> np.ndarray:

@@ -16,7 +16,9 @@ from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, FormatError,
 from longmem_jax.inference.batched import outcomes
 from longmem_jax.inference.batched.replication import Fitted, Resampling
 from longmem_jax.inference.optimizer import Status
+from longmem_jax.numerics.arrays import floats
 from longmem_jax.options import one_of, probability, whole_number
+from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.model import prepared_model
 
 _FEWEST = 19  # the smallest number whose extremes make a 90% interval
@@ -101,15 +103,15 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
     reps = whole_number("reps", reps, _FEWEST)
-    _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, record.dist))
-    # Student's likelihood, and that of a series that is not stationary, start from a zero past.
-    from_zero = best.nu is not None or not (
+    _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, best.law))
+    # A likelihood that is not Gaussian, or of a non-stationary series, starts from a zero past.
+    from_zero = best.law is not None or not (
         best.process.in_region() or record.likelihood.is_spectral
     )
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
-    nu = None if best.nu is None else np.asarray(best.nu)
-    fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, nu)  # type: ignore[arg-type]
-    resampling = Resampling(len(design.y), problem, kind, "nu" not in fixed)
+    fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, floats(best.law))  # type: ignore[arg-type]
+    held = tuple(label for label in law_labels(best.law) if label in fixed)
+    resampling = Resampling(len(design.y), problem, kind, held)
     with jax.threefry_partitionable(True):
         found = outcomes.unpacked(batching.table(resampling, fitted, sample.size, reps))
 

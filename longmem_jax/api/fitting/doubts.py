@@ -17,7 +17,6 @@ from longmem_jax.errors import (
     stack_level,
 )
 from longmem_jax.inference.optimizer import Status
-from longmem_jax.processes.constraints import Tails
 from longmem_jax.processes.model import Model
 from longmem_jax.volatility import ARFIMAGARCH
 
@@ -39,7 +38,7 @@ def doubts(record: Record) -> list[LongmemWarning]:
     found: list[LongmemWarning] = []
     if record.status != Status.CONVERGED:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
-    process, ceiling = record.best.process, record.likelihood.memory_ceiling
+    process, ceiling = record.best.model, record.likelihood.memory_ceiling
     near = dict(
         zip(process.param_names, process.edge_mask_for(record.startup, ceiling), strict=True)
     )
@@ -56,18 +55,6 @@ def doubts(record: Record) -> list[LongmemWarning]:
                     f"errors are unreliable. {constraint.advice}"
                 )
             )
-    if (
-        record.best.nu is not None
-        and "nu" not in record.fixed
-        and Tails().near_edge(record.best.nu)
-    ):
-        advice = "look normal: use dist='normal'" if record.best.nu > 3 else "may have no variance"
-        found.append(
-            BoundaryWarning(
-                f"The estimate nu = {record.best.nu:.4g} is at the edge of its region. The "
-                f"innovations {advice}."
-            )
-        )
     return found
 
 

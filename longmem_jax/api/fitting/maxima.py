@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.fitting import fisher, innovations
-from longmem_jax.api.fitting.posing import FIRST_NU, Options, in_order, posed
+from longmem_jax.api.fitting.posing import Options, in_order, posed
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
@@ -19,7 +19,8 @@ from longmem_jax.inference.optimizer import Status
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.sandwich import sandwich
 from longmem_jax.likelihoods import Exact
-from longmem_jax.likelihoods.student import StudentT
+from longmem_jax.likelihoods.driven import Driven
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
@@ -38,19 +39,19 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
             f"The likelihood of {describe(model, values)} is not finite at any start; check "
             "the fixed values, or try a simpler model."
         )
-    nu, spectral = None, options.likelihood.is_spectral
-    if options.adds_nu(start):
-        best, others = _with_student_tails(best, values, sample, problem, robust), []
-        best, nu = best._replace(process=best.process.process), float(best.process.nu)
+    law, spectral = options.law, options.likelihood.is_spectral
+    if law is not None:
+        best, others = _under_law(best, law, values, sample, problem, robust), []
+        best, law = best._replace(process=best.process.process), best.process.law
     elif robust and start.concentrates and not spectral:
         exact = scored.sample(scored.y[None], Exact())[1]
         gaussian = best._replace(process=prepared_model(best.process))
         best = best._replace(cov=sandwich(gaussian, sample, problem, exact))
 
-    def maximum(found: Any, nu: float | None = None) -> Maximum:
+    def maximum(found: Any, law: Law | None = None) -> Maximum:
         rest = iter(np.asarray(found.beta))
         beta = np.array([values[k] if k in values else next(rest) for k in design.labels], float)
-        return Maximum(found.process, beta, float(found.loglik), bool(found.at_boundary), nu)
+        return Maximum(found.process, beta, float(found.loglik), bool(found.at_boundary), law)
 
     kept = [k not in values for k in design.labels] + [True] * (len(best.cov) - len(best.beta))
     cov = np.zeros((len(kept), len(kept)))
@@ -59,9 +60,8 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
         design=design,
         likelihood=options.likelihood,
         fixed=values,
-        dist=options.dist,
         cov_type=cov_type,
-        best=maximum(best, nu),
+        best=maximum(best, law),
         others=tuple(map(maximum, others)),
         cov=cov,
         status=Status(int(best.status)),
@@ -76,13 +76,19 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
     return record
 
 
-def _with_student_tails(
-    gaussian: MLEResult, values: dict[str, float], sample: Sample, problem: Problem, robust: bool
+def _under_law(
+    gaussian: MLEResult,
+    law: Law,
+    values: dict[str, float],
+    sample: Sample,
+    problem: Problem,
+    robust: bool,
 ) -> MLEResult:
-    """Climb Student's likelihood from the Gaussian estimates."""
-    start = StudentT(gaussian.process, values.get("nu", FIRST_NU))
-    fixed = problem.fixed + ("nu",) * ("nu" in values)
-    problem = dataclasses.replace(problem, fixed=fixed, robust=robust)
+    """Climb the likelihood under `law` from the Gaussian estimates."""
+    held = {label: values[label] for label in law.param_names if label in values}
+    start = Driven(gaussian.process, law).with_params(held)
+    start.law.check_region()
+    problem = dataclasses.replace(problem, fixed=(*problem.fixed, *held), robust=robust)
     setting = search.concrete_setting(start, sample, problem)
     return search.climb([start], setting, problem, np.asarray(gaussian.beta))[0]
 
@@ -107,5 +113,5 @@ def refitted(
 ) -> Record:
     """Fit the model of `record` again, to other data or with more fixed, from its estimates."""
     design = record.design if data is None else dataclasses.replace(record.design, data=data)
-    options = Options(record.likelihood, record.dist, "hessian" if fixed else record.cov_type)
+    options = Options(record.likelihood, record.best.law, "hessian" if fixed else record.cov_type)
     return estimated(design, record.best.process, record.fixed | dict(fixed or {}), options)

@@ -8,29 +8,26 @@ import numpy as np
 
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.laws import as_law
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.errors import DataError, ModelError, OptionError
+from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
 from longmem_jax.likelihoods import CSS, Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.options import one_of
+from longmem_jax.processes.laws import Law, StudentT, law_labels
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
-
-FIRST_NU = 8.0
 
 
 class Options(NamedTuple):
     """How to fit. `cov_type` is None until the data have settled its default."""
 
     likelihood: Likelihood
-    dist: str = "normal"
+    law: Law | None = None
+    """The law of the innovations at its start, unless it is normal or the model holds it."""
     cov_type: str | None = None
     max_steps: int = MAX_STEPS
-
-    def adds_nu(self, model: Model) -> bool:
-        """Tell whether the innovations are Student's, and `model` has no nu of its own for that."""
-        return self.dist == "t" and model.student_nu is None
 
     def covariance(self, design: Design, model: Model) -> str:
         """Return `cov_type`, or its default."""
@@ -42,29 +39,33 @@ class Options(NamedTuple):
 
 def with_law(model: Model, dist: Any) -> Any:
     """Return the model with the law `dist`, if it has a law of its own."""
-    student = one_of("dist", dist, ["normal", "t"]) == "t" and model.student_nu is None
-    return model.with_nu(FIRST_NU) if student and model.describes_returns else model
+    if not model.describes_returns or (law := as_law(dist)) is None:
+        return model
+    if not isinstance(law, StudentT):
+        raise OptionError("A volatility model takes dist='normal' or 't', and no other law.")
+    return model.with_nu(law.nu) if model.student_nu is None else model
 
 
 def as_options(
     model: Model,
     method: Any,
     mean: Any,
-    dist: str = "normal",
+    dist: Any = "normal",
     cov_type: Any = None,
     max_steps: int = MAX_STEPS,
 ) -> Options:
     """Check the options of a fit of `model`, which has been through `with_law`."""
-    added = dist == "t" and model.student_nu is None
+    law = None if model.describes_returns else as_law(dist)
+    added = law is not None
     likelihood = as_likelihood("css" if added and method is None else method, model)
     if cov_type is not None:
         one_of("cov_type", cov_type, model.covariance_types)
     if added and not isinstance(likelihood, CSS):
-        raise OptionError(f"dist='t' has no {likelihood.name!r} likelihood; use method='css'.")
+        raise OptionError(f"{likelihood.name!r} is for normal innovations; use method='css'.")
     if added and cov_type == "fisher":
         raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
     pose(model, likelihood, mean, (), max_steps)
-    return Options(likelihood, dist if model.student_nu is None else "t", cov_type, max_steps)
+    return Options(likelihood, law, cov_type, max_steps)
 
 
 def in_order(model: Any, values: Mapping[str, float]) -> Any:
@@ -80,14 +81,12 @@ def checked(
 
     Those are the series less its fixed terms, then the regressors that are left to estimate.
     """
-    extra = ("nu",) * options.adds_nu(model)
+    extra = law_labels(options.law)
     identification.check(design, model, values, describe(model, values), extra)
     estimates = len(design.labels + model.param_names + extra) - len(values)
     options.likelihood.check_length(~np.isnan(design.y), identification.needed(estimates))
-    if extra and np.isnan(design.data.y).any():
-        raise DataError("y has gaps, which dist='t' cannot take; use cov_type='robust' instead.")
-    if extra and values.get("nu", FIRST_NU) <= 2:
-        raise ModelError(f"nu={values['nu']:g} is outside its region: it must exceed 2.")
+    if options.law is not None and np.isnan(design.data.y).any():
+        raise DataError("y has gaps, which need dist='normal'; use cov_type='robust' with that.")
     held = {label: value for label, value in values.items() if label in model.param_names}
     model = model.with_params(held)
     model.check_region(only=held, ceiling=ceiling)

@@ -10,6 +10,8 @@ from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.driven import Driven
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Startup
 from longmem_jax.processes.sample import Sample
 
@@ -23,14 +25,19 @@ class Maximum(NamedTuple):
     beta: np.ndarray
     llf: float
     at_boundary: bool
-    nu: float | None = None
+    law: Law | None = None
+    """The law of the innovations, unless it is normal or the model holds it."""
 
     @property
     def params(self) -> np.ndarray:
-        """`beta`, the parameters of the process, then nu if there is one."""
-        return np.concatenate(
-            [self.beta, self.process.params, [] if self.nu is None else [self.nu]]
-        )
+        """`beta`, the parameters of the process, then those of the law."""
+        extra = [] if self.law is None else self.law.params
+        return np.concatenate([self.beta, self.process.params, extra])
+
+    @property
+    def model(self) -> Any:
+        """What was scored: the process, with its law if it has one."""
+        return self.process if self.law is None else Driven(self.process, self.law)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -40,7 +47,6 @@ class Record:
     design: Design
     likelihood: Likelihood
     fixed: dict[str, float]
-    dist: str
     cov_type: str
     best: Maximum
     others: tuple[Maximum, ...]
@@ -53,8 +59,14 @@ class Record:
     @property
     def labels(self) -> list[str]:
         """The label of each parameter."""
-        extra = ["nu"] * (self.best.nu is not None)
-        return [*self.design.labels, *self.best.process.param_names, *extra]
+        return [*self.design.labels, *self.best.model.param_names]
+
+    @property
+    def dist(self) -> str:
+        """The name of the law of the innovations."""
+        if self.best.law is not None:
+            return self.best.law.name
+        return "normal" if self.best.process.student_nu is None else "t"
 
     @property
     def estimates(self) -> int:

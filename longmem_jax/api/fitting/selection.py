@@ -22,6 +22,7 @@ from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.model import Model
 from longmem_jax.semiparametric import local_whittle
 
@@ -95,13 +96,13 @@ def best(
     design: Design, values: dict[str, float], options: Options
 ) -> tuple[Process, dict[str, float]]:
     """Return the process that BIC prefers under normal innovations, and all that is fixed."""
-    if foreign := [k for k in values if k not in (*design.labels, "nu")]:
+    if foreign := [k for k in values if k not in (*design.labels, *law_labels(options.law))]:
         raise ModelError(f"model='auto' cannot fix {foreign[0]!r}; name a model, or leave it free.")
     terms = {k: value for k, value in values.items() if k in design.labels}
     table = _ranked(
         design,
         terms,
-        options._replace(dist="normal"),
+        options._replace(law=None),
         (2, 2),
         "bic",
         math.log(max(design.nobs, 1)) / 2,

@@ -74,7 +74,7 @@ def score_test(
         as_design(as_data(residuals), 0, False),
         process,
         {"d": 0.0},
-        Options(Whittle(), "normal", "hessian"),
+        Options(Whittle(), cov_type="hessian"),
     )
     warn_of_doubts(null)
     z = float(memory_score(prepared(null.best.process), bucketed(residuals[None], Whittle())[0]))

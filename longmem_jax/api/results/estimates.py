@@ -11,6 +11,7 @@ from longmem_jax.api.inputs.models import describe
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.options import critical_value
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.laws import Law
 
 
 class Estimates:
@@ -42,8 +43,13 @@ class Estimates:
 
     @property
     def dist(self) -> str:
-        """The distribution of the innovations."""
+        """The name of the distribution of the innovations; "own" for one that was given."""
         return self.record.dist
+
+    @property
+    def law(self) -> Law | None:
+        """The fitted law of a process's innovations, from `lm.laws`; None if it is normal."""
+        return self.record.best.law
 
     @property
     def diff(self) -> int:

@@ -15,7 +15,6 @@ from longmem_jax.api.reading.index import regular
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.gaussian import sample_loglik
-from longmem_jax.likelihoods.student import StudentT
 from longmem_jax.processes.model import prepared_model
 
 
@@ -42,10 +41,9 @@ def longer(data: Data, new: Any, exog: Any) -> Data:
 
 def rescored(record: Record, data: Data) -> Record:
     """Return `record` with the same estimates, and the log-likelihood of `data`."""
-    moved, nu = record.with_data(data), record.best.nu
-    if nu is not None and len(moved.design.bridged):
-        raise DataError("The series would have gaps, which dist='t' cannot take; fill them in.")
-    model = record.best.process if nu is None else StudentT(record.best.process, nu)
+    moved, model = record.with_data(data), record.best.model
+    if record.best.law is not None and len(moved.design.bridged):
+        raise DataError("The series would have gaps, which need dist='normal'; fill them in.")
     scored = dataclasses.replace(moved, design=moved.design.scored_by(record.likelihood))
     llf = sample_loglik(prepared_model(model), *scored.sample(record.likelihood), record.startup)
     return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)), others=())

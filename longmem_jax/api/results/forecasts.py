@@ -10,6 +10,7 @@ import pandas as pd
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import OptionError
 from longmem_jax.options import critical_value, probability, whole_number
+from longmem_jax.prediction.error_law import SMALLEST_TAIL, ErrorLaw
 from longmem_jax.volatility.base import Predictive
 
 
@@ -21,6 +22,8 @@ class PredictionResult:
     _std: np.ndarray
     _index: pd.Index
     _data: Data
+    _errors: ErrorLaw | None = dataclasses.field(default=None, kw_only=True)
+    """The shape of the errors, if the innovations are not normal. `_std` gives their scale."""
 
     @property
     def predicted_mean(self) -> Any:
@@ -32,10 +35,18 @@ class PredictionResult:
         """The standard deviations of the prediction errors."""
         return self._data.wrap(self._std, self._index, "mean_se")
 
+    def _quantiles(self, alpha: float) -> np.ndarray:
+        """Return the ends of each interval, in standard errors from its mean."""
+        if self._errors is None:
+            return critical_value(alpha) * np.array([-1, 1])
+        if alpha < SMALLEST_TAIL:
+            raise OptionError(f"alpha={alpha:g} is too small; give at least {SMALLEST_TAIL:g}.")
+        return self._errors.quantiles([alpha / 2, 1 - alpha / 2])
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
-        reach = critical_value(alpha) * self._std
-        return pd.DataFrame({"lower": self._mean - reach, "upper": self._mean + reach}, self._index)
+        reach = self._quantiles(probability("alpha", alpha)) * self._std[:, None]
+        return pd.DataFrame(self._mean[:, None] + reach, self._index, ["lower", "upper"])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`."""
@@ -88,13 +99,8 @@ class VolatilityForecast(PredictionResult):
         """The expected conditional variance at each step: a Series for pandas input."""
         return self._data.wrap(self._law.variance, self._index, "variance")
 
-    def _reach(self, alpha: float) -> np.ndarray:
-        return self._std * self._model.upper_quantile(alpha, self._law.spread)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
-        reach = self._reach(probability("alpha", alpha) / 2)
-        return pd.DataFrame({"lower": self._mean - reach, "upper": self._mean + reach}, self._index)
+    def _quantiles(self, alpha: float) -> np.ndarray:
+        return np.outer(self._model.upper_quantile(alpha / 2, self._law.spread), [-1, 1])
 
     def value_at_risk(self, alpha: float = 0.01) -> Any:
         """Return the loss that each step's return exceeds with probability `alpha`."""

@@ -12,6 +12,7 @@ from longmem_jax.api.inputs.alignment import by_label, numbers_rows
 from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.processes.laws import law_labels
 
 
 class HypothesisTest(NamedTuple):
@@ -128,6 +129,8 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     """Test the fit with fewer estimates against the other, which must contain it."""
     small, large = sorted((first, second), key=lambda record: record.estimates)
     same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
+    # A law without parameters is known only by its table.
+    same &= bool(law_labels(small.best.law)) or small.best.law == large.best.law
     if not same or (small.design.lags, small.likelihood, small.dist) != (
         large.design.lags,
         large.likelihood,

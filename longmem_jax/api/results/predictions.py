@@ -23,6 +23,7 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.options import whole_number
 from longmem_jax.prediction import conditional, simulation
+from longmem_jax.prediction.error_law import ErrorLaw
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
 from longmem_jax.processes.base import Sum, prepared
@@ -74,11 +75,18 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
     return filled, spread
 
 
+def _error_law(record: Record, horizons: np.ndarray) -> ErrorLaw | None:
+    """Return the law of the errors at these distances from the series; None if it is normal."""
+    law = record.best.law
+    return law and ErrorLaw(law, record.best.process, record.design.lags, horizons)
+
+
 def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Forecast the series as it was given, so in levels if it was differenced."""
     future = horizon(record.design.data, steps, exog)
     mean, std = map(future.of, ahead(record, future.exog))
-    return PredictionResult(mean, std, future.times, record.design.data.whole)
+    errors = _error_law(record, future.of(np.arange(1, len(future.exog) + 1)))
+    return PredictionResult(mean, std, future.times, record.design.data.whole, _errors=errors)
 
 
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
@@ -86,7 +94,8 @@ def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
     data = record.design.data
     past = times.past(data.whole.labels, checked_steps(steps))
     mean, std = _behind(record, np.vstack([matching_exog(data, exog, past), data.margins[0]]))
-    return PredictionResult(mean[:steps], std[:steps], past, data.whole)
+    errors = _error_law(record, np.arange(steps) - len(mean))
+    return PredictionResult(mean[:steps], std[:steps], past, data.whole, _errors=errors)
 
 
 def fitted_to_the_ends(record: Record, fitted: np.ndarray, predict: Any) -> Any:
@@ -125,7 +134,9 @@ def impute(record: Record) -> PredictionResult:
     parts += [ahead(record, np.nan_to_num(after))] if len(after) else []
     mean, std = (np.concatenate(x) for x in zip(*parts, strict=True))
     mean[np.isnan(data.whole.exog).any(axis=1)] = np.nan
-    return PredictionResult(mean, std, data.whole.labels, data.whole)
+    times = np.arange(len(mean)) - len(before)
+    errors = _error_law(record, times - np.clip(times, 0, len(data.y) - 1))
+    return PredictionResult(mean, std, data.whole.labels, data.whole, _errors=errors)
 
 
 def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
@@ -142,8 +153,7 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )
     blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
-    matrix, nu = dataclasses.replace(design, data=blank).matrix(), record.best.nu
-    law = None if nu is None else simulation.student_t(nu)
+    matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
     draws = simulation.simulate(
         random_key(seed), record.best.process, len(matrix), shape=(count,), innovations=law
     )

@@ -23,6 +23,7 @@ from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS
+from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import OPENING, Startup
 from longmem_jax.processes.parameters import Parameters
 
@@ -136,7 +137,7 @@ def _record(content: _Json) -> Record:
             np.array(m["beta"], float),
             float(m["llf"]),
             m["at_boundary"],
-            m["nu"],
+            _law(m),
         )
         for m in content["maxima"]
     )
@@ -150,7 +151,6 @@ def _record(content: _Json) -> Record:
         ),
         likelihood=_likelihood(content["method"]),
         fixed=dict(content["fixed"]),
-        dist=content["dist"],
         cov_type=content["cov_type"],
         best=best,
         others=tuple(others),
@@ -163,6 +163,12 @@ def _record(content: _Json) -> Record:
     if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):
         raise ValueError("its parts have different sizes")
     return record
+
+
+def _law(maximum: _Json) -> Any:
+    if maximum.get("nu") is not None:  # as the first release wrote Student's t
+        return StudentT(maximum["nu"])
+    return _argument(maximum.get("law"))
 
 
 def _startup(stored: _Json) -> Startup:
@@ -211,7 +217,7 @@ def user_classes(record: Record) -> list[type]:
     parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
         type(x)
-        for x in (record.likelihood, process, *parts)
+        for x in (record.likelihood, record.best.law, process, *parts)
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]

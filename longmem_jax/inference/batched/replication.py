@@ -13,9 +13,10 @@ from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.mle import mle, solve
 from longmem_jax.inference.problem import Problem
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.student import StudentT
+from longmem_jax.likelihoods.driven import Driven
 from longmem_jax.numerics.arrays import padded
-from longmem_jax.prediction.simulation import simulate, student_t
+from longmem_jax.prediction.simulation import simulate
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
@@ -88,7 +89,7 @@ class Fitted(NamedTuple):
     key: Array
     process: Model
     sample: Sample
-    nu: Array | None
+    law: Law | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,16 +99,15 @@ class Resampling:
     n: int
     problem: Problem
     kind: str
-    free_nu: bool
+    fixed_in_law: tuple[str, ...]
 
     def __call__(self, fitted: Fitted, number: Array) -> Array:
-        key, process, sample, nu = fitted
-        law = None if nu is None else student_t(nu)  # type: ignore[arg-type]
+        key, process, sample, law = fitted
         y = simulate(_keys(key, number)[0], process, self.n, kind=self.kind, innovations=law)
         sample = sample.with_columns(jnp.asarray(sample.columns).at[0].set(padded(y, sample.size)))
         found = solve(process, sample, self.problem)
-        if nu is not None:
-            fixed = self.problem.fixed + ("nu",) * (not self.free_nu)
+        if law is not None:
+            fixed = self.problem.fixed + self.fixed_in_law
             problem = dataclasses.replace(self.problem, fixed=fixed)
-            found = solve(StudentT(found.process, nu), sample, problem, found.beta)
+            found = solve(Driven(found.process, law), sample, problem, found.beta)
         return outcomes.of_fit(found).packed()
