@@ -63,7 +63,6 @@ def dumps(draws: Draws) -> tuple[dict[str, Any], list[type]]:
         design=draws.design,
         likelihood=draws.likelihood,
         fixed=draws.fixed,
-        dist="normal",
         cov_type="hessian",
         best=blank,
         others=(),

@@ -78,7 +78,7 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
 def _error_law(record: Record, horizons: np.ndarray) -> ErrorLaw | None:
     """Return the law of the errors at these distances from the series; None if it is normal."""
     law = record.best.law
-    return law and ErrorLaw(law, record.best.process, record.design.lags, horizons)
+    return None if law is None else ErrorLaw(law, record.best.process, record.design.lags, horizons)
 
 
 def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
