@@ -134,10 +134,10 @@ class Program(Generic[_P, _R]):
         return self._executable(call)(*call.leaves)
 
     def bind(self, *given: Any, like: Sequence[Any], kind: tuning.Kind | None = None) -> "Bound":
-        """Return the program with its first arguments given, for further arrays `like` these."""
+        """Return the program with its first arguments given, for the leaves of more `like` these."""
         call = self._taken_apart((*given, *like), {})._replace(kind=kind or self._kind)
         begin, finish = (functools.partial(f, call) for f in (self._begun, self._executable))
-        return Bound(call.leaves[: len(call.leaves) - len(like)], begin, finish)
+        return Bound(call.leaves[: len(call.leaves) - len(jax.tree.leaves(like))], begin, finish)
 
     def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
         """Return JAX's compiled program for arguments like these, a function of their leaves."""

@@ -17,7 +17,7 @@ from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.likelihoods import sharing, whittle
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.gaussian import profile
+from longmem_jax.likelihoods.base import profile
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.processes.model import Model
 
@@ -117,7 +117,8 @@ class Chart:
             if label in held
         )
         spectrum = pilot.banded_periodogram(form, surface.sample) if form.concentrates else None
-        method = Exact() if type(problem.method) is Exact else problem.method
+        method = problem.method
+        method = method.with_engine(Exact()) if type(method.engine) is Exact else method
         given = jax.device_put((floats(form), spectrum, np.bool(surface.free_scale)))
         like = [np.zeros((_ROWS, 3, len(self._unit))), np.int64(0)]
         self._locals = _locals.bind(*given, method, kept, like=like, kind=sharing.effort(form))

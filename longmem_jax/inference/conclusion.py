@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.inference.moments import variance_of_mean
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
@@ -100,6 +101,9 @@ def conclude(
         given_rest = influence @ influence.T
     cov = (cov + xp.pad(given_rest, (0, count))) * problem.method.variance_factor
     cov = regression.covariance(cov, sample_mean_variance(model, regression, problem))
+    if isinstance(problem.method, Restricted) and problem.method.crosses:
+        level = (np.arange(len(cov)) == 0) & (problem.method.stationary(model).differences > 0)
+        cov = xp.where(level | level[:, None], np.nan, cov)  # it has no finite variance
     estimated = np.concatenate([np.ones(len(cov) - count, bool), start.free_mask(problem.fixed)])
 
     # A search's claim to have converged is checked against the true Hessian, except on the edge.

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.likelihoods import whittle
-from longmem_jax.likelihoods.gaussian import profile
+from longmem_jax.likelihoods.base import profile
 from longmem_jax.likelihoods.whittle import Periodogram
 from longmem_jax.numerics.arrays import Scalar, Vector, namespace
 from longmem_jax.processes.base import Process

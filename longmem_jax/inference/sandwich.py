@@ -19,20 +19,20 @@ from longmem_jax.processes.sample import Sample
 
 
 @program("problem", "exact", kind="brief")
-def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -> Array:
+def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exact: Exact) -> Array:
     """Return A^-1 B A^-1, from the scores of the one-step predictions.
 
     B is the sum of their outer products, and A that of their conditional variances under
     normality (Bollerslev and Wooldridge, 1992). It allows for heavy tails and changing variance.
     """
     regression = standardise(sample, problem.mean)
-    columns, first = regression.sample.columns, regression.coefficients(found.beta)
-    k, values = len(first), jnp.concatenate([first, found.process.params])
-    free = np.concatenate([np.ones(k, bool), found.process.free_mask(problem.fixed)])
+    columns, first = regression.sample.columns, regression.coefficients(beta)
+    k, values = len(first), jnp.concatenate([first, fitted.params])
+    free = np.concatenate([np.ones(k, bool), fitted.free_mask(problem.fixed)])
 
     def predictions(theta: Array) -> tuple[Array, Array]:
         moved = values.at[free].set(theta)
-        process: Process = found.process.with_params(moved[k:])
+        process: Process = fitted.with_params(moved[k:])
         deviations = regression.sample.with_columns(columns[:1] - moved[:k] @ columns[1:])
         y = deviations.columns[0]
         if isinstance(problem.method, CSS):
@@ -49,4 +49,4 @@ def sandwich(found: MLEResult, sample: Sample, problem: Problem, exact: Exact) -
     scores = (z**2 - 1) * of_std - z * of_error
     bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)
     cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(bread @ scores @ scores.T @ bread)
-    return regression.covariance(cov, sample_mean_variance(found.process, regression, problem))
+    return regression.covariance(cov, sample_mean_variance(fitted, regression, problem))

@@ -14,10 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.compilation.programs import Bound, program
 from longmem_jax.inference.surface import Derivatives, Slopes, Surface
 from longmem_jax.likelihoods import sharing
-from longmem_jax.likelihoods.gaussian import Profile
+from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, in_float64
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.tabulated import Tabulated
@@ -130,13 +131,13 @@ def _bend(process: Process, lags: int, params: Vector, direction: Vector, weight
 
 
 @program(kind="brief")
-def _first_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar) -> Array:
-    return _first_order(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf)
+def _first_in_table(surface: Surface, table: Tabulated) -> Array:
+    return _first_order(dataclasses.replace(surface, model=table), table.table)
 
 
 @program(kind="brief")
-def _second_in_table(surface: Surface, acvf: Vector, x: Vector, logdet: Scalar, v: Vector) -> Any:
-    return _second_order(dataclasses.replace(surface, model=Tabulated(acvf, (x, logdet))), acvf, v)
+def _second_in_table(surface: Surface, table: Tabulated, direction: Vector) -> Any:
+    return _second_order(dataclasses.replace(surface, model=table), table.table, direction)
 
 
 class _SplitScorer(Scorer):
@@ -149,20 +150,29 @@ class _SplitScorer(Scorer):
     def _bind(self, surface: Surface) -> None:
         sample, method = sharing.widened(surface.sample, surface.method)
         process, params = floats(surface.model), np.zeros(len(surface.model.param_names))
+        effort, self._crossing = sharing.effort(process), None
+        if isinstance(method, Restricted) and method.crosses:
+            process, self._crossing = method.stationary(process), method.stationary(surface.model)
         self._size, self._columns, self._length = sample.size, len(sample.columns), sample.length
         lags, acvf = max(sample.size, _LEAST_LAGS), np.zeros(sample.size)
         surface = jax.device_put(Surface(None, sample, None, surface.free_scale, method))
-        self._table = _table.bind(process, lags, like=[params], kind=sharing.effort(process))
+        self._table = _table.bind(process, lags, like=[params], kind=effort)
         self._bend = _bend.bind(process, lags, like=[params, params, np.zeros(lags)])
         self._inverse = sharing.inverted.bind(like=[acvf, sample.length])
-        self._first = _first_in_table.bind(surface, like=[acvf, acvf, acvf[0]])
-        self._second = _second_in_table.bind(surface, like=[acvf, acvf, acvf[0], acvf])
+        table = Tabulated(acvf, (acvf, acvf[0]), self._crossing and acvf[0])
+        self._first = _first_in_table.bind(surface, like=[table])
+        self._second = _second_in_table.bind(surface, like=[table, acvf])
         self._climbing = [self._table, self._inverse, self._first]
         self._concluding = [self._bend, self._second]
 
+    def _tabulated(self, values: np.ndarray, acvf: np.ndarray) -> tuple[Any, ...]:
+        """Return the leaves of a `Tabulated`."""
+        count = [self._crossing.with_params(values).differences] if self._crossing else []
+        return acvf, *self._inverse(acvf, self._length), *count
+
     def _at(self, values: np.ndarray) -> np.ndarray:
         table = np.asarray(self._table(values))[:, : self._size]
-        found = np.asarray(self._first(table[0], *self._inverse(table[0], self._length)))
+        found = np.asarray(self._first(*self._tabulated(values, table[0])))
         with np.errstate(all="ignore"):
             return np.concatenate(
                 [found[: 2 + self._count], table[1:] @ found[1 + self._columns :]]
@@ -171,11 +181,11 @@ class _SplitScorer(Scorer):
     def _changes(self, values: np.ndarray) -> Callable[[np.ndarray], Any]:
         table = np.asarray(self._table(values))
         acvf, slopes = table[0, : self._size], table[1:, : self._size]
-        inverse = self._inverse(acvf, self._length)
+        tabulated = self._tabulated(values, acvf)
 
         def along(direction: np.ndarray) -> tuple[Profile, np.ndarray, Slopes]:
             found, gradient, change = jax.device_get(
-                self._second(acvf, *inverse, direction @ slopes)
+                self._second(*tabulated, direction @ slopes)
             )
             bend = self._bend(values, direction, np.pad(gradient, (0, len(table[0]) - len(acvf))))
             hessian = slopes @ change.gradient + np.asarray(bend)

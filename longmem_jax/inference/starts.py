@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.processes.constraints import AtZero
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.optimizer import minimize
 from longmem_jax.inference.problem import Problem
@@ -24,6 +25,10 @@ def starting_points(start: Model, problem: Problem, y: np.ndarray) -> list[Any]:
         free == {k: guess.get(k, x) for k, x in free.items()} for guess in start.unit_guesses()
     ):
         changes = [{}, *changes]
+    if isinstance(problem.method.memory_ceiling, AtZero):
+        # A root near 1 trades against a whole unit of memory, so look beyond 1/2 as well.
+        memory = [k for k in start.param_names if k.rpartition(".")[2] in ("d", "a")][:1]
+        changes += [c | {k: c.get(k, values[k]) + 0.9} for k in memory for c in changes[:4]]
     if start.concentrates and problem.scale_label(start) is None:
         # A free variance then has to start on the data's scale.
         variances = np.array(start.param_names)[start.variance_mask()].tolist()

@@ -11,7 +11,7 @@ from jax import Array
 
 from longmem_jax.errors import MemoryLimitError, OptionError
 from longmem_jax.numerics.arrays import Length, Scalar
-from longmem_jax.numerics.dense import logdet_and_gram
+from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -42,6 +42,18 @@ class Likelihood(ABC):
     takes_gaps: ClassVar[bool] = False
     is_spectral: ClassVar[bool] = False
     """Whether it works on the periodogram, and so has no one-step predictions."""
+    is_exact: ClassVar[bool] = False
+    is_restricted: ClassVar[bool] = False
+    """Whether it integrates the regression out, and any nuisance regressors with it."""
+
+    @property
+    def engine(self) -> "Likelihood":
+        """The method that does the algebra, which the user named."""
+        return self
+
+    def with_engine(self, engine: "Likelihood") -> "Likelihood":
+        """Return the same likelihood by another `engine`."""
+        return engine
 
     @property
     def sees_mean(self) -> bool:
@@ -111,7 +123,7 @@ def check_truncation(method: Any, left: int, n: int, needed: int) -> None:
 
 def evaluator(method: Likelihood, sample: Sample) -> Evaluator:
     """Return `method.prepare(sample)`, with the nuisance regressors integrated out."""
-    if sample.nuisance is None:
+    if sample.nuisance is None or method.is_restricted:
         return method.prepare(sample)
     k, used = len(sample.columns), sample.nuisance.any(axis=1)
     evaluate = method.prepare(
@@ -124,3 +136,29 @@ def evaluator(method: Likelihood, sample: Sample) -> Evaluator:
         return Terms(logdet + extra, gram[:k, :k] - explained, nobs - jnp.sum(used))
 
     return terms
+
+
+class Profile(NamedTuple):
+    """The likelihood of the first column, at the best coefficients on the others and best scale."""
+
+    loglik: Array
+    coefficients: Array
+    scale: Array
+    """The factor on the autocovariances; 1 unless it is concentrated out."""
+    coefficient_cov: Array
+    nobs: Array
+
+
+def profile(terms: Terms, concentrate: Scalar) -> Profile:
+    """Take out the regression by generalised least squares and, if asked, the scale.
+
+    A column of zeros is spare, and gets the coefficient 0.
+    """
+    regressors = terms.gram[1:, 1:]
+    unscaled_cov = positive_inverse(regressors + jnp.diag(jnp.diag(regressors) == 0))
+    coefficients = unscaled_cov @ terms.gram[1:, 0]
+    residual = terms.gram[0, 0] - terms.gram[0, 1:] @ coefficients
+    n = jnp.asarray(terms.nobs, float)
+    scale, fit = jnp.where(concentrate, residual / n, 1), jnp.where(concentrate, n, residual)
+    value = -0.5 * (n * jnp.log(2 * jnp.pi * scale) + terms.logdet + fit)
+    return Profile(value, coefficients, scale, scale * unscaled_cov, n)

@@ -20,7 +20,7 @@ class Cholesky(Likelihood):
     """Factor the n x n covariance matrix. It refuses series of more than 8,192 values."""
 
     name = "cholesky"
-    takes_gaps = True
+    takes_gaps = is_exact = True
 
     def check_length(self, observed: Any, needed: int) -> None:
         require_dense(len(observed), _REMEDY)  # before padding, so that it quotes the user's count

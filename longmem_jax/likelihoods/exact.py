@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from jax import Array
 
+from longmem_jax.processes.differenced import Differenced
 from longmem_jax.likelihoods import arfima, gaps
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
@@ -36,22 +37,14 @@ class Exact(Likelihood):
     max_gaps: int | None = None
 
     name = "exact"
-    takes_gaps = True
+    takes_gaps = is_exact = True
 
     def __post_init__(self) -> None:
         if self.max_gaps is not None:
             whole_number("max_gaps", self.max_gaps, minimum=0)
 
     def valid(self, process: Model) -> Scalar:
-        """Leave out the corner where a unit MA root cancels a nearly infinite variance.
-
-        Rounding errors there are as large as the likelihood's differences, and would be climbed.
-        """
-        inside = super().valid(process)
-        if not isinstance(process, ARFIMA) or not np.size(process.ma):
-            return inside
-        room = (1 - 2 * process.d) * (1 - process.ar.sum()) ** 2
-        return inside & ((1 + process.ma.sum() > _UNIT_ROOT) | (room > _LEAST_ROOM * process.d))
+        return super().valid(process) & keeps_digits(process)
 
     def prepare(self, sample: Sample) -> Evaluator:
         if sample.observed is None:
@@ -81,14 +74,32 @@ class Exact(Likelihood):
         return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
 
 
-def _has_closed_form(process: Process) -> bool:
-    # A subclass may have changed the autocovariances.
-    return type(process) is ARFIMA and max(len(process.ar), len(process.ma)) <= _CLOSED_FORM_ORDER
+def _as_arfima(process: Model) -> ARFIMA | None:
+    """Return the process as an ARFIMA, if it is one. A subclass may have other autocovariances."""
+    if isinstance(process, Differenced) and type(process.process) is ARFIMA:
+        process = process.lowered()[0][0]
+    return process if type(process) is ARFIMA else None
+
+
+def keeps_digits(process: Model) -> Scalar:
+    """Tell that this is not the corner where a unit MA root cancels a nearly infinite variance.
+
+    Rounding errors there are as large as the likelihood's differences, and would be climbed.
+    """
+    if (found := _as_arfima(process)) is None or not np.size(found.ma):
+        return np.True_
+    room = (1 - 2 * found.d) * (1 - found.ar.sum()) ** 2
+    return (1 + found.ma.sum() > _UNIT_ROOT) | (room > _LEAST_ROOM * found.d)
+
+
+def _closed_form(process: Process) -> ARFIMA | None:
+    found = _as_arfima(process)
+    return found if found and max(len(found.ar), len(found.ma)) <= _CLOSED_FORM_ORDER else None
 
 
 def _terms(process: Process, sample: Sample) -> Terms:
-    if _has_closed_form(process):
-        return arfima.terms(process, sample)  # type: ignore[arg-type]
+    if simple := _closed_form(process):
+        return arfima.terms(simple, sample)
     found = inverse(process, sample.size, sample.length)
     return Terms(found.logdet, found.gram(sample.columns), sample.length)
 
@@ -97,8 +108,8 @@ def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
     """Return the inverse covariance of `length` values, padded to `size`."""
     if isinstance(process, Tabulated):
         return known_inverse(process.acvf(size), *process.inverse, length)
-    if _has_closed_form(process):
-        return arfima.inverse(process, size, length)  # type: ignore[arg-type]
+    if simple := _closed_form(process):
+        return arfima.inverse(simple, size, length)
     return Superfast().toeplitz_inverse(process, size, length)
 
 

@@ -1,4 +1,4 @@
-"""The log-likelihood of any model, and the Gaussian profile that all methods share."""
+"""The log-likelihood of any model."""
 
 from typing import Any, NamedTuple
 
@@ -62,29 +62,3 @@ def sample_loglik(
     """Return the log-likelihood of the first column of `sample`; -inf outside the region."""
     value = model.score_sample(sample, startup or model.start_up(sample), method)
     return jnp.where(method.valid(model), value, -jnp.inf)
-
-
-class Profile(NamedTuple):
-    """The likelihood of the first column, at the best coefficients on the others and best scale."""
-
-    loglik: Array
-    coefficients: Array
-    scale: Array
-    """The factor on the autocovariances; 1 unless it is concentrated out."""
-    coefficient_cov: Array
-    nobs: Array
-
-
-def profile(terms: Terms, concentrate: Scalar) -> Profile:
-    """Take out the regression by generalised least squares and, if asked, the scale.
-
-    A column of zeros is spare, and gets the coefficient 0.
-    """
-    regressors = terms.gram[1:, 1:]
-    unscaled_cov = positive_inverse(regressors + jnp.diag(jnp.diag(regressors) == 0))
-    coefficients = unscaled_cov @ terms.gram[1:, 0]
-    residual = terms.gram[0, 0] - terms.gram[0, 1:] @ coefficients
-    n = jnp.asarray(terms.nobs, float)
-    scale, fit = jnp.where(concentrate, residual / n, 1), jnp.where(concentrate, n, residual)
-    value = -0.5 * (n * jnp.log(2 * jnp.pi * scale) + terms.logdet + fit)
-    return Profile(value, coefficients, scale, scale * unscaled_cov, n)

@@ -24,6 +24,7 @@ class Kalman(StateSpaceLikelihood):
     """
 
     name = "kalman"
+    is_exact = True
 
     def check_length(self, observed: Any, needed: int) -> None:
         _require_memory(len(observed))

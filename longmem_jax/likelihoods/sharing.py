@@ -37,7 +37,7 @@ def _power_of_two(n: int, least: int) -> int:
 def applies(model: Model, sample: Sample, method: Likelihood) -> bool:
     """Tell whether this model and series go through the shared programs."""
     unlimited = isinstance(model, Process) and model.most_lags() == np.inf
-    return unlimited and type(method) is Exact and sample.size <= _LARGEST
+    return unlimited and type(method.engine) is Exact and sample.size <= _LARGEST
 
 
 def effort(model: Model) -> Kind:
@@ -45,20 +45,18 @@ def effort(model: Model) -> Kind:
     return "looped" if type(model) is ARFIMA else "brief"
 
 
-def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sample, Exact]:
+def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sample, Any]:
     """Return a concrete sample in its common shape, with a multiple of `columns` columns."""
     sample = jax.tree.map(np.asarray, sample)
     more = (0, _power_of_two(sample.size, _SMALLEST) - sample.size)
     observed, nuisance = sample.observed, sample.nuisance
     if observed is not None:
         observed = np.pad(observed, more, constant_values=True)  # type: ignore[assignment]
-        method = dataclasses.replace(method, max_gaps=-(-method.max_gaps // _GAPS) * _GAPS)
-    else:
-        method = Exact()
+    most = None if observed is None else -(-method.engine.max_gaps // _GAPS) * _GAPS
     if nuisance is not None:
         nuisance = np.pad(nuisance, ((0, 0), more))  # type: ignore[assignment]
     rows: Any = np.pad(sample.columns, ((0, -len(sample.columns) % columns), more))
-    return Sample(rows, sample.true_length, observed, nuisance), method
+    return Sample(rows, sample.true_length, observed, nuisance), method.with_engine(Exact(most))
 
 
 @program(kind="looped")

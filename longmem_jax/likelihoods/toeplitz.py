@@ -14,6 +14,8 @@ from longmem_jax.processes.sample import Sample
 class ToeplitzLikelihood(Likelihood):
     """An exact likelihood from the first column of T^-1."""
 
+    is_exact = True
+
     @abstractmethod
     def toeplitz_inverse(self, process: Process, size: int, length: Length) -> ToeplitzInverse:
         """Return the inverse covariance of `length` values, padded to `size`."""

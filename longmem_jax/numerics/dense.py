@@ -98,6 +98,11 @@ def _logdet_and_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tu
     return (logdet, inverse), (jnp.sum(inverse * tangents[0]), -inverse @ tangents[0] @ inverse)
 
 
+def positive_logdet(matrix: Array) -> Array:
+    """Return log det of a positive definite matrix; NaN for any other."""
+    return _logdet_and_inverse(matrix)[0]
+
+
 def logdet_and_gram(matrix: Array, rows: Array) -> tuple[Array, Array]:
     """Return log det A and X' A^-1 X, where A is `matrix` and X' is `rows`."""
     logdet, inverse = _logdet_and_inverse(matrix)

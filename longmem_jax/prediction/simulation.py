@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
@@ -20,7 +21,7 @@ from longmem_jax.processes.model import Innovations, Model
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
 KINDS = ("stationary", "I", "II")
 
-_CEILING = 3.5
+_CEILING = MOST_DIFFERENCES + 0.5
 
 
 def simulate(
@@ -73,7 +74,7 @@ def simulate(
     sums = 0
     if kind == "I":
         process.check_region(invertible=False, ceiling=_CEILING)
-        process, sums = process.stationary_differences()
+        process, sums = stationary_differences(process)
         ready = prepared(process)
     process.check_region(invertible=False)
     if method == "cholesky":
@@ -90,7 +91,7 @@ def simulate(
             f"The Davies-Harte embedding of {process!r} at n={n} has a negative eigenvalue; "
             "use method='auto', which falls back on an exact recursion."
         )
-    for done in range(int(_CEILING) if kind == "I" else 0):
+    for done in range(MOST_DIFFERENCES if kind == "I" else 0):
         draws = jnp.where(sums > done, jnp.cumsum(draws, axis=-1), draws)
     return draws.reshape(*batch, n)
 

@@ -132,18 +132,6 @@ class Process(Model):
         )
         return found / (2 * jnp.pi**2)
 
-    def stationary_differences(self) -> tuple[Self, Any]:
-        """Return the process of the fewest differences that are stationary, and their number."""
-        values = dict(zip(self.param_names, self.params, strict=True))
-        label = next((name for name in ("d", "a") if name in values), None)
-        if label is None:
-            return self, 0
-        xp, seasonal = namespace(self), values.get("D", 0.0)
-        count = xp.maximum(xp.floor(values[label] + seasonal + 0.5), 0)
-        # d = 1/2 would land on the open edge -1/2.
-        lowest = xp.where(count > 0, 8 * np.finfo(count.dtype).eps - 0.5 - seasonal, -np.inf)
-        return self.with_params({label: xp.maximum(values[label] - count, lowest)}), count
-
 
 class Sum(Process):
     """Independent processes added together; `a + b` makes one.

@@ -33,6 +33,10 @@ _MARGIN = 1e-3
 _FREQUENCY_MARGIN = 3e-3
 
 
+class AtZero(float):
+    """A ceiling for the exponent of the pole at frequency zero; other poles stay below 1/2."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Constraint(ABC):
     """An open region for one field of a process."""
@@ -213,7 +217,7 @@ class CycleMemory(Memory):
     )
 
     def widened(self, ceiling: float) -> Constraint:
-        return CycleMemory(high=ceiling)
+        return self if isinstance(ceiling, AtZero) else CycleMemory(high=ceiling)
 
     @property
     def rule(self) -> str:
@@ -225,6 +229,7 @@ class SeasonalMemory(Constraint):
     """The pair d, D of (1 - B)^d (1 - B^s)^D, whose poles have the exponents d + D and D."""
 
     high: float = 0.5
+    seasonal_high: float = 0.5
 
     joint = True
     advice = (
@@ -236,20 +241,22 @@ class SeasonalMemory(Constraint):
     def rule(self) -> str:
         if self.high == 0.5:
             return "satisfy |d + D| < 0.5 and |D| < 0.5"
-        return f"keep d + D and D between -0.5 and {self.high:g}"
+        return f"satisfy -0.5 < d + D < {self.high:g} and -0.5 < D < {self.seasonal_high:g}"
 
     def widened(self, ceiling: float) -> Constraint:
-        return SeasonalMemory(ceiling)
+        return SeasonalMemory(ceiling, 0.5 if isinstance(ceiling, AtZero) else ceiling)
 
-    def _exponents(self, values: Vector) -> Vector:
-        return values + np.array([1, 0]) * values[1]
+    def _exponents(self, values: Vector) -> list[tuple[Memory, Vector]]:
+        total, seasonal = values[:1] + values[1:], values[1:]
+        return [(Memory(high=self.high), total), (Memory(high=self.seasonal_high), seasonal)]
 
     def _seasonal_range(self, values: Vector, free: np.ndarray) -> tuple[Scalar, Scalar]:
         xp, d = namespace(values), 0.0 if free[0] else values[0]
-        return xp.maximum(-0.5, -0.5 - d), xp.minimum(self.high, self.high - d)
+        return xp.maximum(-0.5, -0.5 - d), xp.minimum(self.seasonal_high, self.high - d)
 
     def contains(self, values: Vector) -> Scalar:
-        return Memory(high=self.high).contains(self._exponents(values))
+        total, seasonal = (region.contains(x) for region, x in self._exponents(values))
+        return total & seasonal
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
         seasonal = squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
@@ -263,11 +270,11 @@ class SeasonalMemory(Constraint):
         return namespace(values).stack([total, seasonal])[free]
 
     def near_edge(self, values: Vector) -> Vector:
-        near = Memory(high=self.high).near_edge(self._exponents(values))
-        return near | near[0]
+        total, seasonal = (region.near_edge(x) for region, x in self._exponents(values))
+        return namespace(values).concatenate([total, total | seasonal])
 
     def prior_ranges(self, size: int) -> list[tuple[float, float]]:
-        return [(-1, 1), (-0.5, 0.5)]
+        return [(-1, self.high + 0.5), (-0.5, 0.5)]
 
 
 @dataclasses.dataclass(frozen=True)

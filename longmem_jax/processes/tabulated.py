@@ -19,6 +19,8 @@ class Tabulated(Process):
     table: Vector
     inverse: tuple[Vector, Scalar]
     """The first column of T^-1, and log det T, for the length of the series at hand."""
+    differences: Scalar = None
+    """How many differences of the series the table describes, under a restricted likelihood."""
 
     def __post_init__(self) -> None:
         pass
@@ -28,7 +30,7 @@ class Tabulated(Process):
 
     def with_params(self, params: Any) -> Self:
         """Return the process with the same table as a variable; `inverse` is not recomputed."""
-        return type(self)(params, self.inverse)
+        return type(self)(params, self.inverse, self.differences)
 
     def in_region(self, *, invertible: bool = True) -> Scalar:
         return namespace(self).isfinite(self.table[0])

@@ -104,7 +104,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, record.dist))
     # Student's likelihood, and that of a series that is not stationary, start from a zero past.
     from_zero = best.nu is not None or not (
-        best.process.in_region() or record.likelihood.is_spectral
+        best.process.in_region() or record.likelihood.is_spectral or record.likelihood.is_exact
     )
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
     nu = None if best.nu is None else np.asarray(best.nu)
@@ -133,7 +133,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     if best.at_boundary or np.mean(found.at_boundary) > _TOLERATED or not inside:
         warnings.warn(
             "The estimates, their corrections or many replications reach the edge of the region, "
-            "where the bootstrap is unreliable. If d is near 1/2, fit with diff=1.",
+            "where the bootstrap is unreliable. If d is near 1/2, fit with reml=True.",
             BoundaryWarning,
             stacklevel=stack_level(),
         )

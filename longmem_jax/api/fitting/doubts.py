@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from longmem_jax.api.fitting import edges
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.identification import PRICE_CORRELATION
@@ -34,28 +35,23 @@ _FAILURES = {
 }
 
 
+def edges_of(record: Record) -> list[edges.Edge]:
+    """Return the estimates that lie at an edge."""
+    process, k = record.best.process, len(record.design.labels)
+    own = slice(k, k + len(process.param_names))
+    cov = record.cov[own, own]
+    return edges.edges(process, cov, record.fixed, record.likelihood, record.startup)
+
+
 def doubts(record: Record) -> list[LongmemWarning]:
     """Return a warning for each reason to doubt the fit."""
     found: list[LongmemWarning] = []
     if record.status != Status.CONVERGED:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
-    process, ceiling = record.best.process, record.likelihood.memory_ceiling
-    near = dict(
-        zip(process.param_names, process.edge_mask_for(record.startup, ceiling), strict=True)
+    has_level = record.design.mean is True and "const" not in record.fixed
+    found += edges.warnings_of(
+        edges_of(record), record.best.process, record.likelihood, bool(record.design.lags), has_level
     )
-    for (labels, constraint), values in process.blocks_with_values(ceiling):
-        edge = [
-            f"{label} = {value:.5g}"
-            for label, value in zip(labels, values, strict=True)
-            if near[label] and label not in record.fixed
-        ]
-        if edge:
-            found.append(
-                BoundaryWarning(
-                    f"The estimate {', '.join(edge)} is at the edge of its region, where standard "
-                    f"errors are unreliable. {constraint.advice}"
-                )
-            )
     if (
         record.best.nu is not None
         and "nu" not in record.fixed

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.inference import information
 from longmem_jax.inference.scorer import scorer_for
@@ -53,8 +54,9 @@ def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarra
 
 def check(record: Record) -> pd.DataFrame:
     """Return the table of `FitResult.fisher_check`."""
+    record = stationary(record) if record.likelihood.is_restricted else record
     process, nobs = record.best.process, record.design.nobs
-    sample, method = jax.device_get(record.sample(record.likelihood))
+    sample, method = jax.device_get(record.sample(record.likelihood.engine))
     limit = np.asarray(information.fisher_information(process))
     matrices = {
         "limit": limit,

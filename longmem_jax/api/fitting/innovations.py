@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from longmem_jax.processes.differenced import stationary_differences
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.exact import Exact
@@ -14,11 +15,9 @@ from longmem_jax.processes.sample import Sample
 
 def stationary(record: Record) -> Record:
     """Return the same model with the whole part of a memory of 1/2 or more taken as differences."""
-    process, count = (
-        (record.best.process, 0)
-        if record.best.process.in_region()
-        else record.best.process.stationary_differences()
-    )
+    if record.best.process.in_region():
+        return record
+    process, count = stationary_differences(record.best.process)
     if not count:
         return record
     design = dataclasses.replace(record.design, diff=record.design.diff + int(count))

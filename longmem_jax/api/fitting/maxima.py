@@ -42,10 +42,6 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
     if options.adds_nu(start):
         best, others = _with_student_tails(best, values, sample, problem, robust), []
         best, nu = best._replace(process=best.process.process), float(best.process.nu)
-    elif robust and start.concentrates and not spectral:
-        exact = scored.sample(scored.y[None], Exact())[1]
-        gaussian = best._replace(process=prepared_model(best.process))
-        best = best._replace(cov=sandwich(gaussian, sample, problem, exact))
 
     def maximum(found: Any, nu: float | None = None) -> Maximum:
         rest = iter(np.asarray(found.beta))
@@ -67,10 +63,12 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
         status=Status(int(best.status)),
         steps=int(best.steps),
         startup=setting.startup,
-    )
+    ).with_jacobian()
     nobs = design.nobs / options.likelihood.variance_factor
     if cov_type == "fisher":
         return dataclasses.replace(record, cov=fisher.covariance(cov, best.process, values, nobs))
+    if robust and start.concentrates and not spectral and nu is None:
+        return dataclasses.replace(record, cov=_sandwich(record))
     if robust and start.concentrates and spectral:
         return dataclasses.replace(record, cov=cov + _fourth_cumulant_term(record) / nobs)
     return record
@@ -85,6 +83,23 @@ def _with_student_tails(
     problem = dataclasses.replace(problem, fixed=fixed, robust=robust)
     setting = search.concrete_setting(start, sample, problem)
     return search.climb([start], setting, problem, np.asarray(gaussian.beta))[0]
+
+
+def _sandwich(record: Record) -> np.ndarray:
+    """Return the robust covariance of a Gaussian fit, from its one-step predictions."""
+    used, method = record, record.likelihood.engine
+    if record.likelihood.is_restricted:
+        used = innovations.stationary(record)
+    # Further differences take the level away, and leave it without a standard error.
+    fixed = record.fixed | ({} if used is record else {"const": 0.0})
+    design, free = used.design.scored_by(method), [k not in fixed for k in record.design.labels]
+    _, sample, problem = posed(design, record.best.process, fixed, Options(record.likelihood))
+    problem = dataclasses.replace(problem, method=method)
+    exact, process = design.sample(design.y[None], Exact())[1], prepared_model(used.best.process)
+    kept = np.array(free + [True] * len(process.param_names))
+    cov = np.where(np.isnan(record.cov) & ~np.outer(kept, kept), np.nan, 0)
+    cov[np.ix_(kept, kept)] = sandwich(process, used.best.beta[free], sample, problem, exact)
+    return cov
 
 
 def _fourth_cumulant_term(record: Record) -> np.ndarray:

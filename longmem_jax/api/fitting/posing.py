@@ -1,11 +1,12 @@
 """From a user's options and a checked design to the problem that the pure layer solves."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
@@ -53,6 +54,8 @@ def as_options(
     dist: str = "normal",
     cov_type: Any = None,
     max_steps: int = MAX_STEPS,
+    reml: Any = False,
+    fixed: Collection[str] = (),
 ) -> Options:
     """Check the options of a fit of `model`, which has been through `with_law`."""
     added = dist == "t" and model.student_nu is None
@@ -64,6 +67,7 @@ def as_options(
     if added and cov_type == "fisher":
         raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
     pose(model, likelihood, mean, (), max_steps)
+    likelihood = restricted(likelihood, model, reml, "const" not in fixed and mean)
     return Options(likelihood, dist if model.student_nu is None else "t", cov_type, max_steps)
 
 

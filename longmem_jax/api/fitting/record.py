@@ -49,6 +49,8 @@ class Record:
     steps: int
     startup: Startup | None = None
     """What a volatility model took from the data before its search."""
+    choice: str = ""
+    """What model="auto" chose, and why."""
 
     @property
     def labels(self) -> list[str]:
@@ -71,6 +73,13 @@ class Record:
         identification.require_complete(self.design, self.best.process)
         zeros = self.best.process.keeps_zeros & (self.design.y == 0)
         return self.design.sample(np.where(zeros, 0, self.deviations)[None], method)
+
+    def with_jacobian(self) -> "Record":
+        """Return the record with its log-likelihoods in the units of the data as they were given."""
+        free = sum(label not in self.fixed for label in self.design.labels)
+        term = self.design.jacobian(free * self.likelihood.is_restricted)
+        best, *others = (x._replace(llf=x.llf + term) for x in (self.best, *self.others))
+        return dataclasses.replace(self, best=best, others=tuple(others))
 
     def with_data(self, data: Data) -> "Record":
         """Return the same estimates, for another series."""

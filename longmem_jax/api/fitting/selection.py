@@ -42,6 +42,7 @@ def select_order(
     exog: Any = None,
     trend: int = 0,
     diff: int | Mapping[int, int] = 0,
+    reml: bool = False,
 ) -> pd.DataFrame:
     """Rank ARFIMA(p,d,q) and ARFIMA(p,0,q), for every order up to the largest, by "aic" or "bic".
 
@@ -50,7 +51,7 @@ def select_order(
     string, best first, with the columns `p`, `d`, `q`, `llf`, `aic`, `bic`, `delta` (from the
     best), `converged` and `at_boundary`. Orders too large for the series are left out.
     """
-    options = as_options(ARFIMA(), method, mean)
+    options = as_options(ARFIMA(), method, mean, reml=reml)
     one_of("criterion", criterion, ["aic", "bic"])
     if max(whole_number("max_p", max_p, 0), whole_number("max_q", max_q, 0)) > _LARGEST_ORDER:
         raise OptionError(
@@ -136,4 +137,5 @@ def clear_differences(design: Design, model: Model) -> int:
 def wants_difference(record: Record) -> bool:
     """Tell whether the estimated memory at frequency zero has reached the bound of stationarity."""
     held = {"d", "a", "H"} & set(record.fixed)
-    return not held and record.best.process.memory_at_zero() > 0.49
+    bound = record.likelihood.memory_ceiling if record.likelihood.is_restricted else 0.5
+    return not held and record.best.process.memory_at_zero() > bound - 0.01

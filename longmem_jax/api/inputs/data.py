@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.inputs.transforms import Transform, as_transform
 from longmem_jax.api.inputs.alignment import no_row, rows_at
 from longmem_jax.api.reading.index import regular
 from longmem_jax.api.reading.labels import as_times
@@ -33,6 +34,8 @@ class Data:
     first: int = 0
     """How many gaps were set aside before `y`."""
     untrimmed: "Data | None" = None
+    transform: Transform = Transform()
+    """What has been applied to `y`."""
 
     @property
     def whole(self) -> "Data":
@@ -146,14 +149,19 @@ def spread(values: np.ndarray, places: np.ndarray, n: int) -> np.ndarray:
     return rows
 
 
-def as_data(y: Any, exog: Any = None) -> Data:
+def as_data(y: Any, exog: Any = None, transform: Any = None) -> Data:
     """Check a series, or the file that holds it. Times absent from its index become gaps."""
+    change, data = as_transform(transform), _as_given(y, exog)
+    return dataclasses.replace(data, y=change.forward(data.y), transform=change).trimmed()
+
+
+def _as_given(y: Any, exog: Any) -> Data:
     if isinstance(y, str | os.PathLike):
         y = read_series(y)
     values = as_values(y)
     seen = ~np.isnan(values)
     if not isinstance(y, pd.Series | pd.DataFrame):
-        return Data(values, None, None, *as_exog(exog, len(values), seen)).trimmed()
+        return Data(values, None, None, *as_exog(exog, len(values), seen))
     name = y.name if isinstance(y, pd.Series) else y.columns[0]
     given = as_times(y.index)
     index = regular(given)
@@ -167,4 +175,4 @@ def as_data(y: Any, exog: Any = None) -> Data:
         exog, seen = exog.iloc[rows[places]], ~np.isnan(values[places])
     regressors, names = as_exog(exog, len(places), seen)
     regressors = spread(regressors, places, len(index))
-    return Data(values, index, None if name is None else str(name), regressors, names).trimmed()
+    return Data(values, index, None if name is None else str(name), regressors, names)

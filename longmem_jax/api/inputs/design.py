@@ -2,6 +2,9 @@
 
 import dataclasses
 import functools
+import itertools
+import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -18,6 +21,7 @@ from longmem_jax.options import whole_number
 from longmem_jax.processes.sample import Sample
 
 MAX_DEGREE = 6
+MAX_HARMONICS = 30
 _Method = TypeVar("_Method", bound=Likelihood)
 
 
@@ -31,6 +35,9 @@ class Design:
     seasonal: tuple[int, ...] = ()
     trend: tuple[int, ...] = ()
     origin: int = 1
+    period: float | None = None
+    harmonics: int = 0
+    """How many sinusoids, of 1, 2, ... turns in a `period`, make a fixed seasonal pattern."""
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -44,8 +51,14 @@ class Design:
 
     @property
     def regressor_names(self) -> tuple[str, ...]:
-        """The labels of the powers of time, then of the regressors."""
-        return tuple(f"trend.{j}" for j in self.trend) + self.data.exog_names
+        """The labels of the powers of time, of the sinusoids, then of the regressors."""
+        waves = (f"{wave.__name__}.{k}" for wave, k in self._waves)
+        return (*(f"trend.{j}" for j in self.trend), *waves, *self.data.exog_names)
+
+    @property
+    def _waves(self) -> list[tuple[np.ufunc, int]]:
+        every = itertools.product(range(1, self.harmonics + 1), (np.cos, np.sin))
+        return [(wave, k) for k, wave in every if 2 * k != self.period or wave is np.cos]
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -76,6 +89,16 @@ class Design:
     def nobs(self) -> int:
         """The number of observed values, less those that the differences use up."""
         return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
+
+    def jacobian(self, integrated: int = 0) -> float:
+        """Return what the transform adds to a log-likelihood with so many values integrated out.
+
+        Those count as values of average size, so that the units of y favour no power.
+        """
+        if not self.data.transform:
+            return 0.0
+        slopes = self.data.transform.log_slopes(self.data.y[~np.isnan(self.data.y)][self.lost :])
+        return float(slopes.mean() * (len(slopes) - integrated))
 
     def with_diff(self, diff: int) -> "Design":
         """Return the design at `diff`, without the powers of time that become zero or constant."""
@@ -112,7 +135,9 @@ class Design:
         if future is not None:
             first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        rows = difference(np.vstack([time ** np.array(self.trend)[:, None], rows]), self.lags)
+        waves = [wave(2 * np.pi * k * (time % self.period) / self.period) for wave, k in self._waves]
+        powers = time ** np.array(self.trend)[:, None]
+        rows = difference(np.vstack([powers, *waves, rows]), self.lags)
         return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
 
     def integrate(self, changes: np.ndarray, past: np.ndarray) -> np.ndarray:
@@ -159,6 +184,31 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
             )
         leaders[first] = row
     return np.array([leaders[first] for first in sorted(leaders)])
+
+
+def as_period(period: Any) -> float | None:
+    """Check the length of a season, which need not be whole."""
+    if period is not None and not (isinstance(period, numbers.Real) and 2 <= period < math.inf):  # type: ignore[operator]
+        raise OptionError(
+            f"period={period!r} is not valid; give the number of values in a season, 2 or more, "
+            "such as 12 for months."
+        )
+    return period and float(period)
+
+
+def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:
+    """Check `period` and `harmonics`, and return the design with that fixed seasonal pattern."""
+    period, count = as_period(period), whole_number("harmonics", harmonics, 0)
+    if period is None and not count:
+        return design
+    if period is None or not count:
+        raise OptionError(
+            "A fixed seasonal pattern needs both period and harmonics, as in period=12, "
+            "harmonics=6, which gives each month its own mean. Only model='auto' takes period alone."
+        )
+    if count > (most := min(int(period // 2), MAX_HARMONICS)):
+        raise OptionError(f"harmonics={count} is too many for period={period:g}; give up to {most}.")
+    return dataclasses.replace(design, period=period, harmonics=count)
 
 
 def as_design(data: Data, diff: Any, mean: bool | str, trend: Any = 0) -> Design:

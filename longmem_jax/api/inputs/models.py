@@ -8,6 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.seasonal import SARFIMA
+from longmem_jax.volatility import ARFIMAGARCH
 from longmem_jax.api.inputs import process_strings, volatility_strings
 from longmem_jax.errors import ModelError
 from longmem_jax.processes.base import Sum
@@ -41,6 +45,29 @@ def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
                 f"{model} fixes {label} at {held[label]:g}, and so does fixed; use one."
             )
     return process, held
+
+
+def whole_differences(
+    model: Any, values: dict[str, float], diff: Any, method: Likelihood
+) -> tuple[dict[str, float], Any]:
+    """Return the fixed values and `diff`, with a whole d or D of a model string as differences.
+
+    A conditional or tapered likelihood takes such a value as it is, where it is in its range.
+    """
+    process, written = parse(model) if isinstance(model, str) else (None, {})
+    if not isinstance(process, ARFIMA | SARFIMA | ARFIMAGARCH):
+        return values, diff
+    ceiling = 0.5 if method.is_exact else method.memory_ceiling
+    lags = {"d": 1, "D": getattr(process, "period", 0)}
+    whole = {k: int(x) for k, x in written.items() if k in lags and x > ceiling and x.is_integer()}
+    if not whole:
+        return values, diff
+    if isinstance(diff, str):
+        raise ModelError(f"{model} says which differences to take; leave out diff={diff!r}.")
+    counts = dict(diff) if isinstance(diff, Mapping) else {1: diff}
+    if any(counts.get(lags[label]) for label in whole):
+        raise ModelError(f"{model} takes a difference, and so does diff={diff!r}; use one of them.")
+    return values | dict.fromkeys(whole, 0.0), counts | {lags[k]: x for k, x in whole.items()}
 
 
 def parse(text: str) -> tuple[Any, dict[str, float]]:

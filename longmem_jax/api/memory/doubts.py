@@ -8,7 +8,7 @@ import numpy as np
 
 from longmem_jax.api.inputs.panel import Panel
 from longmem_jax.api.memory import causes
-from longmem_jax.api.memory.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,

@@ -36,6 +36,21 @@ class Estimates:
         return self.record.likelihood.name
 
     @property
+    def reml(self) -> bool:
+        """Whether the likelihood is the restricted one."""
+        return self.record.likelihood.is_restricted
+
+    @property
+    def transform(self) -> float | None:
+        """The Box-Cox power that was applied to the series, which is 0 for the logarithm."""
+        return self.record.design.data.transform.power
+
+    @property
+    def choice(self) -> str:
+        """What model="auto" chose and why, in words; empty for a model that was named."""
+        return self.record.choice
+
+    @property
     def cov_type(self) -> str:
         """Where the standard errors come from."""
         return self.record.cov_type

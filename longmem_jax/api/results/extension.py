@@ -22,6 +22,7 @@ from longmem_jax.processes.model import prepared_model
 def longer(data: Data, new: Any, exog: Any) -> Data:
     """Return `data` followed by `new`. Times skipped between the two become gaps."""
     data, values = data.whole, as_values([new] if np.isscalar(new) else new)
+    values = data.transform.forward(values)
     n, labelled = len(data.y), isinstance(new, pd.Series | pd.DataFrame)
     if labelled and data.index is None:  # its own times still show its order and its gaps
         times = as_times(new.index, "the new values")
@@ -47,5 +48,10 @@ def rescored(record: Record, data: Data) -> Record:
         raise DataError("The series would have gaps, which dist='t' cannot take; fill them in.")
     model = record.best.process if nu is None else StudentT(record.best.process, nu)
     scored = dataclasses.replace(moved, design=moved.design.scored_by(record.likelihood))
-    llf = sample_loglik(prepared_model(model), *scored.sample(record.likelihood), record.startup)
-    return dataclasses.replace(moved, best=record.best._replace(llf=float(llf)), others=())
+    sample, method = scored.sample(record.likelihood)
+    if method.is_restricted:
+        free = [label not in record.fixed for label in moved.design.labels]
+        columns = np.vstack([moved.deviations, moved.design.matrix().T[free]])
+        sample, method = moved.design.sample(columns, record.likelihood)
+    llf = float(sample_loglik(prepared_model(model), sample, method, record.startup))
+    return dataclasses.replace(moved, best=record.best._replace(llf=llf), others=()).with_jacobian()

@@ -127,13 +127,20 @@ def warn_if_robust(record: Record) -> None:
 def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     """Test the fit with fewer estimates against the other, which must contain it."""
     small, large = sorted((first, second), key=lambda record: record.estimates)
+    if small.likelihood.is_restricted and large.likelihood.is_restricted:
+        ours, theirs = ([k for k in x.design.labels if k not in x.fixed] for x in (small, large))
+        if ours != theirs:
+            raise ModelError(
+                "Restricted likelihoods with different regressors score different contrasts, and "
+                "cannot be compared; use wald_test, or fit both without reml=True."
+            )
     same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
-    if not same or (small.design.lags, small.likelihood, small.dist) != (
-        large.design.lags,
-        large.likelihood,
-        large.dist,
-    ):
-        raise OptionError("The two fits differ in data, diff, method or dist; fit both alike.")
+    settings = [
+        (x.design.lags, x.design.data.transform, x.likelihood.engine, x.likelihood.is_restricted, x.dist)
+        for x in (small, large)
+    ]
+    if not same or settings[0] != settings[1]:
+        raise OptionError("The two fits differ in data, diff, method, reml or dist; fit both alike.")
     lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
     gain = (large.best.llf - small.best.llf) / large.likelihood.variance_factor
     if lacking or not _contains(large, small) or small.estimates == large.estimates or gain < -1e-6:

@@ -18,6 +18,11 @@ def _centre(record: Record, label: str) -> tuple[float, float]:
     """Return an estimate, and its standard error or else a guess at it."""
     free = [k for k in record.labels if k not in record.fixed]
     place = record.labels.index(one_of("estimated parameter", label, free, ModelError))
+    if record.likelihood.is_restricted and label in record.design.labels:
+        raise ModelError(
+            f"The restricted likelihood is free of {label}, so it has no profile in it; use "
+            "conf_int(), or fit without reml=True."
+        )
     centre, se = record.best.params[place], math.sqrt(record.cov[place, place])
     return centre, se if se > 0 else 0.05 * max(abs(centre), 1)
 

@@ -15,6 +15,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from longmem_jax.api.inputs.transforms import as_transform
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
@@ -32,14 +34,14 @@ VERSION = 2
 _Json = dict[str, Any]
 
 
-def _with_offset(content: _Json) -> _Json:
-    """Version 1 knew the step of dates only by its name."""
+def _to_version_2(content: _Json) -> _Json:
+    """Version 1 knew the step of dates only by its name, and had none of the later options."""
     if (index := content["data"]["index"]) is not None:
         index["offset"] = None
-    return content
+    return content | {"reml": False, "transform": None, "period": None, "harmonics": 0, "choice": ""}
 
 
-_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _with_offset}  # each to the next version
+_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2}  # each to the next version
 
 
 def plain(value: Any) -> Any:
@@ -64,8 +66,13 @@ def dumps(record: Record) -> str:
         "version": VERSION,
         "method": {
             "name": record.likelihood.name,
-            "options": dataclasses.asdict(record.likelihood),
+            "options": dataclasses.asdict(record.likelihood.engine),
         },
+        "reml": record.likelihood.is_restricted,
+        "transform": data.transform.power,
+        "period": record.design.period,
+        "harmonics": record.design.harmonics,
+        "choice": record.choice,
         "mean": record.design.mean,
         "diff": record.design.diff,
         "seasonal": record.design.seasonal,
@@ -129,7 +136,8 @@ def _record(content: _Json) -> Record:
         len(stored["exog"]), len(y)
     )
     index = None if stored["index"] is None else load_index(stored["index"])
-    data = Data(y, index, stored["name"], exog.T, tuple(x["name"] for x in stored["exog"]))
+    names, transform = tuple(x["name"] for x in stored["exog"]), as_transform(content["transform"])
+    data = Data(y, index, stored["name"], exog.T, names, transform=transform)
     best, *others = (
         Maximum(
             _process(m["process"]),
@@ -140,6 +148,7 @@ def _record(content: _Json) -> Record:
         )
         for m in content["maxima"]
     )
+    mean = "const" not in content["fixed"] and content["mean"]
     record = Record(
         design=Design(
             data.trimmed(),
@@ -147,8 +156,10 @@ def _record(content: _Json) -> Record:
             content["mean"],
             tuple(content["seasonal"]),
             tuple(content["trend"]),
+            period=content["period"],
+            harmonics=content["harmonics"],
         ),
-        likelihood=_likelihood(content["method"]),
+        likelihood=restricted(_likelihood(content["method"]), best.process, content["reml"], mean),
         fixed=dict(content["fixed"]),
         dist=content["dist"],
         cov_type=content["cov_type"],
@@ -158,6 +169,7 @@ def _record(content: _Json) -> Record:
         status=Status[content["status"]],
         steps=content["steps"],
         startup=_startup(content["startup"]) if best.process.describes_returns else None,
+        choice=content["choice"],
     )
     k = len(record.labels)
     if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):
@@ -211,7 +223,7 @@ def user_classes(record: Record) -> list[type]:
     parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
         type(x)
-        for x in (record.likelihood, process, *parts)
+        for x in (record.likelihood.engine, process, *parts)
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]

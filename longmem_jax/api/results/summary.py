@@ -67,6 +67,8 @@ def summarise(
     lines += ["-" * width, *table, "-" * width, *_checks(result, tests, quick), "=" * width]
     for note in [*_notes(result), *notes, *(f"Warning: {doubt}" for doubt in doubts(record))]:
         lines += textwrap.wrap(note, width)
+    for line in result.choice.splitlines():
+        lines += textwrap.wrap(line, width, subsequent_indent="    " * line.startswith(" "))
     if record.others:
         others = result.modes.iloc[1 : 1 + _MODES_SHOWN]
         shown = others[["llf", *result.process.param_names]].map(lambda x: f"{x:.5g}")
@@ -80,7 +82,7 @@ def summarise(
 def _facts(result: Estimates) -> list[str]:
     gaps = int(np.isnan(result.record.design.data.whole.y).sum())
     left = {
-        "Method": result.method + ", t innovations" * (result.dist == "t"),
+        "Method": result.method + ", restricted" * result.reml + ", t innovations" * (result.dist == "t"),
         "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
         "Covariance": result.cov_type,
         "Converged": "yes" if result.converged else "NO",
@@ -121,18 +123,34 @@ def _table(result: Estimates, alpha: float) -> list[str]:
 
 def _notes(result: Estimates) -> list[str]:
     record, notes = result.record, []
+    if transform := record.design.data.transform:
+        notes.append(
+            f"y was replaced by {transform}. The log-likelihood, the criteria and the predictions "
+            "are in the units of the data as given."
+        )
+    if record.design.harmonics:
+        notes.append(
+            f"cos.k and sin.k make k turns in a fixed seasonal pattern of {record.design.period:g} "
+            "values."
+        )
     if lags := record.design.lags:
         operator = "".join("(1 - B)" if lag == 1 else f"(1 - B^{lag})" for lag in lags)
         notes.append(f"The model describes {operator} y; total d = {result.total_d:.4f}.")
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
-    options = dataclasses.asdict(record.likelihood)
-    if any(options.values()):
-        notes.append(f"The likelihood is {record.likelihood!r}.")
+    if any(dataclasses.asdict(record.likelihood.engine).values()):
+        notes.append(f"The likelihood is {record.likelihood.engine!r}.")
+    if result.reml:
+        notes.append(
+            "Compare this likelihood and its criteria only with other restricted fits that have "
+            "the same regressors and differences."
+        )
     if not result.process.in_region():
         notes.append(
             "The fitted process is not stationary, so predictions go through its differences."
+            + " It has no mean: const is the level just before the series, with no standard error."
+            * (result.reml and bool(record.design.mean))
         )
     if record.others and record.others[0].llf > result.llf + 1e-3:
         notes.append(

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import longmem_jax as lm
-from longmem_jax.api.memory.cycles import strongest_peak, without_cycles
+from longmem_jax.api.cycles import strongest_peak, without_cycles
 from longmem_jax.cli.main import main
 
 NILE = lm.datasets.nile()

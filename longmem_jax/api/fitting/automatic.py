@@ -1,0 +1,184 @@
+"""model="auto": the order, the differences and the treatment of a season, with the reasons.
+
+Models with different differences have likelihoods of different data. So they are compared by the
+one-step predictions of the values that all of them predict, with the penalty of BIC.
+"""
+
+import contextlib
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from longmem_jax.api.fitting import innovations, seasons, selection
+from longmem_jax.api.fitting.doubts import doubts, edges_of
+from longmem_jax.api.fitting.maxima import estimated
+from longmem_jax.api.fitting.posing import Options
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.fitting.seasons import Season
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.models import describe
+from longmem_jax.errors import DataError
+from longmem_jax.processes.seasonal import SARFIMA
+
+_MOST_DIFFERENCES = 2
+_UNIT_ROOT = 2.9  # standard errors: Dickey and Fuller's test at 5%
+_DOUBT = 6.0  # what a doubtful fit adds to its criterion
+_LONGEST_STOCHASTIC, _FEWEST_STOCHASTIC = 60, 4  # values in a season, and seasons
+
+
+class _Candidate(NamedTuple):
+    record: Record
+    losses: np.ndarray
+    """Minus twice the log density of each one-step prediction, at the times of the data."""
+
+    def __str__(self) -> str:
+        design = self.record.design
+        lags = {lag: design.lags.count(lag) for lag in design.lags}
+        options = [f"diff={lags if design.seasonal else design.diff}"] * bool(lags)
+        if design.harmonics:
+            options.append(f"period={design.period:g}, harmonics={design.harmonics}")
+        return ", ".join([describe(self.record.best.process, self.record.fixed), *options])
+
+
+def _criteria(candidates: list[_Candidate]) -> np.ndarray:
+    losses = np.array([x.losses for x in candidates])
+    common = losses[:, np.isfinite(losses).all(axis=0)]
+    lost, n, found = max(x.record.design.lost for x in candidates), common.shape[1], []
+    for (record, _), loss in zip(candidates, common.sum(axis=1), strict=True):
+        design, penalty = record.design, record.estimates * math.log(n)
+        if design.harmonics and design.period and lost >= design.period:
+            # The first season, which is not scored, has already told something of the pattern.
+            waves = min(2 * design.harmonics, design.period - 1)
+            penalty -= waves * (math.log(design.period) - 1)
+        found.append(loss + penalty + _DOUBT * bool(doubts(record)))
+    return np.array(found)
+
+
+def _best(candidates: list[_Candidate]) -> _Candidate:
+    return candidates[_criteria(candidates).argmin()] if len(candidates) > 1 else candidates[0]
+
+
+def _may_wander(record: Record) -> bool:
+    """Tell whether the memory is at its wall, or a unit AR root cannot be rejected."""
+    ar = np.char.startswith(record.labels, "ar.L")
+    room, variance = 1 - record.best.params[ar].sum(), record.cov[np.ix_(ar, ar)].sum()
+    walled = any(edge.sign == "too high" for edge in edges_of(record))
+    return walled or (ar.any() and room < 0.5 and not room**2 > _UNIT_ROOT**2 * variance)
+
+
+class _Chooser:
+    """Fits the candidates, and keeps all that it has tried."""
+
+    def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
+        self._values, self._may_difference = values, may_difference
+        self._options = options._replace(dist="normal", cov_type="hessian")
+        self.tried: list[_Candidate] = []
+
+    def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
+        values = {k: x for k, x in self._values.items() if k != "nu"} | held
+        process, values = (model, values) if model else selection.best(design, values, self._options)
+        record = estimated(design, process, values, self._options)
+        _, errors, std = innovations.one_step(record)
+        losses = 2 * np.log(std) + (errors / std) ** 2
+        self.tried.append(_Candidate(record, np.r_[np.full(design.lost, np.nan), losses]))
+        return self.tried[-1]
+
+    def settled(
+        self, design: Design, model: SARFIMA | None = None, held: dict[str, float] | None = None
+    ) -> _Candidate:
+        """Fit `model`, or the best ARFIMA, with further differences for as long as they help."""
+        best = self._fit(design, model, held or {})
+        while self._may_difference and design.diff < _MOST_DIFFERENCES and _may_wander(best.record):
+            design = design.with_diff(design.diff + 1)
+            try:
+                trial = self._fit(design, model, held or {})
+            except DataError:  # too short, or with too many gaps, for one more difference
+                break
+            if _best([best, trial]) is best:
+                break
+            best = trial
+        return best
+
+    def seasonal(self, design: Design, season: Season, plain: _Candidate) -> None:
+        """Try a fixed pattern, a seasonal difference and seasonal memory."""
+        base, s = plain, round(season.period)
+        if season.harmonics and not design.seasonal and not design.harmonics:
+            with contextlib.suppress(DataError):
+                changes = {"period": season.period, "harmonics": season.harmonics}
+                base = self.settled(dataclasses.replace(design, **changes))  # type: ignore[arg-type]
+        if s != season.period or s > min(_LONGEST_STOCHASTIC, design.nobs / _FEWEST_STOCHASTIC):
+            return
+        if not season.harmonics and not _correlated_at(plain.record, s):
+            return
+        differenced = dataclasses.replace(design, seasonal=(s,)).with_diff(design.diff)
+        differenced = design if design.seasonal else differenced
+
+        def trials(p: int, q: int, seasonal_ar: int, kinds: list[bool]) -> list[_Candidate]:
+            found, short = [], {"ar": np.zeros(p), "ma": np.zeros(q), "period": s}
+            for difference in kinds:
+                with contextlib.suppress(DataError):
+                    if difference:
+                        model = SARFIMA(**short, seasonal_ma=[0.0])  # type: ignore[arg-type]
+                        found.append(self.settled(differenced, model, {"D": 0.0}))
+                    else:
+                        model = SARFIMA(**short, seasonal_ar=np.zeros(seasonal_ar))  # type: ignore[arg-type]
+                        found.append(self.settled(design, model))
+            return found
+
+        kinds = [False] + [True] * bool(design.seasonal or self._may_difference and not design.harmonics)
+        if not (first := trials(1, 0, 1, kinds)):
+            return
+        # The better kind is tried again, with the short memory that suited the pattern.
+        record, order = _best(first).record, base.record.best.process
+        difference = "D" in record.fixed
+        place = record.labels.index("sigma2") - 1
+        needed = difference or record.best.params[place] ** 2 > 4 * record.cov[place, place]
+        if (again := (len(order.ar), len(order.ma), int(needed))) != (1, 0, 1):
+            trials(*again, [difference])
+
+
+def _correlated_at(record: Record, lag: int) -> bool:
+    _, errors, std = innovations.one_step(record)
+    z = np.nan_to_num(errors / std)
+    return abs(z[lag:] @ z[:-lag]) > 2.6 * (z @ z) / math.sqrt(record.design.nobs)
+
+
+def _in_words(tried: list[_Candidate], season: Season | None) -> str:
+    best = _best(tried)
+    lines = [f"auto chose {best}. BIC ranked the orders up to (2,d,2), with and without d."]
+    if season is not None:
+        weighed = any(x.record.design.harmonics or "D" in x.record.labels for x in tried)
+        lines[0] += (
+            f" The season of {season.period:.4g} values ({season.source}) was weighed too."
+            if weighed
+            else f" No season of {season.period:.4g} values shows."
+        )
+    if any(x.record.design.diff > tried[0].record.design.diff for x in tried):
+        lines[0] += " Differences were tried where a fit could not rule out a unit root."
+    if len(tried) > 1:
+        lines[0] += " How far each candidate is behind, in BIC on the same values:"
+        criteria = _criteria(tried)
+        for i in np.argsort(criteria, kind="stable"):
+            note = f" (doubtful: {_DOUBT:g} added)" * bool(doubts(tried[i].record))
+            lines.append(f" {criteria[i] - criteria.min():8.1f}  {tried[i]}{note}")
+    return "\n".join(lines)
+
+
+def chosen(
+    design: Design,
+    values: dict[str, float],
+    options: Options,
+    period: float | None,
+    may_difference: bool,
+) -> Record:
+    """Return the fit of the best model, with its `choice` in words."""
+    chooser = _Chooser(values, options, may_difference and not set(values) & set(design.labels))
+    plain = chooser.settled(design)
+    if season := seasons.find(design, period):
+        chooser.seasonal(design, season, plain)
+    record = _best(chooser.tried).record
+    if options.dist != "normal" or options.cov_type not in (None, "hessian"):
+        record = estimated(record.design, record.best.process, record.fixed | values, options)
+    return dataclasses.replace(record, choice=_in_words(chooser.tried, season))

@@ -1,0 +1,91 @@
+"""The length of a series' season, and how much of it is a fixed pattern."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.cycles import without_cycles
+from longmem_jax.api.inputs.design import Design
+
+_DAY, _YEAR = 86_400.0, 365.25
+_FEWEST_SEASONS = 3
+_MOST_HARMONICS = 12
+_NEIGHBOURS = 12  # on each side
+_CHANCE = 0.005  # that a harmonic is taken for real when it is not
+_SHORTEST_FOR_PEAKS = 60
+
+
+class Season(NamedTuple):
+    """A period, where it comes from, and the highest harmonic that stands out, if any does."""
+
+    period: float
+    source: str
+    harmonics: int
+
+
+def _of_index(index: pd.Index | None) -> list[float]:
+    """Return the periods that the calendar suggests."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index[:50].to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        steps = np.diff(index[:50].to_numpy("datetime64[us]")) / np.timedelta64(1, "s") / _DAY
+        days = float(np.median(steps))
+        if 0 < days < 0.9:
+            return [round(1 / days), round(7 / days)]
+        if 0.9 <= days < 1.1:
+            return [5] if steps.max() > 2 else [7, _YEAR]
+        return [_YEAR / days if days < 27 else round(_YEAR / days)] if days > 0 else []
+    if index is not None and index.dtype.kind == "f":  # decimal years
+        span = float(index[-1] - index[0])
+        return [round((len(index) - 1) / span)] if span > 0 else []
+    return []
+
+
+def _of_periodogram(y: np.ndarray) -> list[float]:
+    """Return the period of which the sharp peaks are harmonics, or else that of the strongest."""
+    if len(y) < _SHORTEST_FOR_PEAKS or not (periods := np.array(without_cycles(y)[1])).size:
+        return []
+    for whole in range(2, int(3 * periods.max()) + 2):
+        turns = whole / periods
+        if np.all(abs(turns - np.maximum(turns.round(), 1)) * len(y) / whole < 0.3):
+            return [whole]
+    return [float(periods[0])]
+
+
+def _surprises(changes: np.ndarray, period: float) -> np.ndarray:
+    """Return minus the log of a p-value for each harmonic, against the frequencies beside it."""
+    n = len(changes)
+    power, found = np.abs(np.fft.fft(changes)) ** 2, []
+    side = int(np.clip(n / period / 2 - 1, 1, _NEIGHBOURS))
+    for k in range(1, min(int(period // 2), _MOST_HARMONICS) + 1):
+        own = abs(changes @ np.exp(-2j * np.pi * k / period * np.arange(n))) ** 2
+        # A line that lies between two frequencies leaks into those next to it.
+        rest = power[(round(k * n / period) + np.r_[-side:0, 1 : side + 1]) % n]
+        ratio = own / (1 + (2 * k == period)) / max(np.sort(rest)[side - 1], 1e-300)
+        found.append(np.log1p(ratio / (2 * side - np.arange(side))).sum())
+    return np.array(found)
+
+
+def find(design: Design, period: float | None) -> Season | None:
+    """Return the season: the given one, or else the clearest of the calendar or the periodogram."""
+    y, matrix = design.y, design.matrix()
+    seen = np.flatnonzero(~np.isnan(y))
+    y = y[seen] - matrix[seen] @ np.linalg.lstsq(matrix[seen], y[seen])[0]
+    y = np.interp(np.arange(len(design.y)), seen, y)
+    changes = np.diff(y) - np.diff(y).mean()
+
+    def clearest(periods: list[float], source: str) -> Season | None:
+        fitting = [x for x in periods if 2 <= x <= len(y) / _FEWEST_SEASONS]
+        if not (found := {x: _surprises(changes, x) for x in fitting}):
+            return None
+        best = max(found, key=lambda x: found[x].max())
+        clear = np.flatnonzero(found[best] > -np.log(_CHANCE))
+        return Season(best, source, int(clear[-1]) + 1 if len(clear) else 0)
+
+    if period or design.seasonal:
+        return clearest([period or design.seasonal[0]], "given")
+    dated = clearest(_of_index(design.data.index), "from the dates")
+    if dated and dated.harmonics:
+        return dated
+    return clearest(_of_periodogram(y), "from the periodogram") or dated

@@ -1,0 +1,150 @@
+"""The restricted likelihood: that of the contrasts which are free of the regression.
+
+With k regressors X it adds log det X' Sigma^-1 X - log det X'X to log det Sigma, and scores
+n - k values (Cheang and Reinsel, 2003).
+
+If a constant is among them, it needs no stationarity. Differencing every column from a zero past
+has determinant 1, and turns the constant into a dummy for the first value, so the same formula
+holds with the stationary covariance of the differences. The constant then stands for the level
+just before the series. Differences lose digits where the memory is low, and levels as it nears
+1/2, so each form serves on its own side of `BOUND`.
+"""
+
+import dataclasses
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from longmem_jax.errors import OptionError
+from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.base import (
+    Evaluator,
+    Likelihood,
+    Terms,
+    evaluator,
+    profile,
+    require_memory,
+)
+from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import Scalar, delayed
+from longmem_jax.numerics.dense import positive_logdet
+from longmem_jax.processes.base import Process
+from longmem_jax.processes.constraints import AtZero
+from longmem_jax.processes.differenced import Differenced, can_cross
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.tabulated import Tabulated
+
+BOUND = 0.499
+_BYTES_OF_A_DUMMY = 200  # for each value, during a gradient
+
+
+@dataclasses.dataclass(frozen=True)
+class Restricted(Likelihood):
+    """An exact likelihood of the first column, with the other columns integrated out."""
+
+    method: Likelihood
+    crosses: bool
+    """Whether the memory at frequency zero may pass 1/2. The second column is then constant."""
+
+    takes_gaps = is_exact = is_restricted = True
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.method.name
+
+    @property
+    def engine(self) -> Likelihood:
+        return self.method
+
+    def with_engine(self, engine: Likelihood) -> Self:
+        return dataclasses.replace(self, method=engine)
+
+    @property
+    def memory_ceiling(self) -> float:
+        return AtZero(1.5) if self.crosses else 0.5
+
+    def valid(self, process: Model) -> Scalar:
+        inside = process.within_region(ceiling=self.memory_ceiling)
+        return inside & exact.keeps_digits(self.stationary(process))
+
+    def stationary(self, process: Any) -> Any:
+        """Return the process of the columns that the engine gets."""
+        crosses = self.crosses and not isinstance(process, Tabulated)
+        return Differenced(process, BOUND) if crosses else process
+
+    def check_length(self, observed: Any, needed: int) -> None:
+        self.method.check_length(observed, needed)
+
+    def for_gaps(self, observed: np.ndarray | None) -> Self:
+        if not isinstance(self.method, Exact):
+            raise OptionError(f"With gaps, reml=True needs method='exact', not {self.name!r}.")
+        return self.with_engine(self.method.for_gaps(observed))
+
+    def joint(self, sample: Sample) -> Evaluator:
+        """Return the terms of the likelihood of the process and the regression together."""
+        if not self.crosses:
+            return evaluator(self.method, sample)
+        rows, fit = sample.nuisance, np.True_
+        if sample.observed is not None:  # a difference spreads a gap, so its value is a nuisance
+            assert isinstance(self.method, Exact)
+            count = sample.size if self.method.max_gaps is None else self.method.max_gaps
+            require_memory(
+                "The restricted likelihood of a series of this length, with this many gaps,",
+                _BYTES_OF_A_DUMMY * count * sample.size,
+                "leave out reml=True, or bound a traced mask's gaps with Exact(max_gaps=...)",
+            )
+            gaps = self.method.locate_gaps(sample.observed)
+            rows, fit = gaps.put(jnp.eye(len(gaps.places)), sample.size), gaps.fit  # type: ignore[assignment]
+        blank = Sample(sample.columns, sample.true_length)
+
+        def terms(process: Process) -> Terms:
+            stationary = self.stationary(process)
+            columns, nuisance = (
+                x if x is None else jnp.where(blank.mask, x - stationary.differences * delayed(x), 0)
+                for x in (sample.columns, rows)
+            )
+            changed = dataclasses.replace(blank, columns=columns, nuisance=nuisance)  # type: ignore[arg-type]
+            found = evaluator(self.method, changed)(stationary)
+            return found._replace(logdet=jnp.where(fit, found.logdet, jnp.nan))
+
+        return terms
+
+    def prepare(self, sample: Sample) -> Evaluator:
+        evaluate, regressors = self.joint(sample), sample.columns[1:]
+        if not len(regressors):
+            return evaluate
+        spare = ~regressors.any(axis=1)
+        volume = positive_logdet(regressors @ regressors.T + jnp.diag(spare))
+
+        def terms(process: Process) -> Terms:
+            logdet, gram, nobs = evaluate(process)
+            logdet += positive_logdet(gram[1:, 1:] + jnp.diag(spare)) - volume
+            return Terms(logdet, gram, nobs - jnp.sum(~spare))
+
+        return terms
+
+    def gaussian_loglik(self, process: Process, sample: Sample) -> Array:
+        return profile(self.prepare(sample)(process), False).loglik
+
+
+def restricted(method: Likelihood, model: Model, reml: Any, mean: Any) -> Likelihood:
+    """Return `method`, restricted if `reml`. `mean` is True if a constant is to be estimated."""
+    if not isinstance(reml, bool | np.bool_):
+        raise OptionError(f"reml={reml!r} is not valid; give True or False.")
+    if not reml:
+        return method
+    if not isinstance(model, Process):
+        raise OptionError(
+            f"reml=True is for a Gaussian process, and {type(model).__name__} is none; leave it out."
+        )
+    if not method.is_exact:
+        raise OptionError(
+            f"reml=True needs an exact likelihood with normal innovations, and {method.name!r} is "
+            "none; leave out method and dist."
+        )
+    if isinstance(mean, str):
+        raise OptionError(f"reml=True integrates the mean out, so mean={mean!r} does not apply.")
+    return Restricted(method, bool(mean) and can_cross(model))
