@@ -106,7 +106,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, best.law))
     # A likelihood that is not Gaussian, or of a non-stationary series, starts from a zero past.
     from_zero = best.law is not None or not (
-        best.process.in_region() or record.likelihood.is_spectral
+        best.process.in_region() or record.likelihood.is_spectral or record.likelihood.is_exact
     )
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
     fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, floats(best.law))  # type: ignore[arg-type]
@@ -135,7 +135,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     if best.at_boundary or np.mean(found.at_boundary) > _TOLERATED or not inside:
         warnings.warn(
             "The estimates, their corrections or many replications reach the edge of the region, "
-            "where the bootstrap is unreliable. If d is near 1/2, fit with diff=1.",
+            "where the bootstrap is unreliable. If d is near 1/2, fit with reml=True.",
             BoundaryWarning,
             stacklevel=stack_level(),
         )
