@@ -11,7 +11,6 @@ from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.identification import PRICE_CORRELATION
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import (
-    BoundaryWarning,
     ConvergenceWarning,
     DataWarning,
     LongmemWarning,
@@ -38,7 +37,9 @@ def edges_of(record: Record) -> list[edges.Edge]:
     """Return the estimates that lie at an edge."""
     process, law, k = record.best.process, record.best.law, len(record.design.labels)
     own = slice(k, k + len(process.param_names))
-    found = edges.edges(process, record.cov[own, own], record.fixed, record.likelihood, record.startup)
+    found = edges.edges(
+        process, record.cov[own, own], record.fixed, record.likelihood, record.startup
+    )
     return found if law is None else found + edges.of_law(law, record.fixed)
 
 
@@ -49,7 +50,11 @@ def doubts(record: Record) -> list[LongmemWarning]:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
     has_level = record.design.mean is True and "const" not in record.fixed
     found += edges.warnings_of(
-        edges_of(record), record.best.process, record.likelihood, bool(record.design.lags), has_level
+        edges_of(record),
+        record.best.process,
+        record.likelihood,
+        bool(record.design.lags),
+        has_level,
     )
     return found
 

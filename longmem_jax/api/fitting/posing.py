@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.laws import as_law
@@ -15,6 +14,7 @@ from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
 from longmem_jax.likelihoods import CSS, Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.options import one_of
 from longmem_jax.processes.laws import Law, StudentT, law_labels
 from longmem_jax.processes.model import Model
