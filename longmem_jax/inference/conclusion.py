@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.likelihoods.restricted import Restricted
-from longmem_jax.inference.moments import variance_of_mean
+from longmem_jax.inference.moments import coefficient_covariance, variance_of_mean
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.inference.regression import Regression
 from longmem_jax.inference.surface import Derivatives
+from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, is_traced, namespace
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.model import Model
@@ -99,7 +99,9 @@ def conclude(
     if start.regression_step == "first":  # White's, of least squares on orthonormal columns
         influence = sample.columns[1:] * sample.columns[0]
         given_rest = influence @ influence.T
-    cov = (cov + xp.pad(given_rest, (0, count))) * problem.method.variance_factor
+    elif k and start.concentrates and problem.method.approximates_gls:
+        given_rest = xp.asarray(coefficient_covariance(floats(model), sample, problem.method))
+    cov = cov * problem.method.variance_factor + xp.pad(given_rest, (0, count))
     cov = regression.covariance(cov, sample_mean_variance(model, regression, problem))
     if isinstance(problem.method, Restricted) and problem.method.crosses:
         level = (np.arange(len(cov)) == 0) & (problem.method.stationary(model).differences > 0)

@@ -15,6 +15,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.likelihoods.whittle import Whittle, off_poles
 from longmem_jax.numerics.arrays import Length, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number
@@ -85,6 +86,21 @@ def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Ar
     return _symmetric(
         information / (2 * jnp.pi), process.within_region(ceiling=ceiling)
     ), rule.error
+
+
+@program("method", kind="brief")
+def whittle_information(process: Process, sample: Sample, method: Whittle) -> Array:
+    """Return the whole information in the frequencies that `method` uses.
+
+    It is equation 2.29 of Giraitis and Robinson. Poles and tapers make it far less than n Gamma.
+    """
+    found = method.spectrum(sample)
+    omega, weights = off_poles(process, found.omega, found.weights, method.window.reach)
+    scores = jax.jacfwd(lambda x: process.with_params(x).log_spectral_density(omega))(
+        process.params
+    )
+    total = (scores.T * weights) @ scores / (2 * method.variance_factor)
+    return total + jnp.diag(jnp.where(process.location_mask(), jnp.inf, 0))
 
 
 @program("size", kind="brief")

@@ -1,9 +1,12 @@
-"""The exact variances of least squares and of the sample variance, under a Gaussian process."""
+"""The exact variances of regressions and of the sample variance, under a Gaussian process."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.compilation.programs import program
+from longmem_jax.likelihoods.base import Likelihood, evaluator
+from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.fourier import correlate, toeplitz_product
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model
@@ -23,6 +26,20 @@ def projection_moments(process: Process, basis: Sample) -> tuple[Array, Array, A
     squares = 2 * pairs @ acvf**2 - pairs[0] * acvf[0] ** 2
     variance = 2 * (squares - 2 * jnp.sum(spread**2) + jnp.sum(inner**2))
     return inner, pairs[0] * acvf[0] - jnp.trace(inner), variance
+
+
+@program("method", kind="brief")
+def coefficient_covariance(process: Process, sample: Sample, method: Likelihood) -> Array:
+    """Return the covariance of the regression that an approximate `method` estimates.
+
+    Each coefficient is a weighted sum of the series, whose weights are its derivatives.
+    """
+
+    def coefficients(y: Array) -> Array:
+        gram = evaluator(method, sample.with_columns(sample.columns.at[0].set(y)))(process).gram
+        return positive_inverse(gram[1:, 1:]) @ gram[1:, 0]
+
+    return method.covariance_of_sums(process, jax.jacrev(coefficients)(sample.columns[0]))
 
 
 @program(kind="brief")

@@ -138,6 +138,7 @@ def pose(
             f"mean={mean!r} is not valid; give True, False or 'sample'. "
             "For a known mean, subtract it and give False."
         )
+    method.check_search(start, start.free_mask(fixed))
     labels = tuple(np.array(start.param_names)[~start.free_mask(fixed)].tolist())
     robust = start.covariance_types[0] == "robust"
     return Problem(method, kind, labels, whole_number("max_steps", max_steps), robust)

@@ -12,6 +12,7 @@ from jax import Array
 from longmem_jax.errors import MemoryLimitError, OptionError
 from longmem_jax.numerics.arrays import Length, Scalar
 from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
+from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -43,6 +44,9 @@ class Likelihood(ABC):
     is_spectral: ClassVar[bool] = False
     """Whether it works on the periodogram, and so has no one-step predictions."""
     is_exact: ClassVar[bool] = False
+    approximates_gls: ClassVar[bool] = False
+    """Whether its weights are so far from Sigma^-1 that X' Sigma^-1 X misstates a regression's
+    precision."""
     is_restricted: ClassVar[bool] = False
     """Whether it integrates the regression out, and any nuisance regressors with it."""
 
@@ -69,6 +73,18 @@ class Likelihood(ABC):
     def variance_factor(self) -> float:
         """The variance of the estimates, over the inverse of minus the Hessian."""
         return 1.0
+
+    @property
+    def kurtosis_factor(self) -> float:
+        """What the innovations' fourth cumulant adds to that variance, over its usual share."""
+        return 1.0
+
+    def check_search(self, model: Model, free: np.ndarray) -> None:  # noqa: B027
+        """Raise unless the method can estimate the parameters in the mask `free`."""
+
+    def covariance_of_sums(self, process: Process, rows: Array) -> Array:
+        """Return the covariance of the sums of the process that have the weights in `rows`."""
+        return rows @ toeplitz_product(process.acvf(rows.shape[1]), rows).T
 
     def valid(self, process: Model) -> Scalar:
         """Tell whether `process` lies in the region where this method applies."""

@@ -32,6 +32,7 @@ class TruncatedAR(StateSpaceLikelihood):
     m: int = 40
 
     name = "ar"
+    approximates_gls = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "m", whole_number("m", self.m))

@@ -38,6 +38,7 @@ class TruncatedMA(StateSpaceLikelihood):
     differenced: bool = False
 
     name = "ma"
+    approximates_gls = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "m", whole_number("m", self.m))

@@ -42,6 +42,16 @@ def _prepared(y: Any, m: int | None, period: int | None) -> tuple[Array, int, in
     return y, n, bands.bandwidth(m, n, period, _EXPONENT), period
 
 
+def _trimmed(n: int, m: int, period: int, trim: int) -> bands.Band:
+    trim = whole_number("trim", trim, 0)
+    if m - trim < bands.FEWEST:
+        raise OptionError(
+            f"trim={trim} leaves fewer than {bands.FEWEST} of the m={m} frequencies; lower trim, "
+            "or raise the bandwidth m."
+        )
+    return bands.nearest(n, m, period, trim)
+
+
 def gph(
     y: Any,
     m: int | None = None,
@@ -69,13 +79,7 @@ def robinson(
     """
     fit = Regression(regression, keep)
     y, n, m, period = _prepared(y, m, period)
-    trim = math.isqrt(math.isqrt(m)) if trim is None else whole_number("trim", trim, 0)
-    if m - trim < bands.FEWEST:
-        raise OptionError(
-            f"trim={trim} leaves fewer than {bands.FEWEST} of the m={m} frequencies; lower trim, "
-            "or raise the bandwidth m."
-        )
-    band = bands.nearest(n, m, period, trim)
+    band = _trimmed(n, m, period, math.isqrt(math.isqrt(m)) if trim is None else trim)
     se = standard_errors.of_raw(band, fit)
     return fit.estimate(band.x, _logs(y, band, None, period, False), band.used, se, m)
 
@@ -86,17 +90,23 @@ def gpht(
     *,
     regression: str = "ols",
     keep: float | None = None,
+    trim: int | None = None,
     period: int | None = None,
 ) -> Estimate:
     """Return `gph` of the centred series under the cosine bell (Hurvich and Ray, 1995).
 
-    Only "ols" has a standard error.
+    The bell spreads the pole over the next frequency to each side, so by default those are left
+    out, and m is raised if too few would remain. `trim=0` keeps them, as Lopes does. Only "ols"
+    has a standard error.
     """
     fit = Regression(regression, keep)
     y, n, m, period = _prepared(y, m, period)
-    band = bands.nearest(n, m, period)
+    if trim is None:
+        trim = 1 + (period > 2)
+        m = max(m, trim + bands.FEWEST)
+    band = _trimmed(n, m, period, trim)
     se = standard_errors.of_tapered(band) if regression == "ols" else math.nan
-    return fit.estimate(band.x, _logs(y, band, None, period, True), m, se, m)
+    return fit.estimate(band.x, _logs(y, band, None, period, True), band.used, se, m)
 
 
 def bartlett(

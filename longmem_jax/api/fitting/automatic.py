@@ -20,6 +20,7 @@ from longmem_jax.api.fitting.seasons import Season
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import DataError
+from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.seasonal import SARFIMA
 
 _MOST_DIFFERENCES = 2
@@ -73,12 +74,15 @@ class _Chooser:
 
     def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
         self._values, self._may_difference = values, may_difference
+        self._of_law = law_labels(options.law)
         self._options = options._replace(law=None, cov_type="hessian")
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
-        values = {k: x for k, x in self._values.items() if k != "nu"} | held
-        process, values = (model, values) if model else selection.best(design, values, self._options)
+        values = {k: x for k, x in self._values.items() if k not in self._of_law} | held
+        process, values = (
+            (model, values) if model else selection.best(design, values, self._options)
+        )
         record = estimated(design, process, values, self._options)
         _, errors, std = innovations.one_step(record)
         losses = 2 * np.log(std) + (errors / std) ** 2
@@ -127,7 +131,9 @@ class _Chooser:
                         found.append(self.settled(design, model))
             return found
 
-        kinds = [False] + [True] * bool(design.seasonal or self._may_difference and not design.harmonics)
+        kinds = [False] + [True] * bool(
+            design.seasonal or (self._may_difference and not design.harmonics)
+        )
         if not (first := trials(1, 0, 1, kinds)):
             return
         # The better kind is tried again, with the short memory that suited the pattern.

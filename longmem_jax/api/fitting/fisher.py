@@ -11,7 +11,7 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.inference import information
 from longmem_jax.inference.scorer import scorer_for
 from longmem_jax.inference.surface import Surface
-from longmem_jax.likelihoods import Likelihood, Sample
+from longmem_jax.likelihoods import Likelihood, Sample, Whittle
 from longmem_jax.processes.base import Process, prepared
 
 
@@ -36,11 +36,26 @@ def covariance(
 ) -> np.ndarray:
     """Return `cov` with the inverse of n Gamma(theta) for the parameters of the process."""
     limit = np.asarray(information.limit_information(prepared(process), np.inf)[0])
+    return _with_inverse(cov, nobs * limit, process, fixed)
+
+
+def of_fit(record: Record) -> np.ndarray:
+    """Return the covariance that cov_type="fisher" asks for."""
+    process, method = record.best.process, record.likelihood
+    if not isinstance(method, Whittle):
+        return covariance(record.cov, process, record.fixed, record.design.nobs)
+    total = information.whittle_information(prepared(process), *record.sample(method))
+    return _with_inverse(record.cov, np.asarray(total), process, record.fixed)
+
+
+def _with_inverse(
+    cov: np.ndarray, limit: np.ndarray, process: Process, fixed: Collection[str]
+) -> np.ndarray:
     regular = _regular(limit, process, fixed)
     places = len(cov) - len(limit) + np.flatnonzero(regular)
     cov = cov.copy()
     cov[places], cov[:, places] = 0, 0
-    cov[np.ix_(places, places)] = _inverse(limit[np.ix_(regular, regular)]) / nobs
+    cov[np.ix_(places, places)] = _inverse(limit[np.ix_(regular, regular)])
     return cov
 
 

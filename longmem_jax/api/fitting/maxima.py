@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.fitting import fisher, innovations
+from longmem_jax.api.fitting.cumulants import fourth_cumulant_term
 from longmem_jax.api.fitting.posing import Options, in_order, posed
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
@@ -64,13 +65,13 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
         steps=int(best.steps),
         startup=setting.startup,
     ).with_jacobian()
-    nobs = design.nobs / options.likelihood.variance_factor
     if cov_type == "fisher":
-        return dataclasses.replace(record, cov=fisher.covariance(cov, best.process, values, nobs))
+        return dataclasses.replace(record, cov=fisher.of_fit(record))
     if robust and start.concentrates and not spectral and law is None:
         return dataclasses.replace(record, cov=_sandwich(record))
     if robust and start.concentrates and spectral:
-        return dataclasses.replace(record, cov=cov + _fourth_cumulant_term(record) / nobs)
+        tails = fourth_cumulant_term(record) * options.likelihood.kurtosis_factor / design.nobs
+        return dataclasses.replace(record, cov=cov + tails)
     return record
 
 
@@ -106,21 +107,6 @@ def _sandwich(record: Record) -> np.ndarray:
     cov = np.where(np.isnan(record.cov) & ~np.outer(kept, kept), np.nan, 0)
     cov[np.ix_(kept, kept)] = sandwich(process, used.best.beta[free], sample, problem, exact)
     return cov
-
-
-def _fourth_cumulant_term(record: Record) -> np.ndarray:
-    """Return the excess kurtosis times s s', where s holds the estimated variances.
-
-    For independent innovations, this is all that Whittle's covariance lacks (Giraitis and
-    Robinson, equation 2.26): their tails move the scale, and nothing else.
-    """
-    _, errors, std = innovations.one_step(record)
-    z, process = errors / std, record.best.process
-    variances = process.variance_mask() & process.free_mask(
-        set(record.fixed) & set(process.param_names)
-    )
-    scale = np.pad(np.where(variances, process.params, 0), (len(record.best.beta), 0))
-    return (np.nanmean(z**4) / np.nanmean(z**2) ** 2 - 3) * np.outer(scale, scale)
 
 
 def refitted(

@@ -12,7 +12,7 @@ from longmem_jax.api.inputs.laws import as_law
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
-from longmem_jax.likelihoods import CSS, Likelihood
+from longmem_jax.likelihoods import CSS, Likelihood, Whittle
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.options import one_of
@@ -67,7 +67,7 @@ def as_options(
         raise OptionError(f"{likelihood.name!r} is for normal innovations; use method='css'.")
     if added and cov_type == "fisher":
         raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
-    pose(model, likelihood, mean, (), max_steps)
+    pose(model, likelihood, mean, model.param_names, max_steps)
     likelihood = restricted(likelihood, model, reml, "const" not in fixed and mean)
     return Options(likelihood, law, cov_type, max_steps)
 
@@ -91,6 +91,7 @@ def checked(
     options.likelihood.check_length(~np.isnan(design.y), identification.needed(estimates))
     if options.law is not None and np.isnan(design.data.y).any():
         raise DataError("y has gaps, which need dist='normal'; use cov_type='robust' with that.")
+    _check_taper(design, model, values, options.likelihood)
     held = {label: value for label, value in values.items() if label in model.param_names}
     model = model.with_params(held)
     model.check_region(only=held, ceiling=ceiling)
@@ -98,6 +99,25 @@ def checked(
     if model.keeps_zeros:
         columns[0, design.y == 0] = 0
     return model, columns
+
+
+def _check_taper(design: Design, model: Any, values: Mapping[str, float], method: Any) -> None:
+    """Raise if a taper removes a term of the trend, or nearly all the frequencies."""
+    if not isinstance(method, Whittle) or method.taper is None:
+        return
+    window = method.window
+    for power in design.trend:
+        if power - len(design.lags) < window.stride and f"trend.{power}" not in values:
+            raise OptionError(
+                f"taper={method.taper!r} removes trend.{power}, so it cannot estimate it and need "
+                "not; leave out trend=, or use another method."
+            )
+    poles = 0 if model.describes_returns else 2 * np.count_nonzero(model.poles())
+    if len(design.y) < (least := 2 * (poles + 1) * (window.reach + 1) * window.stride):
+        raise DataError(
+            f"y is too short for taper={method.taper!r}, which leaves out the frequencies next to "
+            f"each pole: it needs {least} values. Use method='css' or 'exact'."
+        )
 
 
 def posed(

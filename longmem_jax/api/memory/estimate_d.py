@@ -58,7 +58,7 @@ def estimate_d(
             or "log-squared" deviations from the mean.
         mean: For "exact-local-whittle": True (the default) estimates the level in a way that suits
             d, "sample" subtracts the sample mean, and False takes the level to be zero.
-        trim: For "robinson": how many of the lowest frequencies to leave out.
+        trim: For "robinson" and "gpht": how many of the lowest frequencies to leave out.
         lags: For "bartlett" and "lo": the length of the lag window.
         keep: For "lts": the share of points to fit, from 0.5 (the default) to 1.
         order: For "dfa", the degree of the polynomial in each block (1 by default). For "wavelet",
