@@ -21,6 +21,7 @@ from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.sandwich import sandwich
 from longmem_jax.likelihoods import Exact
 from longmem_jax.likelihoods.driven import Driven
+from longmem_jax.processes.base import Sum
 from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
@@ -40,7 +41,7 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
             f"The likelihood of {describe(model, values)} is not finite at any start; check "
             "the fixed values, or try a simpler model."
         )
-    law, spectral = options.law, options.likelihood.is_spectral
+    law = options.law
     if law is not None:
         best, others = _under_law(best, law, values, sample, problem, robust), []
         best, law = best._replace(process=best.process.process), best.process.law
@@ -67,11 +68,8 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
     ).with_jacobian()
     if cov_type == "fisher":
         return dataclasses.replace(record, cov=fisher.of_fit(record))
-    if robust and start.concentrates and not spectral and law is None:
-        return dataclasses.replace(record, cov=_sandwich(record))
-    if robust and start.concentrates and spectral:
-        tails = fourth_cumulant_term(record) * options.likelihood.kurtosis_factor / design.nobs
-        return dataclasses.replace(record, cov=cov + tails)
+    if robust and start.concentrates and law is None:
+        return dataclasses.replace(record, cov=_robust(record))
     return record
 
 
@@ -90,6 +88,18 @@ def _under_law(
     problem = dataclasses.replace(problem, fixed=(*problem.fixed, *held), robust=robust)
     setting = search.concrete_setting(start, sample, problem)
     return search.climb([start], setting, problem, np.asarray(gaussian.beta))[0]
+
+
+def _robust(record: Record) -> np.ndarray:
+    """Return the covariance of a Gaussian fit that allows for heavy tails.
+
+    The sandwich needs uncorrelated scores. A spectral likelihood has none for each time, and the
+    prediction errors of a sum depend on each other unless all its parts are Gaussian.
+    """
+    if not record.likelihood.is_spectral and not isinstance(record.best.process, Sum):
+        return _sandwich(record)
+    tails = fourth_cumulant_term(record) * record.likelihood.kurtosis_factor
+    return record.cov + tails / record.design.nobs
 
 
 def _sandwich(record: Record) -> np.ndarray:
