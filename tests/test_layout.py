@@ -9,7 +9,15 @@ PACKAGE = Path(__file__).parents[1] / "longmem_jax"
 LAYERS = (
     *("errors", "options", "old_paths", "compilation", "numerics", "processes", "likelihoods"),
     *("prediction", "volatility", "inference", "semiparametric", "bayes", "datasets"),
-    *("api.files", "api.reading", "api.inputs", "api.fracdiff", "api.cycles", "api.plots", "api.fitting"),
+    *(
+        "api.files",
+        "api.reading",
+        "api.inputs",
+        "api.fracdiff",
+        "api.cycles",
+        "api.plots",
+        "api.fitting",
+    ),
     *("api.results", "api.fit", "api.posteriors", "api.studies", "api.memory", "__init__"),
     *("cli", "__main__"),
 )

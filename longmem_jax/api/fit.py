@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from longmem_jax.errors import LongmemWarning, OptionError, stack_level
 from longmem_jax.api.fitting import automatic, selection
 from longmem_jax.api.fitting.doubts import warn_of_data, warn_of_doubts
 from longmem_jax.api.fitting.maxima import estimated
@@ -16,6 +15,7 @@ from longmem_jax.api.inputs.models import as_model, whole_differences
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
+from longmem_jax.errors import LongmemWarning, stack_level
 from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -90,11 +90,9 @@ def fit(
     auto = isinstance(model, str) and model.strip().lower() == "auto"
     process, values = as_model("ARFIMA(0,d,0)" if auto else model, fixed)
     process = with_law(process, dist)
-    options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values)
+    options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values, transform)
     if not values:
         process.check_region(ceiling=options.likelihood.memory_ceiling)
-    if transform is not None and process.describes_returns:
-        raise OptionError("transform does not apply to a volatility model; give the returns.")
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"
     may_difference = choose_diff or diff is _NO_DIFF
     if not auto:

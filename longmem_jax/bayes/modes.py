@@ -13,7 +13,7 @@ from longmem_jax.bayes.priors import LeastSquares
 from longmem_jax.bayes.region import ProcessPrior
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.errors import ModelError
-from longmem_jax.inference.starts import feasible
+from longmem_jax.inference.starts import beyond_one_half, feasible
 from longmem_jax.processes.model import Model
 
 MOST_MODES = 8
@@ -45,6 +45,7 @@ def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Model]:
     variances = np.array(template.param_names)[template.variance_mask()].tolist()
     scaled = template.with_params({k: ordinary.variance for k in variances if k not in fixed})
     changes = [{}, *scaled.starting_values(ordinary.residuals, fixed)]
+    changes += beyond_one_half(scaled, changes, prior.ceiling)
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
     moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]

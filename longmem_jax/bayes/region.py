@@ -32,6 +32,7 @@ class ProcessPrior:
     factors: tuple[Factor, ...]
     labels: tuple[str, ...] = dataclasses.field(metadata={"static": True})
     coupled: tuple[str, ...] = dataclasses.field(metadata={"static": True})
+    ceiling: float = dataclasses.field(metadata={"static": True})
 
     @property
     def alone(self) -> list[tuple[int, str, Factor]]:
@@ -53,21 +54,26 @@ class ProcessPrior:
     def _joint(self) -> np.ndarray:
         return np.array([self.labels.index(label) for label in self.coupled], int)
 
+    def _mapped(self, process: Model, u: Vector) -> Model:
+        return process.from_search_space(u, self.held, self.ceiling)
+
     def process(self, u: Vector) -> Any:
         """Return the process that `u` stands for."""
         found = self.template.with_params({k: f.constrain(u[i]) for i, k, f in self.alone})
-        return found.from_unconstrained(u[self._joint], self.held) if self.coupled else found
+        return self._mapped(found, u[self._joint]) if self.coupled else found
 
     def unconstrain(self, process: Model) -> Vector:
         """Invert `process`."""
         values = dict(zip(process.param_names, process.params, strict=True))
         found = {label: factor.unconstrain(values[label]) for _, label, factor in self.alone}
-        found |= dict(zip(self.coupled, process.to_unconstrained(self.held), strict=True))
+        found |= dict(
+            zip(self.coupled, process.to_search_space(self.held, self.ceiling), strict=True)
+        )
         return namespace(found).asarray([found[label] for label in self.labels], float)
 
     def contains(self, process: Model) -> Scalar:
         """Tell whether `process` lies in its region, with its free frequencies in order."""
-        inside = process.in_region()
+        inside = process.within_region(ceiling=self.ceiling)
         for (labels, constraint), values in process.blocks_with_values():
             if isinstance(constraint, Frequencies) and set(labels) & set(self.labels):
                 inside &= (values[1:] > values[:-1]).all()
@@ -81,7 +87,7 @@ class ProcessPrior:
         total += sum(factor.log_slope(u[i]) for i, _, factor in self.alone)
         if self.coupled:
             moved = process.free_mask(self.held)
-            chart = jax.jacfwd(lambda v: process.from_unconstrained(v, self.held).params[moved])
+            chart = jax.jacfwd(lambda v: self._mapped(process, v).params[moved])
             total += _log_volume(chart(u[self._joint]))
         return jnp.where(self.contains(process), total, -jnp.inf)
 
@@ -97,12 +103,16 @@ def _log_volume(matrix: Array) -> Array:
 
 
 def process_prior(
-    template: Model, fixed: Collection[str], given: Mapping[str, Any], variance: float
+    template: Model,
+    fixed: Collection[str],
+    given: Mapping[str, Any],
+    variance: float,
+    ceiling: float = 0.5,
 ) -> ProcessPrior:
     """Return the prior of the parameters not `fixed`: those `given`, and defaults for the rest."""
     factors, coupled = {}, []
     values = dict(zip(template.param_names, template.params, strict=True))
-    for block in template.parameter_blocks():
+    for block, _ in template.blocks_with_values(ceiling):
         spans = [priors.Range(*ends) for ends in block.constraint.prior_ranges(len(block.labels))]
         boxed = isinstance(block.constraint, Real | Positive | Interval | Frequencies)
         for label, span in zip(block.labels, spans, strict=True):
@@ -116,7 +126,7 @@ def process_prior(
                 coupled.append(label)
         if isinstance(block.constraint, Frequencies) and set(block.labels) & set(factors):
             _check_room(block.labels, factors, values)
-    return ProcessPrior(template, tuple(factors.values()), tuple(factors), tuple(coupled))
+    return ProcessPrior(template, tuple(factors.values()), tuple(factors), tuple(coupled), ceiling)
 
 
 def _check_room(

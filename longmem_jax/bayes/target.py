@@ -20,7 +20,7 @@ from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood, evaluator
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.processes.model import Model
@@ -48,6 +48,11 @@ class Target:
     pull: Vector
     """With `precision`, a normal law for those weights that resembles their prior."""
     method: Likelihood = dataclasses.field(metadata={"static": True})
+
+    @property
+    def flat(self) -> int:
+        """How many leading coefficients have a flat prior: the level, if the memory may pass 1/2."""
+        return int(self.prior.ceiling > 0.5)
 
     def with_grid(self, grid: int) -> "Target":
         """Return the same density, with autocovariances from another grid."""
@@ -91,11 +96,13 @@ def pose(
     basis = np.linalg.inv(np.linalg.qr(matrix[seen][:, ~bounded], mode="r"))
     alike = [priors.moments(factors[i], defaults[i]) for i in np.flatnonzero(~bounded)]
     centres, spreads = np.reshape(alike, (-1, 2)).T
-    weighted = basis / spreads[:, None]
     residuals = np.where(seen, ordinary.residuals, np.nan)
     columns = np.vstack([residuals, (matrix[:, ~bounded] @ basis).T, matrix[:, bounded].T])
     sample, ready = sample_of(columns)
-    prior = process_prior(template, fixed, given, ordinary.variance)
+    ceiling = ready.memory_ceiling if ready.is_restricted else 0.5
+    prior = process_prior(template, fixed, given, ordinary.variance, ceiling)
+    spreads[: int(ceiling > 0.5)] = np.inf
+    weighted = basis / spreads[:, None]
     pull = (centres - ordinary.coefficients[~bounded]) / spreads @ weighted
     precision = weighted.T @ weighted
     target = Target(prior, factors, sample, ordinary.coefficients, basis, precision, pull, ready)
@@ -111,7 +118,9 @@ def _conditional(process: Any, target: Target, columns: Array, v: Array) -> tupl
 
     With them come the log-likelihood, the log of the map's Jacobian, and `Point.scale`.
     """
-    terms = evaluator(target.method, target.sample.with_columns(columns))(process)
+    method, sample = target.method, target.sample.with_columns(columns)
+    evaluate = method.joint(sample) if isinstance(method, Restricted) else evaluator(method, sample)
+    terms = evaluate(process)
     # A taper makes neighbouring frequencies dependent, so each is worth less than one.
     logdet, gram, nobs = (jnp.divide(x, target.method.variance_factor) for x in terms)
     root = cholesky(gram[1:, 1:] + target.precision)[1]
@@ -142,10 +151,10 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     given = _conditional if process.concentrates else _plain
     weights, loglik, log_volume, scale = given(process, target, columns, v[~bounded])
     beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
-    for i, factor in enumerate(target.factors):
+    for i, factor in list(enumerate(target.factors))[target.flat :]:
         density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
     valid = target.method.valid(process)
-    if process.grid_in_use() and not isinstance(target.method, Exact):
+    if process.grid_in_use() and not target.method.is_exact:
         # This method may do without autocovariances, but the predictions from a draw need them.
         valid &= jnp.isfinite(jax.lax.stop_gradient(process).acvf(1)[0])
     energy = jnp.where(valid, -loglik - log_volume - density, jnp.inf)

@@ -73,6 +73,7 @@ def run(args: argparse.Namespace) -> str:
     table = post.summary(alpha)
     if args.json:
         fields = ("model", "method", "nobs", "fixed", "divergences", "converged")
+        fields += ("prob_stationary",) * bool(args.reml)  # type: ignore[assignment]
         content = {name: getattr(post, name) for name in fields} | sizes
         return output.as_json(content | {"alpha": alpha, "summary": table.to_dict("index")})
     styles = {name: _STYLES.get(name, "{:.6g}").format for name in table.columns}
@@ -83,4 +84,6 @@ def run(args: argparse.Namespace) -> str:
         "",
         table.to_string(formatters=styles),  # type: ignore[arg-type]
     ]
+    if args.reml:
+        lines.append(f"The probability of stationarity is {post.prob_stationary:.3f}.")
     return "\n".join(lines + [f"{label} is fixed at {x:g}." for label, x in post.fixed.items()])

@@ -19,6 +19,10 @@ _OF_A_FIT = (
     "trend",
     "dist",
     "cov_type",
+    "reml",
+    "transform",
+    "period",
+    "harmonics",
 )
 
 
@@ -30,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--steps", type=int, metavar="H", help="how far (default: 10, or all future regressors)")
     add("--alpha", type=float, default=0.05, help="intervals cover 1 - ALPHA (default: 0.05)")
+    add(
+        "--estimation-error",
+        action="store_true",
+        help="widen the intervals by the error of the estimated mean and parameters",
+    )
     add("--result", metavar="FILE", help="use a result saved by fit --save")
     add("--future", metavar="FILE", help="future regressors, if not in the last rows of the file")
     output.add_plot_argument(parser, "the forecasts as a fan")
@@ -56,11 +65,15 @@ def run(args: argparse.Namespace) -> str:
         future = inputs.first_rows(future, steps)
     elif args.future is not None:
         raise OptionError("--future holds regressors, and the model has none; name them in --exog.")
-    found = result.get_forecast(steps or 10, exog=future)
+    found = result.get_forecast(steps or 10, exog=future, estimation_error=args.estimation_error)
     table = found.summary_frame(alpha)
     output.save_plot(args.plot, lambda fig: found.plot(levels=(0.5, 1 - alpha), ax=fig.subplots()))
     if isinstance(found, lm.VolatilityForecast):
         table = table.assign(variance=found.variance, value_at_risk=found.value_at_risk(alpha))
+    if args.log:
+        args.notes.append(
+            "These are forecasts of the logarithms; --transform log gives them in the data's units."
+        )
     if not args.json:
         return output.as_csv(table)
     times = table.index if table.index.dtype.kind in "iuf" else table.index.astype(str)

@@ -93,6 +93,8 @@ def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]
             absent = frame.attrs["absent"]
             dates = f", {absent:,} of them absent times" if absent else ""
             args.notes.append(f"{gaps:,} of {len(y):,} values are missing{dates}.")
+    if args.log and args.command != "forecast":
+        args.notes.append("--log: all results are of the natural logarithms of the series.")
     return _logarithms(y) if args.log else y, exog
 
 

@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--fit-model", metavar="M", help="the model to fit, if it is not the true one")
     shared.add_fix_argument(parser)
+    shared.add_reml_argument(parser)
     add("--mean", choices=list(shared.MEANS), default="gls", help="zero: known (default: gls)")
     add("--missing", type=float, default=0.0, metavar="SHARE", help="gaps at random, as in 0.15")
     add("--kind", choices=KINDS, default="stationary", help="I and II allow d of 0.5 and more")
@@ -78,6 +79,7 @@ def run(args: argparse.Namespace) -> str:
         model=args.fit_model,
         fixed=shared.by_label(args.fix),
         kind=args.kind,
+        reml=bool(args.reml),
         innovations=None if args.nu is None else lm.student_t(args.nu),
     )
     if args.estimates is not None:

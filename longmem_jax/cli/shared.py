@@ -33,6 +33,11 @@ def count_or_auto(text: str) -> int | str:
     return "auto" if text.lower() == "auto" else int(text)
 
 
+def log_or_power(text: str) -> float | str:
+    """Parse a number, or the word log."""
+    return "log" if text.lower() == "log" else float(text)
+
+
 def by_label(pairs: list[tuple[str, float]] | None) -> dict[str, float]:
     """Gather repeated LABEL=VALUE flags."""
     found: dict[str, float] = {}
@@ -75,12 +80,31 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add("--exog", action="append", metavar="NAME", help="columns of regressors, as in a,b")
     add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
+    add("--period", type=float, metavar="S", help="the season, for --model auto or --harmonics")
+    add("--harmonics", type=int, metavar="K", help="fit a fixed seasonal pattern of K sinusoids")
+    add_reml_argument(parser)
+
+
+def add_reml_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the argument that asks for the restricted likelihood."""
+    parser.add_argument(
+        "--reml",
+        action="store_const",
+        const=True,
+        help="use the restricted likelihood: less biased, and d may pass 1/2",
+    )
 
 
 def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that only `lm.fit` takes."""
     add_design_arguments(parser)
     add = parser.add_argument
+    add(
+        "--transform",
+        type=log_or_power,
+        metavar="T",
+        help="log, or a Box-Cox power; predictions are in the units of the data",
+    )
     add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
     add(
         "--cov-type",
@@ -90,24 +114,28 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def design_options(args: argparse.Namespace) -> dict[str, Any]:
-    """Return `model_options`, with the trend and the seasonal difference."""
+    """Return `model_options`, with those of `add_design_arguments`."""
     options = model_options(args)
     if args.seasonal_diff is not None:
-        if options["diff"] == "auto":
+        if args.diff == "auto":
             raise OptionError("--seasonal-diff needs a number for --diff, not auto.")
-        options["diff"] = {
-            1: options["diff"],
-            whole_number("--seasonal-diff", args.seasonal_diff, 2): 1,
-        }
-    return options | {"trend": args.trend or 0}
+        lag = whole_number("--seasonal-diff", args.seasonal_diff, 2)
+        options["diff"] = {1: args.diff or 0, lag: 1}
+    pattern = {"period": args.period, "harmonics": args.harmonics or 0}
+    return options | pattern | {"trend": args.trend or 0, "reml": bool(args.reml)}
 
 
 def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     """Return the fit that the arguments ask for, and any future regressors in its file."""
+    if args.log and args.transform is not None:
+        raise OptionError("--log and --transform both change the series; use one of them.")
     options = design_options(args)
-    options.update(dist=args.dist or "normal", cov_type=args.cov_type)
+    options.update(dist=args.dist or "normal", cov_type=args.cov_type, transform=args.transform)
     y, exog, future = inputs.known_and_future(*inputs.table(args))
-    return lm.fit(y, exog=exog, **options), future
+    result = lm.fit(y, exog=exog, **options)
+    if result.choice and (args.json or args.command != "fit"):  # or else the summary says it
+        args.notes.append(result.choice.partition(" BIC")[0])
+    return result, future
 
 
 def likelihood(name: str | None, options: list[str] | None) -> Likelihood | None:
@@ -148,9 +176,8 @@ def model_options(args: argparse.Namespace) -> dict[str, Any]:
         "model": DEFAULT_MODEL if args.model is None else args.model,
         "method": likelihood(args.method, args.option),
         "mean": MEANS[args.mean or "gls"],
-        "diff": args.diff or 0,
         "fixed": by_label(args.fix),
-    }
+    } | ({} if args.diff is None else {"diff": args.diff})
 
 
 def add_process_arguments(parser: argparse.ArgumentParser) -> None:

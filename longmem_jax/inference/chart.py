@@ -15,9 +15,8 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.inference import pilot
 from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.likelihoods import sharing, whittle
-from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.base import Likelihood, profile
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.base import profile
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.processes.model import Model
 

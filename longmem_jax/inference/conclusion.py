@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.inference.moments import variance_of_mean
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.inference.regression import Regression
 from longmem_jax.inference.surface import Derivatives
+from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, is_traced, namespace
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.model import Model

@@ -17,6 +17,7 @@ from longmem_jax.inference.surface import Derivatives
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import require_same_labels
@@ -34,6 +35,7 @@ def mle(
     observed: Any = None,
     fixed: Iterable[str] = (),
     max_steps: int = MAX_STEPS,
+    reml: bool = False,
 ) -> MLEResult:
     """Climb from `start` to a maximum of the likelihood of `y`.
 
@@ -51,10 +53,13 @@ def mle(
         observed: True where a value was seen; the others may be NaN.
         fixed: The labels of the parameters that keep their value in `start`.
         max_steps: The most evaluations of the likelihood to spend.
+        reml: Maximise the restricted likelihood. With a mean, the memory at frequency zero may
+            then lie anywhere in (-1/2, 3/2); from 1/2 on the mean has no standard error.
     """
     require_same_labels(y=y, exog=exog)
     ready = prepared_model(start)
-    sample, chosen = sample_for(ready, y, observed, as_likelihood(method, ready))
+    chosen = restricted(as_likelihood(method, ready), ready, reml, mean)
+    sample, chosen = sample_for(ready, y, observed, chosen)
     problem = pose(start, chosen, mean, fixed, max_steps)
     if not is_traced(start) and start.in_region():
         problem.encode(start)  # raises if the frequencies do not ascend

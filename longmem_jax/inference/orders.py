@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 
-from longmem_jax.processes.constraints import AtZero
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.search import Attempt, Mode, Searcher, concrete_setting
+from longmem_jax.inference.starts import beyond_one_half
 from longmem_jax.processes import arma
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.sample import Sample
@@ -38,8 +38,7 @@ def maxima(
         nested = [_values(mode.process) for mode in smaller if not mode.at_boundary]
         blank = ARFIMA(0.0, np.zeros(p), np.zeros(q))
         changes = [*nested, {}, *arma.starts(p, q, "d" if memory else None)]
-        if memory and isinstance(problem.method.memory_ceiling, AtZero):
-            changes.append({"d": 1.0})
+        changes += beyond_one_half(blank, [{}] * memory, problem.method.memory_ceiling)
         starts = list(dict.fromkeys(map(blank.with_params, changes)))
         floor = -np.inf
         if penalty is not None and found:

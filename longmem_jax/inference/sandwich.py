@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.inference.conclusion import MLEResult, sample_mean_variance
+from longmem_jax.inference.conclusion import sample_mean_variance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
 from longmem_jax.likelihoods.css import CSS

@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.compilation.programs import Bound, program
 from longmem_jax.inference.surface import Derivatives, Slopes, Surface
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.base import Profile
-from longmem_jax.numerics.arrays import Scalar, Vector, floats, in_float64
+from longmem_jax.likelihoods.restricted import Restricted
+from longmem_jax.numerics.arrays import Vector, floats, in_float64
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.tabulated import Tabulated
 
@@ -184,9 +184,7 @@ class _SplitScorer(Scorer):
         tabulated = self._tabulated(values, acvf)
 
         def along(direction: np.ndarray) -> tuple[Profile, np.ndarray, Slopes]:
-            found, gradient, change = jax.device_get(
-                self._second(*tabulated, direction @ slopes)
-            )
+            found, gradient, change = jax.device_get(self._second(*tabulated, direction @ slopes))
             bend = self._bend(values, direction, np.pad(gradient, (0, len(table[0]) - len(acvf))))
             hessian = slopes @ change.gradient + np.asarray(bend)
             return found, slopes @ gradient, change._replace(gradient=hessian)

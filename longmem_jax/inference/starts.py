@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.processes.constraints import AtZero
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.optimizer import minimize
 from longmem_jax.inference.problem import Problem
+from longmem_jax.processes.constraints import AtZero
 from longmem_jax.processes.model import Model, prepared_model
 
 
@@ -25,10 +25,7 @@ def starting_points(start: Model, problem: Problem, y: np.ndarray) -> list[Any]:
         free == {k: guess.get(k, x) for k, x in free.items()} for guess in start.unit_guesses()
     ):
         changes = [{}, *changes]
-    if isinstance(problem.method.memory_ceiling, AtZero):
-        # A root near 1 trades against a whole unit of memory, so look beyond 1/2 as well.
-        memory = [k for k in start.param_names if k.rpartition(".")[2] in ("d", "a")][:1]
-        changes += [c | {k: c.get(k, values[k]) + 0.9} for k in memory for c in changes[:4]]
+    changes += beyond_one_half(start, changes, problem.method.memory_ceiling)
     if start.concentrates and problem.scale_label(start) is None:
         # A free variance then has to start on the data's scale.
         variances = np.array(start.param_names)[start.variance_mask()].tolist()
@@ -37,6 +34,17 @@ def starting_points(start: Model, problem: Problem, y: np.ndarray) -> list[Any]:
     moved = (start.with_params(np.array(row)) for row in dict.fromkeys(rows))
     inside = [p for p in moved if problem.method.valid(p) and _in_order(p, held)]
     return inside or [feasible(start, held)]
+
+
+def beyond_one_half(
+    start: Model, changes: list[dict[str, float]], ceiling: float
+) -> list[dict[str, float]]:
+    """Return the first starts again with more memory, if that at frequency zero may pass 1/2."""
+    values = dict(zip(start.param_names, start.params, strict=True))
+    memory = [k for k in values if k.rpartition(".")[2] in ("d", "a")][
+        : isinstance(ceiling, AtZero)
+    ]
+    return [c | {k: c.get(k, values[k]) + 0.9} for k in memory for c in changes[:4]]
 
 
 def _in_order(model: Model, held: tuple[str, ...]) -> bool:

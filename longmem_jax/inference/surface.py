@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.likelihoods.base import Likelihood, evaluator
-from longmem_jax.likelihoods.base import Profile, profile
+from longmem_jax.likelihoods.base import Likelihood, Profile, evaluator, profile
 from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.processes.sample import Sample

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from jax import Array
 
-from longmem_jax.processes.differenced import Differenced
 from longmem_jax.likelihoods import arfima, gaps
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
@@ -17,6 +16,7 @@ from longmem_jax.numerics.toeplitz import ToeplitzInverse, known_inverse
 from longmem_jax.options import whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.tabulated import Tabulated

@@ -1,6 +1,6 @@
 """The log-likelihood of any model."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,8 +12,7 @@ from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.likelihoods.student import StudentT
-from longmem_jax.numerics.arrays import Scalar, as_float
-from longmem_jax.numerics.dense import positive_inverse
+from longmem_jax.numerics.arrays import as_float
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model, Startup, prepared_model
 from longmem_jax.processes.sample import Sample

@@ -103,7 +103,9 @@ class Restricted(Likelihood):
         def terms(process: Process) -> Terms:
             stationary = self.stationary(process)
             columns, nuisance = (
-                x if x is None else jnp.where(blank.mask, x - stationary.differences * delayed(x), 0)
+                x
+                if x is None
+                else jnp.where(blank.mask, x - stationary.differences * delayed(x), 0)
                 for x in (sample.columns, rows)
             )
             changed = dataclasses.replace(blank, columns=columns, nuisance=nuisance)  # type: ignore[arg-type]

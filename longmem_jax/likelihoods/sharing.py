@@ -5,7 +5,6 @@ length becomes a power of two, the gaps and the columns are rounded up, the orde
 is raised, and the exact engine sees only a table of autocovariances.
 """
 
-import dataclasses
 from typing import Any
 
 import jax

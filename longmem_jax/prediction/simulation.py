@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
@@ -16,6 +15,7 @@ from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.processes.model import Innovations, Model
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")

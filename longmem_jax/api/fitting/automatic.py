@@ -78,7 +78,9 @@ class _Chooser:
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
         values = {k: x for k, x in self._values.items() if k != "nu"} | held
-        process, values = (model, values) if model else selection.best(design, values, self._options)
+        process, values = (
+            (model, values) if model else selection.best(design, values, self._options)
+        )
         record = estimated(design, process, values, self._options)
         _, errors, std = innovations.one_step(record)
         losses = 2 * np.log(std) + (errors / std) ** 2
@@ -127,7 +129,9 @@ class _Chooser:
                         found.append(self.settled(design, model))
             return found
 
-        kinds = [False] + [True] * bool(design.seasonal or self._may_difference and not design.harmonics)
+        kinds = [False] + [True] * bool(
+            design.seasonal or self._may_difference and not design.harmonics
+        )
         if not (first := trials(1, 0, 1, kinds)):
             return
         # The better kind is tried again, with the short memory that suited the pattern.

@@ -50,7 +50,11 @@ def doubts(record: Record) -> list[LongmemWarning]:
         found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
     has_level = record.design.mean is True and "const" not in record.fixed
     found += edges.warnings_of(
-        edges_of(record), record.best.process, record.likelihood, bool(record.design.lags), has_level
+        edges_of(record),
+        record.best.process,
+        record.likelihood,
+        bool(record.design.lags),
+        has_level,
     )
     if (
         record.best.nu is not None

@@ -1,7 +1,7 @@
 """Estimates at the edge of their region, and the one remedy that they call for together."""
 
 from collections.abc import Collection
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,15 @@ class Edge(NamedTuple):
     """False for a memory that has only been stopped short of its edge."""
 
 
+def is_walled(memory: Any, variance: Any, high: float) -> Any:
+    """Tell whether an exact estimate would pass `high`, but for the likelihood's wall there.
+
+    That wall is the term log(high - d) / 2. One Newton step on the rest of the likelihood passes
+    it just if the estimate is within one standard error.
+    """
+    return (high - memory) ** 2 <= variance
+
+
 def edges(
     model: Model,
     cov: np.ndarray,
@@ -44,9 +53,7 @@ def edges(
         if free and isinstance(model, Process) and type(constraint) in _MEMORIES:
             low, high = getattr(constraint, "low", -0.5), constraint.high  # type: ignore[attr-defined]
             own = np.isin(names, labels)
-            # The exact likelihood has the term log(high - d) / 2, a wall. One Newton step without
-            # that term passes the wall if the estimate is within one standard error of it.
-            walled = method.is_exact and (high - values.sum()) ** 2 <= cov[np.ix_(own, own)].sum()
+            walled = method.is_exact and is_walled(values.sum(), cov[np.ix_(own, own)].sum(), high)
             at_edge = constraints.Memory(low, high).near_edge(values.sum())
             if at_edge or (walled and not shown):
                 sign = "too low" if at_edge and 2 * values.sum() < low + high else "too high"

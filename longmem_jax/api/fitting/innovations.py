@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from longmem_jax.processes.differenced import stationary_differences
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.prediction import innovations
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.differenced import stationary_differences
 from longmem_jax.processes.sample import Sample
 
 

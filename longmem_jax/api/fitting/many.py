@@ -10,12 +10,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting import edges
 from longmem_jax.api.fitting.doubts import doubts_of_data
 from longmem_jax.api.fitting.posing import Options, as_options, in_order, posed
 from longmem_jax.api.inputs.batching import Batching, as_batching
 from longmem_jax.api.inputs.data import Data, as_data, as_numbers
-from longmem_jax.api.inputs.design import Design, as_design
-from longmem_jax.api.inputs.models import as_model
+from longmem_jax.api.inputs.design import Design, as_design, with_pattern
+from longmem_jax.api.inputs.models import as_model, whole_differences
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -34,6 +35,7 @@ from longmem_jax.inference.starts import starting_points
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
@@ -64,6 +66,10 @@ def fit_many(
     batch_size: int | None = None,
     memory_budget: float | None = None,
     progress: bool | None = None,
+    reml: bool = False,
+    transform: str | float | None = None,
+    period: float | None = None,
+    harmonics: int = 0,
 ) -> pd.DataFrame:
     """Fit one model to each of many series, as `fit` would, on all of JAX's devices.
 
@@ -82,16 +88,20 @@ def fit_many(
     """
     batching = as_batching(batch_size, memory_budget, progress)
     process, values = as_model(model, fixed)
-    process, options = in_order(process, values), as_options(process, method, mean)
+    options = as_options(process, method, mean, reml=reml, fixed=values, transform=transform)
+    values, diff = whole_differences(model, values, diff, options.likelihood)
+    process = in_order(process, values)
     names, listed = _listed(series, axis)
-    blank = as_design(as_data([0.0]), diff, mean, trend)
+    blank = with_pattern(
+        as_design(as_data([1.0], None, transform), diff, mean, trend), period, harmonics
+    )
     labels = [*blank.labels, *process.param_names]
 
     rows: list[dict[str, Any]] = [{"nobs": 0, "converged": False} for _ in listed]
     groups, doubted = collections.defaultdict(list), {}
     for row, y in enumerate(listed):
         try:
-            design = dataclasses.replace(blank, data=_from_first_value(y))
+            design = dataclasses.replace(blank, data=_from_first_value(y, transform))
             rows[row]["nobs"] = design.nobs
             member = _member(row, design, process, values, options)
             groups[_kind(member.sample)].append(member)
@@ -104,7 +114,7 @@ def fit_many(
     for members in groups.values():
         found = _fit_group(members, batching)
         for member, *outcome in zip(members, *found, strict=True):
-            rows[member.row] |= _row(member.design, labels, values, outcomes.Outcome(*outcome))
+            rows[member.row] |= _row(member, labels, values, outcomes.Outcome(*outcome))
 
     errors = [f"se.{label}" for label in labels]
     columns = ["nobs", "converged", *labels, *errors, "llf", "aic", "bic", "at_boundary", "status"]
@@ -113,6 +123,11 @@ def fit_many(
     _warn(
         names[table["at_boundary"]], "have an estimate at the edge of its region", BoundaryWarning
     )
+    if isinstance(process, ARFIMA) and options.likelihood.is_exact:
+        walled = edges.is_walled(table["d"], table["se.d"] ** 2, options.likelihood.memory_ceiling)
+        remedy = "diff=1" if reml else "reml=True or diff=1"
+        trouble = f"point to a memory beyond the range of this likelihood: try {remedy}"
+        _warn(names[walled & ~table["at_boundary"]], trouble, BoundaryWarning)
     first = next(iter(doubted.values()), "").rstrip(".")
     _warn(names[list(doubted)], f"may not suit the model. Of the first: {first}", DataWarning)
     return table
@@ -138,9 +153,11 @@ def _listed(series: Any, axis: Any) -> tuple[pd.Index, list[Any]]:
     return names, listed
 
 
-def _from_first_value(y: Any) -> Data:
+def _from_first_value(y: Any, transform: Any) -> Data:
     """Return a series whose trend counts from its first value, since a table pads the shorter."""
-    data = as_data(y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y))
+    data = as_data(
+        y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y), None, transform
+    )
     return dataclasses.replace(data, first=0, untrimmed=None)
 
 
@@ -184,8 +201,10 @@ def _fit_group(members: list[_Member], batching: Batching) -> outcomes.Outcome:
 
 
 def _row(
-    design: Design, labels: list[str], fixed: dict[str, float], found: outcomes.Outcome
+    member: _Member, labels: list[str], fixed: dict[str, float], found: outcomes.Outcome
 ) -> dict[str, Any]:
+    design, method = member.design, member.problem.method
+    llf = found.loglik + design.jacobian(fixed, method)
     reported = [k for k in labels if k not in fixed or k not in design.labels]
     count = len(labels) - len(fixed)
     return {
@@ -193,9 +212,9 @@ def _row(
         **fixed,
         **{f"se.{k}": se for k, se in zip(reported, found.se, strict=True) if k not in fixed},
         "converged": found.status == Status.CONVERGED,
-        "llf": found.loglik,
-        "aic": 2 * count - 2 * found.loglik,
-        "bic": np.log(design.nobs) * count - 2 * found.loglik,
+        "llf": llf,
+        "aic": 2 * count - 2 * llf,
+        "bic": np.log(design.nobs) * count - 2 * llf,
         "at_boundary": found.at_boundary,
         "status": Status(found.status).name,
     }

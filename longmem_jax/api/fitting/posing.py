@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
@@ -14,6 +13,7 @@ from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
 from longmem_jax.likelihoods import CSS, Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.options import one_of
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -56,10 +56,13 @@ def as_options(
     max_steps: int = MAX_STEPS,
     reml: Any = False,
     fixed: Collection[str] = (),
+    transform: Any = None,
 ) -> Options:
     """Check the options of a fit of `model`, which has been through `with_law`."""
     added = dist == "t" and model.student_nu is None
     likelihood = as_likelihood("css" if added and method is None else method, model)
+    if transform is not None and model.describes_returns:
+        raise OptionError("transform does not apply to a volatility model; give the returns.")
     if cov_type is not None:
         one_of("cov_type", cov_type, model.covariance_types)
     if added and not isinstance(likelihood, CSS):

@@ -76,8 +76,7 @@ class Record:
 
     def with_jacobian(self) -> "Record":
         """Return the record with its log-likelihoods in the units of the data as they were given."""
-        free = sum(label not in self.fixed for label in self.design.labels)
-        term = self.design.jacobian(free * self.likelihood.is_restricted)
+        term = self.design.jacobian(self.fixed, self.likelihood)
         best, *others = (x._replace(llf=x.llf + term) for x in (self.best, *self.others))
         return dataclasses.replace(self, best=best, others=tuple(others))
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.inputs.transforms import Transform, as_transform
 from longmem_jax.api.inputs.alignment import no_row, rows_at
+from longmem_jax.api.inputs.transforms import Transform, as_transform
 from longmem_jax.api.reading.index import regular
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.api.reading.series import read_series

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -90,14 +90,16 @@ class Design:
         """The number of observed values, less those that the differences use up."""
         return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
 
-    def jacobian(self, integrated: int = 0) -> float:
-        """Return what the transform adds to a log-likelihood with so many values integrated out.
+    def jacobian(self, fixed: Collection[str], method: Likelihood) -> float:
+        """Return what the transform adds to the log-likelihood.
 
-        Those count as values of average size, so that the units of y favour no power.
+        A restricted likelihood scores one value less for each coefficient. Those count as values
+        of average size, so that the units of y favour no power.
         """
         if not self.data.transform:
             return 0.0
         slopes = self.data.transform.log_slopes(self.data.y[~np.isnan(self.data.y)][self.lost :])
+        integrated = method.is_restricted * sum(label not in fixed for label in self.labels)
         return float(slopes.mean() * (len(slopes) - integrated))
 
     def with_diff(self, diff: int) -> "Design":
@@ -135,7 +137,9 @@ class Design:
         if future is not None:
             first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        waves = [wave(2 * np.pi * k * (time % self.period) / self.period) for wave, k in self._waves]
+        waves = [
+            wave(2 * np.pi * k * (time % self.period) / self.period) for wave, k in self._waves
+        ]
         powers = time ** np.array(self.trend)[:, None]
         rows = difference(np.vstack([powers, *waves, rows]), self.lags)
         return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
@@ -207,7 +211,9 @@ def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:
             "harmonics=6, which gives each month its own mean. Only model='auto' takes period alone."
         )
     if count > (most := min(int(period // 2), MAX_HARMONICS)):
-        raise OptionError(f"harmonics={count} is too many for period={period:g}; give up to {most}.")
+        raise OptionError(
+            f"harmonics={count} is too many for period={period:g}; give up to {most}."
+        )
     return dataclasses.replace(design, period=period, harmonics=count)
 
 

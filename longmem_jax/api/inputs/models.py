@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.processes.arfima import ARFIMA
-from longmem_jax.processes.seasonal import SARFIMA
-from longmem_jax.volatility import ARFIMAGARCH
 from longmem_jax.api.inputs import process_strings, volatility_strings
 from longmem_jax.errors import ModelError
+from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Sum
 from longmem_jax.processes.model import Model
+from longmem_jax.processes.seasonal import SARFIMA
+from longmem_jax.volatility import ARFIMAGARCH
 from longmem_jax.volatility.base import VolatilityModel
 
 MAX_PARTS = 8

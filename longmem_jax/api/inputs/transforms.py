@@ -1,7 +1,6 @@
 """Box and Cox's (1964) transforms, and the way back to the units of the data."""
 
 import dataclasses
-import math
 import numbers
 from typing import Any
 

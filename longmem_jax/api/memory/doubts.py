@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.inputs.panel import Panel
 from longmem_jax.api.memory import causes
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,

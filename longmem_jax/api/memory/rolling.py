@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.memory.doubts import WIDEST_SE, advice, outside, warn
 from longmem_jax.api.memory.estimate_d import checked_options
 from longmem_jax.api.memory.volatility_proxy import volatility_of

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax import semiparametric
+from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.fit import fit
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.models import as_model
 from longmem_jax.api.inputs.panel import as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.memory.doubts import advice, outside, warn
 from longmem_jax.api.memory.estimate_d import zeros_error
 from longmem_jax.api.memory.volatility_proxy import volatility_of

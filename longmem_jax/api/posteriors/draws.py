@@ -15,6 +15,7 @@ from longmem_jax.api.results import storage
 from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.model import OPENING, Startup
 
 VERSION = 1
@@ -48,6 +49,13 @@ class Draws:
     def labels(self) -> list[str]:
         """The label of each parameter."""
         return [*self.design.labels, *self.template.param_names]
+
+    def stationary(self, params: np.ndarray) -> np.ndarray:
+        """Return the mask of the rows of `params` that need no further difference."""
+        if not self.likelihood.is_restricted:
+            return np.ones(len(params), bool)
+        models = (self.template.with_params(row[len(self.design.labels) :]) for row in params)
+        return np.array([Differenced(model).differences == 0 for model in models])
 
     def pooled(self, most: int | None = None) -> np.ndarray:
         """Return the draws of all chains as rows; at most so many of them, evenly spaced."""

@@ -1,5 +1,6 @@
 """Forecasts and leave-one-out densities of a posterior, on its own time axis."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
+from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Sample
 
 _FORECAST_DRAWS = 1000
@@ -40,12 +42,11 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
     require_memory(
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
-    each = _across_gaps if len(design.bridged) else _ahead
     future = horizon(design.data, steps, exog)
     if draws.template.describes_returns:
         means, stds, widths = _volatile(draws, params, future.exog, tail)
     else:
-        means, stds = each(draws, params, future.exog)
+        means, stds = _gaussian(draws, params, future.exog)
         widths = stds
     means, stds, widths = map(future.of, (means, stds, widths))
     columns = {
@@ -55,6 +56,22 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         "mean_ci_upper": -_quantile(-means, widths, tail),
     }
     return pd.DataFrame(columns, future.times)
+
+
+def _gaussian(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the forecasts and their errors, a row for each of `params`, in any order."""
+    below = draws.stationary(params)
+    groups = [(draws, params[below])]
+    if not below.all():  # a further difference takes the level away
+        design = dataclasses.replace(draws.design, diff=draws.design.diff + 1)
+        lowered = dataclasses.replace(draws, design=design, template=Differenced(draws.template))
+        groups.append((lowered, params[~below] * (np.arange(params.shape[1]) > 0)))
+    found = [
+        (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, exog)
+        for some, rows in groups
+        if len(rows)
+    ]
+    return tuple(np.concatenate(part) for part in zip(*found, strict=True))
 
 
 def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,6 +130,11 @@ def leave_one_out(draws: Draws) -> np.ndarray:
         raise DataError(
             "y has gaps, so its differences are not all known and have no pointwise "
             "log-likelihood; give log_likelihood=False."
+        )
+    if not draws.stationary(params).all():
+        raise DataError(
+            "Some draws are not stationary, and have no pointwise log-likelihood; give "
+            "log_likelihood=False."
         )
     sample, method = _sample(design)
     require_memory(

@@ -85,6 +85,14 @@ class Posterior:
         return int(self._draws.statistics["diverging"].sum())
 
     @property
+    def prob_stationary(self) -> float:
+        """The share of the draws whose memory at frequency zero is below 1/2.
+
+        Only `reml=True` lets it be anything else; otherwise this is 1 by assumption.
+        """
+        return float(self._draws.stationary(self._draws.pooled()).mean())
+
+    @property
     def converged(self) -> bool:
         """Whether the run gave no cause for a `ConvergenceWarning`."""
         return not any(isinstance(doubt, ConvergenceWarning) for doubt in self.doubts())
@@ -214,7 +222,9 @@ class Posterior:
     def _edges(self) -> list[LongmemWarning]:
         """Return a warning for each block of parameters that is typically at its region's edge."""
         template, k = self._draws.template, len(self._draws.design.labels)
-        near = [template.with_params(row[k:]).edge_mask() for row in self._draws.pooled(200)]
+        method, rows = self._draws.likelihood, self._draws.pooled(200)
+        ceiling = method.memory_ceiling if method.is_restricted else 0.5
+        near = [template.with_params(row[k:]).edge_mask(ceiling) for row in rows]
         shares = dict(zip(template.param_names, np.mean(near, axis=0), strict=True))
         return [
             BoundaryWarning(

@@ -12,8 +12,8 @@ from tqdm import tqdm
 from longmem_jax.api.fitting.doubts import warn_of_data
 from longmem_jax.api.fitting.posing import as_options, checked, in_order
 from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.inputs.design import Design, as_design
-from longmem_jax.api.inputs.models import as_model
+from longmem_jax.api.inputs.design import Design, as_design, with_pattern
+from longmem_jax.api.inputs.models import as_model, whole_differences
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
 from longmem_jax.bayes import chains as sampler
@@ -48,6 +48,9 @@ def sample_posterior(
     seed: int = 0,
     target_accept: float = 0.8,
     progress: bool | None = None,
+    reml: bool = False,
+    period: float | None = None,
+    harmonics: int = 0,
 ) -> Posterior:
     """Draw from the posterior of a model by NUTS, started near its maxima.
 
@@ -72,6 +75,10 @@ def sample_posterior(
         seed: The same seed gives the same draws.
         target_accept: The acceptance rate to tune for. Higher is slower, with fewer divergences.
         progress: Whether to show a bar on standard error; by default, only on a terminal.
+        reml: Give the level a flat prior, and let the memory at frequency zero range over
+            (-1/2, 3/2). `prob_stationary` is then the probability that it is below 1/2.
+        period: With `harmonics`, a fixed seasonal pattern, as in `fit`.
+        harmonics: See `period`.
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
@@ -95,16 +102,21 @@ def sample_posterior(
                 "there, or compare several posteriors with ArviZ."
             )
     process, values = as_model(model, fixed)
-    options = as_options(process, method, mean)
+    options = as_options(process, method, mean, reml=reml, fixed=values)
+    likelihood = options.likelihood
+    ceiling = likelihood.memory_ceiling if reml else 0.5
     if not values:
-        process.check_region()
-    design, likelihood = as_design(as_data(y, exog), diff, mean, trend), options.likelihood
-    process, columns = checked(design, in_order(process, values), values, options, 0.5)
+        process.check_region(ceiling=ceiling)
+    values, diff = whole_differences(model, values, diff, Exact())
+    design = with_pattern(as_design(as_data(y, exog), diff, mean, trend), period, harmonics)
+    process, columns = checked(design, in_order(process, values), values, options, ceiling)
     process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
     warn_of_data(design, process, values)
     centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
     labels = design.labels + process.param_names
     own = check_labels(priors, labels, values)
+    if ceiling > 0.5 and "const" in own:
+        raise ModelError("With reml=True the level has a flat prior; leave out the prior of const.")
     require_memory(
         f"{chains:,} chains of {draws:,} draws", 64 * chains * draws * len(labels), "ask for fewer"
     )

@@ -136,11 +136,19 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
             )
     same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
     settings = [
-        (x.design.lags, x.design.data.transform, x.likelihood.engine, x.likelihood.is_restricted, x.dist)
+        (
+            x.design.lags,
+            x.design.data.transform,
+            x.likelihood.engine,
+            x.likelihood.is_restricted,
+            x.dist,
+        )
         for x in (small, large)
     ]
     if not same or settings[0] != settings[1]:
-        raise OptionError("The two fits differ in data, diff, method, reml or dist; fit both alike.")
+        raise OptionError(
+            "The two fits differ in data, diff, method, reml or dist; fit both alike."
+        )
     lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
     gain = (large.best.llf - small.best.llf) / large.likelihood.variance_factor
     if lacking or not _contains(large, small) or small.estimates == large.estimates or gain < -1e-6:

@@ -15,16 +15,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from longmem_jax.api.inputs.transforms import as_transform
-from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.transforms import as_transform
 from longmem_jax.api.results.stored_index import dump_index, load_index
 from longmem_jax.errors import FormatError
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.processes.model import OPENING, Startup
 from longmem_jax.processes.parameters import Parameters
 
@@ -38,7 +38,13 @@ def _to_version_2(content: _Json) -> _Json:
     """Version 1 knew the step of dates only by its name, and had none of the later options."""
     if (index := content["data"]["index"]) is not None:
         index["offset"] = None
-    return content | {"reml": False, "transform": None, "period": None, "harmonics": 0, "choice": ""}
+    return content | {
+        "reml": False,
+        "transform": None,
+        "period": None,
+        "harmonics": 0,
+        "choice": "",
+    }
 
 
 _MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2}  # each to the next version

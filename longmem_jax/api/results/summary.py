@@ -82,7 +82,9 @@ def summarise(
 def _facts(result: Estimates) -> list[str]:
     gaps = int(np.isnan(result.record.design.data.whole.y).sum())
     left = {
-        "Method": result.method + ", restricted" * result.reml + ", t innovations" * (result.dist == "t"),
+        "Method": result.method
+        + ", restricted" * result.reml
+        + ", t innovations" * (result.dist == "t"),
         "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
         "Covariance": result.cov_type,
         "Converged": "yes" if result.converged else "NO",

@@ -42,6 +42,7 @@ def monte_carlo(
     innovations: Innovations | None = None,
     memory_budget: float | None = None,
     progress: bool | None = None,
+    reml: bool = False,
 ) -> Study:
     """Draw `reps` series of `n` values, and fit each by every method, on all of JAX's devices.
 
@@ -67,13 +68,16 @@ def monte_carlo(
         innovations: As in `lm.simulate`.
         memory_budget: The most bytes for a batch on one device.
         progress: Whether to show a bar; by default, on a terminal.
+        reml: Whether the likelihoods are restricted. A true d of 1/2 or more then needs no `kind`.
 
     Warns:
         ConvergenceWarning: More than 5% of a method's fits failed.
     """
     reps, batching = whole_number("reps", reps), as_batching(batch_size, memory_budget, progress)
     with jax.threefry_partitionable(True):
-        plan = as_plan(process, n, methods, mean, missing, seed, model, fixed, kind, innovations)
+        plan = as_plan(
+            process, n, methods, mean, missing, seed, model, fixed, kind, innovations, reml
+        )
         width = checkpoints.width(plan.header)
         require_memory(f"The table of {reps:,} replications", 8 * reps * width, "ask for fewer")
         header = plan.header | {"fingerprints": plan.fingerprints()}

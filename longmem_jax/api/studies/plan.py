@@ -23,6 +23,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.likelihoods.inputs import require_gaps
+from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
@@ -84,6 +85,7 @@ def as_plan(
     fixed: Any = None,
     kind: Any = "stationary",
     innovations: Any = None,
+    reml: Any = False,
 ) -> Plan:
     """Check everything about a study that needs no draws."""
     if whole_number("n", n) > MAX_LENGTH:
@@ -97,6 +99,8 @@ def as_plan(
     mean = mean if isinstance(mean, str) else bool(mean)
     named = study_methods.as_methods(methods, gaps, start)
 
+    if reml is True and kind == "stationary" and not process.in_region():
+        kind = "I"
     law = Own(innovations) if callable(innovations) else innovations
     drawing = Replication(n, (), gaps, mean, tuple(values), kind, law)
     truth = Truth(seed_words(seed), process, start)  # type: ignore[arg-type]
@@ -119,13 +123,14 @@ def as_plan(
             described.append(about | {"likelihood": None})
             ready.append(method)
         else:
-            ready.append(_checked(method, start, drawing, len(labels) - len(values)))
+            scoring = restricted(method, start, reml, mean)
+            ready.append(_checked(scoring, start, drawing, len(labels) - len(values)))
             likelihood = {"name": method.name, "options": dataclasses.asdict(method)}
             described.append(
                 _about(name, labels, true, spread, values) | {"likelihood": likelihood}
             )
     settings = {"process": process, "start": start, "fixed": values, "n": n, "gaps": gaps}
-    settings |= {"mean": mean, "seed": int(seed), "kind": kind}
+    settings |= {"mean": mean, "seed": int(seed), "kind": kind} | ({"reml": True} if reml else {})
     header = {"settings": settings, "model": describe(start, values), "methods": described}
     return Plan(
         dataclasses.replace(drawing, methods=tuple(ready)),

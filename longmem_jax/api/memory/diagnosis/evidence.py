@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fit import fit
 from longmem_jax.api.cycles import without_cycles
+from longmem_jax.api.fit import fit
 from longmem_jax.api.memory.doubts import WIDEST_SE
 from longmem_jax.api.memory.estimate_d import estimate_d
 from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
