@@ -51,7 +51,7 @@ class Target:
 
     @property
     def flat(self) -> int:
-        """How many leading coefficients have a flat prior: the level, if the memory may pass 1/2."""
+        """How many leading coefficients have a flat prior: the level, if d may pass 1/2."""
         return int(self.prior.ceiling > 0.5)
 
     def with_grid(self, grid: int) -> "Target":

@@ -105,7 +105,11 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="log, or a Box-Cox power; predictions are in the units of the data",
     )
-    add("--dist", choices=["normal", "t"], help="the law of the innovations (default: normal)")
+    add(
+        "--dist",
+        choices=["normal", *lm.laws.NAMED],
+        help="the law of the innovations (default: normal)",
+    )
     add(
         "--cov-type",
         choices=["hessian", "fisher", "robust"],

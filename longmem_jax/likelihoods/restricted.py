@@ -140,7 +140,7 @@ def restricted(method: Likelihood, model: Model, reml: Any, mean: Any) -> Likeli
         return method
     if not isinstance(model, Process):
         raise OptionError(
-            f"reml=True is for a Gaussian process, and {type(model).__name__} is none; leave it out."
+            f"reml=True needs a Gaussian process, not {type(model).__name__}; leave it out."
         )
     if not method.is_exact:
         raise OptionError(

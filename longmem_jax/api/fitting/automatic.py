@@ -130,7 +130,7 @@ class _Chooser:
             return found
 
         kinds = [False] + [True] * bool(
-            design.seasonal or self._may_difference and not design.harmonics
+            design.seasonal or (self._may_difference and not design.harmonics)
         )
         if not (first := trials(1, 0, 1, kinds)):
             return

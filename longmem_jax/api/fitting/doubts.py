@@ -11,14 +11,12 @@ from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.identification import PRICE_CORRELATION
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import (
-    BoundaryWarning,
     ConvergenceWarning,
     DataWarning,
     LongmemWarning,
     stack_level,
 )
 from longmem_jax.inference.optimizer import Status
-from longmem_jax.processes.constraints import Tails
 from longmem_jax.processes.model import Model
 from longmem_jax.volatility import ARFIMAGARCH
 
@@ -37,10 +35,12 @@ _FAILURES = {
 
 def edges_of(record: Record) -> list[edges.Edge]:
     """Return the estimates that lie at an edge."""
-    process, k = record.best.process, len(record.design.labels)
+    process, law, k = record.best.process, record.best.law, len(record.design.labels)
     own = slice(k, k + len(process.param_names))
-    cov = record.cov[own, own]
-    return edges.edges(process, cov, record.fixed, record.likelihood, record.startup)
+    found = edges.edges(
+        process, record.cov[own, own], record.fixed, record.likelihood, record.startup
+    )
+    return found if law is None else found + edges.of_law(law, record.fixed)
 
 
 def doubts(record: Record) -> list[LongmemWarning]:
@@ -56,18 +56,6 @@ def doubts(record: Record) -> list[LongmemWarning]:
         bool(record.design.lags),
         has_level,
     )
-    if (
-        record.best.nu is not None
-        and "nu" not in record.fixed
-        and Tails().near_edge(record.best.nu)
-    ):
-        advice = "look normal: use dist='normal'" if record.best.nu > 3 else "may have no variance"
-        found.append(
-            BoundaryWarning(
-                f"The estimate nu = {record.best.nu:.4g} is at the edge of its region. The "
-                f"innovations {advice}."
-            )
-        )
     return found
 
 

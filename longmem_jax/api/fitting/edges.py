@@ -10,6 +10,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes import constraints
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import can_cross
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Model, Startup
 
 _AT_ZERO = 0.02  # radians
@@ -72,6 +73,16 @@ def edges(
             gaussian = isinstance(model, Process)
             found.append(Edge(shown, sign if gaussian else "other", constraint.advice))
     return found
+
+
+def of_law(law: Law, fixed: Collection[str]) -> list[Edge]:
+    """Return each parameter of a law that lies at its edge."""
+    return [
+        Edge(f"{label} = {value:.5g}", "other", constraint.advice)
+        for (labels, constraint), values in law.blocks_with_values()
+        for label, value, near in zip(labels, values, constraint.near_edge(values), strict=True)
+        if near and label not in fixed
+    ]
 
 
 def _remedy(signs: set[str], differenced: bool, may_cross: bool) -> str:

@@ -208,7 +208,7 @@ def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:
     if period is None or not count:
         raise OptionError(
             "A fixed seasonal pattern needs both period and harmonics, as in period=12, "
-            "harmonics=6, which gives each month its own mean. Only model='auto' takes period alone."
+            "harmonics=6, which gives each month a mean. Only model='auto' takes period alone."
         )
     if count > (most := min(int(period // 2), MAX_HARMONICS)):
         raise OptionError(

@@ -12,6 +12,7 @@ from longmem_jax.api.inputs.alignment import by_label, numbers_rows
 from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.processes.laws import law_labels
 
 
 class HypothesisTest(NamedTuple):
@@ -135,6 +136,8 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
                 "cannot be compared; use wald_test, or fit both without reml=True."
             )
     same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
+    # A law without parameters is known only by its table.
+    same &= bool(law_labels(small.best.law)) or small.best.law == large.best.law
     settings = [
         (
             x.design.lags,

@@ -25,6 +25,7 @@ from longmem_jax.inference.optimizer import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS
 from longmem_jax.likelihoods.restricted import restricted
+from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import OPENING, Startup
 from longmem_jax.processes.parameters import Parameters
 
@@ -150,7 +151,7 @@ def _record(content: _Json) -> Record:
             np.array(m["beta"], float),
             float(m["llf"]),
             m["at_boundary"],
-            m["nu"],
+            _law(m),
         )
         for m in content["maxima"]
     )
@@ -167,7 +168,6 @@ def _record(content: _Json) -> Record:
         ),
         likelihood=restricted(_likelihood(content["method"]), best.process, content["reml"], mean),
         fixed=dict(content["fixed"]),
-        dist=content["dist"],
         cov_type=content["cov_type"],
         best=best,
         others=tuple(others),
@@ -181,6 +181,12 @@ def _record(content: _Json) -> Record:
     if record.cov.shape != (k, k) or len(best.params) != k or len(data.labels) != len(y):
         raise ValueError("its parts have different sizes")
     return record
+
+
+def _law(maximum: _Json) -> Any:
+    if maximum.get("nu") is not None:  # as the first release wrote Student's t
+        return StudentT(maximum["nu"])
+    return _argument(maximum.get("law"))
 
 
 def _startup(stored: _Json) -> Startup:
@@ -229,7 +235,7 @@ def user_classes(record: Record) -> list[type]:
     parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
         type(x)
-        for x in (record.likelihood.engine, process, *parts)
+        for x in (record.likelihood.engine, record.best.law, process, *parts)
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]

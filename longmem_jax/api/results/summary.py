@@ -84,7 +84,7 @@ def _facts(result: Estimates) -> list[str]:
     left = {
         "Method": result.method
         + ", restricted" * result.reml
-        + ", t innovations" * (result.dist == "t"),
+        + f", {result.dist} innovations" * (result.dist != "normal"),
         "Observations": f"{result.nobs}" + (f" ({gaps} missing)" if gaps else ""),
         "Covariance": result.cov_type,
         "Converged": "yes" if result.converged else "NO",

@@ -90,7 +90,8 @@ def _identity(header: _Json) -> _Json:
     """Return what decides the results, under the names that a user knows."""
     methods = [(x["name"], x["likelihood"], x["labels"]) for x in header["methods"]]
     names = {"start": "model", "gaps": "missing"}
-    return {names.get(k, k): x for k, x in header["settings"].items()} | {"methods": methods}
+    settings = {"reml": False} | header["settings"]
+    return {names.get(k, k): x for k, x in settings.items()} | {"methods": methods}
 
 
 def _difference(ours: _Json, theirs: _Json) -> str | None:
