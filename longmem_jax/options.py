@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Any
 
+import numpy as np
+
 from longmem_jax.errors import DataError, LongmemError, OptionError
 
 
@@ -35,6 +37,13 @@ def one_of(
     near = difflib.get_close_matches(str(value), known, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     raise error(f"Unknown {name} {value!r}; choose from {', '.join(known)}.{hint}")
+
+
+def boolean(name: str, value: Any) -> bool:
+    """Return `value`, or raise unless it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise OptionError(f"{name}={value!r} is not valid; give True or False.")
+    return bool(value)
 
 
 def probability(name: str, value: Any) -> float:

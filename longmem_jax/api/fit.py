@@ -60,8 +60,8 @@ def fit(
         model: A string such as "ARFIMA(1,d,1)", where a fraction in place of d fixes it and a
             whole number takes differences; "auto", which chooses the order, the treatment of a
             season and, unless `diff` is given, the differences; or a process, which gives the order
-            and one of the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of its own for
-            `method` and `cov_type`, and gives a `VolatilityResult`.
+            and one of the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of
+            its own for `method` and `cov_type`, and gives a `VolatilityResult`.
         method: A name or an object from `lm.likelihoods`; "exact" by default, and "css" for
             innovations that are not normal.
         mean: True estimates the mean by generalised least squares, "sample" uses the sample

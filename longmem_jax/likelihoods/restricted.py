@@ -30,6 +30,7 @@ from longmem_jax.likelihoods.base import (
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, delayed
 from longmem_jax.numerics.dense import positive_logdet
+from longmem_jax.options import boolean
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import AtZero
 from longmem_jax.processes.differenced import Differenced, can_cross
@@ -134,9 +135,7 @@ class Restricted(Likelihood):
 
 def restricted(method: Likelihood, model: Model, reml: Any, mean: Any) -> Likelihood:
     """Return `method`, restricted if `reml`. `mean` is True if a constant is to be estimated."""
-    if not isinstance(reml, bool | np.bool_):
-        raise OptionError(f"reml={reml!r} is not valid; give True or False.")
-    if not reml:
+    if not boolean("reml", reml):
         return method
     if not isinstance(model, Process):
         raise OptionError(

@@ -20,6 +20,7 @@ from longmem_jax.api.fitting.seasons import Season
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import DataError
+from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.seasonal import SARFIMA
 
 _MOST_DIFFERENCES = 2
@@ -72,12 +73,13 @@ class _Chooser:
     """Fits the candidates, and keeps all that it has tried."""
 
     def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
-        self._values, self._may_difference = values, may_difference
-        self._options = options._replace(dist="normal", cov_type="hessian")
+        self._values = {k: x for k, x in values.items() if k not in law_labels(options.law)}
+        self._may_difference = may_difference
+        self._options = options._replace(law=None, cov_type="hessian")
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
-        values = {k: x for k, x in self._values.items() if k != "nu"} | held
+        values = self._values | held
         process, values = (
             (model, values) if model else selection.best(design, values, self._options)
         )
@@ -183,6 +185,6 @@ def chosen(
     if season := seasons.find(design, period):
         chooser.seasonal(design, season, plain)
     record = _best(chooser.tried).record
-    if options.dist != "normal" or options.cov_type not in (None, "hessian"):
+    if options.law is not None or options.cov_type not in (None, "hessian"):
         record = estimated(record.design, record.best.process, record.fixed | values, options)
     return dataclasses.replace(record, choice=_in_words(chooser.tried, season))

@@ -1,6 +1,7 @@
 """Predictions as a user gets them: labelled, with their intervals and their picture."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,11 @@ from longmem_jax.volatility.base import Predictive
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class PredictionResult:
-    """Predictions with their standard errors, which take the fitted parameters as known."""
+    """Predictions with their standard errors, in the units of the data.
+
+    After a `transform` their law is skewed: the mean lies off the median, and off the middle of
+    the interval.
+    """
 
     _mean: np.ndarray
     _std: np.ndarray
@@ -25,15 +30,26 @@ class PredictionResult:
     _errors: ErrorLaw | None = dataclasses.field(default=None, kw_only=True)
     """The shape of the errors, if the innovations are not normal. `_std` gives their scale."""
 
+    @functools.cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._data.transform.moments(self._mean, self._std)
+
     @property
     def predicted_mean(self) -> Any:
         """The conditional means: a Series for pandas input, else an array."""
-        return self._data.wrap(self._mean, self._index, "predicted_mean")
+        return self._data.wrap(self._moments[0], self._index, "predicted_mean")
+
+    @property
+    def predicted_median(self) -> Any:
+        """The conditional medians. Without a `transform` or a skewed law they are the means."""
+        middle = 0 if self._errors is None else self._errors.quantiles([0.5])[..., 0]
+        median = self._data.transform.back(self._mean + middle * self._std)
+        return self._data.wrap(median, self._index, "predicted_median")
 
     @property
     def se_mean(self) -> Any:
         """The standard deviations of the prediction errors."""
-        return self._data.wrap(self._std, self._index, "mean_se")
+        return self._data.wrap(self._moments[1], self._index, "mean_se")
 
     def _quantiles(self, alpha: float) -> np.ndarray:
         """Return the ends of each interval, in standard errors from its mean."""
@@ -46,13 +62,19 @@ class PredictionResult:
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
         reach = self._quantiles(probability("alpha", alpha)) * self._std[:, None]
-        return pd.DataFrame(self._mean[:, None] + reach, self._index, ["lower", "upper"])
+        limits = self._data.transform.back(self._mean[:, None] + reach)
+        return pd.DataFrame(limits, self._index, ["lower", "upper"])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`."""
-        frame = pd.DataFrame({"mean": self._mean, "mean_se": self._std}, self._index)
+        """Return the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
+
+        After a `transform`, `median` follows them.
+        """
+        frame = pd.DataFrame(np.transpose(self._moments), self._index, ["mean", "mean_se"])
         for side, values in self.conf_int(alpha).items():
             frame[f"mean_ci_{side}"] = values.to_numpy()
+        if self._data.transform:
+            frame["median"] = np.asarray(self.predicted_median)
         return frame
 
     def __repr__(self) -> str:
@@ -75,15 +97,16 @@ class PredictionResult:
         if not shares:
             raise OptionError("levels is empty; give shares such as (0.5, 0.95).")
         limits = {share: self.conf_int(1 - share).to_numpy() for share in reversed(shares)}
-        series = pd.Series(self._data.y, self._data.labels, name=self._data.name)
-        predicted = pd.Series(self._mean, self._index)
+        data = self._data
+        series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
+        predicted = pd.Series(self._moments[0], self._index)
         count = None if history is None else whole_number("history", history)
         return bands.draw(series, predicted, self._std > 0, limits, count, ax)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class VolatilityForecast(PredictionResult):
-    """Forecasts of the returns and of their variance, which take the fitted parameters as known.
+    """Forecasts of the returns and of their variance.
 
     Intervals have the shape of the innovations' law. That is exact for one step, and for LMSV;
     further ahead, the true law of the other models has heavier tails.

@@ -15,13 +15,14 @@ from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.horizons import checked_steps, horizon, matching_exog
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.reading import beyond as times
+from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
-from longmem_jax.options import whole_number
+from longmem_jax.options import boolean, whole_number
 from longmem_jax.prediction import conditional, simulation
 from longmem_jax.prediction.error_law import ErrorLaw
 from longmem_jax.prediction.levels import nuisance_coefficients
@@ -81,10 +82,13 @@ def _error_law(record: Record, horizons: np.ndarray) -> ErrorLaw | None:
     return None if law is None else ErrorLaw(law, record.best.process, record.design.lags, horizons)
 
 
-def forecast(record: Record, steps: int, exog: Any) -> PredictionResult:
+def forecast(record: Record, steps: int, exog: Any, estimation_error: bool) -> PredictionResult:
     """Forecast the series as it was given, so in levels if it was differenced."""
     future = horizon(record.design.data, steps, exog)
-    mean, std = map(future.of, ahead(record, future.exog))
+    mean, std = ahead(record, future.exog)
+    if boolean("estimation_error", estimation_error):
+        std = total_std(record, functools.partial(ahead, exog=future.exog))
+    mean, std = future.of(mean), future.of(std)
     errors = _error_law(record, future.of(np.arange(1, len(future.exog) + 1)))
     return PredictionResult(mean, std, future.times, record.design.data.whole, _errors=errors)
 
@@ -104,7 +108,9 @@ def fitted_to_the_ends(record: Record, fitted: np.ndarray, predict: Any) -> Any:
     before, after = data.margins
     first = design.with_gaps(before, after[:0]).matrix()[: len(before)] @ record.best.beta
     last = predict(record, after)[0] if len(after) else []
-    return data.wrap(np.concatenate([first, fitted, last]), data.whole.labels, "fitted")
+    return data.wrap(
+        data.transform.back(np.concatenate([first, fitted, last])), data.whole.labels, "fitted"
+    )
 
 
 def signal(record: Record) -> PredictionResult:
@@ -159,7 +165,7 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     )
     first = design.levels[: design.lost]
     levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)
-    levels = np.concatenate([np.tile(first, (count, 1)), levels], axis=1)
+    levels = data.transform.back(np.concatenate([np.tile(first, (count, 1)), levels], axis=1))
     if repetitions is None:
         return data.wrap(levels[0], index, data.name)
     return levels if data.index is None else pd.DataFrame(levels.T, index)

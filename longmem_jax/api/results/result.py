@@ -59,10 +59,14 @@ class FitResult(Estimates):
     @property
     @in_float64
     def fittedvalues(self) -> Any:
-        """The exact one-step predictions, in levels, from the first differenced time."""
+        """The exact one-step predictions, in levels, from the first differenced time.
+
+        After a `transform` they are medians in the units of the data, while `resid` keeps the
+        units of the model.
+        """
         design = self.record.design
         if design.lost or design.data is design.data.whole:
-            return self.in_sample(self.one_step[0], "fitted")
+            return self.in_sample(design.data.transform.back(self.one_step[0]), "fitted")
         return predictions.fitted_to_the_ends(self.record, self.one_step[0], self.predict_ahead)
 
     @property
@@ -82,9 +86,14 @@ class FitResult(Estimates):
 
     @in_float64
     @waiting("forecasting")
-    def get_forecast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
-        """Return exact forecasts from the finite past. `exog` holds the future regressors."""
-        return predictions.forecast(self.record, steps, exog)
+    def get_forecast(
+        self, steps: int = 1, *, exog: Any = None, estimation_error: bool = False
+    ) -> PredictionResult:
+        """Return exact forecasts from the finite past. `exog` holds the future regressors.
+
+        The intervals take the estimates as known, unless `estimation_error` adds their error.
+        """
+        return predictions.forecast(self.record, steps, exog, estimation_error)
 
     def forecast(self, steps: int = 1, *, exog: Any = None) -> Any:
         """Return the point forecasts: a Series for pandas input, else an array."""

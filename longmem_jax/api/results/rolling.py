@@ -30,5 +30,10 @@ def rolling_forecast(
         mean, std = map(future.of, predict(now, future.exog))
         horizon = np.arange(1, len(mean) + 1)
         times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
-        tables.append(pd.DataFrame(times | {"mean": mean, "mean_se": std, "actual": data.y[ahead]}))
+        change = data.transform
+        found = dict(zip(("mean", "mean_se"), change.moments(mean, std), strict=True))
+        found |= {"actual": change.back(data.y[ahead])}
+        tables.append(
+            pd.DataFrame(times | found | ({"median": change.back(mean)} if change else {}))
+        )
     return pd.concat(tables, ignore_index=True)

@@ -11,6 +11,7 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.reading import beyond as times
 from longmem_jax.api.results import hypotheses
+from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
@@ -18,7 +19,7 @@ from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import bucket, floats, in_float64
-from longmem_jax.options import probability, whole_number
+from longmem_jax.options import boolean, probability, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
 from longmem_jax.volatility.base import Predictive
@@ -98,13 +99,17 @@ class VolatilityResult(FitResult):
         return super().std_resid
 
     @in_float64
-    def get_forecast(self, steps: int = 1, *, exog: Any = None) -> VolatilityForecast:
+    def get_forecast(
+        self, steps: int = 1, *, exog: Any = None, estimation_error: bool = False
+    ) -> VolatilityForecast:
         """Return forecasts of the returns and their variance. `exog` holds future regressors."""
-        design = self.record.design
+        record, design = self.record, self.record.design
         future = horizon(design.data, steps, exog)
-        mean, std, law = _ahead(self.record, future.exog)
-        change = law.mean + design.matrix(future.exog) @ self.record.best.beta
-        returns = change, _ahead(self.record, future.exog, ())[1] if design.lags else std
+        mean, std, law = _ahead(record, future.exog)
+        change = law.mean + design.matrix(future.exog) @ record.best.beta
+        returns = change, _ahead(record, future.exog, ())[1] if design.lags else std
+        if boolean("estimation_error", estimation_error):
+            std = total_std(record, functools.partial(self.predict_ahead, exog=future.exog))
         mean, std, law, returns = jax.tree.map(future.of, (mean, std, law, returns))
         data = design.data.whole
         return VolatilityForecast(mean, std, future.times, data, law, self.process, returns)
