@@ -15,7 +15,7 @@ from longmem_jax.api.inputs.models import as_model, whole_differences
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import LongmemWarning, OptionError, stack_level
+from longmem_jax.errors import LongmemWarning, stack_level
 from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -60,8 +60,8 @@ def fit(
         model: A string such as "ARFIMA(1,d,1)", where a fraction in place of d fixes it and a
             whole number takes differences; "auto", which chooses the order, the treatment of a
             season and, unless `diff` is given, the differences; or a process, which gives the order
-            and one of the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of its own for
-            `method` and `cov_type`, and gives a `VolatilityResult`.
+            and one of the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of
+            its own for `method` and `cov_type`, and gives a `VolatilityResult`.
         method: A name or an object from `lm.likelihoods`; "exact" by default, and "css" for
             innovations that are not normal.
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
@@ -93,11 +93,9 @@ def fit(
     auto = isinstance(model, str) and model.strip().lower() == "auto"
     process, values = as_model("ARFIMA(0,d,0)" if auto else model, fixed)
     process = with_law(process, dist)
-    options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values)
+    options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values, transform)
     if not values:
         process.check_region(ceiling=options.likelihood.memory_ceiling)
-    if transform is not None and process.describes_returns:
-        raise OptionError("transform does not apply to a volatility model; give the returns.")
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"
     may_difference = choose_diff or diff is _NO_DIFF
     if not auto:

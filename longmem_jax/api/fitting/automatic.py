@@ -73,13 +73,13 @@ class _Chooser:
     """Fits the candidates, and keeps all that it has tried."""
 
     def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
-        self._values, self._may_difference = values, may_difference
-        self._of_law = law_labels(options.law)
+        self._values = {k: x for k, x in values.items() if k not in law_labels(options.law)}
+        self._may_difference = may_difference
         self._options = options._replace(law=None, cov_type="hessian")
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
-        values = {k: x for k, x in self._values.items() if k not in self._of_law} | held
+        values = self._values | held
         process, values = (
             (model, values) if model else selection.best(design, values, self._options)
         )

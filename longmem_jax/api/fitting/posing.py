@@ -56,11 +56,14 @@ def as_options(
     max_steps: int = MAX_STEPS,
     reml: Any = False,
     fixed: Collection[str] = (),
+    transform: Any = None,
 ) -> Options:
     """Check the options of a fit of `model`, which has been through `with_law`."""
     law = None if model.describes_returns else as_law(dist)
     added = law is not None
     likelihood = as_likelihood("css" if added and method is None else method, model)
+    if transform is not None and model.describes_returns:
+        raise OptionError("transform does not apply to a volatility model; give the returns.")
     if cov_type is not None:
         one_of("cov_type", cov_type, model.covariance_types)
     if added and not isinstance(likelihood, CSS):
