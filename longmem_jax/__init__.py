@@ -37,6 +37,7 @@ from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, Sum
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
 from longmem_jax.processes.fgn import FGN
+from longmem_jax.processes.flexible import ARFISMA
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.white_noise import WhiteNoise
@@ -119,6 +120,7 @@ _LAZY = {
 __all__ = [
     "ARFIMA",
     "ARFIMAGARCH",
+    "ARFISMA",
     "FEXP",
     "FGN",
     "FIEGARCH",

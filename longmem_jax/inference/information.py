@@ -21,11 +21,13 @@ from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared, spectral_rule
 from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility import VolatilityModel
+from longmem_jax.volatility import information as volatility_information
 
 _TOLERANCE = 1e-9
 
 
-def fisher_information(process: Process, n: int | None = None) -> Array:
+def fisher_information(process: Any, n: int | None = None) -> Array:
     """Return the information per observation, ordered as `process.param_names`.
 
     Without `n` it is the limit Gamma(theta) of Chan and Palma (2006, equation 17): the integral
@@ -34,7 +36,12 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
 
     In the limit, a pole location has inf on the diagonal and 0 off it. A process outside
     its region raises if it is concrete, and gives NaN if it is traced.
+
+    For ARFIMA-GARCH it is Omega of their Theorem 9, and likewise for the other models whose past
+    decides their variance. That is a mean over one fixed draw of 65,536 values.
     """
+    if isinstance(process, VolatilityModel) and n is None:
+        return volatility_information.limit(process)
     ready = prepared(process)
     process.check_region()
     if n is not None:

@@ -91,7 +91,7 @@ class Surface:
             (gradient, found), terms = jax.grad(height, has_aux=True)(x), jnp.zeros(0)
             if not self.model.concentrates:
                 values = embed(x)
-                terms = self.model_at(values).pointwise(self._deviations(values), self.startup)
+                terms = self.model_at(values).sandwich_terms(self._deviations(values), self.startup)
             return Slopes(gradient, found.coefficients, found.scale, terms), found
 
         return at

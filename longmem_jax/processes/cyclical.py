@@ -57,6 +57,32 @@ class Windowed(Gridded):
             jnp.concatenate([noise * cosine, (noise * sine)[mirrored]]),
         )
 
+    def grid_for_poles(self) -> float:
+        omega, _, mirrored = self.pole_table()
+        known = concrete(omega)
+        if known is None or not len(known):
+            return 0
+        circle = np.sort(np.concatenate([known, 2 * np.pi - known[mirrored]]))
+        separation = np.diff(circle, append=circle[0] + 2 * np.pi).min()
+        return 2 * np.pi * _POINTS_BETWEEN_POLES / separation if separation > 0 else 0
+
+
+class Rational(Gridded):
+    """A process whose short-memory part is Theta(B) / Phi(B)."""
+
+    if TYPE_CHECKING:
+        ar: ClassVar[Vector]
+        ma: ClassVar[Vector]
+
+    def log_short_memory(self, omega: Array) -> Array:
+        return arma.log_gain(self.ar, self.ma, omega)
+
+    def short_cepstrum(self, n: int) -> Array:
+        return arma.cepstrum(self.ar, self.ma, n)
+
+    def grid_for_short_memory(self, inverse: bool) -> float:
+        return grid_for_roots(self.ma if inverse else -self.ar)
+
 
 class Cyclical(Windowed):
     """The poles that GEXP and GARMA share: c at omega, a at 0 and b at pi."""
@@ -83,13 +109,7 @@ class Cyclical(Windowed):
         return Poles(namespace(omega).concatenate(omega), c, mirrored)
 
     def grid_for_poles(self) -> float:
-        omega, _, mirrored = self.pole_table()
-        known = concrete(omega)
-        if known is None or not len(known) or self.omega.ndim > 1:
-            return 0
-        circle = np.sort(np.concatenate([known, 2 * np.pi - known[mirrored]]))
-        separation = np.diff(circle, append=circle[0] + 2 * np.pi).min()
-        return 2 * np.pi * _POINTS_BETWEEN_POLES / separation if separation > 0 else 0
+        return 0 if self.omega.ndim > 1 else super().grid_for_poles()
 
     def _negated(self) -> dict[str, Any]:
         ends = {name: None if c is None else -c for name, c in (("a", self.a), ("b", self.b))}
@@ -141,7 +161,7 @@ class GEXP(Exponential, Cyclical):
         return self._cycles(y, fixed, len(self.g))
 
 
-class GARMA(Cyclical):
+class GARMA(Rational, Cyclical):
     """The k-factor Gegenbauer ARMA process (Woodward, Cheng and Gray, 1998).
 
     Phi(B) (1 - B)^a (1 + B)^b prod_l (1 - 2 cos(omega_l) B + B^2)^(c_l) y = Theta(B) e.
@@ -149,20 +169,11 @@ class GARMA(Cyclical):
 
     c: Vector = parameter((), CycleMemory())  # type: ignore[misc]
     omega: Vector = parameter((), Frequencies())  # type: ignore[misc]
-    ar: Vector = parameter((), Stationary(), "ar.L{}")
-    ma: Vector = parameter((), Invertible(), "ma.L{}")
+    ar: Vector = parameter((), Stationary(), "ar.L{}")  # type: ignore[misc]
+    ma: Vector = parameter((), Invertible(), "ma.L{}")  # type: ignore[misc]
     a: Scalar = parameter(None, Memory())  # type: ignore[misc]
     b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
-
-    def log_short_memory(self, omega: Array) -> Array:
-        return arma.log_gain(self.ar, self.ma, omega)
-
-    def short_cepstrum(self, n: int) -> Array:
-        return arma.cepstrum(self.ar, self.ma, n)
-
-    def grid_for_short_memory(self, inverse: bool) -> float:
-        return grid_for_roots(self.ma if inverse else -self.ar)
 
     def reciprocal(self) -> Self:
         return self.sharing_grid(ar=-self.ma, ma=-self.ar, **self._negated())

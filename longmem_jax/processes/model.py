@@ -84,6 +84,10 @@ class Model(Parameters):
         """
         raise NotImplementedError
 
+    def sandwich_terms(self, sample: Sample, startup: Startup) -> Array:
+        """Return `pointwise`, with a further term for each other independent source of error."""
+        return self.pointwise(sample, startup)
+
     def information_rows(self, sample: Sample, startup: Startup) -> Array:
         """Return a vector whose Jacobian J makes J'J about the expected information."""
         return self.pointwise(sample, startup)

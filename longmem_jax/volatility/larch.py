@@ -5,6 +5,7 @@ import numbers
 from typing import ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from longmem_jax.errors import ModelError
@@ -20,6 +21,9 @@ from longmem_jax.volatility.base import beyond
 from longmem_jax.volatility.conditional import Conditional
 from longmem_jax.volatility.regions import Amplitude, SquareSummable
 
+_LOG_STEP = 0.75
+_LAGS = np.exp(_LOG_STEP * np.arange(30))
+
 
 class LARCH(Conditional):
     """y_t = sigma_t z_t with sigma_t = a + c sum_j j^(d - 1) y_{t-j}; c < 0 is leverage.
@@ -34,6 +38,7 @@ class LARCH(Conditional):
     d: Scalar = parameter(0.25, SquareSummable())
     epsilon: float = setting(0.05)
 
+    covariance_types = ("robust",)  # its smoothed criterion is no likelihood
     variance_powers: ClassVar[dict[str, float]] = {"a": 0.5}
 
     def check_shapes(self) -> None:
@@ -43,8 +48,11 @@ class LARCH(Conditional):
     def _news_weights(self, n: int) -> Array:
         return self.c * jnp.exp((self.d - 1) * jnp.log(jnp.arange(1.0, n + 1)))
 
+    def _sigma(self, sample: Sample) -> Array:
+        return self.a + delayed(convolve(self._news_weights(sample.size), sample.columns[0]))
+
     def filter_variance(self, sample: Sample, startup: Startup) -> Array:
-        return (self.a + delayed(convolve(self._news_weights(sample.size), sample.columns[0]))) ** 2
+        return self._sigma(sample) ** 2
 
     def _lifted(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
         errors, variances = self.errors_and_variances(sample, startup)
@@ -55,6 +63,22 @@ class LARCH(Conditional):
         squares, variances = self._lifted(sample, startup)
         terms = laws.log_density(squares / variances, None) - jnp.log(variances) / 2
         return jnp.where(sample.mask, terms, 0)
+
+    def sandwich_terms(self, sample: Sample, startup: Startup) -> Array:
+        """Add what the unseen returns before the sample do to the score.
+
+        The one at lag s moves each sigma_t by c (t + s)^(d - 1) times itself. That fades so slowly
+        that it passes for another level. The returns are uncorrelated, and neighbouring lags act
+        alike, so one term stands for each band of lags.
+        """
+        sigma, (c, d) = self._sigma(sample), lax.stop_gradient((self.c, self.d))
+        weights = 2 * sigma**2 / self._lifted(sample, startup)[1] ** 2
+        pull = jnp.where(sample.mask, lax.stop_gradient(weights) * sigma, 0)
+        lags, times = jnp.asarray(_LAGS), jnp.arange(sample.size) + 0.5
+        sums = lax.map(lambda lag: pull @ jnp.exp((d - 1) * jnp.log(times + lag)), lags)
+        counts = (lags * _LOG_STEP).at[-1].add(lags[-1] / (1 - 2 * d))  # the last has the tail too
+        unseen = c * jnp.sqrt(startup.variance * counts) * sums
+        return jnp.concatenate([self.pointwise(sample, startup), unseen])
 
     def information_rows(self, sample: Sample, startup: Startup) -> Array:
         variances = self._lifted(sample, startup)[1]

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import Batching
@@ -108,6 +109,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     from_zero = best.law is not None or not (
         best.process.in_region() or record.likelihood.is_spectral or record.likelihood.is_exact
     )
+    from_zero |= not stationary(record).best.process.in_region()
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
     fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, floats(best.law))  # type: ignore[arg-type]
     held = tuple(label for label in law_labels(best.law) if label in fixed)

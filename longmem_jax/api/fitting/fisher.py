@@ -1,6 +1,7 @@
 """The information of a fitted model, three ways."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,11 +9,14 @@ import pandas as pd
 
 from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.fitting.summit import Summit
 from longmem_jax.inference import information
 from longmem_jax.inference.scorer import scorer_for
 from longmem_jax.inference.surface import Surface
-from longmem_jax.likelihoods import Likelihood, Sample, Whittle
+from longmem_jax.likelihoods import Exact, Likelihood, Sample, Whittle
+from longmem_jax.numerics.arrays import floats
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.volatility.information import along_sample, require_information
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:
@@ -78,7 +82,29 @@ def check(record: Record) -> pd.DataFrame:
         "expected": information.expected_information(prepared(process), sample.size, nobs),
         "observed": _observed(process, sample, method),
     }
-    regular = _regular(limit, process, record.fixed)
+    return _table(record, matrices)
+
+
+def check_volatility(record: Record) -> pd.DataFrame:
+    """Return the table of `VolatilityResult.fisher_check`."""
+    model = require_information(record.best.process)
+    summit, sample = Summit(record), record.sample(Exact())[0]
+    free, observed = (
+        model.free_mask(set(record.fixed) & set(model.param_names)),
+        np.diag(model.params),
+    )
+    observed[np.ix_(free, free)] = summit.curvature(list(summit.places)) / record.design.nobs
+    matrices = {
+        "limit": information.fisher_information(model),
+        "expected": along_sample(floats(model), sample, record.startup),
+        "observed": observed,
+    }
+    return _table(record, matrices)
+
+
+def _table(record: Record, matrices: Mapping[str, Any]) -> pd.DataFrame:
+    process, nobs = record.best.process, record.design.nobs
+    regular = _regular(np.asarray(matrices["limit"]), process, record.fixed)
     blocks = {k: np.asarray(matrix)[np.ix_(regular, regular)] for k, matrix in matrices.items()}
     table = {k: np.diag(block) for k, block in blocks.items()}
     table |= {f"se_{k}": np.sqrt(np.diag(_inverse(block)) / nobs) for k, block in blocks.items()}

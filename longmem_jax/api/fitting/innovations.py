@@ -5,26 +5,40 @@ import dataclasses
 import numpy as np
 
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.errors import DataError
 from longmem_jax.likelihoods import sharing
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.prediction import innovations
+from longmem_jax.prediction import innovations, zero_past
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import stationary_differences
 from longmem_jax.processes.sample import Sample
 
 
 def stationary(record: Record) -> Record:
-    """Return the same model with the whole part of a memory of 1/2 or more taken as differences."""
+    """Return the same model with the whole part of a memory of 1/2 or more taken as differences.
+
+    They cannot make a season or a cycle stationary. Such a record comes back as it is.
+    """
     if record.best.process.in_region():
         return record
     process, count = stationary_differences(record.best.process)
-    if not count:
+    if not count or not process.in_region():
         return record
     design = dataclasses.replace(record.design, diff=record.design.diff + int(count))
     beta = np.where(np.arange(len(design.labels)) < bool(design.mean), 0, record.best.beta)
     return dataclasses.replace(
         record, design=design, best=record.best._replace(process=process, beta=beta)
     )
+
+
+def complete_deviations(record: Record) -> np.ndarray:
+    """Return the deviations, for a prediction from a zero past, which takes no gaps."""
+    if np.isnan(record.design.data.y).any():
+        raise DataError(
+            "y has gaps, which a model with a non-stationary season or cycle cannot bridge; fit it "
+            "after a seasonal difference, as with diff={12: 1}."
+        )
+    return record.deviations
 
 
 def conditioning(record: Record, steps: int = 0) -> tuple[Process, Sample, Exact, int]:
@@ -36,6 +50,9 @@ def conditioning(record: Record, steps: int = 0) -> tuple[Process, Sample, Exact
 def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the one-step predictions in levels, their errors and their standard deviations."""
     used = stationary(record)
+    if not used.best.process.in_region():
+        errors, spread = zero_past.innovations(record.best.process, complete_deviations(record))
+        return record.design.data.y[record.design.lost :] - errors, errors, spread + 0 * errors
     design, arguments = used.design, conditioning(used)[:3]
     mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
     errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta

@@ -12,6 +12,7 @@ from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
 from longmem_jax.processes.fgn import FGN
+from longmem_jax.processes.flexible import ARFISMA
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.white_noise import WhiteNoise
 
@@ -27,6 +28,7 @@ _FORMS: dict[type[Process], tuple[str, str]] = {
         "SARFIMA({ar},{d},{ma})({seasonal_ar},{D},{seasonal_ma})[{period}]",
         "SARFIMA(1,d,0)(0,D,1)[12]",
     ),
+    ARFISMA: ("ARFISMA({ar},{d},{ma})[{period}]", "ARFISMA(1,d,0)[4]"),
     GEXP: ("GEXP({c},{g}{ends})", "GEXP(2,4), GEXP(1,2,a,b)"),
     GARMA: ("GARMA({c},{ar},{ma}{ends})", "GARMA(1,1,0)"),
     FEXP: ("FEXP({g})", "FEXP(2)"),

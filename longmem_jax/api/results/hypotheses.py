@@ -1,7 +1,7 @@
 """Tests on a fitted model."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,8 +114,15 @@ def _contains(large: Record, small: Record) -> bool:
     )
 
 
-def warn_if_robust(record: Record) -> None:
-    """Warn that a likelihood ratio assumes more than the fit did."""
+def warn_of_ratio(record: Record, tested: Collection[str]) -> None:
+    """Warn if a likelihood ratio for the `tested` labels assumes more than the fit did."""
+    if record.likelihood.approximates_gls and set(tested) & set(record.design.labels):
+        warnings.warn(
+            f"Under method={record.likelihood.name!r} a likelihood ratio for the mean or a "
+            "regressor is not chi-squared; use wald_test and conf_int, or method='exact'.",
+            LongmemWarning,
+            stacklevel=stack_level(),
+        )
     if record.cov_type == "robust":
         warnings.warn(
             "A likelihood ratio is chi-squared only if the law of the innovations is right, which "
@@ -159,5 +166,7 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
             "Neither fit contains the other: the larger must estimate all that the smaller does, "
             "and more, and reach at least its likelihood. Compare them by AIC instead."
         )
-    warn_if_robust(large)
+    warn_of_ratio(
+        large, set(large.labels) - set(large.fixed) - (set(small.labels) - set(small.fixed))
+    )
     return _chi_squared(2 * max(gain, 0), large.estimates - small.estimates)

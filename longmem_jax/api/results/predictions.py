@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.innovations import conditioning, stationary
+from longmem_jax.api.fitting.innovations import complete_deviations, conditioning, stationary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
@@ -23,7 +23,7 @@ from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.options import boolean, whole_number
-from longmem_jax.prediction import conditional, simulation
+from longmem_jax.prediction import conditional, simulation, zero_past
 from longmem_jax.prediction.error_law import ErrorLaw
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
@@ -35,10 +35,16 @@ def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return forecasts of the series as given, and their errors, for each future row of `exog`."""
     record = stationary(record)
     design, steps = record.design, len(exog)
-    if len(design.bridged):
+    found: Any
+    if not record.best.process.in_region():
+        found = zero_past.forecast(
+            record.best.process, complete_deviations(record), steps, design.lags
+        )
+    elif len(design.bridged):
         mean, std = _filled(dataclasses.replace(record, design=design.with_gaps(exog[:0], exog)))
         return mean[-steps:], std[-steps:]
-    found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
+    else:
+        found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
     mean, std = (np.asarray(part)[:steps] for part in found)
     return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
 
@@ -160,8 +166,14 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     )
     blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
     matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
+    kind = "stationary" if record.best.process.in_region() else "II"
     draws = simulation.simulate(
-        random_key(seed), record.best.process, len(matrix), shape=(count,), innovations=law
+        random_key(seed),
+        record.best.process,
+        len(matrix),
+        shape=(count,),
+        kind=kind,
+        innovations=law,
     )
     first = design.levels[: design.lost]
     levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)

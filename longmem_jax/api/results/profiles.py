@@ -9,7 +9,7 @@ import pandas as pd
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_numbers
-from longmem_jax.api.results.hypotheses import warn_if_robust
+from longmem_jax.api.results.hypotheses import warn_of_ratio
 from longmem_jax.errors import ModelError
 from longmem_jax.options import critical_value, one_of
 
@@ -49,7 +49,7 @@ def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, f
 
     (centre, se), z = _centre(record, label), critical_value(alpha)
     reach = z * se
-    warn_if_robust(record)
+    warn_of_ratio(record, [label])
 
     def excess(value: float) -> float:
         drop = record.best.llf - _profiled(record, label, value)

@@ -14,7 +14,14 @@ from longmem_jax.api.fitting.doubts import warn_of_doubts
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import as_batching
-from longmem_jax.api.results import extension, hypotheses, predictions, profiles, storage
+from longmem_jax.api.results import (
+    extension,
+    frequencies,
+    hypotheses,
+    predictions,
+    profiles,
+    storage,
+)
 from longmem_jax.api.results.estimates import Estimates
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.hypotheses import HypothesisTest
@@ -23,7 +30,7 @@ from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import whole_number
+from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.arfima import ARFIMA
 
 
@@ -78,6 +85,22 @@ class FitResult(Estimates):
     def std_resid(self) -> Any:
         """`resid` over its standard deviation: independent N(0, 1) if the model is right."""
         return self.in_sample(self.one_step[1] / self.one_step[2], "std_resid")
+
+    @functools.cached_property
+    @in_float64
+    @waiting("profiling the frequencies")
+    def _frequencies(self) -> dict[str, frequencies.Profile]:
+        return frequencies.profiles(self.record)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return 1 - alpha intervals, with the limits in the columns 0 and 1.
+
+        They are normal intervals, but for that of a frequency, which comes from its profile.
+        """
+        limits = super().conf_int(alpha)
+        for label, found in self._frequencies.items():
+            limits.loc[label] = found.interval(alpha)
+        return limits
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
@@ -198,6 +221,8 @@ class FitResult(Estimates):
     @waiting("fitting at each value")
     def profile_interval(self, label: str = "d", alpha: float = 0.05) -> tuple[float, float]:
         """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
+        if label in self._frequencies:
+            return self._frequencies[label].interval(probability("alpha", alpha))
         return profiles.profile_interval(self.record, label, alpha)
 
     @in_float64

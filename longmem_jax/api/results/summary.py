@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.doubts import doubts
+from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.results.estimates import Estimates
 from longmem_jax.errors import LongmemError
 
@@ -65,7 +66,11 @@ def summarise(
     name = record.design.data.name
     lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
     lines += ["-" * width, *table, "-" * width, *_checks(result, tests, quick), "=" * width]
-    for note in [*_notes(result), *notes, *(f"Warning: {doubt}" for doubt in doubts(record))]:
+    for note in [
+        *_notes(result, alpha),
+        *notes,
+        *(f"Warning: {doubt}" for doubt in doubts(record)),
+    ]:
         lines += textwrap.wrap(note, width)
     for line in result.choice.splitlines():
         lines += textwrap.wrap(line, width, subsequent_indent="    " * line.startswith(" "))
@@ -123,7 +128,7 @@ def _table(result: Estimates, alpha: float) -> list[str]:
     ]
 
 
-def _notes(result: Estimates) -> list[str]:
+def _notes(result: Estimates, alpha: float) -> list[str]:
     record, notes = result.record, []
     if transform := record.design.data.transform:
         notes.append(
@@ -148,7 +153,12 @@ def _notes(result: Estimates) -> list[str]:
             "Compare this likelihood and its criteria only with other restricted fits that have "
             "the same regressors and differences."
         )
-    if not result.process.in_region():
+    if not stationary(record).best.process.in_region():
+        notes.append(
+            "A season or a cycle is not stationary, so predictions take the deviations before the "
+            "series to be zero."
+        )
+    elif not result.process.in_region():
         notes.append(
             "The fitted process is not stationary, so predictions go through its differences."
             + " It has no mean: const is the level just before the series, with no standard error."
@@ -162,12 +172,13 @@ def _notes(result: Estimates) -> list[str]:
     locations = np.array(result.process.param_names)[result.process.location_mask()].tolist()
     for label in locations:
         period = 2 * np.pi / result.params[label]
-        error = period * result.bse[label] / result.params[label]
-        spread = "" if label in record.fixed else f" (std err {error:.2g})"
+        low, high = 2 * np.pi / result.conf_int(alpha).loc[label].to_numpy()[::-1]
+        spread = "" if label in record.fixed else f" (interval {low:.5g} to {high:.5g})"
         notes.append(f"{label} is a cycle of period {period:.6g}{spread}.")
     if set(locations) - set(record.fixed):
         notes.append(
-            "A frequency converges at rate n, and not to a normal law: its standard error and "
-            "interval are non-standard, and describe only the peak that was found."
+            "A frequency converges at rate n, and not to a normal law: its standard error is "
+            "non-standard, and describes only the peak that was found. Use its interval, which "
+            "comes from the whole profile likelihood."
         )
     return notes

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting import fisher
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.reading import beyond as times
@@ -16,6 +17,7 @@ from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForeca
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.api.results.summary import Summary, summarise
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import bucket, floats, in_float64
@@ -207,11 +209,16 @@ class VolatilityResult(FitResult):
         """Raise, since the best guess at a missing return is its mean."""
         self._refuse("imputations", "fittedvalues and conditional_volatility")
 
-    def fisher_check(self) -> NoReturn:
-        """Raise, since Gamma(theta) belongs to Gaussian processes."""
-        self._refuse(
-            "a Fisher information in closed form", "bootstrap() for errors under the fitted law"
-        )
+    @in_float64
+    @waiting("computing the information")
+    def fisher_check(self) -> pd.DataFrame:
+        """Return three measures of information per observation, and the standard errors of each.
+
+        `limit` is that of `lm.fisher_information`, `expected` the mean over this series of the
+        information in each value given its past, and `observed` comes from the Hessian. All trust
+        the law of z. LARCH, LMSV and NLMA have none.
+        """
+        return fisher.check_volatility(self.record)
 
     def ols(self) -> NoReturn:
         """Raise, since its exact moments need a Gaussian process."""
