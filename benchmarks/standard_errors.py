@@ -6,10 +6,10 @@ and "fisher" are tried on Gaussian series, and "robust" on series with Laplace i
 """
 
 import functools
+import operator
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import numpy as np
@@ -20,8 +20,9 @@ from benchmarks.harness import Row
 from longmem_jax.likelihoods.registry import METHODS as NAMED
 from longmem_jax.likelihoods.tapers import TAPERS
 
-N, REPS, TOLERANCE = 500, 300, 0.15
-FEW = 40  # enough for the median of a standard error, where another row gives the spread
+N, TOLERANCE = 500, 0.15
+REPS = 1000  # series for a spread, which is then known to about 2.5%
+FITS = 50  # series for the median of a standard error
 METHODS = {name: kind() for name, kind in NAMED.items()}
 METHODS["ma-differenced"] = lm.likelihoods.TruncatedMA(differenced=True)
 METHODS["whittle-normalized"] = lm.likelihoods.Whittle(normalized=True)
@@ -40,8 +41,10 @@ def laplace(key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
     return jax.random.laplace(key, shape) / 2**0.5
 
 
-def draws(parts: list[lm.Process], heavy: bool) -> np.ndarray:
+@functools.cache
+def draws(model: str, heavy: bool) -> np.ndarray:
     """Return the replications. In a sum only the last part has heavy tails."""
+    parts = MODELS[model][1]
     laws = [None] * (len(parts) - 1) + [laplace if heavy else None]
     return sum(
         np.asarray(lm.simulate(jax.random.key(i), part, N, shape=REPS, innovations=law))
@@ -49,33 +52,42 @@ def draws(parts: list[lm.Process], heavy: bool) -> np.ndarray:
     )
 
 
+def regressors(model: str, method: str) -> pd.DataFrame | None:
+    """Return a regressor with long memory, and a trend unless the taper removes that."""
+    if model != "regression":
+        return None
+    x = pd.DataFrame({"x": np.asarray(lm.simulate(jax.random.key(9), lm.ARFIMA(0.3), N))})
+    return x if method.startswith("kolmogorov") else x.assign(trend=np.arange(1.0, N + 1))
+
+
 @functools.cache
-def fits(model: str, method: str, cov_type: str, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the estimates and the standard errors of the fits that gave no warning."""
-    text, parts = MODELS[model]
-    options: dict[str, Any] = {"method": METHODS[method], "cov_type": cov_type}
-    if model == "regression":  # a taper of higher order removes the trend
-        options["exog"] = np.asarray(lm.simulate(jax.random.key(9), lm.ARFIMA(0.3), N))
-        options["trend"] = int(not method.startswith("kolmogorov"))
-    found = [lm.fit(y, text, **options) for y in draws(parts, cov_type == "robust")[:count]]
-    found = [res for res in found if res.converged and not res.at_boundary]
-    free = [label for label in found[0].params.index if label not in found[0].fixed]
-    return tuple(pd.DataFrame([getattr(res, k) for res in found])[free] for k in ("params", "bse"))
+def spreads(model: str, method: str) -> list[np.ndarray]:
+    """Return the sd of each estimate: for the Gaussian series, and then for the others."""
+    start, exog = functools.reduce(operator.add, MODELS[model][1]), regressors(model, method)
+    options = {"exog": None if exog is None else exog.to_numpy(), "fixed": ["d"] * (model == "sum")}
+    fit = jax.jit(lambda y: lm.mle(start, y, METHODS[method], **options))
+    found = []
+    for heavy in (False, True):
+        each = [jax.device_get(fit(y)) for y in draws(model, heavy)]
+        kept = [np.r_[x.beta, x.process.params] for x in each if x.converged]
+        found.append(np.std(kept, axis=0))
+    return found
 
 
 def row(model: str, method: str, cov_type: str) -> Row:
     """Return the ratio for each parameter. All the exact engines share one spread."""
-    what = f"{model}, `{method}`, `{cov_type}`"
-    source = "exact" if METHODS[method].is_exact else method, cov_type.replace("fisher", "hessian")
+    what, heavy = f"{model}, `{method}`, `{cov_type}`", cov_type == "robust"
+    options = {"method": METHODS[method], "cov_type": cov_type, "exog": regressors(model, method)}
     try:
-        estimates = fits(model, *source, REPS)[0]
-        errors = fits(model, method, cov_type, REPS if source == (method, cov_type) else FEW)[1]
+        fits = [lm.fit(y, MODELS[model][0], **options) for y in draws(model, heavy)[:FITS]]
     except lm.LongmemError as error:
         return Row(what, "refused", "", str(error))
-    ratios = errors.median() / estimates.std()
+    errors = pd.DataFrame([res.bse for res in fits]).median()
+    ratios = errors / spreads(model, "exact" if METHODS[method].is_exact else method)[heavy]
+    ratios = ratios.drop(list(fits[0].fixed))
     shown = ", ".join(f"{label} {ratio:.2f}" for label, ratio in ratios.items())
     verdict = "" if np.all(abs(ratios - 1) <= TOLERANCE) else " (missed)"
-    return Row(what, shown, f"1 ± {TOLERANCE}{verdict}", f"{len(estimates)} fits")
+    return Row(what, shown, f"1 ± {TOLERANCE}{verdict}")
 
 
 def run(*names: str) -> Iterator[Row]:
@@ -85,6 +97,7 @@ def run(*names: str) -> Iterator[Row]:
             for model in [name for name in names if name in MODELS] or MODELS:
                 for cov_type in ("hessian", "fisher", "robust"):
                     yield row(model, method, cov_type)
+            jax.clear_caches()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[1] / "longmem_jax"
 LAYERS = (
     *("errors", "options", "old_paths", "compilation", "numerics", "processes", "likelihoods"),
-    *("prediction", "volatility", "inference", "semiparametric", "bayes", "datasets"),
+    *("prediction", "volatility", "semiparametric", "inference", "bayes", "datasets"),
     *(
         "api.files",
         "api.reading",

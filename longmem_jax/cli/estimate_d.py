@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take the series for returns, and use their squared, absolute or log-squared values",
     )
     add("--mean", choices=list(_MEANS), help="exact-local-whittle: the level (default: adaptive)")
-    add("--trim", type=int, metavar="K", help="robinson: leave out the lowest K frequencies")
+    add("--trim", type=int, metavar="K", help="robinson, gpht: leave out the lowest K frequencies")
     add("--lags", type=int, metavar="K", help="bartlett and lo: the length of the lag window")
     add("--keep", type=float, metavar="SHARE", help="lts: the share of points to fit")
     add("--order", type=int, metavar="K", help="dfa and wavelet: ignore trends of a lower degree")

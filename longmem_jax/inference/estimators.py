@@ -1,6 +1,6 @@
-"""Estimators other than maximum likelihood (Giraitis and Robinson, sections 2 and 4).
+"""The further estimators of Giraitis and Robinson, sections 2 to 4.
 
-All are pure functions of one series without gaps.
+All are pure functions of one series. Only `nonlinear_regression` takes gaps.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +11,15 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import DataError, OptionError
+from longmem_jax.errors import OptionError
+from longmem_jax.inference.nonlinear import nonlinear_regression
 from longmem_jax.inference.optimizer import Status, minimize
-from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.inference.slopes import Slopes, narrow_band, weighted_regression
+from longmem_jax.inference.squares import SquaresFit, whittle_squares
+from longmem_jax.likelihoods.inputs import centred_series
 from longmem_jax.numerics.arrays import as_float
 from longmem_jax.numerics.dense import cholesky, positive_inverse
-from longmem_jax.numerics.fourier import correlate
+from longmem_jax.numerics.fourier import correlate, fejer_weighted
 from longmem_jax.options import whole_number
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process, prepared
@@ -25,11 +27,16 @@ from longmem_jax.processes.cyclical import FEXP
 
 __all__ = [
     "MinimumDistance",
+    "Slopes",
     "SpectralFit",
+    "SquaresFit",
     "kashyap_eom",
     "log_periodogram_fexp",
     "minimum_distance",
     "narrow_band",
+    "nonlinear_regression",
+    "weighted_regression",
+    "whittle_squares",
 ]
 
 
@@ -47,13 +54,6 @@ class MinimumDistance(NamedTuple):
     converged: Array
 
 
-def _series(y: Any, needed: int) -> Array:
-    series = as_sample(y, None, Exact())[0].columns[0]
-    if len(series) < needed:
-        raise DataError(f"y has {len(series)} values, and this estimator needs at least {needed}.")
-    return series - jnp.mean(series)
-
-
 def kashyap_eom(y: Any) -> SpectralFit:
     """Return Kashyap and Eom's (1988) regression of the log-periodogram, for fractional noise.
 
@@ -68,7 +68,7 @@ def log_periodogram_fexp(y: Any, q: int, *, newton: bool = True) -> SpectralFit:
     With `newton`, one scoring step on Whittle's likelihood then gives it Whittle's efficiency.
     """
     q = whole_number("q", q, 0)
-    return _log_periodogram(_series(y, 4 * (q + 2)), q, bool(newton))
+    return _log_periodogram(centred_series(y, 4 * (q + 2)), q, bool(newton))
 
 
 @program("q", "newton")
@@ -89,24 +89,41 @@ def _log_periodogram(y: Array, q: int, newton: bool) -> SpectralFit:
 
 
 def minimum_distance(
-    start: Process, y: Any, lags: int = 20, *, weights: Any = None, unbiased: bool = True
-) -> MinimumDistance:
+    start: Process,
+    y: Any,
+    lags: int = 20,
+    *,
+    weights: Any = None,
+    unbiased: bool = True,
+    cov: bool = False,
+) -> Any:
     """Minimise (r - gamma)' A (r - gamma) over the sample autocovariances r of lags 0..`lags`.
 
     A is `weights`, the identity by default. Under long memory r is far below gamma, because the
-    mean was removed; with `unbiased`, its exact expectation stands in for gamma. There are no
-    standard errors: for d > 1/4 the limit is not normal.
+    mean was removed; with `unbiased`, its exact expectation stands in for gamma.
+
+    It returns a `MinimumDistance`, or with `cov` the pair of that and the covariance of its
+    parameters for a Gaussian series. For d > 1/4 the limit is not normal.
     """
     lags = whole_number("lags", lags, len(prepared(start).param_names) - 1)
-    series = _series(y, lags + 2)
+    series = centred_series(y, lags + 2)
     matrix = as_float(np.eye(lags + 1) if weights is None else weights)
     if matrix.shape != (lags + 1, lags + 1):
         raise OptionError(f"weights has shape {matrix.shape}; give ({lags + 1}, {lags + 1}).")
-    return _minimum_distance(prepared(start), series, matrix, bool(unbiased))
+    return _minimum_distance(prepared(start), series, matrix, bool(unbiased), bool(cov))
 
 
-@program("unbiased")
-def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool) -> MinimumDistance:
+def _covariance_of_acvf(process: Process, n: int, count: int) -> Array:
+    """Return that of the first sample autocovariances, as sums of independent ordinates."""
+    acvf = process.acvf(n)
+    expected = 2 * jnp.fft.fft(fejer_weighted(acvf, n)).real - acvf[0]
+    cosines = jnp.fft.fft(expected.at[0].set(0) ** 2).real / n**2  # the mean takes frequency zero
+    lags = np.arange(count)
+    return cosines[abs(lags - lags[:, None])] + cosines[(lags + lags[:, None]) % n]
+
+
+@program("unbiased", "cov")
+def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool, cov: bool) -> Any:
     n, count = len(y), len(weights)
     sample = correlate(y, y)[:count] / n
     root = cholesky(weights * count / jnp.trace(weights))[0] * jnp.sqrt(n) / sample[0]
@@ -132,28 +149,10 @@ def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool) 
         return jnp.sum(misfit(u) ** 2) / 2
 
     search = minimize(objective, curvature, start.to_unconstrained()[None], 500)
-    return MinimumDistance(start.from_unconstrained(search.x), search.status == Status.CONVERGED)
-
-
-def narrow_band(y: Any, exog: Any, m: int | None = None) -> Array:
-    """Return the least-squares slopes of y on `exog`, (n, k), over the lowest m frequencies.
-
-    Under fractional cointegration this has less bias than least squares over all of them
-    (Robinson and Marinucci). It ignores the means. m is floor(n^0.4) by default.
-    """
-    series, regressors = _series(y, 4), as_float(exog)
-    n = len(series)
-    if regressors.ndim not in (1, 2) or len(regressors) != n:
-        raise DataError(f"exog has shape {regressors.shape}; give ({n}, k).")
-    rows = regressors.reshape(n, -1).T
-    m = max(int(n**0.4), len(rows)) if m is None else whole_number("m", m, len(rows))
-    if 2 * m >= n:
-        raise OptionError(f"m={m} is too large for {n} values; give at most {(n - 1) // 2}.")
-    return _narrow_band(jnp.concatenate([series[None], rows]), m)
-
-
-@program("m")
-def _narrow_band(rows: Array, m: int) -> Array:
-    band = jnp.fft.rfft(rows - jnp.mean(rows, axis=1, keepdims=True))[:, 1 : m + 1]
-    gram = (band @ band.conj().T).real
-    return positive_inverse(gram[1:, 1:]) @ gram[1:, 0]
+    process = start.from_unconstrained(search.x)
+    found = MinimumDistance(process, search.status == Status.CONVERGED)
+    if not cov:
+        return found
+    slopes = jax.jacfwd(lambda params: expected(process.with_params(params)) @ root)(process.params)
+    influence = positive_inverse(slopes.T @ slopes) @ slopes.T @ root.T
+    return found, influence @ _covariance_of_acvf(process, n, count) @ influence.T

@@ -5,9 +5,11 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
 from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model
@@ -42,6 +44,14 @@ def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
         raise DataError("observed is false everywhere; give at least one observed value.")
     columns = as_float(namespace(y, observed).where(observed, y, 0)[None])
     return Sample(columns, observed=observed), method.for_gaps(known)
+
+
+def centred_series(y: Any, needed: int) -> Array:
+    """Return a series without gaps less its mean, or raise unless it has `needed` values."""
+    series = as_sample(y, None, Exact())[0].columns[0]
+    if len(series) < needed:
+        raise DataError(f"y has {len(series)} values, and this estimator needs at least {needed}.")
+    return series - jnp.mean(series)
 
 
 def sample_for(model: Model, y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:

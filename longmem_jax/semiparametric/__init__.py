@@ -23,7 +23,11 @@ from longmem_jax.semiparametric.scaling.detrended import dfa, dfa_fluctuations
 from longmem_jax.semiparametric.scaling.ladder import Fluctuations
 from longmem_jax.semiparametric.scaling.wavelets import wavelet, wavelet_fluctuations
 from longmem_jax.semiparametric.shifts import Shift, ShiftTest, best_shift, break_test
-from longmem_jax.semiparametric.whittle import exact_local_whittle, local_whittle
+from longmem_jax.semiparametric.whittle import (
+    exact_local_whittle,
+    local_whittle,
+    local_whittle_scale,
+)
 
 __all__ = [
     "Estimate",
@@ -46,6 +50,7 @@ __all__ = [
     "lo_test",
     "local_whittle",
     "local_whittle_noise",
+    "local_whittle_scale",
     "periodogram",
     "qu_test",
     "robinson",

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
-from longmem_jax.numerics.arrays import Scalar, within
+from longmem_jax.numerics.arrays import Scalar, as_float, within
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.fourier import fft_size
 from longmem_jax.semiparametric import bands, series
@@ -133,6 +133,27 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
     return _local(y, *_band(y.shape[-1], m, period), period)
+
+
+@program("period", kind="brief")
+def _scale(y: Array, d: Array, band: Band, period: int) -> Array:
+    def one(y: Array, d: Array) -> Array:
+        ordinates = bands.ordinates(series.standardised(y, period), band, period)
+        return _mean(ordinates * jnp.exp(-d * band.x), band) * jnp.max(series.centred(y) ** 2)
+
+    return jnp.vectorize(one, signature="(n),()->()")(y, d)
+
+
+def local_whittle_scale(
+    y: Any, d: Any, m: int | None = None, *, period: int | None = None
+) -> Array:
+    """Return the G that goes with the `d` of `local_whittle`, where f is near G omega^(-2d).
+
+    With `period` the spectrum is near G |1 - exp(i period omega)|^(-2d) at that season.
+    """
+    y = series.as_series(y, series.SHORTEST)
+    period = series.seasons(period, y.shape[-1])
+    return _scale(y, as_float(d), _band(y.shape[-1], m, period)[0], period)
 
 
 def exact_local_whittle(

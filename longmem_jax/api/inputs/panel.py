@@ -37,13 +37,19 @@ class Panel:
         place = ", ".join(str(i) for i in np.unravel_index(row, self.shape))
         return f"series {place} of y" if self.shape else "y"
 
-    def map(self, function: Callable[[np.ndarray], _Tree]) -> _Tree:
-        """Apply a pure function to batches of one size, and join its results in NumPy."""
+    def map(self, function: Callable[..., _Tree], *each: Any) -> _Tree:
+        """Apply a pure function to batches of one size, and join its results in NumPy.
+
+        The further arguments have an entry for each series.
+        """
         rows, n = self.values.shape
         most = min(_BATCH_ROWS, max(_BATCH_VALUES // n, 1))
         size = min(most, 1 << (rows - 1).bit_length())
-        batches = (self.values[start : start + size] for start in range(0, rows, size))
-        parts = [function(x if len(x) == size else np.resize(x, (size, n))) for x in batches]
+        batches = ([x[i : i + size] for x in (self.values, *each)] for i in range(0, rows, size))
+        parts = [
+            function(*(x if len(x) == size else np.resize(x, (size, *x.shape[1:])) for x in batch))
+            for batch in batches
+        ]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:rows], *parts)
 
     def wrap(self, values: np.ndarray, name: str) -> Any:

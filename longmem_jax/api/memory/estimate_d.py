@@ -1,5 +1,6 @@
 """`estimate_d`: check the input, run an estimator, and label what it finds."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
@@ -22,6 +23,7 @@ from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
 from longmem_jax.semiparametric.scaling import slopes
 from longmem_jax.semiparametric.series import SHORTEST, as_series
+from longmem_jax.semiparametric.whittle import local_whittle_scale
 
 
 def estimate_d(
@@ -91,6 +93,10 @@ def result_of(
         bias = np.log(values) @ ladder.contrast() - ladder.excess - found.d
         table = panel.table(np.asarray(values), pd.Index(ladder.scales, name="scale"))
         scaling = Scaling(ladder, table, panel.wrap(bias, "bias"))
+    scale = None
+    if method == "local-whittle":
+        level = functools.partial(local_whittle_scale, m=int(found.m[0]), **options)
+        scale = panel.wrap(np.asarray(in_float64(panel.map)(level, found.d)), "scale")
     return DEstimate(
         d=panel.wrap(found.d, "d"),  # type: ignore[arg-type]
         se=panel.wrap(found.se, "se"),  # type: ignore[arg-type]
@@ -104,6 +110,7 @@ def result_of(
         _name=panel.name,
         _doubts=tuple(map(str, doubts)),
         _scaling=scaling,
+        scale=scale,
     )
 
 

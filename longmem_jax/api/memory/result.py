@@ -52,6 +52,8 @@ class DEstimate:
     _name: str | None
     _doubts: tuple[str, ...]
     _scaling: Scaling | None = None
+    scale: Any = None
+    """For "local-whittle", the G in f(omega) = G omega^(-2d) near frequency zero. Else None."""
 
     @property
     def fluctuations(self) -> Any:
