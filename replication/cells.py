@@ -1,6 +1,7 @@
 """One study against the figures that a paper prints for it."""
 
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,13 @@ class Runner(NamedTuple):
 
     scale: float = 1.0
     folder: Path | None = None
+    data: Path = Path()
+
+    def series(self, name: str) -> Any:
+        """Read a real series from the folder of data."""
+        if not (self.data / name).exists():
+            raise FileNotFoundError(f"it needs {name}; give the folder that holds it as --data")
+        return lm.read_series(self.data / name)
 
     def study(self, process: Any, n: int, reps: int, **options: Any) -> lm.Study:
         """Run a study. Its seed follows from the process and n, so cells are independent."""
@@ -27,6 +35,12 @@ class Runner(NamedTuple):
         path = None if self.folder is None else self.folder / f"{name}.npz"
         count = max(round(reps * self.scale), 2)
         return lm.monte_carlo(process, n, count, seed=seed, checkpoint=path, **options)
+
+
+def table(header: list[str], rows: list[list[str]]) -> Iterator[str]:
+    """Yield the lines of a table with columns of its own."""
+    for cells in (header, ["---"] * len(header), *rows):
+        yield f"| {' | '.join(cells)} |"
 
 
 def row(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import longmem_jax as lm
 from replication.cells import Runner, row
+from replication.shifted import Shifted
 
 REPS = 1000
 
@@ -65,6 +66,21 @@ def table_1(runner: Runner) -> Iterator[str]:
         study = runner.study(lm.ARFIMA(d), 250, REPS, methods=methods, mean="sample")
         for method, paper in zip(methods, [*printed, printed[-1]], strict=True):
             yield row(f"d = {d}, {method}", study, method, "d", paper, REPS)
+
+
+def table_shifted(runner: Runner) -> Iterator[str]:
+    """The Whittle column of Table 1, and Table 5, with the spectrum one frequency too high."""
+    methods = {"full": Shifted(), "normalised": Shifted(normalized=True)}
+    for d, printed in _TABLE_1.items():
+        study = runner.study(lm.ARFIMA(d), 250, REPS, methods=methods, mean="sample")
+        for method in methods:
+            yield row(f"Table 1, d = {d}, {method}", study, method, "d", printed[-1], REPS)
+    for d, printed in _TABLE_5.items():
+        model = lm.LMSV(d=d, sigma2=100.0)
+        study = runner.study(model, 400, REPS, methods=methods, mean=False)
+        for method in methods:
+            for label, paper in zip(("d", "sigma"), printed, strict=True):
+                yield row(f"Table 5, d = {d}, {method}", study, method, label, paper, REPS)
 
 
 def table_3(runner: Runner) -> Iterator[str]:
