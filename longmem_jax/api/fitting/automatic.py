@@ -7,6 +7,7 @@ one-step predictions of the values that all of them predict, with the penalty of
 import contextlib
 import dataclasses
 import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,14 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.seasons import Season
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.errors import DataError
+from longmem_jax.errors import DataError, PrecisionWarning
+from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.seasonal import SARFIMA
 
 _MOST_DIFFERENCES = 2
 _UNIT_ROOT = 2.9  # standard errors: Dickey and Fuller's test at 5%
+_GRID = 4096  # a seasonal model that needs more has a root near the circle, and would not win
 _DOUBT = 6.0  # what a doubtful fit adds to its criterion
 _LONGEST_STOCHASTIC, _FEWEST_STOCHASTIC = 60, 4  # values in a season, and seasons
 
@@ -89,15 +92,13 @@ class _Chooser:
         self.tried.append(_Candidate(record, np.r_[np.full(design.lost, np.nan), losses]))
         return self.tried[-1]
 
-    def settled(
-        self, design: Design, model: SARFIMA | None = None, held: dict[str, float] | None = None
-    ) -> _Candidate:
-        """Fit `model`, or the best ARFIMA, with further differences for as long as they help."""
-        best = self._fit(design, model, held or {})
+    def settled(self, design: Design) -> _Candidate:
+        """Fit the best ARFIMA, with further differences for as long as they help."""
+        best = self._fit(design, None, {})
         while self._may_difference and design.diff < _MOST_DIFFERENCES and _may_wander(best.record):
             design = design.with_diff(design.diff + 1)
             try:
-                trial = self._fit(design, model, held or {})
+                trial = self._fit(design, None, {})
             except DataError:  # too short, or with too many gaps, for one more difference
                 break
             if _best([best, trial]) is best:
@@ -105,44 +106,52 @@ class _Chooser:
             best = trial
         return best
 
-    def seasonal(self, design: Design, season: Season, plain: _Candidate) -> None:
-        """Try a fixed pattern, a seasonal difference and seasonal memory."""
-        base, s = plain, round(season.period)
-        if season.harmonics and not design.seasonal and not design.harmonics:
+    def run(self, design: Design, season: Season | None) -> None:
+        """Try no season, a fixed pattern, seasonal memory and a seasonal difference."""
+        base = None
+        if season and season.harmonics and not design.seasonal and not design.harmonics:
             with contextlib.suppress(DataError):
                 changes = {"period": season.period, "harmonics": season.harmonics}
                 base = self.settled(dataclasses.replace(design, **changes))  # type: ignore[arg-type]
-        if s != season.period or s > min(_LONGEST_STOCHASTIC, design.nobs / _FEWEST_STOCHASTIC):
+        if not (base and season and season.certain):
+            plain = self.settled(design)
+            base = base or plain
+        if season is None or (s := round(season.period)) != season.period:
             return
-        if not season.harmonics and not _correlated_at(plain.record, s):
-            return
-        differenced = dataclasses.replace(design, seasonal=(s,)).with_diff(design.diff)
-        differenced = design if design.seasonal else differenced
+        short_enough = s <= min(_LONGEST_STOCHASTIC, design.nobs / _FEWEST_STOCHASTIC)
+        if short_enough and (season.harmonics or _correlated_at(base.record, s)):
+            diff = min(base.record.design.diff, max(design.diff, 1))
+            self._stochastic(design, diff, s, base.record.best.process)
 
-        def trials(p: int, q: int, seasonal_ar: int, kinds: list[bool]) -> list[_Candidate]:
-            found, short = [], {"ar": np.zeros(p), "ma": np.zeros(q), "period": s}
-            for difference in kinds:
-                with contextlib.suppress(DataError):
-                    if difference:
-                        model = SARFIMA(**short, seasonal_ma=[0.0])  # type: ignore[arg-type]
-                        found.append(self.settled(differenced, model, {"D": 0.0}))
-                    else:
-                        model = SARFIMA(**short, seasonal_ar=np.zeros(seasonal_ar))  # type: ignore[arg-type]
-                        found.append(self.settled(design, model))
-            return found
+    def _stochastic(self, design: Design, diff: int, s: int, order: ARFIMA) -> None:
+        def trial(difference: bool, diff: int, p: int = 1, q: int = 0, sar: int = 1) -> None:
+            seasonal = (design.seasonal or (s,)) if difference else design.seasonal
+            model = SARFIMA(0, 0, s, np.zeros(p), np.zeros(q), grid=_GRID)
+            terms = {"seasonal_ma": [0.0]} if difference else {"seasonal_ar": np.zeros(sar)}
+            with contextlib.suppress(DataError), warnings.catch_warnings():
+                warnings.simplefilter("ignore", PrecisionWarning)
+                self._fit(
+                    dataclasses.replace(design, seasonal=seasonal).with_diff(diff),
+                    dataclasses.replace(model, **terms),  # type: ignore[arg-type]
+                    {"D": 0.0} if difference else {},
+                )
 
-        kinds = [False] + [True] * bool(
-            design.seasonal or (self._may_difference and not design.harmonics)
-        )
-        if not (first := trials(1, 0, 1, kinds)):
+        count = len(self.tried)
+        trial(False, diff)
+        if design.seasonal or (self._may_difference and not design.harmonics):
+            trial(True, diff)
+            # A seasonal difference holds a plain one, and may be enough.
+            if diff > design.diff and any(x.sign == "too low" for x in edges_of(self.tried[-1][0])):
+                trial(True, diff - 1)
+        if len(self.tried) == count or _best(self.tried[count:]) is not _best(self.tried):
             return
-        # The better kind is tried again, with the short memory that suited the pattern.
-        record, order = _best(first).record, base.record.best.process
-        difference = "D" in record.fixed
-        place = record.labels.index("sigma2") - 1
+        # The winner is tried again with the short memory of the others, and no needless term.
+        record = _best(self.tried).record
+        difference, place = "D" in record.fixed, record.labels.index("sigma2") - 1
         needed = difference or record.best.params[place] ** 2 > 4 * record.cov[place, place]
-        if (again := (len(order.ar), len(order.ma), int(needed))) != (1, 0, 1):
-            trials(*again, [difference])
+        p, q = (len(order.ar), len(order.ma)) if len(order.params) <= 4 else (1, 0)
+        if (p, q, needed) != (1, 0, True):
+            trial(difference, record.design.diff, p, q, int(needed))
 
 
 def _correlated_at(record: Record, lag: int) -> bool:
@@ -181,10 +190,9 @@ def chosen(
 ) -> Record:
     """Return the fit of the best model, with its `choice` in words."""
     chooser = _Chooser(values, options, may_difference and not set(values) & set(design.labels))
-    plain = chooser.settled(design)
-    if season := seasons.find(design, period):
-        chooser.seasonal(design, season, plain)
+    chooser.run(design, season := seasons.find(design, period))
     record = _best(chooser.tried).record
-    if options.law is not None or options.cov_type not in (None, "hessian"):
-        record = estimated(record.design, record.best.process, record.fixed | values, options)
+    start = record.best.process.with_grid(None)
+    if start.grid_in_use() or options.law is not None or options.cov_type not in (None, "hessian"):
+        record = estimated(record.design, start, record.fixed | values, options)
     return dataclasses.replace(record, choice=_in_words(chooser.tried, season))

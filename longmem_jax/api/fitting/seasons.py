@@ -13,7 +13,9 @@ _FEWEST_SEASONS = 3
 _MOST_HARMONICS = 12
 _NEIGHBOURS = 12  # on each side
 _CHANCE = 0.005  # that a harmonic is taken for real when it is not
+_CERTAIN = 1e-7
 _SHORTEST_FOR_PEAKS = 60
+_PEAKS = "from the periodogram"
 
 
 class Season(NamedTuple):
@@ -22,6 +24,8 @@ class Season(NamedTuple):
     period: float
     source: str
     harmonics: int
+    certain: bool
+    """Whether a harmonic stands out so far that no model without a season can serve."""
 
 
 def _of_index(index: pd.Index | None) -> list[float]:
@@ -81,11 +85,12 @@ def find(design: Design, period: float | None) -> Season | None:
             return None
         best = max(found, key=lambda x: found[x].max())
         clear = np.flatnonzero(found[best] > -np.log(_CHANCE))
-        return Season(best, source, int(clear[-1]) + 1 if len(clear) else 0)
+        certain = source != _PEAKS and bool(found[best].max() > -np.log(_CERTAIN))
+        return Season(best, source, int(clear[-1]) + 1 if len(clear) else 0, certain)
 
     if period or design.seasonal:
         return clearest([period or design.seasonal[0]], "given")
     dated = clearest(_of_index(design.data.index), "from the dates")
     if dated and dated.harmonics:
         return dated
-    return clearest(_of_periodogram(y), "from the periodogram") or dated
+    return clearest(_of_periodogram(y), _PEAKS) or dated
