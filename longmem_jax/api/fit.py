@@ -16,6 +16,7 @@ from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import LongmemWarning, stack_level
+from longmem_jax.inference.own_optimizer import as_optimizer
 from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -51,6 +52,7 @@ def fit(
     transform: str | float | None = None,
     period: float | None = None,
     harmonics: int = 0,
+    optimizer: Any = None,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
@@ -84,6 +86,8 @@ def fit(
         period: The number of values in a season, for "auto" or for `harmonics`.
         harmonics: How many pairs of sinusoids make a fixed seasonal pattern in the mean. Half the
             period gives each season a mean of its own.
+        optimizer: An optax transformation, such as `optax.adam(0.05)`, to climb from each start
+            in place of L-BFGS.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
@@ -94,6 +98,7 @@ def fit(
     process, values = as_model("ARFIMA(0,d,0)" if auto else model, fixed)
     process = with_law(process, dist)
     options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values, transform)
+    options = options._replace(optimizer=as_optimizer(optimizer))
     if not values:
         process.check_region(ceiling=options.likelihood.memory_ceiling)
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"

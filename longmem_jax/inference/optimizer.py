@@ -18,12 +18,12 @@ from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.numerics.dense import cholesky
 
 RUNNING = -1
+BACKTRACKS = 20
 
 _MEMORY = 30
 _FAR = 4.0  # squared standard errors
 _ARMIJO = 1e-4
 _DAMPING = 0.2
-_BACKTRACKS = 20
 
 
 class Status(enum.IntEnum):
@@ -129,6 +129,11 @@ def _where_needed(condition: Any, compute: Callable[[], Any], otherwise: Any) ->
     return _select(condition, compute(), otherwise) if condition.any() else otherwise
 
 
+def longest_stride(x: Vector, direction: Vector) -> Scalar:
+    """Return up to 1: no coordinate moves far, lest it land where its map has gone flat."""
+    return 1 / (abs(direction) / (1 + abs(x) / 4)).max(-1, initial=1)
+
+
 def first_state(x: Vector, rule: Rule) -> State:
     """Return the state before any evaluation, for points shaped like `x`."""
     xp, batch, k = _module(x), x.shape[:-1], x.shape[-1]
@@ -198,8 +203,7 @@ def step(
     accepted = better & xp.isfinite(value) & xp.isfinite(gradient).all(-1)
     new = Point(x, value, gradient, *old[3:])
     point = _select(accepted, _advance(state, rule, new, accepted, curvature), old)
-    # No coordinate moves far, lest it land where its map to the region has gone flat.
-    full = 1 / (abs(point.direction) / (1 + abs(point.x) / 4)).max(-1, initial=1)
+    full = longest_stride(point.x, point.direction)
     parabola = -0.5 * slope * state.stride / (rise - slope * state.stride)
     fresh = accepted | starting
     stride = xp.where(fresh, full, state.stride * xp.fmin(xp.fmax(parabola, 0.1), 0.5))
@@ -208,7 +212,7 @@ def step(
     status = RUNNING
     for condition, verdict in (  # each overrules those before it
         (steps >= rule.max_steps, Status.MAX_STEPS),
-        (backtracks >= _BACKTRACKS, Status.STALLED),
+        (backtracks >= BACKTRACKS, Status.STALLED),
         (gap < xp.where(backtracks > 3, 1e3, 1) * rule.tolerance, Status.CONVERGED),
         (~xp.isfinite(point.value), Status.NOT_FINITE),
         (steps < rule.starts, RUNNING),

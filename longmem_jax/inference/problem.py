@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from longmem_jax.errors import OptionError
+from longmem_jax.inference.own_optimizer import as_optimizer
 from longmem_jax.inference.regression import Mean, Regression, standardise
 from longmem_jax.inference.surface import Surface
 from longmem_jax.likelihoods.base import Likelihood
@@ -42,6 +43,8 @@ class Problem:
     max_steps: int
     robust: bool = False
     """Whether a model that does not concentrate gets the sandwich of its pointwise scores."""
+    optimizer: Any = None
+    """A user's optax transformation, to take the steps in place of L-BFGS."""
 
     def set_up(self, model: Model, sample: Sample) -> Setting:
         """Take out the regression by least squares, and start the model up on what is left."""
@@ -124,7 +127,12 @@ class Problem:
 
 
 def pose(
-    start: Model, method: Likelihood, mean: bool | str, fixed: Iterable[str], max_steps: int
+    start: Model,
+    method: Likelihood,
+    mean: bool | str,
+    fixed: Iterable[str],
+    max_steps: int,
+    optimizer: Any = None,
 ) -> Problem:
     """Check the options of a fit, and gather them."""
     kind: Mean
@@ -140,4 +148,5 @@ def pose(
         )
     labels = tuple(np.array(start.param_names)[~start.free_mask(fixed)].tolist())
     robust = start.covariance_types[0] == "robust"
-    return Problem(method, kind, labels, whole_number("max_steps", max_steps), robust)
+    steps = whole_number("max_steps", max_steps)
+    return Problem(method, kind, labels, steps, robust, as_optimizer(optimizer))

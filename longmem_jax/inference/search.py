@@ -13,6 +13,7 @@ import numpy as np
 
 from longmem_jax.errors import PrecisionWarning, stack_level
 from longmem_jax.inference import pilot
+from longmem_jax.inference.ascent import climb_from
 from longmem_jax.inference.chart import Chart, Places
 from longmem_jax.inference.choice import SAME_HEIGHT, choose, depths, unit_root
 from longmem_jax.inference.conclusion import MLEResult, conclude
@@ -22,6 +23,7 @@ from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.inference.scorer import scorer_for
 from longmem_jax.inference.starts import starting_points
 from longmem_jax.likelihoods.exact_whittle import ExactWhittle
+from longmem_jax.numerics.arrays import floats
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
@@ -74,6 +76,11 @@ class Searcher:
             pilots = self._pilots([places[i] for i in guided])
             for i, ends in zip(guided, pilots, strict=True):
                 places[i] = _joined([ends, places[i].take(slice(attempts[i].direct))])[0]
+        if self._problem.optimizer is not None:
+            return [
+                self._by_own_optimizer(x.starts[0], p, own)
+                for (x, p), own in zip(pairs, places, strict=True)
+            ]
         every, groups = _joined(places)
         searches, extra = descend(
             lambda rows, x: self._evaluate(every.take(rows)._replace(x=x)),
@@ -102,6 +109,15 @@ class Searcher:
             return conclude(
                 start, values[positions], found, mode.search, self._setting, self._problem
             )
+
+    def _by_own_optimizer(self, start: Model, problem: Problem, places: Places) -> list[Mode]:
+        """Climb inside JAX, since an optax transformation may ask for the objective itself."""
+        moved = self._chart.positions(start)[problem.searched(start, self._setting)]
+        ends = [climb_from(floats(start), self._setting, problem, x[moved]) for x in places.x]
+        found, x = Search(*map(np.array, zip(*ends, strict=True))), places.x.copy()
+        x[:, moved] = found.x
+        extra, order = self._evaluate(places._replace(x=x)).extra, np.argsort(depths(found))
+        return self._modes(start, problem, found._replace(x=x), extra, list(order))
 
     def _evaluate(self, places: Places) -> Evaluation:
         local = self._chart.at(places)

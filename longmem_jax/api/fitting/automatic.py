@@ -75,7 +75,7 @@ class _Chooser:
     def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
         self._values = {k: x for k, x in values.items() if k not in law_labels(options.law)}
         self._may_difference = may_difference
-        self._options = options._replace(law=None, cov_type="hessian")
+        self._options = options._replace(law=None, cov_type="hessian", optimizer=None)
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
@@ -185,6 +185,6 @@ def chosen(
     if season := seasons.find(design, period):
         chooser.seasonal(design, season, plain)
     record = _best(chooser.tried).record
-    if options.law is not None or options.cov_type not in (None, "hessian"):
+    if options.law is not None or options.optimizer or options.cov_type not in (None, "hessian"):
         record = estimated(record.design, record.best.process, record.fixed | values, options)
     return dataclasses.replace(record, choice=_in_words(chooser.tried, season))

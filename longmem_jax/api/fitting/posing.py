@@ -29,6 +29,7 @@ class Options(NamedTuple):
     """The law of the innovations at its start, unless it is normal or the model holds it."""
     cov_type: str | None = None
     max_steps: int = MAX_STEPS
+    optimizer: Any = None
 
     def covariance(self, design: Design, model: Model) -> str:
         """Return `cov_type`, or its default."""
@@ -111,4 +112,4 @@ def posed(
     sample, ready = design.sample(columns, options.likelihood)
     mean = False if design.mean and "const" in values else design.mean
     held = [label for label in values if label in model.param_names]
-    return start, sample, pose(start, ready, mean, held, options.max_steps)
+    return start, sample, pose(start, ready, mean, held, options.max_steps, options.optimizer)

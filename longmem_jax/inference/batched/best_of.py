@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.inference import pilot
+from longmem_jax.inference.ascent import Ascent
 from longmem_jax.inference.batched import outcomes
 from longmem_jax.inference.choice import choose, unit_root
-from longmem_jax.inference.mle import Ascent
 from longmem_jax.inference.problem import Problem
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -30,7 +30,7 @@ class BestOf:
     problem: Problem
 
     def __call__(self, start: Model, task: Task) -> Array:
-        ascent = Ascent(start, task.sample, self.problem)
+        ascent = Ascent(start, self.problem.set_up(start, task.sample), self.problem)
         places = jax.vmap(ascent.place)(task.places)
         if self.problem.wants_pilot(start):
             direct = places if task.sample.size <= pilot.SHORT else places[:1]
