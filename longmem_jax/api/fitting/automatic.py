@@ -78,7 +78,7 @@ class _Chooser:
     def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
         self._values = {k: x for k, x in values.items() if k not in law_labels(options.law)}
         self._may_difference = may_difference
-        self._options = options._replace(law=None, cov_type="hessian")
+        self._options = options._replace(law=None, cov_type="hessian", optimizer=None)
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
@@ -193,6 +193,7 @@ def chosen(
     chooser.run(design, season := seasons.find(design, period))
     record = _best(chooser.tried).record
     start = record.best.process.with_grid(None)
-    if start.grid_in_use() or options.law is not None or options.cov_type not in (None, "hessian"):
+    plain = options.law is None and not options.optimizer and options.cov_type in (None, "hessian")
+    if start.grid_in_use() or not plain:
         record = estimated(record.design, start, record.fixed | values, options)
     return dataclasses.replace(record, choice=_in_words(chooser.tried, season))
