@@ -5,6 +5,7 @@ the Hessian over the posterior, which is the covariance of the gradient. Unlike 
 the draws, that keeps the width of one peak when a chain has visited several.
 """
 
+import dataclasses
 import functools
 import os
 from collections.abc import Callable
@@ -18,7 +19,8 @@ from longmem_jax.bayes import kernel, modes
 from longmem_jax.bayes.kernel import Chain, Jumps, StepSize, Trace, Tuning
 from longmem_jax.bayes.modes import MOST_MODES, Mode
 from longmem_jax.bayes.priors import LeastSquares
-from longmem_jax.bayes.target import Point, Target, evaluate
+from longmem_jax.bayes.target import Point, Target, digested, evaluate
+from longmem_jax.likelihoods.condensed import plain
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.processes.model import Model
 
@@ -26,6 +28,7 @@ COARSE_SHARE = 0.02
 """The share of the draws that may call for a finer grid than the run has."""
 _SMALLEST_GRID, _LARGEST_REFINED, _LARGEST_GRID = 512, 2**13, 2**17
 _WINDOWS = (0.15, 0.4, 0.7, 1.0)  # where the stages of warm-up end; the last keeps its mass matrix
+_CHECKED = 50  # the draws at which the condensed engine's error is estimated
 _TRUST = 5  # the previous mass matrix counts as this many draws for each coordinate
 _WORTH_A_CHAIN = 3.0  # in log mass, below the heaviest mode
 
@@ -53,6 +56,16 @@ class Run(NamedTuple):
 
 def run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
     """Sample the posterior. `report` is told of each batch of iterations, over all chains."""
+    if found := digested(target):
+        quick = _run(found[0], ordinary, plan, report)
+        rows = quick.trace.params.reshape(-1, quick.trace.params.shape[-1])
+        if found[1](rows[:: 1 + len(rows) // _CHECKED]):
+            return quick
+        report(-plan.chains * (plan.warmup + plan.draws))
+    return _run(dataclasses.replace(target, method=plain(target.method)), ordinary, plan, report)
+
+
+def _run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
     rng, template = np.random.default_rng(plan.seed), target.prior.template
     automatic = template.grid_in_use() > 0 and template == template.with_grid(None)
     starts = modes.starts(target.prior, ordinary)

@@ -19,12 +19,15 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.compilation.programs import program
+from longmem_jax.likelihoods import condensed
 from longmem_jax.likelihoods.base import Likelihood, evaluator
 from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.processes.model import Model
+from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
+
+_SHORTEST_CONDENSED = 3073
 
 
 @jax.tree_util.register_dataclass
@@ -107,6 +110,24 @@ def pose(
     precision = weighted.T @ weighted
     target = Target(prior, factors, sample, ordinary.coefficients, basis, precision, pull, ready)
     return target, ordinary
+
+
+def digested(target: Target) -> tuple[Target, Callable[[np.ndarray], bool]] | None:
+    """Return the same density from the digest of a long series, if that wins.
+
+    With it comes a function that tells whether it is exact at each of some rows of parameters.
+    """
+    template, method, k = target.prior.template, target.method, len(target.factors)
+    wins = condensed.wins(template, target.sample, method, _SHORTEST_CONDENSED)
+    if not wins or _bounded(target.factors).any():
+        return None
+    pair = condensed.digests_for(jax.tree.map(np.asarray, target.sample), method)
+
+    def is_exact(rows: np.ndarray) -> bool:
+        processes = (prepared_model(template.with_params(row[k:])) for row in rows)
+        return all(condensed.error(x, pair, method) < condensed.TOLERANCE for x in processes)
+
+    return dataclasses.replace(target, sample=pair[0]), is_exact
 
 
 def _bounded(factors: tuple[Factor, ...]) -> np.ndarray:

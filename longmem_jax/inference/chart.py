@@ -16,6 +16,7 @@ from longmem_jax.inference import pilot
 from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.likelihoods import sharing, whittle
 from longmem_jax.likelihoods.base import Likelihood, profile
+from longmem_jax.likelihoods.condensed import Condensed
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.processes.model import Model
@@ -117,7 +118,9 @@ class Chart:
         )
         spectrum = pilot.banded_periodogram(form, surface.sample) if form.concentrates else None
         method = problem.method
-        method = method.with_engine(Exact()) if type(method.engine) is Exact else method
+        method = (
+            method.with_engine(Exact()) if type(method.engine) in (Exact, Condensed) else method
+        )
         given = jax.device_put((floats(form), spectrum, np.bool(surface.free_scale)))
         like = [np.zeros((_ROWS, 3, len(self._unit))), np.int64(0)]
         self._locals = _locals.bind(*given, method, kept, like=like, kind=sharing.effort(form))

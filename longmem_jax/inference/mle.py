@@ -1,5 +1,6 @@
 """Maximum likelihood as a pure function."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,6 +13,7 @@ from longmem_jax.inference.ascent import Ascent
 from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.implicit import following
 from longmem_jax.inference.problem import MAX_STEPS, Problem, pose
+from longmem_jax.likelihoods import condensed
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.registry import as_likelihood
@@ -20,6 +22,8 @@ from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
+
+_SHORTEST_CONDENSED = 8193
 
 
 def mle(
@@ -92,11 +96,26 @@ def solve(start: Model, sample: Sample, problem: Problem, beta: Array | None = N
 
 
 def _search(start: Model, sample: Sample, beta: Array | None, problem: Problem) -> MLEResult:
-    ascent = Ascent(start, problem.set_up(start, sample), problem)
+    setting, pair = problem.set_up(start, sample), None
+    if condensed.wins(start, setting.sample, problem.method, _SHORTEST_CONDENSED):
+        pair = condensed.digests_for(setting.sample, problem.method)
+    ascent = Ascent(start, setting._replace(sample=pair[0]) if pair else setting, problem)
     candidates = [ascent.place(problem.encode(start), beta)]
     for guess in start.unit_guesses():
         guessed = start.with_params({k: x for k, x in guess.items() if k not in problem.fixed})
         candidates.append(ascent.place(problem.encode(guessed), unit_variance=True))
     if problem.wants_pilot(start):
         candidates.append(ascent.pilot(candidates[0]))
-    return ascent.conclusion(ascent.climb(jnp.stack(candidates)))
+    search = ascent.climb(jnp.stack(candidates))
+    found = ascent.conclusion(search)
+    if pair is None:
+        return found
+    method = condensed.plain(problem.method)
+
+    def go_on(state: tuple[Array, Array, MLEResult]) -> tuple[Array, Array, MLEResult]:
+        plain = Ascent(start, setting, dataclasses.replace(problem, method=method))
+        return jnp.array(False), state[1], plain.conclusion(plain.climb(state[1][None]))
+
+    # A loop of at most one turn: under vmap a conditional would always take both branches.
+    inexact = ~(condensed.error(found.process, pair, method) < condensed.TOLERANCE)
+    return lax.while_loop(lambda state: state[0], go_on, (inexact, search.x, found))[2]

@@ -10,6 +10,7 @@ from jax import Array
 
 from longmem_jax.likelihoods import whittle
 from longmem_jax.likelihoods.base import profile
+from longmem_jax.likelihoods.digest import Digest
 from longmem_jax.likelihoods.whittle import Periodogram
 from longmem_jax.numerics.arrays import Scalar, Vector, namespace
 from longmem_jax.processes.base import Process
@@ -27,6 +28,12 @@ _BANDS = 512
 
 def periodogram(sample: Sample) -> Periodogram:
     """Return the periodogram of the first column, with zeros in its gaps."""
+    if isinstance(sample, Digest):  # the squared cosine coefficients serve as well
+        counts, squares = sample.grid.halves.counts.ravel(), sample.sums.products[:1, :1].ravel()
+        values = squares / jnp.where(counts == 0, np.inf, 2 * np.pi * counts)
+        return Periodogram(
+            jnp.ravel(sample.grid.halves.band.omega), values[None, None], jnp.asarray(counts)
+        )
     found = whittle.periodogram(Sample(sample.columns[:1], sample.true_length))
     return found._replace(values=found.values * sample.length / sample.count)
 

@@ -4,6 +4,7 @@ They take every parameter in its natural form, so which ones are fixed makes no 
 """
 
 import dataclasses
+import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,8 +17,9 @@ from jax import Array
 
 from longmem_jax.compilation.programs import Bound, program
 from longmem_jax.inference.surface import Derivatives, Slopes, Surface
-from longmem_jax.likelihoods import sharing
+from longmem_jax.likelihoods import condensed, sharing
 from longmem_jax.likelihoods.base import Profile
+from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Vector, floats, in_float64
 from longmem_jax.processes.base import Process
@@ -68,6 +70,10 @@ class Scorer:
 
     def _changes(self, values: np.ndarray) -> Callable[[np.ndarray], Any]:
         return lambda direction: jax.device_get(self._second(values, direction))
+
+    def trusted(self, values: np.ndarray) -> "Scorer":
+        """Return a scorer of the same values that is exact at this point."""
+        return self
 
     def prepare(self, concluding: bool) -> None:
         """Begin to compile all that a search needs, and if `concluding` its second derivatives."""
@@ -192,9 +198,46 @@ class _SplitScorer(Scorer):
         return np.errstate(all="ignore")(along)
 
 
+class _CondensedScorer(Scorer):
+    """The exact likelihood of a long series from its digest, by programs for every length."""
+
+    def _bind(self, surface: Surface) -> None:
+        self._surface, method = surface, surface.method.with_engine(Exact())
+        spare = -len(surface.sample.columns) % sharing.COLUMNS
+        self._size, self._columns = 0, len(surface.sample.columns) + spare
+        fine, coarse = (
+            jax.device_put(Surface(floats(surface.model), x, None, surface.free_scale, method))
+            for x in condensed.digests_for(surface.sample, method, spare)
+        )
+        values = np.zeros(len(surface.model.param_names))
+        self._first, self._check = (
+            _first_order.bind(x, like=[values], kind="looped") for x in (fine, coarse)
+        )
+        self._second = _second_order.bind(fine, like=[values, values], kind="looped")
+        self._climbing, self._concluding = [self._first], [self._second]
+
+    def _at(self, values: np.ndarray) -> np.ndarray:
+        return np.delete(super()._at(values), slice(2 + self._count, 1 + self._columns))
+
+    @functools.cached_property
+    def _plain(self) -> Scorer:
+        method = condensed.plain(self._surface.method)
+        return _without_digest(dataclasses.replace(self._surface, method=method))
+
+    def trusted(self, values: np.ndarray) -> Scorer:
+        fine, coarse = (np.asarray(bound(values))[0] for bound in (self._first, self._check))
+        return self if abs(fine - coarse) < condensed.TOLERANCE else self._plain
+
+
+def _without_digest(surface: Surface) -> Scorer:
+    shared = sharing.applies(surface.model, surface.sample, surface.method)
+    return (_SplitScorer if shared else Scorer)(surface)
+
+
 def scorer_for(surface: Surface) -> tuple[Any, Scorer]:
     """Return the model, with any spare terms, whose values the scorer takes, and the scorer."""
-    if not sharing.applies(surface.model, surface.sample, surface.method):
-        return surface.model, Scorer(surface)
-    form = surface.model.with_spare_terms()
-    return form, _SplitScorer(dataclasses.replace(surface, model=form))
+    given = surface.model, surface.sample, surface.method
+    digested = condensed.wins(*given, sharing.LARGEST + 1)
+    if digested or sharing.applies(*given):
+        surface = dataclasses.replace(surface, model=surface.model.with_spare_terms())
+    return surface.model, _CondensedScorer(surface) if digested else _without_digest(surface)

@@ -20,7 +20,7 @@ from longmem_jax.inference.conclusion import MLEResult, conclude
 from longmem_jax.inference.lockstep import DROPPED, Evaluation, descend
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
-from longmem_jax.inference.scorer import scorer_for
+from longmem_jax.inference.scorer import Scorer, scorer_for
 from longmem_jax.inference.starts import starting_points
 from longmem_jax.likelihoods.exact_whittle import ExactWhittle
 from longmem_jax.numerics.arrays import floats
@@ -82,16 +82,30 @@ class Searcher:
                 for (x, p), own in zip(pairs, places, strict=True)
             ]
         every, groups = _joined(places)
-        searches, extra = descend(
-            lambda rows, x: self._evaluate(every.take(rows)._replace(x=x)),
-            every.x,
-            every.dimensions,
-            groups,
-            self._problem.max_steps,
-            default_tolerance(np.float64),
-            hopeless,
-            np.array([x.floor for x in attempts])[groups],
-        )
+        floors = np.array([x.floor for x in attempts])[groups]
+
+        def descent(scorer: Scorer, chosen: Any) -> tuple[Search, np.ndarray]:
+            some, tolerance = every.take(chosen), default_tolerance(np.float64)
+            return descend(
+                lambda rows, x: self._evaluate(some.take(rows)._replace(x=x), scorer),
+                some.x,
+                some.dimensions,
+                groups[chosen],
+                self._problem.max_steps,
+                tolerance,
+                hopeless,
+                floors[chosen],
+            )
+
+        searches, extra = descent(self._scorer, slice(None))
+        # A search that ended where its scorer is not exact goes on with one that is.
+        ended = np.flatnonzero(searches.status != DROPPED)
+        scorers = {i: self._scorer.trusted(extra[i, : every.x.shape[1]]) for i in ended}
+        if again := [i for i in ended if scorers[i] is not self._scorer]:
+            every = every._replace(x=searches.x)
+            ends, extra[again] = descent(scorers[again[0]], again)
+            for whole, part in zip(searches, ends, strict=True):
+                whole[again] = part
         order = [
             i for i in np.argsort(depths(searches), kind="stable") if searches.status[i] != DROPPED
         ]
@@ -104,7 +118,7 @@ class Searcher:
         """Take the Hessian at a maximum of `start`'s own problem, and return the estimates."""
         positions, values = self._chart.positions(start), mode.search.x
         searched = self._problem.searched(start, self._setting)
-        found = self._scorer.derivatives(values, positions[searched])
+        found = self._scorer.trusted(values).derivatives(values, positions[searched])
         with np.errstate(all="ignore"):
             return conclude(
                 start, values[positions], found, mode.search, self._setting, self._problem
@@ -116,18 +130,21 @@ class Searcher:
         ends = [climb_from(floats(start), self._setting, problem, x[moved]) for x in places.x]
         found, x = Search(*map(np.array, zip(*ends, strict=True))), places.x.copy()
         x[:, moved] = found.x
-        extra, order = self._evaluate(places._replace(x=x)).extra, np.argsort(depths(found))
+        extra, order = (
+            self._evaluate(places._replace(x=x), self._scorer).extra,
+            np.argsort(depths(found)),
+        )
         return self._modes(start, problem, found._replace(x=x), extra, list(order))
 
-    def _evaluate(self, places: Places) -> Evaluation:
+    def _evaluate(self, places: Places, scorer: Scorer) -> Evaluation:
         local = self._chart.at(places)
-        loglik, gradient, extra = self._scorer.first_order(local.values, local.valid)
+        loglik, gradient, extra = scorer.first_order(local.values, local.valid)
 
         def curvature(wanted: np.ndarray) -> np.ndarray:
             if self._form.concentrates:
                 return local.curvature
             found = np.eye(places.x.shape[1]) + np.zeros((len(wanted), 1, 1))
-            found[wanted] = self._scorer.curvatures(local.values[wanted], local.slopes[wanted])
+            found[wanted] = scorer.curvatures(local.values[wanted], local.slopes[wanted])
             return found
 
         with np.errstate(all="ignore"):
@@ -143,9 +160,8 @@ class Searcher:
             depth = np.where(local.valid, local.depth, np.inf)
             return Evaluation(depth, local.gradient, lambda _: local.curvature, x[:, :0])
 
-        found = descend(evaluate, every.x, every.dimensions, groups, pilot.STEPS, pilot.TOLERANCE)[
-            0
-        ]
+        stop = pilot.STEPS, pilot.TOLERANCE, _HOPELESS
+        found = descend(evaluate, every.x, every.dimensions, groups, *stop)[0]
         ends = every._replace(x=pilot.within_reach(found.x, every.x))
         values, kept = self._chart.at(ends).values, [[] for _ in places]  # type: ignore[var-annotated]
         for i in np.argsort(found.value, kind="stable"):

@@ -2,6 +2,7 @@
 
 from longmem_jax.likelihoods.base import Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky
+from longmem_jax.likelihoods.condensed import Condensed
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
 from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
@@ -20,6 +21,7 @@ __all__ = [
     "CSS",
     "PCG",
     "Cholesky",
+    "Condensed",
     "DebiasedWhittle",
     "DurbinLevinson",
     "Exact",

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 from jax import Array
 
-from longmem_jax.likelihoods import arfima, gaps
+from longmem_jax.likelihoods import arfima, gaps, loewner
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
+from longmem_jax.likelihoods.digest import Digest
 from longmem_jax.likelihoods.superfast import Superfast
 from longmem_jax.numerics import levinson
 from longmem_jax.numerics.arrays import Length, Scalar
@@ -47,6 +48,8 @@ class Exact(Likelihood):
         return super().valid(process) & keeps_digits(process)
 
     def prepare(self, sample: Sample) -> Evaluator:
+        if isinstance(sample, Digest):
+            return lambda process: loewner.terms(process, sample)
         if sample.observed is None:
             return lambda process: _terms(process, sample)
         if self.max_gaps is None:

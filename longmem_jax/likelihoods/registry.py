@@ -2,6 +2,7 @@
 
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.cholesky import Cholesky
+from longmem_jax.likelihoods.condensed import Condensed
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
 from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
@@ -19,6 +20,7 @@ from longmem_jax.processes.model import Model
 
 _CLASSES: tuple[type[Likelihood], ...] = (
     Exact,
+    Condensed,
     DurbinLevinson,
     Cholesky,
     Superfast,

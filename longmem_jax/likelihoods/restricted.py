@@ -28,7 +28,7 @@ from longmem_jax.likelihoods.base import (
     require_memory,
 )
 from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.numerics.arrays import Scalar, delayed
+from longmem_jax.numerics.arrays import Scalar
 from longmem_jax.numerics.dense import positive_logdet
 from longmem_jax.options import boolean
 from longmem_jax.processes.base import Process
@@ -88,7 +88,7 @@ class Restricted(Likelihood):
         """Return the terms of the likelihood of the process and the regression together."""
         if not self.crosses:
             return evaluator(self.method, sample)
-        rows, fit = sample.nuisance, np.True_
+        fit = np.True_
         if sample.observed is not None:  # a difference spreads a gap, so its value is a nuisance
             assert isinstance(self.method, Exact)
             count = sample.size if self.method.max_gaps is None else self.method.max_gaps
@@ -98,19 +98,12 @@ class Restricted(Likelihood):
                 "leave out reml=True, or bound a traced mask's gaps with Exact(max_gaps=...)",
             )
             gaps = self.method.locate_gaps(sample.observed)
-            rows, fit = gaps.put(jnp.eye(len(gaps.places)), sample.size), gaps.fit  # type: ignore[assignment]
-        blank = Sample(sample.columns, sample.true_length)
+            dummies, fit = gaps.put(jnp.eye(len(gaps.places)), sample.size), gaps.fit  # type: ignore[assignment]
+            sample = Sample(sample.columns, sample.true_length, nuisance=dummies)
 
         def terms(process: Process) -> Terms:
             stationary = self.stationary(process)
-            columns, nuisance = (
-                x
-                if x is None
-                else jnp.where(blank.mask, x - stationary.differences * delayed(x), 0)
-                for x in (sample.columns, rows)
-            )
-            changed = dataclasses.replace(blank, columns=columns, nuisance=nuisance)  # type: ignore[arg-type]
-            found = evaluator(self.method, changed)(stationary)
+            found = evaluator(self.method, sample.differenced(stationary.differences))(stationary)
             return found._replace(logdet=jnp.where(fit, found.logdet, jnp.nan))
 
         return terms

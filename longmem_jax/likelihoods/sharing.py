@@ -14,6 +14,7 @@ from jax import Array
 from longmem_jax.compilation.programs import program
 from longmem_jax.compilation.tuning import Kind
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.condensed import Condensed
 from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics import toeplitz
 from longmem_jax.numerics.arrays import Length, Vector, bucket
@@ -24,8 +25,8 @@ from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.tabulated import Tabulated
 
-_SMALLEST, _LARGEST = 512, 4096
-_COLUMNS = 4
+_SMALLEST, LARGEST = 512, 4096
+COLUMNS = 4
 _GAPS = 32
 
 
@@ -36,7 +37,7 @@ def _power_of_two(n: int, least: int) -> int:
 def applies(model: Model, sample: Sample, method: Likelihood) -> bool:
     """Tell whether this model and series go through the shared programs."""
     unlimited = isinstance(model, Process) and model.most_lags() == np.inf
-    return unlimited and type(method.engine) is Exact and sample.size <= _LARGEST
+    return unlimited and type(method.engine) in (Exact, Condensed) and sample.size <= LARGEST
 
 
 def effort(model: Model) -> Kind:
@@ -44,7 +45,7 @@ def effort(model: Model) -> Kind:
     return "looped" if type(model) is ARFIMA else "brief"
 
 
-def widened(sample: Sample, method: Any, columns: int = _COLUMNS) -> tuple[Sample, Any]:
+def widened(sample: Sample, method: Any, columns: int = COLUMNS) -> tuple[Sample, Any]:
     """Return a concrete sample in its common shape, with a multiple of `columns` columns."""
     sample = jax.tree.map(np.asarray, sample)
     more = (0, _power_of_two(sample.size, _SMALLEST) - sample.size)
@@ -72,6 +73,6 @@ def for_prediction(
         return prepared(process), sample, method, bucket(steps, 32) if steps else 0
     sample, method = widened(sample, method, 1)
     horizon = _power_of_two(steps, sample.size) if steps else 0
-    table: Vector = process.with_spare_terms().acvf(max(sample.size + horizon, 2 * _LARGEST))
+    table: Vector = process.with_spare_terms().acvf(max(sample.size + horizon, 2 * LARGEST))
     table = np.asarray(table)[: sample.size + horizon]
     return Tabulated(table, inverted(table[: sample.size], sample.length)), sample, method, horizon

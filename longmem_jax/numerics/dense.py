@@ -6,6 +6,7 @@ never reach LAPACK, and large ones reach it one at a time and never inside a der
 """
 
 import contextlib
+import functools
 from typing import Any
 
 import jax
@@ -131,6 +132,48 @@ def eliminate(matrix: Array, count: int) -> tuple[Array, Array]:
         matrix, log = step(matrix, i)
         matrix, logdet = matrix[:i, :i], logdet + log
     return logdet, matrix
+
+
+@jax.custom_jvp
+def _general_inverse(matrix: Array) -> tuple[Array, Array]:
+    def sweep(rest: Array, i: Array) -> tuple[Array, Array]:
+        here, pivot = jnp.arange(len(matrix)) == i, rest[i, i]
+        row = jnp.where(here, 1, rest[i]) / pivot
+        swept = jnp.where(here, 0, rest) - rest[:, i, None] * row
+        return jnp.where(here[:, None], row, swept), pivot
+
+    inverse, pivots = lax.scan(sweep, matrix, jnp.arange(len(matrix)))
+    return jnp.sum(jnp.log(jnp.abs(pivots))), inverse
+
+
+@_general_inverse.defjvp
+def _general_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    logdet, inverse = _general_inverse(*primals)
+    return (logdet, inverse), (jnp.sum(inverse.T * tangents[0]), -inverse @ tangents[0] @ inverse)
+
+
+def _complement(matrix: Array, count: int) -> tuple[Array, ...]:
+    logdet, inverse = _general_inverse(matrix[:count, :count])
+    rest = jnp.eye(len(matrix) - count)
+    left = jnp.hstack([-matrix[count:, :count] @ inverse, rest])
+    right = jnp.vstack([-inverse @ matrix[:count, count:], rest])
+    # In this form the rounding errors of the inverse enter only to second order.
+    return logdet, left @ matrix @ right, inverse, left, right
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def complement(matrix: Array, count: int) -> tuple[Array, Array]:
+    """Return log |det| of the first `count` rows and columns, and their Schur complement.
+
+    Unlike `eliminate` it needs no symmetry, and its derivatives never pass through its loop.
+    """
+    return _complement(matrix, count)[:2]  # type: ignore[return-value]
+
+
+@complement.defjvp
+def _complement_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    (*found, inverse, left, right), change = _complement(primals[0], count), tangents[0]
+    return tuple(found), (jnp.sum(inverse.T * change[:count, :count]), left @ change @ right)
 
 
 def product(a: Any, b: Any) -> Array:

@@ -49,8 +49,12 @@ def solve_yule_walker(phi: Array, right: Array) -> Array:
 
 def squared_gain(coefficients: Array, omega: Array) -> Array:
     """Return |1 + c_1 z + ... + c_p z^p|^2 at z = exp(i omega), by Horner's rule."""
-    cosine, sine = jnp.cos(omega), jnp.sin(omega)
-    real, imaginary = jnp.zeros_like(omega), jnp.zeros_like(omega)
+    return squared_gain_at(coefficients, jnp.cos(omega), jnp.sin(omega))
+
+
+def squared_gain_at(coefficients: Array, cosine: Array, sine: Array) -> Array:
+    """Return `squared_gain` from the cosine and the sine of omega."""
+    real, imaginary = jnp.zeros_like(sine), jnp.zeros_like(sine)
     for k in reversed(range(coefficients.shape[0])):
         real = real + coefficients[k]
         real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine

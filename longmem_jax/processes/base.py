@@ -187,6 +187,9 @@ class Sum(Process):
     def memory_at_zero(self) -> Scalar:
         return max(part.memory_at_zero() for part in self.parts)
 
+    def with_spare_terms(self) -> Self:
+        return type(self)(tuple(part.with_spare_terms() for part in self.parts))
+
     def resolved(self) -> Self:
         return type(self)(tuple(part.resolved() for part in self.parts))
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.numerics.arrays import Length, namespace
+from longmem_jax.numerics.arrays import Length, Scalar, delayed, namespace
 
 
 @jax.tree_util.register_dataclass
@@ -53,6 +53,14 @@ class Sample:
         return self.mask & ~jnp.any(
             jnp.cumsum(self.nuisance != 0, axis=1) * (self.nuisance != 0) == 1, axis=0
         )
+
+    def differenced(self, count: Scalar) -> "Sample":
+        """Return the differences from a zero past if `count` is 1, and the same if it is 0."""
+        columns, nuisance = (
+            x if x is None else jnp.where(self.mask, x - count * delayed(x), 0)
+            for x in (self.columns, self.nuisance)
+        )
+        return dataclasses.replace(self, columns=columns, nuisance=nuisance)  # type: ignore[arg-type]
 
     def with_columns(self, columns: Array) -> "Sample":
         """Return other series with the same length and gaps."""

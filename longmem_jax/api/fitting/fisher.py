@@ -67,7 +67,7 @@ def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarra
     """Return the observed information, from the programs that the fit has compiled."""
     form, scorer = scorer_for(Surface(process, sample, None, False, method))
     places = np.array([form.param_names.index(label) for label in process.param_names])
-    found = scorer.derivatives(form.params, places)
+    found = scorer.trusted(form.params).derivatives(form.params, places)
     return -(found.changes.gradient + found.changes.gradient.T) / (2 * int(sample.count))
 
 
