@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -23,7 +24,7 @@ from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
-_SHORTEST_CONDENSED = 8193
+_SHORTEST_CONDENSED = 16_385
 
 
 def mle(
@@ -69,7 +70,13 @@ def mle(
     problem = pose(start, chosen, mean, fixed, max_steps, optimizer)
     if not is_traced(start) and start.in_region():
         problem.encode(start)  # raises if the frequencies do not ascend
-    return solve(ready, with_regressors(sample, exog), problem)
+    sample = with_regressors(sample, exog)
+    if not is_traced((ready, sample, jax.device_put(0))) and _wins(ready, sample, problem):
+        # Outside a transformation, the fallback is compiled only if it is needed.
+        found, _, inexact = _on_digest(problem.normalised(ready), sample, None, problem)
+        if not inexact:
+            return found
+    return solve(ready, sample, problem)
 
 
 def with_regressors(sample: Sample, exog: Any) -> Sample:
@@ -95,11 +102,12 @@ def solve(start: Model, sample: Sample, problem: Problem, beta: Array | None = N
     return following(problem, found, start, sample)
 
 
-def _search(start: Model, sample: Sample, beta: Array | None, problem: Problem) -> MLEResult:
-    setting, pair = problem.set_up(start, sample), None
-    if condensed.wins(start, setting.sample, problem.method, _SHORTEST_CONDENSED):
-        pair = condensed.digests_for(setting.sample, problem.method)
-    ascent = Ascent(start, setting._replace(sample=pair[0]) if pair else setting, problem)
+def _wins(start: Model, sample: Sample, problem: Problem) -> bool:
+    return condensed.wins(start, sample, problem.method, _SHORTEST_CONDENSED)
+
+
+def _from_guesses(ascent: Ascent, beta: Array | None) -> tuple[MLEResult, Array]:
+    start, problem = ascent.start, ascent.problem
     candidates = [ascent.place(problem.encode(start), beta)]
     for guess in start.unit_guesses():
         guessed = start.with_params({k: x for k, x in guess.items() if k not in problem.fixed})
@@ -107,15 +115,31 @@ def _search(start: Model, sample: Sample, beta: Array | None, problem: Problem) 
     if problem.wants_pilot(start):
         candidates.append(ascent.pilot(candidates[0]))
     search = ascent.climb(jnp.stack(candidates))
-    found = ascent.conclusion(search)
-    if pair is None:
-        return found
-    method = condensed.plain(problem.method)
+    return ascent.conclusion(search), search.x
 
-    def go_on(state: tuple[Array, Array, MLEResult]) -> tuple[Array, Array, MLEResult]:
-        plain = Ascent(start, setting, dataclasses.replace(problem, method=method))
-        return jnp.array(False), state[1], plain.conclusion(plain.climb(state[1][None]))
+
+@program("problem")
+def _on_digest(
+    start: Model, sample: Sample, beta: Array | None, problem: Problem
+) -> tuple[MLEResult, Array, Array]:
+    """Return the maximum by the condensed engine, its place, and whether it is inexact there."""
+    setting = problem.set_up(start, sample)
+    # Behind the barrier the compiler spends no time on the digest's constants.
+    pair = lax.optimization_barrier(condensed.digests_for(setting.sample, problem.method))
+    found, x = _from_guesses(Ascent(start, setting._replace(sample=pair[0]), problem), beta)
+    return found, x, ~(condensed.error(found.process, pair, problem.method) < condensed.TOLERANCE)
+
+
+def _search(start: Model, sample: Sample, beta: Array | None, problem: Problem) -> MLEResult:
+    if not _wins(start, sample, problem):
+        return _from_guesses(Ascent(start, problem.set_up(start, sample), problem), beta)[0]
+    plain = dataclasses.replace(problem, method=condensed.plain(problem.method))
+
+    def go_on(state: tuple[MLEResult, Array, Array]) -> tuple[MLEResult, Array, Array]:
+        ascent = Ascent(start, plain.set_up(start, sample), plain)
+        return ascent.conclusion(ascent.climb(state[1][None])), state[1], jnp.array(False)
 
     # A loop of at most one turn: under vmap a conditional would always take both branches.
-    inexact = ~(condensed.error(found.process, pair, method) < condensed.TOLERANCE)
-    return lax.while_loop(lambda state: state[0], go_on, (inexact, search.x, found))[2]
+    return lax.while_loop(lambda state: state[2], go_on, _on_digest(start, sample, beta, problem))[
+        0
+    ]

@@ -3,15 +3,17 @@
 import dataclasses
 from typing import Self
 
+import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
 
 from longmem_jax.likelihoods import arfima, gaps, loewner
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.digest import Digest
 from longmem_jax.likelihoods.superfast import Superfast
-from longmem_jax.numerics import levinson
+from longmem_jax.numerics import toeplitz
 from longmem_jax.numerics.arrays import Length, Scalar
 from longmem_jax.numerics.toeplitz import ToeplitzInverse, known_inverse
 from longmem_jax.options import whole_number
@@ -32,7 +34,8 @@ class Exact(Likelihood):
     """The exact Gaussian likelihood, by the fastest engine for the process and the size.
 
     The gaps of a concrete mask are counted. For a traced mask, `max_gaps` bounds their number,
-    and more gaps than that give NaN; without it the masked dense engine is used.
+    and more gaps than that give NaN; without it the masked dense engine is used. Gaps at the ends
+    do not count, so a mask that only shortens series costs next to nothing.
     """
 
     max_gaps: int | None = None
@@ -52,10 +55,25 @@ class Exact(Likelihood):
             return lambda process: loewner.terms(process, sample)
         if sample.observed is None:
             return lambda process: _terms(process, sample)
+        if sample.true_length is None:  # gaps at either end then cost nothing
+            sample = sample.trimmed()
+        whole = dataclasses.replace(sample, observed=None)
         if self.max_gaps is None:
-            require_dense(sample.size, "bound the traced mask's gaps with Exact(max_gaps=...)")
-            return Cholesky().prepare(sample)
-        found = self.locate_gaps(sample.observed)
+            require_dense(
+                sample.size,
+                "bound the traced mask's gaps with Exact(max_gaps=...), which does not count "
+                "those at the ends",
+            )
+            unbroken, dense = _in_all_members(sample.observed.all()), Cholesky().prepare(sample)  # type: ignore[union-attr]
+            return lambda process: Terms(
+                *lax.cond(
+                    unbroken,
+                    lambda: _terms(process, whole)[:2],
+                    jax.checkpoint(lambda: dense(process)[:2]),
+                ),
+                sample.count,
+            )
+        found = self.locate_gaps(sample.observed)  # type: ignore[arg-type]
         return lambda process: gaps.terms(
             inverse(process, sample.size, sample.length), sample, found
         )
@@ -75,6 +93,17 @@ class Exact(Likelihood):
         gaps.require_room(count)
         unit = max(8, 1 << max(count.bit_length() - 3, 0))
         return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
+
+
+@custom_vmap
+def _in_all_members(condition: Array) -> Array:
+    """Tell whether `condition` holds throughout any vmap, so that a conditional stays one."""
+    return condition
+
+
+@_in_all_members.def_vmap
+def _in_all_members_rule(_: int, __: object, condition: Array) -> tuple[Array, bool]:
+    return _in_all_members(condition.all()), False
 
 
 def _as_arfima(process: Model) -> ARFIMA | None:
@@ -120,4 +149,4 @@ def innovations(process: Process, columns: Array) -> tuple[Array, Array]:
     """Return the one-step prediction errors of each row of `columns`, and their variances."""
     if type(process) is ARFIMA:
         return arfima.innovations(process, columns)
-    return levinson.innovations(process.acvf(columns.shape[-1]), columns)
+    return toeplitz.innovations(process.acvf(columns.shape[-1]), columns)

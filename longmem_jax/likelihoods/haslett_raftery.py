@@ -8,7 +8,7 @@ from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms, innovation_terms
 from longmem_jax.numerics.arrays import delayed
 from longmem_jax.numerics.filters import nonzero_product, running_sum
-from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.fourier import convolve, convolve_blocks
 from longmem_jax.options import whole_number
 from longmem_jax.processes import fractional
 from longmem_jax.processes.arfima import ARFIMA
@@ -45,7 +45,7 @@ class HaslettRaftery(Likelihood):
                 )
             d = process.d
             w, shrinkage = nonzero_product(jnp.stack(fractional.predictor_ratios(d, t)))
-            recent = convolve(fractional.predictor_kernel(d, w[: m + 1]), w * y) / w
+            recent = convolve_blocks(fractional.predictor_kernel(d, w[: m + 1]), w * y) / w
             # The weights past lag m add up to about m pi_m (1 - (m / t)^d) / d.
             errors = y + recent + w[m - 1] * jnp.expm1(d * jnp.log(m / t)) * old_mean
             variances = process.sigma2 * fractional.variance(d) * shrinkage

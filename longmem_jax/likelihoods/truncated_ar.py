@@ -13,7 +13,7 @@ from longmem_jax.likelihoods.base import (
     require_memory,
 )
 from longmem_jax.likelihoods.state_space import StateSpaceLikelihood
-from longmem_jax.numerics.fourier import convolve
+from longmem_jax.numerics.fourier import convolve_blocks
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
@@ -55,7 +55,7 @@ class TruncatedAR(StateSpaceLikelihood):
         def terms(process: Process) -> Terms:
             if sample.observed is not None:
                 return self.filtered_terms(process, sample, scored)
-            errors = convolve(process.ar_weights(self.m + 1), sample.columns)
+            errors = convolve_blocks(process.ar_weights(self.m + 1), sample.columns)
             return innovation_terms(errors, process.one_step_variance(), scored)
 
         return terms

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from longmem_jax.numerics.arrays import Vector, delayed
+from longmem_jax.numerics.arrays import Vector, delayed, impulse
 from longmem_jax.numerics.fourier import convolve
 
 _DIRECT_TAPS = 16
@@ -26,7 +26,11 @@ def running_product(ratios: Array) -> Array:
 @jax.custom_jvp
 def nonzero_product(ratios: Array) -> Array:
     """Return `running_product` of ratios that are never zero, with cheaper derivatives."""
-    return running_product(ratios)
+
+    def at_once(ratios: Array) -> Array:
+        return delayed(jnp.cumprod(ratios, -1)) + impulse(ratios.shape[-1]).astype(ratios.dtype)
+
+    return lax.platform_dependent(ratios, cpu=running_product, default=at_once)
 
 
 @nonzero_product.defjvp
@@ -64,15 +68,41 @@ def divide(coefficients: Vector, x: Array) -> Array:
         return jnp.concatenate([new[..., None], past[..., :-1]], axis=-1), new
 
     def solve(_: object, right: Array, reverse: bool = False) -> Array:
-        past = jnp.zeros(right.shape[:-1] + coefficients.shape, right.dtype)
-        _, solution = lax.scan(step, past, jnp.moveaxis(right, -1, 0), reverse=reverse)
-        return jnp.moveaxis(solution, 0, -1)
+        def by_steps(right: Array) -> Array:
+            past = jnp.zeros(right.shape[:-1] + coefficients.shape, right.dtype)
+            _, solution = lax.scan(step, past, jnp.moveaxis(right, -1, 0), reverse=reverse)
+            return jnp.moveaxis(solution, 0, -1)
+
+        by_doubling = functools.partial(_by_doubling, coefficients, reverse=reverse)
+        return lax.platform_dependent(right, cpu=by_steps, default=by_doubling)
 
     product = functools.partial(multiply, coefficients)
     solution: Array = lax.custom_linear_solve(
         product, x, solve, functools.partial(solve, reverse=True)
     )
     return solution
+
+
+def _by_doubling(coefficients: Vector, x: Array, reverse: bool) -> Array:
+    """Return `divide` in log n steps, which suits a GPU.
+
+    Since P(B) P(-B) is a polynomial in B^2, each step multiplies by P(-B) and leaves a divisor
+    with its lags twice as far apart, until they lie beyond the series.
+    """
+    n, p = x.shape[-1], coefficients.shape[0]
+    t, lags = np.arange(n)[:: -1 if reverse else 1], np.arange(1, p + 1)
+    signs = (-1.0) ** np.arange(p + 1)
+
+    def step(state: tuple[Array, Array], spacing: Array) -> tuple[tuple[Array, Array], None]:
+        x, divisor = state
+        back = t - spacing * lags[:, None]
+        shifted = jnp.where(back >= 0, x[..., n - 1 - back if reverse else back], 0)
+        mirrored = divisor * signs.astype(x.dtype)
+        x += jnp.sum(mirrored[1:, None] * shifted, axis=-2)
+        return (x, jnp.convolve(divisor, mirrored, precision="highest")[::2]), None
+
+    first = x, jnp.pad(jnp.asarray(coefficients, x.dtype), (1, 0), constant_values=1)
+    return lax.scan(step, first, 2 ** np.arange((n - 1).bit_length()))[0][0]
 
 
 def continue_recursion(coefficients: Vector, first: Array, forcing: Array) -> Array:

@@ -1,5 +1,6 @@
 """Products with Toeplitz matrices, and transforms, by FFT. All act along the last axis."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -23,7 +24,9 @@ def convolve(a: Array, x: Array) -> Array:
 
 
 def convolve_blocks(a: Array, x: Array) -> Array:
-    """Return `convolve` of two vectors, by overlap-add if `a` is much the shorter."""
+    """Return `convolve` of a vector with each row, by overlap-add if `a` is much the shorter."""
+    if x.ndim > 1:
+        return jax.vmap(convolve_blocks, (None, 0))(a, x)
     n, block = len(x), max(1 << (len(a) - 1).bit_length(), _SHORTEST_BLOCK)
     if n < 3 * block:
         return convolve(a, x)

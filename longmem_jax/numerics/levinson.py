@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from longmem_jax.compilation.programs import program
 from longmem_jax.numerics.arrays import Length, delayed, impulse, padded, within
 
 
@@ -75,9 +74,3 @@ def first_column_and_logdet(
     shrinkage = jnp.log1p(-(padded(reflections, size - 1) ** 2))
     logdet = length * jnp.log(column[0]) + jnp.sum((length - jnp.arange(1, size)) * shrinkage)
     return padded(forward, size) / (column[0] * jnp.exp(jnp.sum(shrinkage))), logdet
-
-
-@program()
-def partial_correlations(column: Array) -> Array:
-    """Return 1, then the reflection coefficients of lags 1..n-1."""
-    return jnp.concatenate([jnp.ones(1), levinson(column, column.shape[0])[1]])

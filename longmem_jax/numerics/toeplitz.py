@@ -15,12 +15,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation.programs import program
+from longmem_jax.numerics import levinson, schur
 from longmem_jax.numerics.arrays import Length, within
 from longmem_jax.numerics.fourier import convolve, correlate, toeplitz_product
-from longmem_jax.numerics.levinson import first_column_and_logdet
 
 Recursion = Callable[[Array, Length], tuple[Array, Array]]
 """Maps a first column and a length to the last prediction filter and the reflections."""
+
+SHORT = 4096
+"""Up to this length, Levinson's O(n^2) costs less than compiling Schur's O(n log^2 n)."""
 
 _BLOCK = 1024
 _MOST_ANCHORS = 32
@@ -107,7 +111,7 @@ def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInver
     """Invert by `recursion`, with derivatives that never pass through it."""
     still, count = lax.stop_gradient(column), jnp.asarray(length)
     return known_inverse(
-        column, *first_column_and_logdet(still, *recursion(still, count), count), length
+        column, *levinson.first_column_and_logdet(still, *recursion(still, count), count), length
     )
 
 
@@ -129,6 +133,24 @@ def _following_jvp(primals: Any, tangents: Any) -> tuple[tuple[Array, Array], tu
     inverse = ToeplitzInverse(x, logdet, length.astype(int))
     change = jnp.where(inverse._mask, toeplitz_product(tangents[0], x), 0)
     return (x, logdet), (-inverse.solve(change), inverse.logdet_gradient() @ tangents[0])
+
+
+def innovations(column: Array, x: Array) -> tuple[Array, Array]:
+    """Return the one-step prediction errors of each row of `x`, and their variances."""
+    return (levinson if len(column) <= SHORT else schur).innovations(column, x)
+
+
+def colour(column: Array, noise: Array) -> Array:
+    """Return L noise for each row of `noise`, where L L' is the Toeplitz matrix of `column`."""
+    return (levinson if len(column) <= SHORT else schur).colour(column, noise)
+
+
+@program()
+def partial_correlations(column: Array) -> Array:
+    """Return 1, then the reflection coefficients of lags 1..n-1."""
+    n = len(column)
+    recursion = levinson.levinson if n <= SHORT else schur.schur
+    return jnp.concatenate([jnp.ones(1), recursion(column, n)[1][: n - 1]])
 
 
 def dense(column: Array) -> Array:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.cholesky import require_dense
-from longmem_jax.numerics import dense, levinson, toeplitz
+from longmem_jax.numerics import dense, toeplitz
 from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import one_of, whole_number
@@ -44,13 +45,13 @@ def simulate(
         shape: The shape of the batch.
         method: "davies-harte" embeds the covariance in a circulant, in O(n log n); where that
             is not positive semi-definite it raises, or gives NaN if the process is traced.
-            "durbin-levinson" is O(n^2), and "cholesky" O(n^3). "auto" is Davies-Harte, with
-            Durbin-Levinson wherever the embedding fails.
+            "durbin-levinson" is O(n log^2 n) for a long series, and "cholesky" O(n^3). "auto" is
+            Davies-Harte, with Durbin-Levinson wherever the embedding fails.
         kind: "I" and "II" allow d of 1/2 and more. Type I sums a stationary series as often as
             d needs. Type II starts the filter from a zero past, for any d, and needs no `method`.
         innovations: A function of a key and a shape that draws independent values with mean 0
             and variance 1, in place of the normal law. They become the standardised one-step
-            prediction errors, so the autocovariances stay exact; that takes O(n^2).
+            prediction errors, so the autocovariances stay exact.
     """
     if not hasattr(key, "dtype"):
         raise OptionError(f"key={key!r} is not a JAX key; give jax.random.key(seed).")
@@ -83,7 +84,11 @@ def simulate(
     if innovations is not None and method == "davies-harte":
         raise OptionError("Davies-Harte makes only Gaussian series; use method='auto'.")
     if innovations is None and method in ("auto", "davies-harte"):
-        draws = _embedded(key, ready, n, count, method == "auto")
+        # The fallback of a long series is compiled only if it is needed, or might be.
+        eager = n <= toeplitz.SHORT or is_traced((key, ready, jax.device_put(0)))
+        draws = _embedded(key, ready, n, count, method == "auto" and eager)
+        if method == "auto" and not eager and np.isnan(np.asarray(draws)[:, :1]).any():
+            draws = _embedded(key, ready, n, count, True)
     else:
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))
         draws = _coloured(ready, noise, method == "cholesky")
@@ -117,7 +122,7 @@ def _coloured(process: Process, noise: Array, by_cholesky: bool) -> Array:
     acvf = process.acvf(noise.shape[1])
     if by_cholesky:
         return noise @ dense.cholesky(toeplitz.dense(acvf))[0].T
-    return levinson.colour(acvf, noise)
+    return toeplitz.colour(acvf, noise)
 
 
 @program("n", "count", "fall_back")
@@ -141,7 +146,7 @@ def _embed(acvf: Array, noise: Array, n: int, fall_back: bool) -> Array:
 
     def otherwise() -> Array:
         if fall_back:
-            return levinson.colour(acvf[:n], noise[:, :n])
+            return toeplitz.colour(acvf[:n], noise[:, :n])
         return jnp.full((noise.shape[0], n), jnp.nan, noise.dtype)
 
     draws: Array = lax.cond(jnp.min(eigenvalues) >= -rounding, circulant, otherwise)

@@ -12,8 +12,8 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics import series
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, floats, in_float64, namespace
-from longmem_jax.numerics.levinson import partial_correlations
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
+from longmem_jax.numerics.toeplitz import partial_correlations
 from longmem_jax.options import whole_number
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.parameters import Block

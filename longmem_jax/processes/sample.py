@@ -54,6 +54,13 @@ class Sample:
             jnp.cumsum(self.nuisance != 0, axis=1) * (self.nuisance != 0) == 1, axis=0
         )
 
+    def trimmed(self) -> "Sample":
+        """Return the series from its first observed value to its last, with the rest as padding."""
+        first = jnp.argmax(self.mask)
+        length = self.size - first - jnp.argmax(self.mask[::-1])
+        observed = jnp.roll(self.mask, -first) | (jnp.arange(self.size) >= length)
+        return Sample(jnp.roll(self.columns, -first, -1), length, observed)
+
     def differenced(self, count: Scalar) -> "Sample":
         """Return the differences from a zero past if `count` is 1, and the same if it is 0."""
         columns, nuisance = (

@@ -10,7 +10,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.numerics.arrays import Length
 from longmem_jax.numerics.fourier import correlate
-from longmem_jax.numerics.levinson import partial_correlations
+from longmem_jax.numerics.toeplitz import partial_correlations
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.semiparametric.series import as_series, centred, scaled
 

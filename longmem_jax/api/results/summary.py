@@ -16,7 +16,6 @@ from longmem_jax.errors import LongmemError
 
 _WIDTH = 78
 _MODES_SHOWN = 4
-_LONGEST_CHECKED = 50_000
 
 
 class Summary(str):
