@@ -65,6 +65,7 @@ if TYPE_CHECKING:
     from longmem_jax.api.posteriors.sampling import sample_posterior
     from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.results.comparisons import lr_test, score_test
+    from longmem_jax.api.results.contrasts import Contrasts
     from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
     from longmem_jax.api.results.hypotheses import HypothesisTest
     from longmem_jax.api.results.loading import load_result
@@ -86,6 +87,7 @@ _LAZY = {
     "fit_many": "api.fitting.many",
     "load_study": "api.studies.result",
     "monte_carlo": "api.studies.monte_carlo",
+    "Contrasts": "api.results.contrasts",
     "DEstimate": "api.memory.result",
     "FitResult": "api.results.result",
     "Posterior": "api.posteriors.result",
@@ -135,6 +137,7 @@ __all__ = [
     "Bootstrap",
     "BoundaryWarning",
     "BreakTest",
+    "Contrasts",
     "ConvergenceWarning",
     "DEstimate",
     "DataError",

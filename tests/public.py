@@ -41,7 +41,16 @@ def internal_names():
     bases = lm.Process, lm.volatility.VolatilityModel, lm.likelihoods.Likelihood
     kinds = [x for base in (*bases, lm.constraints.Constraint) for x in family(base)]
     names = {x for kind in kinds for x in plain_names(kind) - {f.name for f in fields(kind)}}
-    of_results = {"record", "one_step", "in_sample", "predict_ahead", "title", "outcomes", "doubts"}
+    of_results = {
+        "record",
+        "one_step",
+        "one_step_prediction",
+        "in_sample",
+        "predict_ahead",
+        "title",
+        "outcomes",
+        "doubts",
+    }
     return names - released | of_results
 
 

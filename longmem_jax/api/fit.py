@@ -12,6 +12,7 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design, as_period, with_pattern
 from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
@@ -33,6 +34,7 @@ class _Default(int):
 _NO_DIFF = _Default(0)
 
 
+@like_statsmodels
 @in_float64
 @waiting("fitting the model")
 def fit(
@@ -42,7 +44,7 @@ def fit(
     method: str | Likelihood | None = None,
     mean: bool | str = True,
     exog: Any = None,
-    trend: int = 0,
+    trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
     diff: int | str | Mapping[int, int] = _NO_DIFF,
     dist: Any = "normal",
@@ -69,7 +71,8 @@ def fit(
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
             mean, and False takes it to be zero.
         exog: Regressors, of shape (n, k).
-        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on.
+        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on; or
+            one of statsmodels' "n", "c", "t", "ct" and "ctt", which also sets `mean`.
         fixed: Values by label, for parameters that are not to be estimated.
         diff: How many whole differences of `y` and the regressors to take first; "auto"; or the
             number at each lag, as in {1: 1, 12: 1}. The model describes the differenced series;

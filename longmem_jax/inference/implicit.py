@@ -64,20 +64,23 @@ def _following_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple[MLERe
 
 
 def _no_change(leaf: Array) -> Any:
-    return np.zeros(leaf.shape, jax.core.primal_dtype_to_tangent_dtype(leaf.dtype))
+    return np.zeros(leaf.shape, leaf.dtype if leaf.dtype.kind == "f" else jax.dtypes.float0)
 
 
 @program("problem", kind="brief")
-def influence(model: Model, beta: Array, sample: Sample, problem: Problem) -> Array:
-    """Return the derivatives of `beta` and then of the parameters in the series, as rows."""
+def influence(model: Model, beta: Array, sample: Sample, problem: Problem) -> tuple[Array, Array]:
+    """Return the derivatives of `beta` and then of the parameters in the series, as rows.
+
+    They hold at a maximum, so the squared distance from one, in standard errors, comes with them.
+    """
     start = problem.normalised(model)
     x = _place(_ascent(problem, start, sample), model, beta)
 
-    def at(x: Array, y: Array) -> Array:
+    def at(x: Array, y: Array) -> tuple[Array, Array]:
         ascent = _ascent(problem, start, sample.with_columns(sample.columns.at[0].set(y)))
         gradient, (model, beta) = jax.grad(ascent.height, has_aux=True)(x)
-        return jnp.concatenate([gradient, beta, model.params])
+        return jnp.concatenate([gradient, beta, model.params]), gradient
 
-    in_x, in_y = jax.jacrev(at, (0, 1))(x, sample.columns[0])
-    k = len(x)
-    return in_y[k:] + in_x[k:] @ positive_inverse(-in_x[:k]) @ in_y[:k]
+    (in_x, in_y), gradient = jax.jacrev(at, (0, 1), has_aux=True)(x, sample.columns[0])
+    k, spread = len(x), positive_inverse(-in_x[: len(x)])
+    return in_y[k:] + in_x[k:] @ spread @ in_y[:k], gradient @ spread @ gradient

@@ -17,6 +17,7 @@ from longmem_jax.api.inputs.batching import Batching, as_batching
 from longmem_jax.api.inputs.data import Data, as_data, as_numbers
 from longmem_jax.api.inputs.design import Design, as_design, with_pattern
 from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -51,6 +52,7 @@ class _Member:
     starts: list[Model]
 
 
+@like_statsmodels
 @in_float64
 @waiting("preparing the series")
 def fit_many(
@@ -59,7 +61,7 @@ def fit_many(
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
-    trend: int = 0,
+    trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
     diff: int | Mapping[int, int] = 0,
     axis: int = -1,

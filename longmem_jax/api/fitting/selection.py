@@ -14,6 +14,7 @@ from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design
 from longmem_jax.api.inputs.models import describe
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.inference.orders import maxima
@@ -30,6 +31,7 @@ _LARGEST_ORDER = 8
 _SHORTEST_FOR_A_TEST = 32
 
 
+@like_statsmodels
 @in_float64
 @waiting("fitting every order")
 def select_order(
@@ -41,7 +43,7 @@ def select_order(
     method: str | Likelihood | None = None,
     mean: bool | str = True,
     exog: Any = None,
-    trend: int = 0,
+    trend: int | str = 0,
     diff: int | Mapping[int, int] = 0,
     reml: bool = False,
 ) -> pd.DataFrame:

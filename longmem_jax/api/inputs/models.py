@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.inputs import process_strings, volatility_strings
+from longmem_jax.api.inputs.statsmodels_arguments import advice_on_orders
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.arfima import ARFIMA
@@ -28,6 +29,8 @@ def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
         process, held = model.with_params(np.asarray(model.params)), {}
     elif isinstance(model, str):
         process, held = parse(model)
+    elif isinstance(model, tuple | list):
+        raise ModelError(f"model={model!r} is not valid. {advice_on_orders(model)}")
     else:
         raise ModelError(
             f"model={model!r} is not valid; give a string such as 'ARFIMA(1,d,1)' or a process "

@@ -17,10 +17,12 @@ def draw(
     limits: Mapping[float, np.ndarray],
     history: int | None,
     ax: Axes | None,
+    name: str | None = None,
 ) -> Axes:
     """Draw the `predicted` values that are `uncertain` beside `history` values of the series.
 
     `limits` has the two ends of the intervals for each share that they cover, widest first.
+    Without a `name` for the predictions, their place in the series gives them one.
     """
     y, labels, index, n = series.to_numpy(), series.index, predicted.index, len(series)
     inside = index[-1] == labels[-1]
@@ -31,7 +33,7 @@ def draw(
         times, own = (x.total_seconds() for x in (labels, index))  # type: ignore[attr-defined]
     default = n if inside else max(100, 4 * len(index))
     count = min(default if history is None else history, n)
-    before = not inside and own[0] < times[0]
+    before = not inside and own[-1] < times[0]
     shown = slice(count) if before else slice(n - count, n)
     lone = np.isnan(np.pad(y, 1, constant_values=np.nan))
     lone = list((lone[:-2] & lone[2:])[shown])  # a line would not show a value between two gaps
@@ -49,8 +51,10 @@ def draw(
             ax.vlines(own, lower, upper, linewidth=6, **band)
         else:
             ax.fill_between(own[part], lower, upper, list(near), linewidth=0, **band)
-    filling = inside and not uncertain.all()
-    name = "imputed" if filling else "signal" if inside else "backcast" if before else "forecast"
+    filling = inside and not uncertain.all() and not name
+    name = name or (
+        "imputed" if filling else "signal" if inside else "backcast" if before else "forecast"
+    )
     style = "." if filling or len(index) == 1 else "-"
     values = np.where(uncertain, mean, np.nan)
     ax.plot(own[part], values, style, color=MODEL, markersize=3, label=name)

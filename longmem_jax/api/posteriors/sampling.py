@@ -14,6 +14,7 @@ from longmem_jax.api.fitting.posing import as_options, checked, in_order
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design, with_pattern
 from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
 from longmem_jax.bayes import chains as sampler
@@ -30,6 +31,7 @@ from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.model import Model
 
 
+@like_statsmodels
 @in_float64
 def sample_posterior(
     y: Any,
@@ -38,7 +40,7 @@ def sample_posterior(
     method: str | Likelihood | None = None,
     mean: bool | str = True,
     exog: Any = None,
-    trend: int = 0,
+    trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
     diff: int | Mapping[int, int] = 0,
     priors: Mapping[str, Any] | None = None,
@@ -63,7 +65,8 @@ def sample_posterior(
         mean: True samples the mean with the rest, "sample" subtracts the sample mean, and False
             takes the mean to be zero.
         exog: Regressors, of shape (n, k).
-        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on.
+        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on; or
+            one of statsmodels' "n", "c", "t", "ct" and "ctt", which also sets `mean`.
         fixed: Values by label, for parameters that are known.
         diff: How many whole differences of `y` and the regressors to take first, or the number at
             each lag, as in {1: 1, 12: 1}. The model describes the differenced series; forecasts

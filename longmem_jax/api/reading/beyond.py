@@ -33,7 +33,9 @@ def _beyond(index: pd.Index, offsets: np.ndarray, end: int) -> pd.Index:
     if index.dtype.kind == "f":
         return pd.Index(index[end] + (index[-1] - index[0]) / (n - 1) * offsets, name=name)
     if index.dtype.kind in "iu":
-        return pd.Index(int(index[end]) + int(index[1] - index[0]) * offsets, name=name)
+        return pd.Index(
+            int(index[end]) + (int(index[1] - index[0]) if n > 1 else 1) * offsets, name=name
+        )
     if index.dtype.kind == "m":
         return pd.Index(index[end] + (index[1] - index[0]) * offsets, name=name)
     return pd.Index(end % n + offsets)

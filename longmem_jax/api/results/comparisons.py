@@ -13,6 +13,7 @@ from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design
 from longmem_jax.api.inputs.models import as_model, describe
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
@@ -38,6 +39,7 @@ def lr_test(restricted: FitResult, full: FitResult) -> HypothesisTest:
     return hypotheses.likelihood_ratio(restricted.record, full.record)
 
 
+@like_statsmodels
 @in_float64
 def score_test(
     y: Any,
@@ -46,7 +48,7 @@ def score_test(
     *,
     mean: bool = True,
     exog: Any = None,
-    trend: int = 0,
+    trend: int | str = 0,
     alternative: str = "two-sided",
 ) -> HypothesisTest:
     """Return Robinson's (1994) score test that the memory is `d`, which may be any real number.

@@ -148,6 +148,12 @@ class Estimates:
         return 2 * self.df_model - 2 * self.llf
 
     @property
+    def aicc(self) -> float:
+        """Akaike's criterion, with Hurvich and Tsai's correction for a short series."""
+        k, spare = self.df_model, self.nobs - self.df_model - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
+
+    @property
     def bic(self) -> float:
         """Schwarz's criterion."""
         return math.log(self.nobs) * self.df_model - 2 * self.llf

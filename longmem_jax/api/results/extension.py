@@ -1,4 +1,4 @@
-"""A fitted model carried over to a longer series."""
+"""A fitted model carried over to a longer series, or to another one."""
 
 import dataclasses
 from typing import Any
@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.alignment import continued
-from longmem_jax.api.inputs.data import Data, as_values, spread
+from longmem_jax.api.inputs.data import Data, as_data, as_values, spread
 from longmem_jax.api.inputs.horizons import matching_exog
 from longmem_jax.api.reading import beyond
 from longmem_jax.api.reading.index import regular
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError
+from longmem_jax.inference.search import concrete_setting
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.processes.model import prepared_model
 
@@ -38,6 +40,29 @@ def longer(data: Data, new: Any, exog: Any) -> Data:
     y, regressors = (spread(x, places - n, places[-1] + 1 - n) for x in (values, regressors))
     y, regressors = np.concatenate([data.y, y]), np.vstack([data.exog, regressors])
     return dataclasses.replace(data, y=y, index=index, exog=regressors).trimmed()
+
+
+def transferred(record: Record, y: Any, exog: Any) -> Record:
+    """Return the same estimates for a series that starts afresh, with its own times."""
+    old = record.design.data
+    new = as_data(y, exog, old.transform.power).whole
+    given = (
+        pd.DataFrame(new.exog, columns=list(new.exog_names)).fillna(0) if exog is not None else None
+    )
+    regressors = matching_exog(
+        dataclasses.replace(old.whole, index=None), given, pd.RangeIndex(len(new.y))
+    )
+    regressors = np.where(np.isnan(new.exog).any(axis=1, keepdims=True), np.nan, regressors)
+    data = dataclasses.replace(new, exog=regressors, exog_names=old.exog_names).trimmed()
+    moved = dataclasses.replace(record.with_data(data), choice="")
+    if moved.design.nobs < 2:
+        raise DataError(f"y has {moved.design.nobs} observed value(s) to score; give at least 2.")
+    if record.startup is None:
+        return moved
+    start, sample, problem = posed(
+        moved.design, record.best.process, record.fixed, Options(record.likelihood)
+    )
+    return dataclasses.replace(moved, startup=concrete_setting(start, sample, problem).startup)
 
 
 def rescored(record: Record, data: Data) -> Record:

@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,7 @@ class PredictionResult:
     _data: Data
     _errors: ErrorLaw | None = dataclasses.field(default=None, kw_only=True)
     """The shape of the errors, if the innovations are not normal. `_std` gives their scale."""
+    _name: ClassVar[str | None] = None
 
     @functools.cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
@@ -101,7 +102,47 @@ class PredictionResult:
         series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
         predicted = pd.Series(self._moments[0], self._index)
         count = None if history is None else whole_number("history", history)
-        return bands.draw(series, predicted, self._std > 0, limits, count, ax)
+        return bands.draw(series, predicted, self._std > 0, limits, count, ax, self._name)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class _Spliced(PredictionResult):
+    """Predictions of several kinds, each with the shape of its own errors."""
+
+    _parts: list[tuple[PredictionResult, int]]
+    _rows: slice
+    _name = "prediction"
+
+    @property
+    def predicted_median(self) -> Any:
+        found = _joined(self._parts, lambda part: part.predicted_median)[self._rows]
+        found = np.where(np.isnan(self._mean), np.nan, found)
+        return self._data.wrap(found, self._index, "predicted_median")
+
+    def _quantiles(self, alpha: float) -> np.ndarray:
+        def of(part: PredictionResult) -> np.ndarray:
+            return np.broadcast_to(part._quantiles(alpha), (len(part._mean), 2))
+
+        return _joined(self._parts, of)[self._rows]
+
+
+def _joined(parts: list[tuple[PredictionResult, int]], read: Callable[[Any], Any]) -> np.ndarray:
+    return np.concatenate([np.asarray(read(part))[:count] for part, count in parts])
+
+
+def spliced(
+    parts: list[tuple[PredictionResult, int]],
+    rows: slice,
+    unknown: np.ndarray,
+    index: pd.Index,
+    data: Data,
+) -> PredictionResult:
+    """Join so many first predictions of each part, and keep `rows`, with NaN where `unknown`."""
+    mean, std = (
+        np.where(unknown, np.nan, _joined(parts, read)[rows])
+        for read in (lambda part: part._mean, lambda part: part._std)
+    )
+    return _Spliced(mean, std, index, data, parts, rows)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -10,9 +10,13 @@ import pandas as pd
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.alignment import by_label, numbers_rows
 from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.api.inputs.equations import equations
+from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
-from longmem_jax.options import one_of, whole_number
+from longmem_jax.options import boolean, one_of, whole_number
 from longmem_jax.processes.laws import law_labels
+
+_IDLE = "The restrictions repeat each other or concern fixed parameters; drop those."
 
 
 class HypothesisTest(NamedTuple):
@@ -43,13 +47,37 @@ def ljung_box(
     lags = (
         max(min(20, n // 5), fitted + 1) if lags is None else whole_number("lags", lags, fitted + 1)
     )
-    if lags >= n:
+    return _chi_squared(_portmanteau(z, lags, "ljungbox")[-1], lags - fitted)
+
+
+def _portmanteau(z: np.ndarray, lags: int, method: str) -> np.ndarray:
+    """Return the statistic up to each lag."""
+    seen, z = ~np.isnan(z), np.nan_to_num(z - np.nanmean(z))
+    if lags >= (n := int(seen.sum())):
         raise OptionError(f"lags={lags} is too many for {n} values; give fewer.")
-    z = np.nan_to_num(z - np.nanmean(z))
-    terms = [
-        (z[h:] @ z[:-h]) ** 2 / max(np.sum(seen[h:] & seen[:-h]), 1) for h in range(1, lags + 1)
-    ]
-    return _chi_squared(n * (n + 2) * sum(terms) / (z @ z) ** 2, lags - fitted)
+    each = np.arange(1, lags + 1)
+    squares = np.array([z[h:] @ z[:-h] / (z @ z) for h in each]) ** 2
+    pairs = np.array([max(np.sum(seen[h:] & seen[:-h]), 1) for h in each])
+    return n * np.cumsum(
+        squares * (n + 2 if method == "ljungbox" else np.maximum(n - each, 1)) / pairs
+    )
+
+
+def serial_correlation(
+    record: Record, z: np.ndarray, method: Any, df_adjust: Any, lags: Any
+) -> np.ndarray:
+    """Return the statistics and the p-values at each lag, with the defaults of statsmodels."""
+    from scipy.special import chdtrc
+
+    method = one_of("method", "ljungbox" if method is None else method, ["ljungbox", "boxpierce"])
+    if lags is None:
+        season = getattr(record.best.process, "period", 0) or max(record.design.lags, default=1)
+        lags = max(min(2 * season if season > 1 else 10, record.design.nobs // 5), 1)
+    asked = lags if np.ndim(lags) else range(1, whole_number("lags", lags) + 1)
+    lags = np.array([whole_number("a lag", lag) for lag in asked[: len(z)]], int)
+    statistics = _portmanteau(z, lags.max(initial=1), method)[lags - 1]
+    df = lags - boolean("df_adjust", df_adjust) * max(record.estimates - 1, 0)
+    return np.array([[statistics, np.where(df > 0, chdtrc(np.maximum(df, 1), statistics), np.nan)]])
 
 
 def jarque_bera(z: np.ndarray) -> HypothesisTest:
@@ -59,9 +87,15 @@ def jarque_bera(z: np.ndarray) -> HypothesisTest:
     return _chi_squared(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24), 2)
 
 
-def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
-    """Test R params = values, where a label or a mapping from labels stands for rows of R."""
+def _restricted(record: Record, restrictions: Any, values: Any) -> tuple[np.ndarray, ...]:
+    """Return R params, its value under the null and its covariance, however R is written."""
     labels = record.labels
+    if _is_pair(restrictions) and values is None:
+        restrictions, values = restrictions
+    texts = [restrictions] if isinstance(restrictions, str) else restrictions
+    written = isinstance(texts, list | tuple) and all(isinstance(x, str) for x in texts)
+    if written and values is None and not set(texts) <= set(labels):
+        restrictions, values = equations(", ".join(texts), labels)
     if isinstance(restrictions, pd.DataFrame):
         values = by_label("values", values, restrictions.index, "the rows of the restrictions")
         if not numbers_rows(restrictions.columns):
@@ -89,12 +123,30 @@ def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
     cov = matrix[:, used] @ record.cov[np.ix_(used, used)] @ matrix[:, used].T
     if np.isnan(cov).any():
         raise ModelError("The fit has no standard errors for these parameters; use lm.lr_test.")
+    if not np.diag(cov).all():
+        raise ModelError(_IDLE)
+    return matrix @ record.best.params, target, cov
+
+
+def _is_pair(given: Any) -> bool:
+    """Tell (R, values) from a tuple of two rows, or of two labels."""
+    pair = isinstance(given, tuple) and len(given) == 2
+    return pair and np.ndim(given[0]) > 0 and np.shape(given[0]) != np.shape(given[1])
+
+
+def contrasts(record: Record, restrictions: Any) -> Contrasts:
+    """Test each of the restrictions on its own."""
+    effect, target, cov = _restricted(record, restrictions, None)
+    return Contrasts(effect, np.sqrt(np.diag(cov)), target)
+
+
+def wald(record: Record, restrictions: Any, values: Any) -> HypothesisTest:
+    """Test the restrictions jointly."""
+    effect, target, cov = _restricted(record, restrictions, values)
     scale = np.sqrt(np.diag(cov))
-    if not scale.all() or np.linalg.matrix_rank(cov / np.outer(scale, scale)) < len(cov):
-        raise ModelError(
-            "The restrictions repeat each other or concern fixed parameters; drop those."
-        )
-    gap = (matrix @ record.best.params - target) / scale
+    if np.linalg.matrix_rank(cov / np.outer(scale, scale)) < len(cov):
+        raise ModelError(_IDLE)
+    gap = (effect - target) / scale
     return _chi_squared(gap @ np.linalg.solve(cov / np.outer(scale, scale), gap), len(gap))
 
 

@@ -93,6 +93,12 @@ def forecast(record: Record, steps: int, exog: Any, estimation_error: bool) -> P
     return PredictionResult(mean, std, future.times, record.design.data.whole, _errors=errors)
 
 
+def stepwise(record: Record, fitted: np.ndarray, std: np.ndarray) -> PredictionResult:
+    """Give one-step predictions their intervals."""
+    errors = _error_law(record, np.ones(len(fitted), int))
+    return PredictionResult(fitted, std, record.design.times, record.design.data, _errors=errors)
+
+
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Predict the values before the series."""
     data = record.design.data

@@ -11,10 +11,21 @@ from longmem_jax.api.files import write_atomically
 from longmem_jax.api.fitting import fisher, innovations
 from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
 from longmem_jax.api.fitting.doubts import warn_of_doubts
+from longmem_jax.api.fitting.influence import influence
 from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import as_batching
-from longmem_jax.api.results import extension, hypotheses, predictions, profiles, storage
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.results import (
+    extension,
+    hypotheses,
+    predictions,
+    profiles,
+    responses,
+    spans,
+    storage,
+)
+from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.api.results.estimates import Estimates
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.hypotheses import HypothesisTest
@@ -99,6 +110,63 @@ class FitResult(Estimates):
         """Return the point forecasts: a Series for pandas input, else an array."""
         return self.get_forecast(steps, exog=exog).predicted_mean
 
+    def one_step_prediction(self) -> PredictionResult:
+        """Return `one_step` with its intervals."""
+        return predictions.stepwise(self.record, self.one_step[0], self.one_step[2])
+
+    @in_float64
+    @waiting("predicting")
+    def get_prediction(
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        exog: Any = None,
+        estimation_error: bool = False,
+    ) -> PredictionResult:
+        """Return one-step predictions within the series, and forecasts beyond it.
+
+        Args:
+            start: The first time to predict: a position, or a label such as "2020-03". A whole
+                number is always a position, so give the year 1200 as "1200".
+            end: The last time, which is included; by default the last of the series.
+            dynamic: True to use no value from `start` on; or the number of steps after `start`,
+                or the label, from which to use none.
+            exog: The regressors at the times after the series.
+            estimation_error: As in `get_forecast`. It leaves the one-step predictions alone.
+        """
+
+        def forecast(record: Record, steps: int, rows: np.ndarray) -> PredictionResult:
+            return type(self)(record).get_forecast(
+                steps, exog=rows, estimation_error=estimation_error
+            )
+
+        return spans.predict(
+            self.record, start, end, dynamic, exog, self.one_step_prediction, forecast
+        )
+
+    def predict(
+        self, start: Any = None, end: Any = None, dynamic: Any = False, *, exog: Any = None
+    ) -> Any:
+        """Return the means of `get_prediction`: a Series for pandas input, else an array."""
+        return self.get_prediction(start, end, dynamic, exog=exog).predicted_mean
+
+    @in_float64
+    def impulse_responses(
+        self,
+        steps: int = 1,
+        impulse: int = 0,
+        orthogonalized: bool = False,
+        cumulative: bool = False,
+    ) -> Any:
+        """Return the response of the series to an innovation of 1, at lags 0..`steps`.
+
+        `orthogonalized` makes the innovation one standard deviation, and `cumulative` sums the
+        responses. They are in levels, and after a `transform` in the units of the model.
+        """
+        return responses.impulse_responses(self.record, steps, impulse, orthogonalized, cumulative)
+
     @in_float64
     def get_backcast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
         """Return exact predictions of the `steps` values before the series, oldest first."""
@@ -146,6 +214,7 @@ class FitResult(Estimates):
         """Return a new series of `nsimulations` values from the fitted model.
 
         With `repetitions` it is a frame with a column for each, or an array with a row for each.
+        The same `seed` gives the same draws, and so do two calls without one.
         """
         return predictions.simulate(self.record, nsimulations, repetitions, exog, seed)
 
@@ -153,12 +222,41 @@ class FitResult(Estimates):
     @waiting("extending the fit")
     def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> Self:
         """Return a result for the series followed by `new`; only `refit` moves the estimates."""
-        data = extension.longer(self.record.design.data, new, exog)
+        return self._on(self.record, extension.longer(self.record.design.data, new, exog), refit)
+
+    @in_float64
+    @waiting("applying the fit")
+    def apply(self, endog: Any, exog: Any = None, refit: bool = False) -> Self:
+        """Return a result for another series altogether; only `refit` moves the estimates."""
+        record = extension.transferred(self.record, endog, exog)
+        return self._on(record, record.design.data, refit)
+
+    def _on(self, record: Record, data: Data, refit: bool) -> Self:
         if not refit:
-            return type(self)(extension.rescored(self.record, data))
-        record = refitted(self.record, data)
+            return type(self)(extension.rescored(record, data))
+        record = refitted(record, data)
         warn_of_doubts(record)
         return type(self)(record)
+
+    @in_float64
+    @waiting("differentiating the estimates")
+    def influence(self) -> pd.DataFrame:
+        """Return the derivative of each estimate in each observation, with a row for each time.
+
+        Raising one value by a small e moves the estimates by e times its row. Gaps have NaN.
+        """
+        return influence(self.record)
+
+    def test_serial_correlation(
+        self, method: str | None = "ljungbox", df_adjust: bool = False, lags: Any = None
+    ) -> np.ndarray:
+        """Return statsmodels' array, of shape (1, 2, lags): the statistics, then their p-values.
+
+        `method` is "ljungbox" or "boxpierce". `lags` is the largest lag, or a list of them.
+        `df_adjust` takes a degree of freedom for each estimate but the variance.
+        """
+        z = np.asarray(self.std_resid)
+        return hypotheses.serial_correlation(self.record, z, method, df_adjust, lags)
 
     def ljung_box(self, lags: int | None = None) -> HypothesisTest:
         """Test the standardised innovations for autocorrelation, by default up to lag 20."""
@@ -169,8 +267,15 @@ class FitResult(Estimates):
         return hypotheses.jarque_bera(np.asarray(self.std_resid))
 
     def wald_test(self, restrictions: Any, values: Any = None) -> HypothesisTest:
-        """Test labels against values, as in {"d": 0.25}, or R params = values for a matrix R."""
+        """Test restrictions jointly, such as "d = 0, ar.L1 = 0" or {"d": 0.25}.
+
+        Labels, or a matrix R, stand for R params = values, and so does the pair (R, values).
+        """
         return hypotheses.wald(self.record, restrictions, values)
+
+    def t_test(self, r_matrix: Any) -> Contrasts:
+        """Test each restriction on its own. They are written as for `wald_test`."""
+        return hypotheses.contrasts(self.record, r_matrix)
 
     @in_float64
     @waiting("fitting at each value")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from longmem_jax.api.fitting.doubts import doubts
 from longmem_jax.api.results.estimates import Estimates
+from longmem_jax.api.results.tables import Table, in_latex
 from longmem_jax.errors import LongmemError
 
 _WIDTH = 78
@@ -21,6 +22,10 @@ _LONGEST_CHECKED = 50_000
 class Summary(str):
     """Text that shows as itself at a prompt and in a notebook."""
 
+    tables: Sequence[Table] = ()
+    """Those of a fit: its facts, its estimates, and the tests on its innovations."""
+    _remarks = ""
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -28,23 +33,43 @@ class Summary(str):
         """Return the plain text."""
         return str(self)
 
+    def as_html(self) -> str:
+        """Return the title, the tables and the notes as HTML."""
+        if not self.tables:
+            return self._repr_html_()
+        title, remarks = html.escape(self.partition("\n")[0]), html.escape(self._remarks)
+        tables = [table.as_html() for table in self.tables if table.data]
+        return "\n".join(
+            [f"<p><b>{title}</b></p>", *tables, *[f"<pre>{remarks}</pre>"] * bool(remarks)]
+        )
+
+    def as_latex(self) -> str:
+        """Return the same as LaTeX, which needs no package."""
+        parts, rest = [], self._remarks if self.tables else str(self)
+        if self.tables:
+            title = rf"\textbf{{{in_latex(self.splitlines()[0])}}}"
+            tables = [table.as_latex_tabular() for table in self.tables if table.data]
+            parts += [r"\begin{center}", "\n\n\\medskip\n".join([title, *tables]), r"\end{center}"]
+        return "\n".join(parts + [r"\begin{verbatim}", rest, r"\end{verbatim}"] * bool(rest))
+
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self)}</pre>"
 
 
-def _checks(result: Estimates, tests: Mapping[str, Any], quick: bool) -> list[str]:
-    """Return the lines of the tests on the innovations, unless those would take long."""
+def _checks(result: Estimates, tests: Mapping[str, Any], quick: bool) -> tuple[Table, list[str]]:
+    """Return the tests on the innovations, or else the lines that say why there are none."""
     if result.nobs > _LONGEST_CHECKED and not quick:
-        return ["For tests on the innovations, call ljung_box() and jarque_bera()."]
+        return Table([]), ["For tests on the innovations, call ljung_box() and jarque_bera()."]
     try:
         tests = {name: test() for name, test in tests.items()}
     except LongmemError as error:
-        return textwrap.wrap(f"The innovations were not tested: {error}", _WIDTH)
-    return [
-        f"{name + ':':<14}{found.statistic:.2f} on {found.df} df, p = {found.pvalue:.3f}"
+        return Table([]), textwrap.wrap(f"The innovations were not tested: {error}", _WIDTH)
+    rows = [
+        [f"{name}:", f"{found.statistic:.2f} on {found.df} df", f"p = {found.pvalue:.3f}"]
         for name, found in tests.items()
         if name != "Jarque-Bera" or result.dist == "normal"
     ]
+    return Table(rows), []
 
 
 def summarise(
@@ -60,11 +85,15 @@ def summarise(
     `quick` says that the innovations are cheap even for a long series.
     """
     record = result.record
-    table = _table(result, alpha)
+    facts, estimates = _facts(result), _table(result, alpha)
+    table, (checks, excuse) = estimates.as_text().splitlines(), _checks(result, tests, quick)
     width = max(_WIDTH, *map(len, table))
     name = record.design.data.name
-    lines = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width, *_facts(result)]
-    lines += ["-" * width, *table, "-" * width, *_checks(result, tests, quick), "=" * width]
+    top = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width]
+    top += ["{:<14}{:<28}{:<16}{:>20}".format(*row) for row in facts.data]
+    top += ["-" * width, *table, "-" * width, *excuse]
+    top += ["{:<14}{}, {}".format(*row) for row in checks.data] + ["=" * width]
+    lines = []
     for note in [*_notes(result), *notes, *(f"Warning: {doubt}" for doubt in doubts(record))]:
         lines += textwrap.wrap(note, width)
     for line in result.choice.splitlines():
@@ -76,10 +105,12 @@ def summarise(
         shown[""] = np.where(others["at_boundary"], "(edge)", "")
         lines += [f"Other maxima of the likelihood ({len(record.others)} found):"]
         lines += shown.to_string(index=False).splitlines()
-    return Summary("\n".join(line.rstrip() for line in lines))
+    summary = Summary("\n".join(line.rstrip() for line in top + lines))
+    summary.tables, summary._remarks = [facts, estimates, checks], "\n".join(excuse + lines)
+    return summary
 
 
-def _facts(result: Estimates) -> list[str]:
+def _facts(result: Estimates) -> Table:
     gaps = int(np.isnan(result.record.design.data.whole.y).sum())
     left = {
         "Method": result.method
@@ -95,13 +126,11 @@ def _facts(result: Estimates) -> list[str]:
         "BIC": result.bic,
         "HQIC": result.hqic,
     }
-    return [
-        f"{a + ':':<14}{x:<28}{b + ':':<16}{y:>20.3f}"
-        for (a, x), (b, y) in zip(left.items(), right.items(), strict=True)
-    ]
+    pairs = zip(left.items(), right.items(), strict=True)
+    return Table([[f"{a}:", x, f"{b}:", f"{y:.3f}"] for (a, x), (b, y) in pairs])
 
 
-def _table(result: Estimates, alpha: float) -> list[str]:
+def _table(result: Estimates, alpha: float) -> Table:
     limits = result.conf_int(alpha)
     columns: list[tuple[str, pd.Series, str]] = [
         ("coef", result.params, ".6g"),
@@ -115,12 +144,7 @@ def _table(result: Estimates, alpha: float) -> list[str]:
     for label in result.params.index:
         cells = [format(values[label], style) for _, values, style in columns]
         rows.append([label, *([cells[0], "fixed", *[""] * 4] if label in result.fixed else cells)])
-    widths = [max(9, *map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        row[0].ljust(widths[0] + 3)
-        + "".join(c.rjust(w + 2) for c, w in zip(row[1:], widths[1:], strict=True))
-        for row in rows
-    ]
+    return Table(rows, headed=True)
 
 
 def _notes(result: Estimates) -> list[str]:

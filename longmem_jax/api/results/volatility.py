@@ -114,6 +114,13 @@ class VolatilityResult(FitResult):
         data = design.data.whole
         return VolatilityForecast(mean, std, future.times, data, law, self.process, returns)
 
+    def one_step_prediction(self) -> VolatilityForecast:
+        design, law = self.record.design, self._law
+        returns = law.mean + design.matrix() @ self.record.best.beta, np.sqrt(law.variance)
+        return VolatilityForecast(
+            self.one_step[0], returns[1], design.times, design.data, law, self.process, returns
+        )
+
     def forecast_variance(self, steps: int = 1) -> Any:
         """Return the expected conditional variance at each of the next `steps` times."""
         regressors = self.record.design.data.exog_names

@@ -1,0 +1,78 @@
+"""Predictions over any span of times: one step at a time within the series, then forecasts."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.horizons import horizon
+from longmem_jax.api.inputs.positions import position
+from longmem_jax.api.results.forecasts import PredictionResult, spliced
+from longmem_jax.errors import OptionError
+
+
+def predict(
+    record: Record,
+    start: Any,
+    end: Any,
+    dynamic: Any,
+    exog: Any,
+    one_step: Callable[[], PredictionResult],
+    forecast: Callable[[Record, int, np.ndarray], PredictionResult],
+) -> PredictionResult:
+    """Return `FitResult.get_prediction`.
+
+    `one_step` predicts each time of the differenced series. `forecast` takes a record, the number
+    of steps and the regressors.
+    """
+    data, whole = record.design.data, record.design.data.whole
+    n, index, regressors = len(whole.y), whole.labels, whole.exog
+    first = 0 if start is None else position("start", start, index)
+    stop = max(n, first + 1) if end is None else position("end", end, index, last=True) + 1
+    if stop <= first:
+        raise OptionError(f"end={end!r} lies before start={start!r}; swap them.")
+    if stop > n:
+        future = horizon(data, stop - n, exog)
+        index = index.append(future.times)
+        regressors = np.vstack([regressors, future.of(future.exog.T).T])
+    # Every prediction from `origin` on uses only the values before it.
+    origin = min(data.first + len(data.y), stop, _origin(dynamic, first, whole.labels))
+    known = dataclasses.replace(whole, index=None).head(origin) if origin > data.first else None
+    if origin < stop and record.design.lost and origin <= data.first + record.design.lost:
+        raise OptionError(
+            f"A dynamic prediction needs more than the first {record.design.lost} value(s), which "
+            "the differences use up; give a later start."
+        )
+    stepwise = known is not None and first < origin
+    opening = data.first + record.design.lost if stepwise else origin if known else stop
+    parts = [(_unconditional(record, regressors[:opening]), opening)]
+    if stepwise and opening < origin:
+        parts.append((one_step(), origin - opening))
+    if known and origin < stop:
+        rows = np.nan_to_num(regressors[origin:stop])
+        parts.append((forecast(record.with_data(known), len(rows), rows), len(rows)))
+    unknown = np.isnan(regressors[first:stop]).any(axis=1)
+    return spliced(parts, slice(first, stop), unknown, index[first:stop], whole.head(stop).whole)
+
+
+def _origin(dynamic: Any, first: int, labels: Any) -> int:
+    """Return the first position whose value is not to be used. A number counts from the start."""
+    if dynamic is None or isinstance(dynamic, bool | np.bool_):
+        return first if dynamic else len(labels)
+    if isinstance(dynamic, int | np.integer):
+        return int(dynamic) + (first if dynamic >= 0 else len(labels))
+    return position("dynamic", dynamic, labels)
+
+
+def _unconditional(record: Record, exog: np.ndarray) -> PredictionResult:
+    """Predict the first times from no values at all; NaN where the model gives no such law."""
+    design, process, n = record.design, record.best.process, len(exog)
+    blank = dataclasses.replace(design.data.whole, y=np.zeros(n), index=None, exog=exog)
+    mean, std = np.full((2, n), np.nan)
+    if n and not design.lost and (process.describes_returns or process.in_region()):
+        mean = dataclasses.replace(design, data=blank).matrix() @ record.best.beta
+        if record.best.model.concentrates:
+            std[:] = np.sqrt(np.asarray(process.acvf(1)))
+    return PredictionResult(mean, std, blank.labels, blank)
