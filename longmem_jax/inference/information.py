@@ -15,16 +15,19 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
+from longmem_jax.likelihoods.whittle import Whittle, off_poles
 from longmem_jax.numerics.arrays import Length, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared, spectral_rule
 from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility import VolatilityModel
+from longmem_jax.volatility import information as volatility_information
 
 _TOLERANCE = 1e-9
 
 
-def fisher_information(process: Process, n: int | None = None) -> Array:
+def fisher_information(process: Any, n: int | None = None) -> Array:
     """Return the information per observation, ordered as `process.param_names`.
 
     Without `n` it is the limit Gamma(theta) of Chan and Palma (2006, equation 17): the integral
@@ -33,7 +36,12 @@ def fisher_information(process: Process, n: int | None = None) -> Array:
 
     In the limit, a pole location has inf on the diagonal and 0 off it. A process outside
     its region raises if it is concrete, and gives NaN if it is traced.
+
+    For ARFIMA-GARCH it is Omega of their Theorem 9, and likewise for the other models whose past
+    decides their variance. That is a mean over one fixed draw of 65,536 values.
     """
+    if isinstance(process, VolatilityModel) and n is None:
+        return volatility_information.limit(process)
     ready = prepared(process)
     process.check_region()
     if n is not None:
@@ -85,6 +93,21 @@ def limit_information(process: Process, ceiling: float = 0.5) -> tuple[Array, Ar
     return _symmetric(
         information / (2 * jnp.pi), process.within_region(ceiling=ceiling)
     ), rule.error
+
+
+@program("method", kind="brief")
+def whittle_information(process: Process, sample: Sample, method: Whittle) -> Array:
+    """Return the whole information in the frequencies that `method` uses.
+
+    It is equation 2.29 of Giraitis and Robinson. Poles and tapers make it far less than n Gamma.
+    """
+    found = method.spectrum(sample)
+    omega, weights = off_poles(process, found.omega, found.weights, method.window.reach)
+    scores = jax.jacfwd(lambda x: process.with_params(x).log_spectral_density(omega))(
+        process.params
+    )
+    total = (scores.T * weights) @ scores / (2 * method.variance_factor)
+    return total + jnp.diag(jnp.where(process.location_mask(), jnp.inf, 0))
 
 
 @program("size", kind="brief")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from longmem_jax.api.fitting import fisher, innovations
+from longmem_jax.api.fitting.cumulants import fourth_cumulant_term
 from longmem_jax.api.fitting.posing import Options, in_order, posed
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
@@ -20,6 +21,7 @@ from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.sandwich import sandwich
 from longmem_jax.likelihoods import Exact
 from longmem_jax.likelihoods.driven import Driven
+from longmem_jax.processes.base import Sum
 from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
@@ -39,7 +41,7 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
             f"The likelihood of {describe(model, values)} is not finite at any start; check "
             "the fixed values, or try a simpler model."
         )
-    law, spectral = options.law, options.likelihood.is_spectral
+    law = options.law
     if law is not None:
         best, others = _under_law(best, law, values, sample, problem, robust), []
         best, law = best._replace(process=best.process.process), best.process.law
@@ -64,13 +66,10 @@ def estimated(design: Design, model: Model, values: dict[str, float], options: O
         steps=int(best.steps),
         startup=setting.startup,
     ).with_jacobian()
-    nobs = design.nobs / options.likelihood.variance_factor
     if cov_type == "fisher":
-        return dataclasses.replace(record, cov=fisher.covariance(cov, best.process, values, nobs))
-    if robust and start.concentrates and not spectral and law is None:
-        return dataclasses.replace(record, cov=_sandwich(record))
-    if robust and start.concentrates and spectral:
-        return dataclasses.replace(record, cov=cov + _fourth_cumulant_term(record) / nobs)
+        return dataclasses.replace(record, cov=fisher.of_fit(record))
+    if robust and start.concentrates and law is None:
+        return dataclasses.replace(record, cov=_robust(record))
     return record
 
 
@@ -91,6 +90,18 @@ def _under_law(
     return search.climb([start], setting, problem, np.asarray(gaussian.beta))[0]
 
 
+def _robust(record: Record) -> np.ndarray:
+    """Return the covariance of a Gaussian fit that allows for heavy tails.
+
+    The sandwich needs uncorrelated scores. A spectral likelihood has none for each time, and the
+    prediction errors of a sum depend on each other unless all its parts are Gaussian.
+    """
+    if not record.likelihood.is_spectral and not isinstance(record.best.process, Sum):
+        return _sandwich(record)
+    tails = fourth_cumulant_term(record) * record.likelihood.kurtosis_factor
+    return record.cov + tails / record.design.nobs
+
+
 def _sandwich(record: Record) -> np.ndarray:
     """Return the robust covariance of a Gaussian fit, from its one-step predictions."""
     used, method = record, record.likelihood.engine
@@ -106,21 +117,6 @@ def _sandwich(record: Record) -> np.ndarray:
     cov = np.where(np.isnan(record.cov) & ~np.outer(kept, kept), np.nan, 0)
     cov[np.ix_(kept, kept)] = sandwich(process, used.best.beta[free], sample, problem, exact)
     return cov
-
-
-def _fourth_cumulant_term(record: Record) -> np.ndarray:
-    """Return the excess kurtosis times s s', where s holds the estimated variances.
-
-    For independent innovations, this is all that Whittle's covariance lacks (Giraitis and
-    Robinson, equation 2.26): their tails move the scale, and nothing else.
-    """
-    _, errors, std = innovations.one_step(record)
-    z, process = errors / std, record.best.process
-    variances = process.variance_mask() & process.free_mask(
-        set(record.fixed) & set(process.param_names)
-    )
-    scale = np.pad(np.where(variances, process.params, 0), (len(record.best.beta), 0))
-    return (np.nanmean(z**4) / np.nanmean(z**2) ** 2 - 3) * np.outer(scale, scale)
 
 
 def refitted(
