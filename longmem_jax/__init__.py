@@ -62,7 +62,7 @@ if TYPE_CHECKING:
         smoothed_periodogram,
     )
     from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
-    from longmem_jax.api.posteriors.result import Posterior
+    from longmem_jax.api.posteriors.result import Posterior, load_posterior
     from longmem_jax.api.posteriors.sampling import sample_posterior
     from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.results.comparisons import lr_test, score_test
@@ -110,6 +110,7 @@ _LAZY = {
     "break_test": "api.memory.spurious",
     "qu_test": "api.memory.spurious",
     "lo_test": "api.memory.sample_statistics",
+    "load_posterior": "api.posteriors.result",
     "load_result": "api.results.loading",
     "sample_posterior": "api.posteriors.sampling",
     "periodogram": "api.memory.sample_statistics",
@@ -188,6 +189,7 @@ __all__ = [
     "laws",
     "likelihoods",
     "lo_test",
+    "load_posterior",
     "load_result",
     "load_study",
     "loglik",

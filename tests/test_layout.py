@@ -19,10 +19,12 @@ LAYERS = (
         "api.fitting",
     ),
     *("api.results", "api.fit", "api.posteriors", "api.studies", "api.memory", "__init__"),
-    *("cli", "__main__"),
+    *("cli", "__main__", "sklearn", "sktime"),
 )
 SOLE_IMPORTERS = {
-    "pandas": ("api", "cli", "datasets"),
+    "pandas": ("api", "cli", "datasets", "sklearn", "sktime"),
+    "sklearn": ("sklearn",),
+    "sktime": ("sktime",),
     "matplotlib": ("api",),
     "numpyro": ("bayes",),
 }
@@ -98,7 +100,7 @@ def test_an_import_inside_a_function_keeps_something_heavy_lazy():
 
 def test_no_module_reads_an_underscored_name_of_another():
     """A module may use only those that it defines, and may not override a base's from elsewhere."""
-    allowed = {"_replace", "_asdict", "_fields", "_repr_html_", "_getframe"}
+    allowed = {"_replace", "_asdict", "_fields", "_repr_html_", "_getframe", "_get_columns"}
     wrong, methods, bases = [], collections.defaultdict(set), []
     for name, tree in TREES.items():
         defined, read = set(), set()

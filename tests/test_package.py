@@ -25,7 +25,7 @@ import sys, warnings, jax
 before = dict(jax.config.values)
 import longmem_jax as lm
 assert dict(jax.config.values) == before
-assert not {"pandas", "matplotlib", "numpyro", "arviz"} & set(sys.modules)
+assert not {"pandas", "matplotlib", "numpyro", "arviz", "sklearn", "sktime"} & set(sys.modules)
 with warnings.catch_warnings(record=True) as seen:
     warnings.simplefilter("always")
     y = lm.datasets.nile().to_numpy()

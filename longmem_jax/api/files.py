@@ -1,12 +1,36 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all, and archives of arrays."""
 
 import contextlib
+import io
+import json
 import os
 import sys
 import uuid
+import zipfile
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from longmem_jax.errors import OptionError
+
+
+def archived(header: dict[str, Any], **arrays: Any) -> bytes:
+    """Return a NumPy archive of the arrays, with `header` as JSON in one more."""
+    text = json.dumps(header, allow_nan=False)
+    with io.BytesIO() as file:
+        np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+        return file.getvalue()
+
+
+def unarchived(content: bytes) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Invert `archived`, without pickle. The archive's checksums expose any damage."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+    return json.loads(arrays.pop("header").tobytes()), arrays
 
 
 def _standard_stream(path: Path) -> int | None:

@@ -27,7 +27,7 @@ def position(name: str, key: Any, labels: pd.Index, last: bool = False) -> int:
             raise OptionError(
                 f"{name}={key} lies before the first of the {n} values; give 0 or more."
             )
-        if labels.dtype.kind in "iuf" and place >= n and labels[0] <= place <= labels[-1]:
+        if labels.dtype.kind in "iuf" and place >= n and 1 < labels[0] <= place <= labels[-1]:
             warnings.warn(
                 f"{name}={key} is taken as a position, as in statsmodels, and lies past the {n} "
                 f"values of the series. For the time {key}, give {name}='{key}'.",

@@ -8,6 +8,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from longmem_jax.api.plots.drawing import DATA, MODEL, axes, literal, time_axis
+from longmem_jax.errors import OptionError
+from longmem_jax.options import probability, whole_number
+
+
+def shares(levels: Any) -> list[float]:
+    """Check the shares that the bands are to cover, and return them widest first."""
+    found = {probability("a level", x) for x in np.ravel(levels).tolist()}
+    if not found:
+        raise OptionError("levels is empty; give shares such as (0.5, 0.95).")
+    return sorted(found, reverse=True)
 
 
 def draw(
@@ -32,7 +42,7 @@ def draw(
     elif index.dtype.kind == "m":
         times, own = (x.total_seconds() for x in (labels, index))  # type: ignore[attr-defined]
     default = n if inside else max(100, 4 * len(index))
-    count = min(default if history is None else history, n)
+    count = min(default if history is None else whole_number("history", history), n)
     before = not inside and own[-1] < times[0]
     shown = slice(count) if before else slice(n - count, n)
     lone = np.isnan(np.pad(y, 1, constant_values=np.nan))

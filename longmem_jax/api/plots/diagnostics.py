@@ -37,7 +37,7 @@ def panels(
     expected = [NormalDist().inv_cdf((rank + 0.5) / n) for rank in ranks]
     drawing.quantiles(quantiles, expected, ordered[ranks])
     quantiles.set(title="Normal QQ plot", xlabel="normal quantile")
-    spectra.fitted(spectrum, deviations, nobs, density)
+    spectra.fitted(spectrum, pd.Series(deviations, errors.index), nobs, density)
     fig.suptitle(literal(title))
     return fig
 

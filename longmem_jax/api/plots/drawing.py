@@ -46,13 +46,13 @@ def time_axis(index: pd.Index) -> Any:
     return index if index.dtype.kind in "iufM" else np.arange(len(index))
 
 
-def figure(fig: Figure | None) -> Figure:
-    """Return the caller's figure, or a new one for four panels."""
+def figure(fig: Figure | None, size: tuple[float, float] = TALL) -> Figure:
+    """Return the caller's figure, or a new one, by default for four panels."""
     if fig is not None:
         return fig
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=TALL, layout="constrained")
+    return plt.figure(figsize=size, layout="constrained")
 
 
 def correlations(x: np.ndarray, lags: np.ndarray) -> list[float]:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from longmem_jax.api.plots.drawing import DATA, MODEL, axes, literal, time_axis
+from longmem_jax.api.plots.periods import label_spectrum
 
 
 def _title(name: str | None, how: str) -> str:
@@ -59,8 +60,9 @@ def series_with_mean(ax: Axes, series: pd.Series, mean: np.ndarray, title: str) 
     ax.set_title(title)
 
 
-def rival_spectra(ax: Axes, y: np.ndarray, densities: pd.DataFrame) -> None:
-    """Draw the spectra in the columns of `densities` over the periodogram of `y`."""
+def rival_spectra(ax: Axes, series: pd.Series, densities: pd.DataFrame) -> None:
+    """Draw the spectra in the columns of `densities` over the periodogram of `series`."""
+    y = series.to_numpy()
     omega = 2 * np.pi * np.fft.rfftfreq(len(y))[1:]
     ordinates = np.abs(np.fft.rfft(y - y.mean())[1:]) ** 2 / (2 * np.pi * len(y))
     ax.loglog(omega, ordinates, ".", color=DATA, markersize=3, alpha=0.5, label="periodogram")
@@ -68,7 +70,8 @@ def rival_spectra(ax: Axes, y: np.ndarray, densities: pd.DataFrame) -> None:
         ax.plot(densities.index, density, color=colour, label=label)
     # Removing a cycle or seasonal means leaves ordinates of nearly zero.
     ax.set_ylim(max(ordinates.min(), densities.min().min() / 1e3), 3 * ordinates.max())
-    ax.set(xlabel="frequency (radians)", title="Long against short memory")
+    ax.set_title("Long against short memory")
+    label_spectrum(ax, series.index)
     ax.legend(loc="lower left", fontsize="small")
 
 

@@ -1,15 +1,18 @@
 """The result of `sample_posterior`."""
 
 import functools
+import os
 import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.files import write_atomically
 from longmem_jax.api.inputs.models import describe
+from longmem_jax.api.posteriors import archives, predictions
 from longmem_jax.api.posteriors import draws as stored
-from longmem_jax.api.posteriors import predictions
 from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
@@ -23,10 +26,11 @@ from longmem_jax.errors import (
 )
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.numerics.differences import difference
-from longmem_jax.options import probability
+from longmem_jax.options import one_of, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _DIVERGENT_SHARE = 0.001
 _R_HAT = 1.01
@@ -35,7 +39,7 @@ _SPECTRA, _FREQUENCIES = 1000, 1500
 
 
 class Posterior:
-    """Draws from the posterior of a model. `lm.sample_posterior` makes one. It pickles."""
+    """Draws from a posterior. `lm.sample_posterior` and `lm.load_posterior` make one."""
 
     def __init__(self, draws: Draws) -> None:
         self._draws = draws
@@ -130,6 +134,51 @@ class Posterior:
         """
         return predictions.forecast(self._draws, steps, exog, alpha)
 
+    def _chosen(self, labels: str | Sequence[str] | None) -> dict[str, np.ndarray]:
+        free = self._free
+        names = [labels] if isinstance(labels, str) else list(() if labels is None else labels)
+        return {k: free[one_of("sampled label", k, free, ModelError)] for k in names or free}
+
+    def plot_trace(
+        self, labels: str | Sequence[str] | None = None, *, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Draw the chains of each of `labels`, by default all, and mark divergent draws."""
+        from longmem_jax.api.plots import chains
+
+        diverging = self._draws.statistics["diverging"]
+        return chains.traces(self._chosen(labels), diverging, f"Chains of {self.model}", fig)
+
+    def plot_density(
+        self,
+        labels: str | Sequence[str] | None = None,
+        *,
+        alpha: float = 0.05,
+        fig: "Figure | None" = None,
+    ) -> "Figure":
+        """Draw the posterior of each of `labels`, with its median and its 1 - alpha interval."""
+        from longmem_jax.api.plots import chains
+
+        title = f"Posterior of {self.model}"
+        return chains.densities(self._chosen(labels), probability("alpha", alpha), title, fig)
+
+    def plot_forecast(
+        self,
+        steps: int = 1,
+        *,
+        exog: Any = None,
+        levels: Sequence[float] = (0.5, 0.8, 0.95),
+        history: int | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw `forecast` as a fan, after `history` values of the series; return the axes."""
+        from longmem_jax.api.plots import bands
+
+        tables = {x: self.forecast(steps, exog=exog, alpha=1 - x) for x in bands.shares(levels)}
+        limits = {x: table.to_numpy()[:, 2:] for x, table in tables.items()}
+        data, mean = self._draws.design.data.whole, next(iter(tables.values()))["mean"]
+        series = pd.Series(data.y, data.labels, name=data.name)
+        return bands.draw(series, mean, np.ones(len(mean), bool), limits, history, ax)
+
     @in_float64
     def plot_spectrum(self, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
         """Draw the median spectrum and its pointwise 1 - alpha band over the periodogram."""
@@ -145,11 +194,11 @@ class Posterior:
         draws = pd.DataFrame(np.exp(np.asarray(log_spectra(template, params, omega))).T, omega)
         title = f"Spectrum of {self.model}"
         title += f", after {len(design.lags)} difference(s)" if design.lags else ""
-        return spectra.credible(y, design.nobs, draws, alpha, title, ax)
+        return spectra.credible(pd.Series(y, design.times), design.nobs, draws, alpha, title, ax)
 
     @in_float64
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
-        """Return the draws as ArviZ's `InferenceData`.
+        """Return the draws as an `xarray.DataTree`, or before ArviZ 1 as an `InferenceData`.
 
         The pointwise log-likelihood is the exact density of each observed value given all the
         others, whatever the method, so `az.loo` and `az.compare` apply. It takes 8 bytes for each
@@ -161,22 +210,26 @@ class Posterior:
                 warnings.simplefilter("ignore", FutureWarning)  # its notice of coming releases
                 import arviz
         except ImportError as error:
-            raise ImportError(
-                "to_arviz needs ArviZ; install it with: pip install 'arviz<1'"
-            ) from error
+            raise ImportError("to_arviz needs ArviZ; install it with: pip install arviz") from error
         design = self._draws.design
         y = difference(design.data.y, design.lags)
         seen = ~np.isnan(y)
         log_likelihood &= self._draws.template.regression_step != "first"
-        pointwise = {"y": predictions.leave_one_out(self._draws)} if log_likelihood else None
-        return arviz.from_dict(
-            posterior=self._free,
-            sample_stats={name: x.copy() for name, x in self._draws.statistics.items()},
-            log_likelihood=pointwise,
-            observed_data={"y": y[seen]},
-            coords={"time": predictions.times_of(design)[seen]},
-            dims={"y": ["time"]},
-        )
+        groups = {
+            "posterior": self._free,
+            "sample_stats": {name: x.copy() for name, x in self._draws.statistics.items()},
+            "observed_data": {"y": y[seen]},
+        }
+        if log_likelihood:
+            groups["log_likelihood"] = {"y": predictions.leave_one_out(self._draws)}
+        labels = {"coords": {"time": predictions.times_of(design)[seen]}, "dims": {"y": ["time"]}}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, **labels)
+        return arviz.from_dict(groups, **labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the draws and the data, without pickle, for `lm.load_posterior`."""
+        write_atomically(path, archives.dumps(self._draws))
 
     def doubts(self) -> list[LongmemWarning]:
         """Return a warning for each reason to doubt the draws."""
@@ -234,6 +287,11 @@ class Posterior:
             for labels, constraint in template.parameter_blocks()
             if (edge := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
         ]
+
+
+def load_posterior(path: str | os.PathLike[str]) -> Posterior:
+    """Read what `Posterior.save` wrote."""
+    return Posterior(archives.load(path))
 
 
 def _unpickle(content: dict[str, Any], classes: object) -> Posterior:

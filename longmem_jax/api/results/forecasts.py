@@ -10,7 +10,7 @@ import pandas as pd
 
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import OptionError
-from longmem_jax.options import critical_value, probability, whole_number
+from longmem_jax.options import critical_value, probability
 from longmem_jax.prediction.error_law import SMALLEST_TAIL, ErrorLaw
 from longmem_jax.volatility.base import Predictive
 
@@ -94,15 +94,11 @@ class PredictionResult:
         """Draw the predictions in bands, with `history` values of the series; return the axes."""
         from longmem_jax.api.plots import bands
 
-        shares = sorted({probability("a level", x) for x in np.ravel(levels).tolist()})
-        if not shares:
-            raise OptionError("levels is empty; give shares such as (0.5, 0.95).")
-        limits = {share: self.conf_int(1 - share).to_numpy() for share in reversed(shares)}
+        limits = {share: self.conf_int(1 - share).to_numpy() for share in bands.shares(levels)}
         data = self._data
         series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
         predicted = pd.Series(self._moments[0], self._index)
-        count = None if history is None else whole_number("history", history)
-        return bands.draw(series, predicted, self._std > 0, limits, count, ax, self._name)
+        return bands.draw(series, predicted, self._std > 0, limits, history, ax, self._name)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -4,20 +4,17 @@ Every version that was ever released must stay readable. To change the format, r
 add a step to `_MIGRATIONS`, and add a sample of the new version to the tests.
 """
 
-import io
-import json
 import os
 import time
 import uuid
 import warnings
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from longmem_jax.api.files import write_atomically
+from longmem_jax.api.files import archived, unarchived, write_atomically
 from longmem_jax.errors import FormatError, LongmemWarning, OptionError, stack_level
 from longmem_jax.inference.batched import hosts, outcomes
 
@@ -38,21 +35,14 @@ def width(header: _Json) -> int:
 
 def dumps(header: _Json, table: np.ndarray) -> bytes:
     """Return the content of the file."""
-    text = json.dumps({"format": FORMAT, "version": VERSION} | header, allow_nan=False)
-    with io.BytesIO() as file:
-        np.savez(file, header=np.frombuffer(text.encode(), np.uint8), table=table)
-        return file.getvalue()
+    return archived({"format": FORMAT, "version": VERSION} | header, table=table)
 
 
 def loads(content: bytes, origin: str) -> _Content:
-    """Return the header and the table. The archive's checksums expose any damage."""
+    """Return the header and the table."""
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            text, table = (
-                np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-                for name in ("header", "table")
-            )
-        header = json.loads(text.tobytes())
+        header, arrays = unarchived(content)
+        table = arrays["table"]
         if header.pop("format") != FORMAT:
             raise ValueError("it has another format")
         version = header.pop("version")

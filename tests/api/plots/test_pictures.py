@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
+from longmem_jax.api.plots import spectra
 
 NILE = lm.datasets.nile()
 
@@ -64,3 +65,31 @@ def test_the_profile_crosses_its_cut_at_the_ends_of_the_interval(ax):
     assert np.isnan(y).tolist() == (x >= 0.5).tolist()
     assert_allclose(y[5], lm.fit(NILE, fixed={"d": x[5]}).llf - res.llf)
     assert_allclose(res.profile("d", res.profile_interval()) - res.llf, cut.get_ydata(), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("index", "step", "unit"),
+    [
+        (NILE.index, 1, "years"),
+        (pd.RangeIndex(663), 1, "values"),
+        (pd.Index(1950 + np.arange(663) / 12, name="year"), 1 / 12, "years"),
+        (pd.period_range("1950", periods=663, freq="M"), 1, "months"),
+        (pd.date_range("1950", periods=663, freq="QE"), 1, "quarters"),
+        (pd.date_range("1950", periods=663, freq="15min", tz="UTC"), 15, "minutes"),
+        (pd.timedelta_range("0h", periods=663, freq="6h"), 6, "hours"),
+    ],
+)
+def test_a_spectrum_has_periods_in_the_unit_of_the_series(index, step, unit, ax):
+    spectra.fitted(ax, NILE.set_axis(index), 663, pd.Series(1.0, [0.01, 0.1, 3]))
+    (top,) = ax.child_axes
+    periods = [float(label.get_text()) for label in top.get_xticklabels()]
+    assert (ax.get_ylabel(), top.get_xlabel()) == ("spectral density", f"period ({unit})")
+    assert len(periods) > 3
+    assert_allclose(periods, 2 * np.pi * step / top.get_xticks())
+
+
+def test_a_prediction_is_drawn_over_the_series_and_beyond_it(ax):
+    found = lm.fit(NILE).get_prediction("1250", "1300")
+    observed, mean = found.plot(ax=ax).lines
+    assert observed.get_xdata()[-1] == 1284 and mean.get_label() == "prediction"
+    assert_allclose(mean.get_xydata().T, [np.arange(1250, 1301), found.predicted_mean])

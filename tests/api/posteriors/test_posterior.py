@@ -16,6 +16,7 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
+from longmem_jax.api.files import archived, unarchived
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design
 from longmem_jax.api.posteriors import draws as stored
@@ -100,7 +101,7 @@ def test_what_cannot_be_computed_is_refused(monkeypatch):
     with pytest.raises(lm.OptionError, match="alpha"):
         post.summary(5)
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(ImportError, match=r"pip install 'arviz"):
+    with pytest.raises(ImportError, match=r"pip install arviz"):
         post.to_arviz()
 
 
@@ -153,6 +154,56 @@ def test_the_band_holds_the_quantiles_of_the_spectrum():
     )
 
 
+def test_arviz_takes_it_whichever_its_version():
+    post = made_up(draws=200)
+    found = post.to_arviz()
+    assert_allclose(found.posterior["d"], post.samples["d"])
+    assert found.sample_stats["diverging"].dtype == bool
+    with warnings.catch_warnings(action="ignore"):  # these draws come from no posterior
+        assert len(az.compare({"one": found, "other": made_up(2 * Y, draws=200).to_arviz()})) == 2
+
+
+def test_traces_densities_and_the_fan():
+    post = made_up()
+    post._draws.statistics["diverging"][1, 2] = True
+    d = post.samples["d"]
+    (ax,) = post.plot_trace("d").axes
+    assert_allclose([line.get_ydata() for line in ax.lines[:2]], d)
+    assert_allclose(ax.lines[2].get_xydata(), [[2, d[1, 2]]])
+    panels = post.plot_density(alpha=0.5).axes
+    assert [ax.get_xlabel() for ax in panels] == list(post.samples)
+    assert_allclose(panels[2].lines[0].get_xdata(), np.median(d))
+    assert_allclose(panels[2].patches[-1].get_bbox().intervalx, np.quantile(d, [0.25, 0.75]))
+    ax, table = post.plot_forecast(STEPS, exog=X[N:]), post.forecast(STEPS, exog=X[N:])
+    assert_allclose(ax.lines[1].get_ydata(), table["mean"])
+    outline = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose(np.unique(outline), np.unique(table[["mean_ci_lower", "mean_ci_upper"]]))
+    plt.close("all")
+    with pytest.raises(lm.ModelError, match="Did you mean 'sigma2'"):
+        post.plot_trace(["sigma"])
+
+
+def test_a_file_gives_the_same_posterior(tmp_path):
+    post, path = made_up(Y, {1: 1, 4: 1}), tmp_path / "post.npz"
+    post.save(path)
+    assert stored.dumps(lm.load_posterior(path)._draws) == stored.dumps(post._draws)
+    content = path.read_bytes()
+    header, arrays = unarchived(content)
+    for bad, message in [
+        (content[:-40], "is damaged"),
+        (content.replace(arrays["params"].tobytes()[:8], bytes(8)), "is damaged"),
+        (pickle.dumps(post), "no saved posterior"),
+        ((SAMPLES / "study-v1.npz").read_bytes(), "it is a longmem-jax study"),
+        (archived(header, **arrays | {"params": arrays["params"][..., 1:]}), "do not fit"),
+        (archived(header | {"version": stored.VERSION + 1}, **arrays), "upgrade"),
+    ]:
+        path.write_bytes(bad)
+        with pytest.raises(lm.FormatError, match=message):
+            lm.load_posterior(path)
+    with pytest.raises(lm.FormatError, match="Check the path"):
+        lm.load_posterior(tmp_path / "absent.npz")
+
+
 def test_a_pickle_gives_the_same_posterior():
     post = made_up(Y, {1: 1, 4: 1})
     again = pickle.loads(pickle.dumps(post))
@@ -163,10 +214,12 @@ def test_a_pickle_gives_the_same_posterior():
 
 
 @pytest.mark.parametrize("version", range(1, stored.VERSION + 1))
-def test_every_version_of_the_pickle_still_opens(version):
+@pytest.mark.parametrize("kind", ["pickle", "npz"])
+def test_every_version_still_opens(version, kind):
     """The samples are never regenerated: they stand for what users have stored."""
     expected = json.loads((SAMPLES / f"posterior-v{version}.expected.json").read_text())
-    post = pickle.loads((SAMPLES / f"posterior-v{version}.pickle").read_bytes())
+    path = SAMPLES / f"posterior-v{version}.{kind}"
+    post = lm.load_posterior(path) if kind == "npz" else pickle.loads(path.read_bytes())
     for name in ("model", "method", "nobs", "fixed", "divergences"):
         assert getattr(post, name) == expected[name]
     assert {label: x.tolist() for label, x in post.samples.items()} == expected["samples"]

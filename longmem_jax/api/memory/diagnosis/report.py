@@ -110,7 +110,7 @@ class Diagnosis:
         omega = spectra.frequencies(len(found.series), [], 300)
         fits = {found.long.model: found.long, "ARMA(1,1)": found.short}
         curves = {k: np.asarray(x.process.spectral_density(omega)) for k, x in fits.items()}
-        deviations = found.series.to_numpy() - found.mean
+        deviations = found.series - found.mean
         memory.rival_spectra(panels["spectra"], deviations, pd.DataFrame(curves, omega))
         memory.intervals(panels["routes"], found.estimates)
         fig.suptitle(f"Verdict: {self.verdict}")

@@ -1,0 +1,165 @@
+"""`fit` as an sktime forecaster. It needs the `sktime` extra."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.fit import fit
+from longmem_jax.api.results.forecasts import PredictionResult
+from longmem_jax.errors import DataError
+
+try:
+    from sktime.forecasting.base import BaseForecaster
+except ImportError as error:
+    raise ImportError(
+        "longmem_jax.sktime needs sktime; install it with: pip install sktime"
+    ) from error
+
+__all__ = ["ARFIMAForecaster"]
+
+
+class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
+    """Exact forecasts of a long-memory model, with intervals, regressors and missing values.
+
+    The arguments are those of `lm.fit`, so `model` may be any of its models, or "auto". `diff=None`
+    leaves that argument out. `estimation_error` adds the error of the estimates to the intervals.
+    `update` takes in new or revised values; it estimates the same model again unless
+    `update_params` is False.
+
+    Attributes:
+        result_: The `lm.FitResult`, with its summary, tests and pictures.
+    """
+
+    _tags: ClassVar[dict[str, Any]] = {
+        "authors": "longmem-jax developers",
+        "maintainers": "longmem-jax developers",
+        "y_inner_mtype": "pd.Series",
+        "X_inner_mtype": "pd.DataFrame",
+        "requires-fh-in-fit": False,
+        "capability:exogenous": True,
+        "capability:categorical_in_X": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+    }
+
+    def __init__(
+        self,
+        model: Any = "ARFIMA(0,d,0)",
+        method: Any = None,
+        mean: bool | str = True,
+        trend: int | str = 0,
+        fixed: Mapping[str, float] | None = None,
+        diff: Any = None,
+        dist: Any = "normal",
+        reml: bool = False,
+        transform: str | float | None = None,
+        period: float | None = None,
+        harmonics: int = 0,
+        estimation_error: bool = False,
+    ) -> None:
+        self.model = model
+        self.method = method
+        self.mean = mean
+        self.trend = trend
+        self.fixed = fixed
+        self.diff = diff
+        self.dist = dist
+        self.reml = reml
+        self.transform = transform
+        self.period = period
+        self.harmonics = harmonics
+        self.estimation_error = estimation_error
+        super().__init__()
+
+    def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
+        options = {k: x for k, x in self.get_params(deep=False).items() if x is not None}
+        del options["estimation_error"]
+        self._series, self._regressors = y, X
+        self.result_ = fit(_in_unit_steps(y), exog=X, **options)
+        return self
+
+    def _update(
+        self, y: pd.Series, X: pd.DataFrame | None = None, update_params: bool = True
+    ) -> Self:
+        series, regressors = (
+            y.combine_first(self._series).rename(self._series.name),
+            self._regressors,
+        )
+        if regressors is not None and X is not None:
+            regressors = X.combine_first(regressors)[regressors.columns]
+        known = _in_unit_steps(series.loc[: y.index[-1]])  # the cutoff may have moved back
+        self.result_ = self.result_.apply(known, regressors, refit=update_params)
+        self._series, self._regressors = series, regressors
+        return self
+
+    def _prediction(self, fh: Any, X: pd.DataFrame | None) -> tuple[PredictionResult, Any]:
+        """Return the predictions that span `fh`, and what takes their rows at its times."""
+        steps, times = np.asarray(fh.to_relative(self.cutoff)), fh.to_absolute_index(self.cutoff)
+        places, exog = len(self.result_.record.design.data.whole.y) - 1 + steps, None
+        if self._regressors is not None and steps.max() > 0:
+            # A regressor moves only the prediction of its own time, so the rest may be anything.
+            exog = np.zeros((steps.max(), self._regressors.shape[1]))
+            exog[steps[steps > 0] - 1] = _rows(X, times[steps > 0], self._regressors.columns)
+        first, last = (max(int(x), 0) for x in (places.min(), places.max()))
+        span: Any = first, last
+        if times.dtype.kind in "iu":  # as labels, since a position could pass for one
+            span = (str(self._series.index[0] + place) for place in span)
+        found = self.result_.get_prediction(
+            *span, exog=exog, estimation_error=self.estimation_error
+        )
+
+        def at_times(values: Any) -> pd.Series:
+            every = pd.Series(np.asarray(values), range(first, last + 1), name=self._series.name)
+            return every.reindex(places).set_axis(times)
+
+        return found, at_times
+
+    def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.Series:
+        found, at_times = self._prediction(fh, X)
+        return at_times(found.predicted_mean)
+
+    def _predict_quantiles(
+        self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        found, at_times = self._prediction(fh, X)
+        table = pd.concat([at_times(_quantile(found, share)) for share in alpha], axis=1)
+        return table.set_axis(self._get_columns(method="predict_quantiles", alpha=alpha), axis=1)
+
+    def _predict_var(
+        self, fh: Any, X: pd.DataFrame | None = None, cov: bool = False
+    ) -> pd.DataFrame:
+        found, at_times = self._prediction(fh, X)
+        return (
+            at_times(found.se_mean**2)
+            .to_frame()
+            .set_axis(self._get_columns(method="predict_var"), axis=1)
+        )
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return the arguments with which sktime's checks build it."""
+        return [{}, {"model": "ARFIMA(1,0,0)", "trend": "ct", "estimation_error": True}]
+
+
+def _in_unit_steps(y: pd.Series) -> pd.Series:
+    """To sktime a whole number that an index skips is a step, and so a gap."""
+    whole = y.index.dtype.kind in "iu"
+    return y.reindex(pd.RangeIndex(y.index[0], y.index[-1] + 1, name=y.index.name)) if whole else y
+
+
+def _rows(X: pd.DataFrame | None, times: pd.Index, columns: pd.Index) -> np.ndarray:
+    rows = (pd.DataFrame() if X is None else X).reindex(times, columns=columns).to_numpy(float)
+    for row, column in np.argwhere(np.isnan(rows))[:1]:
+        raise DataError(
+            f"The forecast for {times[row]} needs the regressor {columns[column]!r}; give it in X."
+        )
+    return rows
+
+
+def _quantile(found: PredictionResult, share: float) -> Any:
+    if share == 0.5:
+        return found.predicted_median
+    return found.conf_int(2 * min(share, 1 - share))["lower" if share < 0.5 else "upper"]
