@@ -62,10 +62,11 @@ if TYPE_CHECKING:
         smoothed_periodogram,
     )
     from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
-    from longmem_jax.api.posteriors.result import Posterior
+    from longmem_jax.api.posteriors.result import Posterior, load_posterior
     from longmem_jax.api.posteriors.sampling import sample_posterior
     from longmem_jax.api.reading.series import read_series
     from longmem_jax.api.results.comparisons import lr_test, score_test
+    from longmem_jax.api.results.contrasts import Contrasts
     from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
     from longmem_jax.api.results.hypotheses import HypothesisTest
     from longmem_jax.api.results.loading import load_result
@@ -87,6 +88,7 @@ _LAZY = {
     "fit_many": "api.fitting.many",
     "load_study": "api.studies.result",
     "monte_carlo": "api.studies.monte_carlo",
+    "Contrasts": "api.results.contrasts",
     "DEstimate": "api.memory.result",
     "FitResult": "api.results.result",
     "Posterior": "api.posteriors.result",
@@ -108,6 +110,7 @@ _LAZY = {
     "break_test": "api.memory.spurious",
     "qu_test": "api.memory.spurious",
     "lo_test": "api.memory.sample_statistics",
+    "load_posterior": "api.posteriors.result",
     "load_result": "api.results.loading",
     "sample_posterior": "api.posteriors.sampling",
     "periodogram": "api.memory.sample_statistics",
@@ -137,6 +140,7 @@ __all__ = [
     "Bootstrap",
     "BoundaryWarning",
     "BreakTest",
+    "Contrasts",
     "ConvergenceWarning",
     "DEstimate",
     "DataError",
@@ -185,6 +189,7 @@ __all__ = [
     "laws",
     "likelihoods",
     "lo_test",
+    "load_posterior",
     "load_result",
     "load_study",
     "loglik",

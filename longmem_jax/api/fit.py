@@ -12,10 +12,12 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design, as_period, with_pattern
 from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import LongmemWarning, stack_level
+from longmem_jax.inference.own_optimizer import as_optimizer
 from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -32,6 +34,7 @@ class _Default(int):
 _NO_DIFF = _Default(0)
 
 
+@like_statsmodels
 @in_float64
 @waiting("fitting the model")
 def fit(
@@ -41,7 +44,7 @@ def fit(
     method: str | Likelihood | None = None,
     mean: bool | str = True,
     exog: Any = None,
-    trend: int = 0,
+    trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
     diff: int | str | Mapping[int, int] = _NO_DIFF,
     dist: Any = "normal",
@@ -51,6 +54,7 @@ def fit(
     transform: str | float | None = None,
     period: float | None = None,
     harmonics: int = 0,
+    optimizer: Any = None,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
@@ -67,7 +71,8 @@ def fit(
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
             mean, and False takes it to be zero.
         exog: Regressors, of shape (n, k).
-        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on.
+        trend: The degree of a polynomial in t = 1..n, labelled trend.1, trend.2 and so on; or
+            one of statsmodels' "n", "c", "t", "ct" and "ctt", which also sets `mean`.
         fixed: Values by label, for parameters that are not to be estimated.
         diff: How many whole differences of `y` and the regressors to take first; "auto"; or the
             number at each lag, as in {1: 1, 12: 1}. The model describes the differenced series;
@@ -84,6 +89,8 @@ def fit(
         period: The number of values in a season, for "auto" or for `harmonics`.
         harmonics: How many pairs of sinusoids make a fixed seasonal pattern in the mean. Half the
             period gives each season a mean of its own.
+        optimizer: An optax transformation, such as `optax.adam(0.05)`, to climb from each start
+            in place of L-BFGS.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
@@ -94,6 +101,7 @@ def fit(
     process, values = as_model("ARFIMA(0,d,0)" if auto else model, fixed)
     process = with_law(process, dist)
     options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values, transform)
+    options = options._replace(optimizer=as_optimizer(optimizer))
     if not values:
         process.check_region(ceiling=options.likelihood.memory_ceiling)
     choose_diff = isinstance(diff, str) and diff.lower() == "auto"

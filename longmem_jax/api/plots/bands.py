@@ -8,6 +8,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from longmem_jax.api.plots.drawing import DATA, MODEL, axes, literal, time_axis
+from longmem_jax.errors import OptionError
+from longmem_jax.options import probability, whole_number
+
+
+def shares(levels: Any) -> list[float]:
+    """Check the shares that the bands are to cover, and return them widest first."""
+    found = {probability("a level", x) for x in np.ravel(levels).tolist()}
+    if not found:
+        raise OptionError("levels is empty; give shares such as (0.5, 0.95).")
+    return sorted(found, reverse=True)
 
 
 def draw(
@@ -17,10 +27,12 @@ def draw(
     limits: Mapping[float, np.ndarray],
     history: int | None,
     ax: Axes | None,
+    name: str | None = None,
 ) -> Axes:
     """Draw the `predicted` values that are `uncertain` beside `history` values of the series.
 
     `limits` has the two ends of the intervals for each share that they cover, widest first.
+    Without a `name` for the predictions, their place in the series gives them one.
     """
     y, labels, index, n = series.to_numpy(), series.index, predicted.index, len(series)
     inside = index[-1] == labels[-1]
@@ -30,8 +42,8 @@ def draw(
     elif index.dtype.kind == "m":
         times, own = (x.total_seconds() for x in (labels, index))  # type: ignore[attr-defined]
     default = n if inside else max(100, 4 * len(index))
-    count = min(default if history is None else history, n)
-    before = not inside and own[0] < times[0]
+    count = min(default if history is None else whole_number("history", history), n)
+    before = not inside and own[-1] < times[0]
     shown = slice(count) if before else slice(n - count, n)
     lone = np.isnan(np.pad(y, 1, constant_values=np.nan))
     lone = list((lone[:-2] & lone[2:])[shown])  # a line would not show a value between two gaps
@@ -49,8 +61,10 @@ def draw(
             ax.vlines(own, lower, upper, linewidth=6, **band)
         else:
             ax.fill_between(own[part], lower, upper, list(near), linewidth=0, **band)
-    filling = inside and not uncertain.all()
-    name = "imputed" if filling else "signal" if inside else "backcast" if before else "forecast"
+    filling = inside and not uncertain.all() and not name
+    name = name or (
+        "imputed" if filling else "signal" if inside else "backcast" if before else "forecast"
+    )
     style = "." if filling or len(index) == 1 else "-"
     values = np.where(uncertain, mean, np.nan)
     ax.plot(own[part], values, style, color=MODEL, markersize=3, label=name)
