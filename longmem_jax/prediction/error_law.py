@@ -51,8 +51,8 @@ class ErrorLaw(NamedTuple):
                 mixing = fftconvolve(pi, psi[::-1]) * (-1) ** len(self.lags)
             here = np.sign(self.horizons) == sign
             wanted = np.abs(self.horizons[here])
-            far = np.geomspace(wanted.min(), wanted.max(), _EVERY_HORIZON).round().astype(int)
-            chosen = np.union1d(wanted[wanted <= _EVERY_HORIZON], far)
+            ranks = np.geomspace(1, len(wanted), _EVERY_HORIZON).round().astype(int)
+            chosen = np.union1d(wanted[wanted <= _EVERY_HORIZON], np.sort(wanted)[ranks - 1])
             rows = [sums.quantiles(fftconvolve(summed[:h], mixing), shares) for h in chosen]
             found[here] = np.transpose([np.interp(wanted, chosen, x) for x in np.transpose(rows)])
         return found

@@ -1,3 +1,5 @@
+import functools
+
 """Each estimator against its definition, written out plainly, and against other packages."""
 
 import numpy as np
@@ -108,7 +110,8 @@ def test_regressions_follow_their_definitions(period):
     for function, values, trim in [
         (sp.gph, power(y, omega), 0),
         (sp.robinson, power(y, omega), 2),
-        (sp.gpht, power(bell * y, omega), 0),
+        (sp.gpht, power(bell * y, omega), 1 + (period > 2)),
+        (functools.partial(sp.gpht, trim=0), power(bell * y, omega), 0),
         (sp.bartlett, smooth, 0),
     ]:
         expected = np.polyfit(x[trim:], np.log(values[trim:]), 1)[0]
@@ -178,3 +181,16 @@ def test_lts_standard_error_matches_the_influence_function():
     slope = 0.75 - np.ptp(ends) / 2 * np.exp(ends - np.exp(ends)).sum()
     ratio = sp.gph(NILE, 24, regression="lts", keep=0.75).se / sp.gph(NILE, 24).se
     assert ratio == pytest.approx(np.sqrt(best.fun) / slope / (np.pi / np.sqrt(6)), rel=1e-3)
+
+
+def test_the_local_whittle_scale_minimises_robinsons_objective():
+    found, omega = lm.estimate_d(NILE), 2 * np.pi * np.arange(1, 69) / len(NILE)
+    ordinates = np.abs(np.fft.fft(NILE)[1:69]) ** 2 / (2 * np.pi * len(NILE))
+
+    def objective(x):
+        log_f = x[0] - 2 * x[1] * np.log(omega)
+        return np.mean(log_f + ordinates * np.exp(-log_f))
+
+    best = scipy.optimize.minimize(objective, [7.0, 0.3], tol=1e-12).x
+    assert [found.scale, found.d] == pytest.approx([np.exp(best[0]), best[1]], rel=1e-5)
+    assert lm.estimate_d(NILE, "gph").scale is None

@@ -54,7 +54,9 @@ def test_fit_maximises_the_likelihood_it_is_given(method, y):
 )
 def test_memory_beyond_one_half(method, factor):
     res = lm.fit((NILE - NILE.mean()).cumsum(), method=method, mean=False, cov_type="fisher")
-    assert_allclose(res.bse["d"], np.sqrt(6 * factor / 663) / np.pi)
+    gains = 2 * np.log(2 * np.sin(np.pi * np.arange(2, 662) / 663))  # the taper's frequencies
+    information = 663 * np.pi**2 / 6 if method == "css" else 660 * gains.var() / 2
+    assert_allclose(res.bse["d"], np.sqrt(factor / information))
     assert abs(res.params["d"] - 1.3926) < 2 * res.bse["d"]
     changes = lm.forecast(
         res.process.with_params({"d": res.params["d"] - 1}), (NILE - NILE.mean())[1:], 3

@@ -54,11 +54,11 @@ def test_the_law_of_errors_equals_simulation_in_both_directions(lags):
 
 
 def test_far_ahead_a_sum_of_innovations_is_normal():
-    errors = ErrorLaw(lm.laws.StudentT(8.0), lm.ARFIMA(0.0), (1,), np.arange(1, 2001))
+    errors = ErrorLaw(lm.laws.StudentT(8.0), lm.ARFIMA(0.0), (1,), np.array([300, 2000]))
     upper = errors.quantiles([0.995])[:, 0]
     z = scipy.stats.norm.ppf(0.995)
-    cornish_fisher = z + (z**3 - 3 * z) / 24 * 1.5 / np.array([300, 2000])
-    assert_allclose(upper[[299, -1]], cornish_fisher, atol=2e-4)
+    cornish_fisher = z + (z**3 - 3 * z) / 24 * 1.5 / errors.horizons
+    assert_allclose(upper, cornish_fisher, atol=2e-4)
 
 
 def test_the_skewed_t_equals_that_of_arch():
