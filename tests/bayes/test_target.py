@@ -76,7 +76,7 @@ def test_processes(case):
 
 def test_regression_with_a_heavy_tailed_and_a_bounded_prior_on_differences_across_gaps():
     levels = np.cumsum(np.append(0, Y))
-    seen = np.append(GAPS, True)
+    seen = np.r_[True, GAPS[1:], True]
     design = as_design(as_data(np.where(seen, levels, np.nan)), 1, True)
     priors = {"const": dist.StudentT(3.0, 1.0, 0.5), "x1": dist.HalfNormal(2.0)}
     priors["sigma2"] = dist.InverseGamma(2.0, 3.0)

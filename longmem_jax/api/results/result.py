@@ -36,7 +36,6 @@ from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import probability, whole_number
-from longmem_jax.processes.arfima import ARFIMA
 
 
 class FitResult(Estimates):
@@ -110,7 +109,7 @@ class FitResult(Estimates):
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
         tests = {"Ljung-Box": self.ljung_box, "Jarque-Bera": self.jarque_bera}
-        return summarise(self, alpha, tests, quick=type(self.process) is ARFIMA)
+        return summarise(self, alpha, tests)
 
     @in_float64
     @waiting("forecasting")

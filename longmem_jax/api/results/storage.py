@@ -36,18 +36,13 @@ _Json = dict[str, Any]
 
 
 def _to_version_2(content: _Json) -> _Json:
-    """Version 1 knew the step of dates only by its name, and had none of the later options."""
+    """Version 1 knew the step of dates only by its name."""
     if (index := content["data"]["index"]) is not None:
         index["offset"] = None
-    return content | {
-        "reml": False,
-        "transform": None,
-        "period": None,
-        "harmonics": 0,
-        "choice": "",
-    }
+    return content
 
 
+_OPTIONAL = {"reml": False, "transform": None, "period": None, "harmonics": 0, "choice": ""}
 _MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2}  # each to the next version
 
 
@@ -129,7 +124,7 @@ def loads(source: str | os.PathLike[str]) -> Record:
     try:
         for old in range(version, VERSION):
             content = _MIGRATIONS[old](content)
-        return _record(content)
+        return _record(_OPTIONAL | content)
     except FormatError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:

@@ -56,10 +56,8 @@ class Summary(str):
         return f"<pre>{html.escape(self)}</pre>"
 
 
-def _checks(result: Estimates, tests: Mapping[str, Any], quick: bool) -> tuple[Table, list[str]]:
+def _checks(result: Estimates, tests: Mapping[str, Any]) -> tuple[Table, list[str]]:
     """Return the tests on the innovations, or else the lines that say why there are none."""
-    if result.nobs > _LONGEST_CHECKED and not quick:
-        return Table([]), ["For tests on the innovations, call ljung_box() and jarque_bera()."]
     try:
         tests = {name: test() for name, test in tests.items()}
     except LongmemError as error:
@@ -77,16 +75,11 @@ def summarise(
     alpha: float,
     tests: Mapping[str, Any],
     notes: Sequence[str] = (),
-    *,
-    quick: bool,
 ) -> Summary:
-    """Return the text of `FitResult.summary`, with `tests` by name and further `notes`.
-
-    `quick` says that the innovations are cheap even for a long series.
-    """
+    """Return the text of `FitResult.summary`, with `tests` by name and further `notes`."""
     record = result.record
     facts, estimates = _facts(result), _table(result, alpha)
-    table, (checks, excuse) = estimates.as_text().splitlines(), _checks(result, tests, quick)
+    table, (checks, excuse) = estimates.as_text().splitlines(), _checks(result, tests)
     width = max(_WIDTH, *map(len, table))
     name = record.design.data.name
     top = [f"{result.model} fit{f' of {name}' if name else ''}", "=" * width]

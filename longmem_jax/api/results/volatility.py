@@ -25,7 +25,6 @@ from longmem_jax.options import boolean, probability, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
 from longmem_jax.volatility.base import Predictive
-from longmem_jax.volatility.conditional import Conditional
 from longmem_jax.volatility.latent import Latent
 from longmem_jax.volatility.prediction import smoothed
 
@@ -176,7 +175,7 @@ class VolatilityResult(FitResult):
             "  of squares": functools.partial(self.ljung_box, squared=True),
             "Jarque-Bera": self.jarque_bera,
         }
-        return summarise(self, alpha, tests, notes, quick=isinstance(self.process, Conditional))
+        return summarise(self, alpha, tests, notes)
 
     def plot_volatility(self, steps: int = 0, *, ax: Any = None) -> Any:
         """Draw the volatility over the size of the returns, and `steps` forecasts; return `ax`."""

@@ -61,7 +61,8 @@ def test_columns_keep_their_labels():
 
 
 def test_shifts_fool_local_whittle_but_not_hou_perron_or_qu():
-    assert lm.estimate_d(SHIFTS).conf_int()[0] > 0.3
+    with pytest.warns(lm.LongmemWarning, match="Shifts in the level"):
+        assert lm.estimate_d(SHIFTS).conf_int()[0] > 0.3
     lower, upper = lm.estimate_d(SHIFTS, "hou-perron").conf_int()
     assert lower < 0 < upper
     assert lm.qu_test(SHIFTS).pvalue < 0.01 < 0.1 < lm.qu_test(NILE).pvalue
@@ -125,7 +126,8 @@ def test_rolling_d_labels_each_window_by_its_last_time():
     table = lm.rolling_d(NILE, 200, 7, alpha=0.1)
     assert list(table) == ["d", "se", "lower", "upper"]
     assert table.index.tolist() == list(range(821, 1285, 7))
-    windows = lm.estimate_d([NILE.loc[end - 199 : end] for end in table.index])
+    with pytest.warns(lm.LongmemWarning, match="above 1/2"):
+        windows = lm.estimate_d([NILE.loc[end - 199 : end] for end in table.index])
     np.testing.assert_allclose(table, np.c_[windows.d, windows.se, windows.conf_int(0.1)])
 
 
@@ -152,7 +154,7 @@ def test_the_band_holds_paths_of_a_constant_d():
         np.convolve(weights, z, "valid") for z in np.random.default_rng(0).normal(size=(300, 2 * N))
     ]
     windows = np.lib.stride_tricks.sliding_window_view(np.array(ys), 200, axis=1)[:, :464:5]
-    with pytest.warns(lm.BoundaryWarning):
+    with pytest.warns(lm.LongmemWarning):
         paths = lm.estimate_d(windows).d
     furthest = np.abs(paths - paths.mean(axis=1, keepdims=True)).max(axis=1)
     assert 0.01 < np.mean(furthest > (upper[0] - lower[0]) / 2) < 0.1

@@ -51,7 +51,7 @@ def test_the_distribution_scores_a_batch():
         (lambda: lm.sample_posterior(Y, "LMSV(0,d,0)", trend=1), r"cannot sample trend\.1"),
         (lambda: lm.sample_posterior(Y, "LMSV(0,d,0)", method="whittle"), "does not see omega"),
         (lambda: lm.bayes.make_model(lm.LMSV(), Y), "cannot sample const"),
-        (lambda: lm.sample_posterior(np.r_[np.nan, Y], "GARCH(1,1)"), "cannot take gaps"),
+        (lambda: lm.sample_posterior(np.insert(Y, 9, np.nan), "GARCH(1,1)"), "cannot take gaps"),
         (lambda: lm.monte_carlo(MODEL, 100, 10, missing=0.1), "cannot take gaps"),
     ],
 )
