@@ -149,6 +149,7 @@ def test_a_nonlinear_mean_equals_dense_algebra():
     assert_allclose(jax.jit(fit)(y).params, found.params, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_mean_that_is_linear_after_all_gives_generalised_least_squares():
     found = estimators.nonlinear_regression(lm.ARFIMA(), Y, lambda b: jnp.full(N, b[0] ** 3), 5)
     level, wanted = found.beta[0], lm.fit(Y)

@@ -1,6 +1,6 @@
-import functools
-
 """Each estimator against its definition, written out plainly, and against other packages."""
+
+import functools
 
 import numpy as np
 import pytest
