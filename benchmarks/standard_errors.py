@@ -22,6 +22,7 @@ from longmem_jax.likelihoods.tapers import TAPERS
 
 N, TOLERANCE = 500, 0.15
 REPS = 1000  # series for a spread, which is then known to about 2.5%
+SLOW = dict.fromkeys(["ma", "ma-differenced", "pcg"], 400)  # and 4% for these
 FITS = 50  # series for the median of a standard error
 METHODS = {name: kind() for name, kind in NAMED.items()}
 METHODS["ma-differenced"] = lm.likelihoods.TruncatedMA(differenced=True)
@@ -68,7 +69,7 @@ def spreads(model: str, method: str) -> list[np.ndarray]:
     fit = jax.jit(lambda y: lm.mle(start, y, METHODS[method], **options))
     found = []
     for heavy in (False, True):
-        each = [jax.device_get(fit(y)) for y in draws(model, heavy)]
+        each = [jax.device_get(fit(y)) for y in draws(model, heavy)[: SLOW.get(method)]]
         kept = [np.r_[x.beta, x.process.params] for x in each if x.converged]
         found.append(np.std(kept, axis=0))
     return found

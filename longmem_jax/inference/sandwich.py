@@ -43,8 +43,9 @@ def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exa
 
     (errors, log_std), slopes = value_and_jacobian(predictions, values[free], sample.size)
     scale = jnp.exp(-log_std)
+    scored = sample.scored & (np.arange(sample.size) >= problem.method.conditions_on)
     z, of_error, of_std = (
-        jnp.where(sample.scored, x, 0) for x in (errors * scale, slopes[0] * scale, slopes[1])
+        jnp.where(scored, x, 0) for x in (errors * scale, slopes[0] * scale, slopes[1])
     )
     scores = (z**2 - 1) * of_std - z * of_error
     bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)

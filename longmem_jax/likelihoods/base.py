@@ -75,6 +75,11 @@ class Likelihood(ABC):
         return 1.0
 
     @property
+    def conditions_on(self) -> int:
+        """How many values at the start of the series it takes as given, and does not score."""
+        return 0
+
+    @property
     def kurtosis_factor(self) -> float:
         """What the innovations' fourth cumulant adds to that variance, over its usual share."""
         return 1.0

@@ -37,6 +37,10 @@ class TruncatedAR(StateSpaceLikelihood):
     def __post_init__(self) -> None:
         object.__setattr__(self, "m", whole_number("m", self.m))
 
+    @property
+    def conditions_on(self) -> int:
+        return self.m
+
     def check_length(self, observed: np.ndarray, needed: int) -> None:
         check_truncation(self, int(observed[self.m :].sum()), len(observed), needed)
 

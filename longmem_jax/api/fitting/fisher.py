@@ -47,7 +47,8 @@ def of_fit(record: Record) -> np.ndarray:
     """Return the covariance that cov_type="fisher" asks for."""
     process, method = record.best.process, record.likelihood
     if not isinstance(method, Whittle):
-        return covariance(record.cov, process, record.fixed, record.design.nobs)
+        given = ~np.isnan(record.design.scored_by(method).y[: method.conditions_on])
+        return covariance(record.cov, process, record.fixed, record.design.nobs - given.sum())
     total = information.whittle_information(prepared(process), *record.sample(method))
     return _with_inverse(record.cov, np.asarray(total), process, record.fixed)
 

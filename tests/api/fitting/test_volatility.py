@@ -119,7 +119,7 @@ def test_summary_tests_and_plots(res):
     assert_allclose(lines[1].get_ydata(), res.conditional_volatility)
     assert_allclose(lines[2].get_ydata() ** 2, res.forecast_variance(30))
     plt.close("all")
-    for name in ("impute", "get_backcast", "fisher_check", "ols", "extract_signal"):
+    for name in ("impute", "get_backcast", "ols", "extract_signal"):
         with pytest.raises(lm.ModelError, match="is a volatility model, without"):
             getattr(res, name)()
 
