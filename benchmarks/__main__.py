@@ -33,6 +33,7 @@ def main() -> None:
     chosen = parser.parse_args().names or names
     if unknown := set(chosen) - set(names):
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(names)}")
+    os.environ["LONGMEM_CACHE_DIR"] = ""  # so that a first call is a first call
     jax.config.update("jax_enable_x64", True)
     print(hardware())
     for name in chosen:

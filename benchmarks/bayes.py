@@ -4,9 +4,7 @@ NumPyro's own NUTS gets every help: it starts inside the posterior, with the pos
 as its inverse mass, and its warm-up is not timed. `sample_posterior` is timed whole, with its
 search for the modes and its warm-up. Compilation is left out on both sides.
 
-The dense law has the same density as `TimeSeries`, so from one state NUTS takes the same path under
-both, which is checked. The dense chain therefore runs only its first few draws, and its time is
-the steps of the whole chain at the fastest pace that it showed.
+The dense chain is shorter, and starts from the step size that the other has tuned.
 """
 
 import time
@@ -26,7 +24,7 @@ from longmem_jax.bayes.diagnostics import ess_bulk
 
 N = 1000
 PROCESS = lm.GEXP(c=[0.35], omega=[1.0], g=[0.5])
-_WARMUP, _DRAWS, _DENSE_DRAWS = 100, 500, 8
+_WARMUP, _DRAWS, _DENSE_DRAWS = 100, 500, 150
 LONG = f"""
 y = np.asarray(lm.simulate(jax.random.key(0), lm.{PROCESS!r}, 32_000))
 lm.sample_posterior(y, "GEXP(1,1)", chains=1, warmup=10, draws=10)
@@ -70,17 +68,16 @@ def chain(step: Any, state: Any, count: int) -> tuple[list[Any], np.ndarray]:
     return states[1:], np.diff(times)
 
 
-def by_numpyro(*problem: Any) -> tuple[float, float, float]:
-    """Return the least effective size of a chain, and its time with `TimeSeries` and if dense."""
+def by_numpyro(*problem: Any) -> list[tuple[float, float]]:
+    """Return the least effective size and the time of a chain, with `TimeSeries` and if dense."""
     step, state = nuts(lm.bayes.TimeSeries, *problem)
-    tuned = chain(step, state, _WARMUP)[0][-1]
-    states, times = chain(step, tuned, _DRAWS)
-    same, slow = chain(nuts(dense, *problem)[0], tuned, _DENSE_DRAWS)
-    draws, again = (np.array([list(s.z.values()) for s in x]) for x in (states, same))
-    np.testing.assert_allclose(again, draws[:_DENSE_DRAWS], atol=1e-6)
-    steps = np.array([state.num_steps for state in states])
-    ess = min(ess_bulk(x[None]) for x in draws.T)
-    return ess, times.sum(), steps.sum() * np.min(slow / steps[:_DENSE_DRAWS])
+    tuned, found = chain(step, state, _WARMUP)[0][-1], []
+    for kernel, count in ((step, _DRAWS), (nuts(dense, *problem)[0], _DENSE_DRAWS)):
+        jax.block_until_ready(kernel(tuned))
+        states, times = chain(kernel, tuned, count)
+        draws = np.array([list(state.z.values()) for state in states])
+        found.append((min(ess_bulk(x[None]) for x in draws.T), times.sum()))
+    return found
 
 
 def working_memory(n: int) -> int:
@@ -104,8 +101,7 @@ def run() -> Iterator[Row]:
     began = time.perf_counter()
     post = lm.sample_posterior(y, "GEXP(1,1)", priors=priors, chains=1)
     ours = post.summary()["ess_bulk"].min(), time.perf_counter() - began
-    size, fast, slow = by_numpyro(y, priors, post)
-    plain, theirs = (size, fast), (size, slow)
+    plain, theirs = by_numpyro(y, priors, post)
     for what, (ess, took) in {"`sample_posterior`": ours, "`TimeSeries` in NUTS": plain}.items():
         gain = ess / took / (theirs[0] / theirs[1])
         yield Row(

@@ -1,10 +1,13 @@
 """Timing, memory and the yardsticks that the benchmarks share."""
 
 import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -97,3 +100,34 @@ def peak_memory(what: str, code: str, limit: float) -> Row:
     peak, took = map(float, python("-c", script).split()[-2:])
     target = f"≤ {limit:g} GB" + " (missed)" * (peak > limit)
     return Row(what, f"{peak:.2f} GB", target, f"{seconds(took)}, compilation included")
+
+
+def in_r(setup: str, call: str, y: np.ndarray) -> float | None:
+    """Return the least time of an R expression in the series `y`, or None if it cannot run."""
+    script = f"""
+    y <- scan(commandArgs(TRUE)[1], quiet = TRUE)
+    {setup}
+    best <- Inf; spent <- 0
+    while (spent < 2) {{
+      start <- Sys.time()
+      suppressWarnings({call})
+      took <- as.numeric(Sys.time() - start, units = "secs")
+      best <- min(best, took); spent <- spent + took
+    }}
+    cat(best)
+    """
+    if shutil.which("Rscript") is None:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        program, data = Path(folder) / "peer.R", Path(folder) / "y.txt"
+        program.write_text(script)
+        np.savetxt(data, y)
+        done = subprocess.run(["Rscript", program, data], capture_output=True)
+    return None if done.returncode else float(done.stdout)
+
+
+def first_call(call: Callable[[], Any]) -> float:
+    """Return the time of one call, with whatever it has to compile."""
+    start = time.perf_counter()
+    jax.block_until_ready(call())
+    return time.perf_counter() - start

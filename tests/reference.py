@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import scipy.integrate
 import scipy.linalg
+import scipy.special
 import scipy.stats
 
 from longmem_jax.compilation.programs import program
@@ -55,3 +56,23 @@ def integral(function, process):
         scipy.integrate.quad(function, *part, epsabs=1e-9, limit=200, full_output=True)[0]
         for part in parts
     )
+
+
+def fractional_acvf(d, n):
+    k = np.arange(n - 1)
+    variance = scipy.special.gamma(1 - 2 * d) / scipy.special.gamma(1 - d) ** 2
+    return variance * np.cumprod(np.r_[1, (k + d) / (k + 1 - d)])
+
+
+def levels_covariance(n, d, phi, sigma2, noise=0.0):
+    """Return the covariance of the levels less the one before them, for any d in (-1/2, 3/2)."""
+    lags = np.arange(-200, 201)
+    changes = fractional_acvf(d - 1, n + 200)[abs(np.arange(n)[:, None] - lags)] @ phi ** abs(lags)
+    cov = scipy.linalg.toeplitz(sigma2 * changes / (1 - phi**2)).cumsum(0).cumsum(1)
+    return cov + noise * np.eye(n)
+
+
+def contrasts_loglik(cov, y, x, seen=slice(None)):
+    basis = scipy.linalg.null_space(x[seen].T)
+    law = scipy.stats.multivariate_normal(cov=basis.T @ cov[seen][:, seen] @ basis)
+    return law.logpdf(y[seen] @ basis)

@@ -107,8 +107,8 @@ def above_one_half(
             LongmemWarning(
                 f"The {subject(rows)} is above 1/2, so the values look like the levels of a path, "
                 "and not like its increments. The Hurst exponent of such a path is d - 1/2 = "
-                f"{d[rows[0]] - 0.5:.2f}, not d + 1/2; to estimate it, give the differences. Shifts "
-                "in the level can look the same, and lm.diagnose tells the two apart."
+                f"{d[rows[0]] - 0.5:.2f}, not d + 1/2; to estimate it, give the differences. "
+                "Shifts in the level can look the same, and lm.diagnose tells the two apart."
             )
         )
     return doubts

@@ -1,5 +1,6 @@
 """The restricted likelihood, against dense algebra on explicit contrasts."""
 
+import functools
 import pickle
 
 import jax
@@ -17,7 +18,14 @@ from longmem_jax.likelihoods import Exact, Sample
 from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.processes.base import prepared
-from tests.reference import draw, finite_differences, integral
+from tests.reference import (
+    contrasts_loglik,
+    draw,
+    finite_differences,
+    fractional_acvf,
+    integral,
+    levels_covariance,
+)
 
 N = 120
 T = np.arange(N)
@@ -25,24 +33,7 @@ X = np.c_[np.ones(N), np.cos(T / 7)]
 SEEN = ~np.isin(T, [5, 6, 50, 118])
 
 
-def fractional(d, n):
-    k = np.arange(n - 1)
-    variance = scipy.special.gamma(1 - 2 * d) / scipy.special.gamma(1 - d) ** 2
-    return variance * np.cumprod(np.r_[1, (k + d) / (k + 1 - d)])
-
-
-def covariance(d, phi, sigma2, noise=0.0, n=N):
-    """Return the covariance of the levels less the one before them, for any d in (-1/2, 3/2)."""
-    lags = np.arange(-200, 201)
-    changes = fractional(d - 1, n + 200)[abs(np.arange(n)[:, None] - lags)] @ phi ** abs(lags)
-    cov = scipy.linalg.toeplitz(sigma2 * changes / (1 - phi**2)).cumsum(0).cumsum(1)
-    return cov + noise * np.eye(n)
-
-
-def contrasts_loglik(cov, y, x, seen=slice(None)):
-    basis = scipy.linalg.null_space(x[seen].T)
-    law = scipy.stats.multivariate_normal(cov=basis.T @ cov[seen][:, seen] @ basis)
-    return law.logpdf(y[seen] @ basis)
+covariance = functools.partial(levels_covariance, N)
 
 
 def levels(d, seed=0):
@@ -98,7 +89,7 @@ def test_forecasts_are_kriging_with_an_unknown_level(d):
 def test_the_differences_of_a_sum_difference_its_noise_too():
     process = lm.ARFIMA(0.8) + lm.WhiteNoise(2.0)
     y = np.asarray(lm.simulate(jax.random.key(0), process, 8, shape=20_000, kind="I"))
-    expected = fractional(-0.2, 3) + 2 * np.array([2, -1, 0])
+    expected = fractional_acvf(-0.2, 3) + 2 * np.array([2, -1, 0])
     assert_allclose(np.cov(np.diff(y).T)[0, :3], expected, atol=0.15)
 
 
@@ -134,7 +125,7 @@ def test_real_series_beyond_the_wall(real_series):
 
 
 def test_a_plain_fit_warns_nine_times_in_ten_at_d_of_seven_tenths():
-    ys, count = np.array([draw(fractional(-0.3, 150), seed).cumsum() for seed in range(40)]), 0
+    ys, count = np.array([draw(fractional_acvf(-0.3, 150), seed).cumsum() for seed in range(40)]), 0
     for y in ys:
         count += "reml=True" in " ".join(quietly(y).summary().split())
     assert count >= 36
