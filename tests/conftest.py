@@ -15,6 +15,7 @@ from hypothesis import HealthCheck, settings
 from longmem_jax.compilation import programs, tuning
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, whose idle threads would spin
 if "PYTEST_XDIST_WORKER" not in os.environ:  # the workers share one new store of programs
     _STORE = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     atexit.register(_STORE.cleanup)

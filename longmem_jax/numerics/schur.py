@@ -123,7 +123,7 @@ def _by_factoring(window: Array, remaining: Array) -> tuple[Array, Array]:
     series = jnp.where(live & (t > 0), series, impulse(len(t)))
     matrix = jnp.where(live & live[:, None] & (lags > 0), series[lags] / 2, np.eye(len(t)))
     lower = jnp.linalg.cholesky(matrix)
-    filters = solve_triangular(lower, jnp.diag(jnp.diag(lower)), lower=True)
+    filters = jnp.diag(lower)[:, None] * solve_triangular(lower, np.eye(len(t)), lower=True)
     order = jnp.sum(live) - 1
     plus = jnp.roll(filters[order, ::-1], order + 1)
     minus = jnp.where(live, jnp.sum(jnp.tril(series[lags]) * plus, axis=1), 0)

@@ -98,11 +98,12 @@ def test_fgn_and_added_noise_against_dense_algebra(process):
     assert found == pytest.approx(dense_loglik(acvf, y), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_loglik_falls_back_at_a_sharp_peak():
     y = series(SHARP)
     ours, theirs, error = both_engines(SHARP, y)
     assert min(misfit(ours, theirs), error) > 1e-4
-    assert lm.loglik(SHARP, y, "condensed") == pytest.approx(lm.loglik(SHARP, y), abs=1e-8)
+    assert abs(lm.loglik(SHARP, y, "condensed") - lm.loglik(SHARP, y)) < 1e-8
 
 
 def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(compilations):
@@ -112,7 +113,7 @@ def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(comp
     def height(theta):
         process = lm.ARFIMA(*theta[2:5], theta[5]).with_spare_terms()
         terms = both_engines(process, 5 + t + y - theta[0] - theta[1] * t)[1]
-        return -(N * np.log(2 * np.pi) + terms.logdet + terms.gram[0, 0]) / 2
+        return -float(N * np.log(2 * np.pi) + terms.logdet + terms.gram[0, 0]) / 2
 
     theta, root = res.params.to_numpy(), np.linalg.cholesky(res.cov_params())
     assert res.llf == pytest.approx(height(theta), abs=1e-6)
@@ -131,7 +132,7 @@ def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(comp
 def test_fit_and_mle_report_the_exact_likelihood_with_or_without_the_fallback(process):
     y, start = series(process), lm.ARFIMA(process.d, process.ar)
     res, found = lm.fit(y, start), jax.jit(lm.mle)(start, y)
-    assert res.llf == pytest.approx(lm.loglik(res.process, y - res.params["const"]), abs=1e-6)
+    assert abs(res.llf - lm.loglik(res.process, y - res.params["const"])) < 1e-6
     assert found.loglik == pytest.approx(res.llf, abs=1e-6)
     assert_allclose(found.bse, res.bse, rtol=1e-3)
 

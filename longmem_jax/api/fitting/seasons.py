@@ -11,7 +11,7 @@ from longmem_jax.api.inputs.design import Design
 _DAY, _YEAR = 86_400.0, 365.25
 _FEWEST_SEASONS = 3
 _MOST_HARMONICS = 12
-_NEIGHBOURS = 12  # on each side
+_NEIGHBOURS = 10  # on each side
 _CHANCE = 0.005  # that a harmonic is taken for real when it is not
 _CERTAIN = 1e-7
 _SHORTEST_FOR_PEAKS = 60
@@ -60,13 +60,14 @@ def _of_periodogram(y: np.ndarray) -> list[float]:
 def _surprises(changes: np.ndarray, period: float) -> np.ndarray:
     """Return minus the log of a p-value for each harmonic, against the frequencies beside it."""
     n = len(changes)
-    power, found = np.abs(np.fft.fft(changes)) ** 2, []
-    side = int(np.clip(n / period / 2 - 1, 1, _NEIGHBOURS))
+    power, j, spacing, found = np.abs(np.fft.rfft(changes)) ** 2, np.arange(n // 2), n / period, []
+    # A line that lies between two frequencies leaks into both.
+    j = j[abs(j - spacing * np.round(j / spacing)) >= 1]
+    side = min(_NEIGHBOURS, len(j) // 2)
     for k in range(1, min(int(period // 2), _MOST_HARMONICS) + 1):
         own = abs(changes @ np.exp(-2j * np.pi * k / period * np.arange(n))) ** 2
-        # A line that lies between two frequencies leaks into those next to it.
-        rest = power[(round(k * n / period) + np.r_[-side:0, 1 : side + 1]) % n]
-        ratio = own / (1 + (2 * k == period)) / max(np.sort(rest)[side - 1], 1e-300)
+        rest = np.sort(power[j[np.argsort(abs(j - k * spacing))[: 2 * side]]])
+        ratio = own / (1 + (2 * k == period)) / max(rest[side - 1], 1e-300) if side else 0
         found.append(np.log1p(ratio / (2 * side - np.arange(side))).sum())
     return np.array(found)
 

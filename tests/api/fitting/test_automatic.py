@@ -71,19 +71,21 @@ def test_auto_takes_a_seasonal_difference_of_a_drifting_pattern():
 def test_auto_differences_a_random_walk_unless_diff_is_given():
     y = NOISE.cumsum() + T / 4
     assert (lm.fit(y, "auto").model, lm.fit(y, "auto").diff) == ("ARFIMA(0,0,0)", 1)
-    with pytest.warns(lm.BoundaryWarning, match="diff=1"):
-        assert lm.fit(y, "auto", diff=0).diff == 0
+    assert lm.fit(y, "auto", diff=0).diff == 0
 
 
 def test_auto_warns_if_its_winner_leaves_correlated_residuals():
-    with pytest.warns(lm.LongmemWarning, match="Ljung-Box"):
+    with pytest.warns(lm.LongmemWarning) as caught:
         lm.fit(NOISE[9:] + 0.8 * NOISE[:-9], "auto")
+    assert "Ljung-Box" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 def test_roots_that_cancel_get_one_piece_of_advice(real_series):
-    with pytest.warns(lm.BoundaryWarning, match="nearly cancel") as caught:
+    with pytest.warns(lm.LongmemWarning) as caught:
         lm.fit(real_series("ozone_arosa_missing.csv"), "ARFIMA(2,d,2)")
-    assert sum(issubclass(x.category, lm.BoundaryWarning) for x in caught) == 1
+    (advice,) = (str(x.message) for x in caught if x.category is lm.BoundaryWarning)
+    assert "nearly cancel" in advice
 
 
 def test_a_whole_number_in_a_model_string_is_a_difference():

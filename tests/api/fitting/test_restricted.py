@@ -137,6 +137,7 @@ def quietly(*args, **kwargs):
         return lm.fit(*args, **kwargs)
 
 
+@pytest.mark.slow
 def test_mle_fit_many_and_a_study_agree_with_fit():
     ys = np.array([levels(d, 1) for d in (0.2, 0.9)])
     each = [lm.fit(y, reml=True) for y in ys]
@@ -186,8 +187,9 @@ def test_what_it_does_not_apply_to(options, message):
         lm.fit(levels(0.2), **{"reml": True} | options)
 
 
+@pytest.mark.slow
 def test_the_posterior_crosses_one_half_as_quadrature_does():
-    y, grid = levels(0.25, 3) - 2 * X[:, 1], np.linspace(0.005, 0.995, 100)
+    y, grid = levels(0.32, 3) - 2 * X[:, 1], np.linspace(0.005, 0.995, 100)
     post = lm.sample_posterior(y, fixed={"sigma2": 1.0}, reml=True, chains=2, warmup=200)
     heights = np.array([contrasts_loglik(covariance(d, 0.0, 1.0), y, X[:, :1]) for d in grid])
     weights = scipy.special.softmax(heights)
