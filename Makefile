@@ -6,6 +6,8 @@ NEWEST ?= $(shell for python in python3.14 python3.13 python3.12 \
 	$$(ls -dr $$HOME/.pyenv/versions/3.1[2-9]*/bin/python 2>/dev/null); do \
 	$$python -c '' 2>/dev/null && echo $$python && break; done)
 QUICK := tests/compilation tests/inference/test_search.py tests/test_promises.py
+# They also install ArviZ 1, where 3.11 has an older one.
+QUICK += tests/api/posteriors/test_posterior.py::test_arviz_takes_it_whichever_its_version
 
 .PHONY: demo test test-all test-newest lint benchmark replication notebooks site clean
 

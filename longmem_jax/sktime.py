@@ -1,14 +1,18 @@
 """`fit` as an sktime forecaster. It needs the `sktime` extra."""
 
-from collections.abc import Mapping
+import functools
+import warnings
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fit import fit
+from longmem_jax.api.inputs.identification import NothingToModelError
 from longmem_jax.api.results.forecasts import PredictionResult
-from longmem_jax.errors import DataError
+from longmem_jax.api.results.result import FitResult
+from longmem_jax.errors import DataError, DataWarning, stack_level
 
 try:
     from sktime.forecasting.base import BaseForecaster
@@ -18,6 +22,8 @@ except ImportError as error:
     ) from error
 
 __all__ = ["ARFIMAForecaster"]
+
+_JITTER = 1e-9
 
 
 class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
@@ -30,6 +36,12 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
 
     Attributes:
         result_: The `lm.FitResult`, with its summary, tests and pictures.
+
+    Example:
+        >>> from longmem_jax.datasets import nile
+        >>> from longmem_jax.sktime import ARFIMAForecaster
+        >>> ARFIMAForecaster().fit(nile()).predict([1, 10]).round().tolist()
+        [1135.0, 1159.0]
     """
 
     _tags: ClassVar[dict[str, Any]] = {
@@ -78,7 +90,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         options = {k: x for k, x in self.get_params(deep=False).items() if x is not None}
         del options["estimation_error"]
         self._series, self._regressors = y, X
-        self.result_ = fit(_in_unit_steps(y), exog=X, **options)
+        self.result_ = _fitted(functools.partial(fit, exog=X, **options), y)
         return self
 
     def _update(
@@ -90,8 +102,8 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         )
         if regressors is not None and X is not None:
             regressors = X.combine_first(regressors)[regressors.columns]
-        known = _in_unit_steps(series.loc[: y.index[-1]])  # the cutoff may have moved back
-        self.result_ = self.result_.apply(known, regressors, refit=update_params)
+        apply = functools.partial(self.result_.apply, exog=regressors, refit=update_params)
+        self.result_ = _fitted(apply, series.loc[: y.index[-1]])  # the cutoff may have moved back
         self._series, self._regressors = series, regressors
         return self
 
@@ -144,10 +156,22 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         return [{}, {"model": "ARFIMA(1,0,0)", "trend": "ct", "estimation_error": True}]
 
 
-def _in_unit_steps(y: pd.Series) -> pd.Series:
-    """To sktime a whole number that an index skips is a step, and so a gap."""
-    whole = y.index.dtype.kind in "iu"
-    return y.reindex(pd.RangeIndex(y.index[0], y.index[-1] + 1, name=y.index.name)) if whole else y
+def _fitted(estimate: Callable[[pd.Series], FitResult], y: pd.Series) -> FitResult:
+    """Return `estimate(y)`. sktime wants forecasts even of a series that `fit` finds too regular."""
+    if y.index.dtype.kind in "iu":  # to sktime, a number that the index skips is a gap
+        y = y.reindex(pd.RangeIndex(y.index[0], y.index[-1] + 1, name=y.index.name))
+    try:
+        return estimate(y)
+    except NothingToModelError:
+        size = _JITTER * (y.abs().max() or 1)
+    result = estimate(y + np.random.default_rng(0).normal(0, size, len(y)))
+    warnings.warn(
+        f"y follows its mean and regressors exactly, so noise of size {size:.1g} was added to fit "
+        "it. The forecasts continue that pattern, and the other estimates mean nothing.",
+        DataWarning,
+        stacklevel=stack_level(),
+    )
+    return result
 
 
 def _rows(X: pd.DataFrame | None, times: pd.Index, columns: pd.Index) -> np.ndarray:

@@ -1,6 +1,8 @@
 """What importing does, and what gets installed."""
 
 import os
+import re
+import runpy
 import subprocess
 import sys
 import zipfile
@@ -55,12 +57,34 @@ def test_public_names_exist_and_are_documented(module):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 
 
-def test_the_wheel_works_outside_the_checkout(tmp_path):
+@pytest.fixture
+def installed(tmp_path):
+    """Unpack a wheel, and return what makes `python` use it."""
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path)]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         assert {"longmem_jax/py.typed", "longmem_jax/datasets/NOTICE"} <= set(wheel.namelist())
+    return {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+
+
+def test_the_wheel_works_outside_the_checkout(installed, tmp_path):
     code = "import longmem_jax as lm; print(lm.__file__, len(lm.datasets.nile()))"
-    found = python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
-    assert found == f"{tmp_path / 'site' / 'longmem_jax' / '__init__.py'} 663"
+    assert python(code, **installed) == f"{tmp_path / 'site' / 'longmem_jax' / '__init__.py'} 663"
+
+
+@pytest.mark.slow
+def test_the_wheel_runs_the_examples_of_the_adapters(installed):
+    page = (ROOT / "docs" / "pipelines.md").read_text()
+    code, shown = (
+        re.findall(rf"```{kind}\n(.*?)```", page, re.DOTALL) for kind in ("python", "text")
+    )
+    assert python("\n".join(code), **installed).split() == " ".join(shown).split()
+
+
+@pytest.mark.parametrize("library", ["sklearn", "sktime"])
+def test_an_adapter_names_what_to_install(library, monkeypatch):
+    for name in [library, *(x for x in sys.modules if x.startswith(f"{library}."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ImportError, match="pip install"):
+        runpy.run_path(str(ROOT / "longmem_jax" / f"{library}.py"))

@@ -69,3 +69,10 @@ def test_the_options_of_fit_and_the_steps_of_sktime():
     model = ARFIMAForecaster(**options, estimation_error=True).fit(y)
     expected = lm.fit(y, **options).get_forecast(3, estimation_error=True).conf_int(0.1)
     assert_allclose(model.predict_interval([1, 2, 3]), expected)
+
+
+def test_a_series_without_noise_is_continued():
+    for y in (0 * Y, 3 + 2 * X["wave"]):
+        with pytest.warns(lm.DataWarning, match="exactly"):
+            model = ARFIMAForecaster().fit(y[:N], X[:N])
+        assert_allclose(model.predict_quantiles([12], X[N:]), y.iloc[-1], atol=1e-7)

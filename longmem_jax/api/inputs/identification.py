@@ -19,6 +19,10 @@ _EPS = np.finfo(float).eps
 _WIDEST_SCALE = 1e70  # the covariance of sigma2 holds the fourth power of the scale
 
 
+class NothingToModelError(DataError):
+    """The mean and the regression leave nothing of the series."""
+
+
 def needed(estimates: int) -> int:
     """Return the fewest observed values that a fit takes: two for each estimate."""
     return max(2 * estimates, 3)
@@ -92,7 +96,7 @@ def _check_variation(design: Design, fixed: Mapping[str, float]) -> None:
     seen = ~np.isnan(design.y)
     y, size = design.y[seen], np.nanmax(np.abs(design.data.y))
     if np.ptp(y) <= 4 * 2 ** len(design.lags) * _EPS * size:
-        raise DataError(
+        raise NothingToModelError(
             f"y is constant{' after differencing' if design.lost else ''} (every value is "
             f"{y[0]:g}), so there is nothing to model; check the column."
         )
@@ -126,4 +130,6 @@ def _check_rank(columns: np.ndarray, names: list[str], centred: bool, difference
         tied = [repr(k) for k, w in zip(names, directions[-1], strict=True) if abs(w) > 1e-6]
         raise DataError(f"The regressors {', '.join(tied)} are collinear; drop one of them.")
     if np.linalg.svd(scaled, compute_uv=False)[-1] < 1e-13:
-        raise DataError("The regressors reproduce y exactly, so there is nothing left to model.")
+        raise NothingToModelError(
+            "The regressors reproduce y exactly, so there is nothing left to model."
+        )
