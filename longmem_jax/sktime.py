@@ -157,7 +157,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
 
 
 def _fitted(estimate: Callable[[pd.Series], FitResult], y: pd.Series) -> FitResult:
-    """Return `estimate(y)`. sktime wants forecasts even of a series that `fit` finds too regular."""
+    """Return `estimate(y)`. sktime wants forecasts even of a series without any noise."""
     if y.index.dtype.kind in "iu":  # to sktime, a number that the index skips is a gap
         y = y.reindex(pd.RangeIndex(y.index[0], y.index[-1] + 1, name=y.index.name))
     try:
