@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.cycles import without_cycles
 from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.api.inputs.alignment import by_label
 from longmem_jax.api.inputs.history import History, times_of
-from longmem_jax.api.memory.estimate_d import estimate_d
 from longmem_jax.errors import DataWarning, OptionError, stack_level
 from longmem_jax.numerics.arrays import bucket, in_float64
 from longmem_jax.options import probability
+from longmem_jax.semiparametric import local_whittle
 from longmem_jax.semiparametric.series import SHORTEST
 
 try:
@@ -29,6 +30,7 @@ except ImportError as error:
 __all__ = ["FractionalDifferencer"]
 
 _LARGEST = 4
+_BISECTIONS = 12
 
 
 class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -40,7 +42,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
 
     Args:
         d: One number; one for each column, as a list or by name; or "auto", for the least d that
-            leaves the column a memory below 1/2, by the exact local Whittle estimate.
+            leaves the column a memory below 1/2, by the local Whittle estimate.
         alpha: The chance that "auto" takes too little. At 0.5 it adds no margin to the estimate.
 
     Attributes:
@@ -54,7 +56,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose d where it is "auto", and remember X as the past of what follows."""
         values, times = self._values(X, reset=True), times_of(X)
-        self.d_ = self._orders(pd.DataFrame(values, columns=self.get_feature_names_out()))
+        self.d_ = self._orders(values)
         self._level = np.where(self.d_ == 0, 0, values[0])
         self._given = History(values, times)
         self._differenced = History(_filtered(values - self._level, self.d_), times)
@@ -82,11 +84,11 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         table = X.to_frame() if isinstance(X, pd.Series) else X
         return validate_data(self, table, reset=reset, dtype=np.float64, copy=True)
 
-    def _orders(self, table: pd.DataFrame) -> np.ndarray:
+    def _orders(self, values: np.ndarray) -> np.ndarray:
         """Return the d of each column."""
-        given, count = self.d, table.shape[1]
+        given, count = self.d, values.shape[1]
         if isinstance(given, Mapping | pd.Series):
-            given = by_label("d", given, table.columns, "the columns of X")
+            given = by_label("d", given, self.get_feature_names_out(), "the columns of X")
         each = list(given) if np.ndim(given) == 1 else [given] * count
         unknown = np.array([isinstance(d, str) and d == "auto" for d in each], bool)
         known = [0.0 if auto else d for d, auto in zip(each, unknown, strict=True)]
@@ -97,23 +99,38 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
                 f"{_LARGEST}, or one of those for each of the {count} column(s)."
             )
         alpha, orders = probability("alpha", self.alpha), np.array(known, float)
-        if (unknown := unknown & (np.ptp(table.to_numpy(), axis=0) > 0)).any():
-            orders[unknown] = _least_orders(table.loc[:, unknown], alpha)
+        if (unknown := unknown & (np.ptp(values, axis=0) > 0)).any():
+            orders[unknown] = _least_orders(values[:, unknown], alpha)
         return orders
 
 
-def _least_orders(table: pd.DataFrame, alpha: float) -> np.ndarray:
-    """Return how far the upper confidence limit of each column's memory lies above 1/2."""
-    if len(table) < SHORTEST:
+@in_float64
+def _least_orders(values: np.ndarray, alpha: float) -> np.ndarray:
+    """Bisect for the d that brings the upper confidence limit of each column's memory to 1/2.
+
+    The differences themselves are judged, so a trend that they still show counts against them.
+    """
+    if len(values) < SHORTEST:
         warnings.warn(
-            f"d='auto' needs {SHORTEST} rows, and X has {len(table)}, so it takes a whole "
+            f"d='auto' needs {SHORTEST} rows, and X has {len(values)}, so it takes a whole "
             "difference; give more rows, or a number for d.",
             DataWarning,
             stacklevel=stack_level(),
         )
-        return np.ones(table.shape[1])
-    found = estimate_d(table, "exact-local-whittle")
-    return np.maximum(np.asarray(found.d - NormalDist().inv_cdf(alpha) * found.se) - 0.5, 0)
+        return np.ones(values.shape[1])
+    # The peak of a season would hide the memory below it.
+    values = np.transpose([without_cycles(column)[0] for column in values.T])
+
+    def enough(orders: np.ndarray) -> np.ndarray:
+        found = local_whittle(_filtered(values - values[0], orders).T)
+        return ~(np.asarray(found.d) - NormalDist().inv_cdf(alpha) * np.asarray(found.se) > 0.5)
+
+    low = np.zeros(values.shape[1])
+    high = np.where(enough(low), 0.0, np.where(enough(low + 1), 1, _LARGEST))
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        low, high = np.where(enough(middle), (low, middle), (middle, high))
+    return high
 
 
 @in_float64

@@ -82,10 +82,10 @@ def test_it_never_looks_ahead_and_keeps_labels():
 
 def test_auto_takes_the_least_that_leaves_a_memory_below_a_half():
     table = TABLE[:N].assign(flat=3.0)
-    memory = lm.estimate_d(TABLE[:N], "exact-local-whittle")
-    d, se = memory.d["price"], memory.se["price"]
-    assert_allclose(FractionalDifferencer().fit(table).d_, [d + 1.6448536 * se - 0.5, 0, 0])
-    assert_allclose(FractionalDifferencer(alpha=0.5).fit(table).d_[0], d - 0.5)
+    for alpha, margin in [(0.05, 1.6448536), (0.5, 0)]:
+        d, *others = FractionalDifferencer(alpha=alpha).fit(table).d_
+        found = lm.semiparametric.local_whittle([dense(VALUES[:N, 0], x) for x in (d, d - 1e-3)])
+        assert others == [0, 0] and (found.d + margin * found.se > 0.5).tolist() == [False, True]
     with pytest.warns(lm.DataWarning, match="needs 16 rows"):
         assert FractionalDifferencer().fit(table[:9]).d_.tolist() == [1, 1, 0]
 
@@ -95,6 +95,12 @@ def test_auto_makes_most_random_walks_stationary():
     walks = np.random.default_rng(0).normal(size=(1000, 200)).cumsum(axis=0)
     d = FractionalDifferencer().fit(walks).d_
     assert np.mean(d > 0.5) > 0.88 and np.mean(d) < 0.62
+
+
+def test_auto_sees_a_trend_under_a_season(real_series):
+    co2 = real_series("co2_mlo_monthly.csv")[:, None]
+    differences = FractionalDifferencer().fit_transform(co2)
+    assert abs(np.corrcoef(differences[:, 0], np.arange(len(co2)))[0, 1]) < 0.3
 
 
 def test_in_a_pipeline():
