@@ -89,7 +89,9 @@ def monte_carlo(
             if done < reps:
                 store.require_writable()
         try:
-            batches = batching.run(plan.replication, plan.truth, n, done, reps)
+            batches = batching.run(
+                plan.replication, plan.truth, n + plan.truth.start.grid_in_use(), done, reps
+            )
             for where, results in batches if done < reps else ():
                 table[where], done = results, where.stop
                 if store is not None:

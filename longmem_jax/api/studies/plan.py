@@ -27,12 +27,14 @@ from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.cyclical import GEXP
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.parameters import Parameters
 from longmem_jax.semiparametric import methods as semiparametric
 
 _Json = dict[str, Any]
 _SAME_LAGS = 64
+_SMALLEST_GRID = 1024
 _OF_MEMORY = [method.function for method in semiparametric.METHODS.values()]
 
 
@@ -134,9 +136,20 @@ def as_plan(
     header = {"settings": settings, "model": describe(start, values), "methods": described}
     return Plan(
         dataclasses.replace(drawing, methods=tuple(ready)),
-        truth._replace(process=prepared_model(process), start=prepared_model(start)),
+        truth._replace(process=prepared_model(process), start=prepared_model(_on_its_grid(start))),
         storage.plain(header | {"process": repr(process)}),
     )
+
+
+def _on_its_grid(start: Model) -> Model:
+    """Return a start without a grid of its own on the one that it needs, where that is smaller.
+
+    An exponential spectrum has no roots to wander, and that grid still serves poles a third as
+    far apart.
+    """
+    if isinstance(start, GEXP) and start.grid is None and start.grid_needed() < start.grid_in_use():
+        return start.with_grid(max(start.grid_needed(), _SMALLEST_GRID))
+    return start
 
 
 def _true_process(given: Any) -> Model:
