@@ -122,7 +122,7 @@ def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(comp
     drops = [2 * res.llf - height(theta + x / 10) - height(theta - x / 10) for x in root.T]
     assert_allclose(drops, 0.01, rtol=1e-3)
     compilations.clear()
-    for n, model in ((5000, "ARFIMA(0,d,0)"), (77_777, "ARFIMA(1,d,0)")):
+    for n, model in ((5000, "ARFIMA(2,d,0)"), (77_777, "ARFIMA(1,d,0)")):
         assert lm.fit(np.resize(np.r_[y, y[::-1], -y], n), model).converged
     assert compilations == []
 
