@@ -1,5 +1,6 @@
 """`fit`: from a series and a model string to a labelled result."""
 
+import contextlib
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -131,7 +132,8 @@ def fit(
     warn_of_doubts(record)
     result = result_of(record)
     if auto:
-        _warn_of_residuals(result)
+        with contextlib.suppress(MemoryLimitError):
+            _warn_of_residuals(result)
     return result
 
 

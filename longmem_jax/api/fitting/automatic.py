@@ -20,7 +20,7 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.seasons import Season
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.errors import DataError, PrecisionWarning
+from longmem_jax.errors import DataError, MemoryLimitError, PrecisionWarning
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.seasonal import SARFIMA
@@ -190,7 +190,11 @@ def chosen(
 ) -> Record:
     """Return the fit of the best model, with its `choice` in words."""
     chooser = _Chooser(values, options, may_difference and not set(values) & set(design.labels))
-    chooser.run(design, season := seasons.find(design, period))
+    try:
+        chooser.run(design, season := seasons.find(design, period))
+    except MemoryLimitError:  # so many gaps that the one-step predictions are out of reach
+        record = estimated(design, *selection.best(design, values, options), options)
+        return dataclasses.replace(record, choice=_in_words([_Candidate(record, design.y)], None))
     record = _best(chooser.tried).record
     start = record.best.process.with_grid(None)
     plain = options.law is None and not options.optimizer and options.cov_type in (None, "hessian")

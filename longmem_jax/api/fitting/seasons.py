@@ -14,7 +14,7 @@ _MOST_HARMONICS = 12
 _NEIGHBOURS = 10  # on each side
 _CHANCE = 0.005  # that a harmonic is taken for real when it is not
 _CERTAIN = 1e-7
-_SHORTEST_FOR_PEAKS = 60
+_SHORTEST_FOR_PEAKS, _LONGEST_FOR_PEAKS = 60, 200_000
 _PEAKS = "from the periodogram"
 
 
@@ -94,4 +94,4 @@ def find(design: Design, period: float | None) -> Season | None:
     dated = clearest(_of_index(design.data.index), "from the dates")
     if dated and dated.harmonics:
         return dated
-    return clearest(_of_periodogram(y), _PEAKS) or dated
+    return clearest(_of_periodogram(y[-_LONGEST_FOR_PEAKS:]), _PEAKS) or dated
