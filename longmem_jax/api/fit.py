@@ -17,7 +17,7 @@ from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import LongmemWarning, stack_level
+from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level
 from longmem_jax.inference.own_optimizer import as_optimizer
 from longmem_jax.inference.problem import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
