@@ -72,7 +72,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
     def inverse_transform(self, X: Any) -> Any:
         """Return the values that have the differences X, such as forecasts of them."""
         check_is_fitted(self)
-        names = getattr(self, "feature_names_in_", None)
+        names: Any = getattr(self, "feature_names_in_", None)
         if not isinstance(X, pd.Series | pd.DataFrame) and np.shape(X)[1:] == np.shape(names):
             values = self._values(pd.DataFrame(X, columns=names))  # as a later step returns them
         else:

@@ -89,7 +89,8 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
         options = {k: x for k, x in self.get_params(deep=False).items() if x is not None}
         del options["estimation_error"]
-        self._series, self._regressors = y, X
+        self._series: Any = y
+        self._regressors = X
         self.result_ = _fitted(functools.partial(fit, exog=X, **options), y)
         return self
 

@@ -18,6 +18,7 @@ from longmem_jax.inference.ascent import Ascent
 from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.optimizer import Search
 from longmem_jax.inference.problem import Problem
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -68,7 +69,7 @@ def _no_change(leaf: Array) -> Any:
 
 
 @program("problem", kind="brief")
-def influence(model: Model, beta: Array, sample: Sample, problem: Problem) -> tuple[Array, Array]:
+def influence(model: Model, beta: Vector, sample: Sample, problem: Problem) -> tuple[Array, Array]:
     """Return the derivatives of `beta` and then of the parameters in the series, as rows.
 
     They hold at a maximum, so the squared distance from one, in standard errors, comes with them.

@@ -87,9 +87,7 @@ def follow(
             RUNNING,
         ).astype(int)
         best = Search(
-            *(jnp.where(lowest, *pair) for pair in zip((x, value), best, strict=False)),
-            status,
-            steps,
+            jnp.where(lowest, x, best.x), jnp.where(lowest, value, best.value), status, steps
         )
 
         def onward() -> _State:

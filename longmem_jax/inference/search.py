@@ -103,8 +103,8 @@ class Searcher:
         scorers = {i: self._scorer.trusted(extra[i, : every.x.shape[1]]) for i in ended}
         if again := [i for i in ended if scorers[i] is not self._scorer]:
             every = every._replace(x=searches.x)
-            ends, extra[again] = descent(scorers[again[0]], again)
-            for whole, part in zip(searches, ends, strict=True):
+            finished, extra[again] = descent(scorers[again[0]], again)
+            for whole, part in zip(searches, finished, strict=True):
                 whole[again] = part
         order = [
             i for i in np.argsort(depths(searches), kind="stable") if searches.status[i] != DROPPED

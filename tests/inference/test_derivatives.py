@@ -1,5 +1,8 @@
 """The derivatives of the estimates, against finite differences of whole fits."""
 
+import functools
+from unittest import mock
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
+from longmem_jax.inference import mle
 from tests.examples import ARFIMA11, GAPS, N
 from tests.reference import draw, finite_differences, jit
 
@@ -50,7 +54,9 @@ def test_every_field_has_its_derivative(start, options, mode):
 
     def exact(t):
         """`cov` belongs to the end of the search, which a second one puts at the very maximum."""
-        return everything(fitted(t, fitted(t, start(t[2])).process))
+        first = fitted(t, start(t[2]))
+        with mock.patch.object(mle, "solve", functools.partial(mle.solve, beta=first.beta)):
+            return everything(fitted(t, first.process))
 
     at = np.array([0.0, 0.0, 0.2])
     found = jit(mode(lambda t: everything(fitted(t, start(t[2])))))(at)

@@ -1,5 +1,7 @@
 """An axis of periods over an axis of frequencies, in the time unit of the series."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -27,7 +29,7 @@ def time_step(times: pd.Index) -> tuple[float, str]:
         times = times.to_timestamp()
     if times.dtype.kind not in "iufmM":
         return 1.0, "values"
-    step = (times[-1] - times[0]) / (len(times) - 1)
+    step: Any = (times[-1] - times[0]) / (len(times) - 1)
     if times.dtype.kind in "iuf":
         name = literal(times.name, "values" if step == 1 else "units of the index")
         return float(step), next((unit for unit in _UNITS if name.lower() == unit[:-1]), name)

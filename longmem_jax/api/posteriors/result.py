@@ -215,14 +215,17 @@ class Posterior:
         y = difference(design.data.y, design.lags)
         seen = ~np.isnan(y)
         log_likelihood &= self._draws.template.regression_step != "first"
-        groups = {
+        groups: dict[str, Any] = {
             "posterior": self._free,
             "sample_stats": {name: x.copy() for name, x in self._draws.statistics.items()},
             "observed_data": {"y": y[seen]},
         }
         if log_likelihood:
             groups["log_likelihood"] = {"y": predictions.leave_one_out(self._draws)}
-        labels = {"coords": {"time": predictions.times_of(design)[seen]}, "dims": {"y": ["time"]}}
+        labels: dict[str, Any] = {
+            "coords": {"time": predictions.times_of(design)[seen]},
+            "dims": {"y": ["time"]},
+        }
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(**groups, **labels)
         return arviz.from_dict(groups, **labels)
