@@ -45,8 +45,9 @@ def draws(d: float, n: int, count: int) -> np.ndarray:
 def slope(d: float, n: int, reml: bool) -> str:
     """Return the coverage of the slope of a trend."""
     fit = functools.partial(lm.mle, lm.ARFIMA(0.2), exog=np.arange(n), reml=reml)
-    found = jax.lax.map(fit, draws(d, n, REPS), batch_size=50)
-    return f"covers {np.mean(np.abs(found.beta[:, 1]) < 1.96 * found.bse[:, 1]):.1%}"
+    batch = jax.jit(jax.vmap(fit))
+    found = [batch(ys) for ys in draws(d, n, REPS).reshape(-1, 50, n)]
+    return f"covers {np.mean([np.abs(x.beta[:, 1]) < 1.96 * x.bse[:, 1] for x in found]):.1%}"
 
 
 def warned(y: np.ndarray) -> bool:

@@ -10,7 +10,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods import loewner
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms, evaluator
 from longmem_jax.likelihoods.digest import Digest, digests
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.exact import Exact, either
 from longmem_jax.numerics.arrays import is_traced, working_dtype
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model
@@ -43,12 +43,7 @@ class Condensed(Exact):
             if not loewner.covers(process):
                 return exact(process)
             sound = error(*lax.stop_gradient((process, pair)), Exact()) < TOLERANCE
-            found = lax.cond(
-                sound,
-                lambda: loewner.terms(process, pair[0])[:2],
-                jax.checkpoint(lambda: exact(process)[:2]),
-            )
-            return Terms(*found, sample.length)
+            return either(sound, Exact().prepare(pair[0]), exact, sample.length)(process)
 
         return terms
 

@@ -136,7 +136,8 @@ def digests(sample: Sample, differences: bool = False, spare: int = 0) -> tuple[
     def lowered(x: Sums | None) -> Sums | None:
         return x and Sums(x.level, *(panels.lowered(part, n, _CHECK_ORDER) for part in x[1:]))
 
+    given: Any = short, np.asarray(n), None, None
     return (
-        Digest(short, np.asarray(n), None, None, _grid(n, panels.NODES), *sums),
-        Digest(short, np.asarray(n), None, None, _grid(n, _CHECK_ORDER), *map(lowered, sums)),
+        Digest(*given, _grid(n, panels.NODES), *sums),
+        Digest(*given, _grid(n, _CHECK_ORDER), *map(lowered, sums)),
     )

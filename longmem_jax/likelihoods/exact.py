@@ -1,6 +1,7 @@
 """The choice of the fastest exact engine."""
 
 import dataclasses
+import functools
 from typing import Self
 
 import jax
@@ -52,7 +53,7 @@ class Exact(Likelihood):
 
     def prepare(self, sample: Sample) -> Evaluator:
         if isinstance(sample, Digest):
-            return lambda process: loewner.terms(process, sample)
+            return functools.partial(loewner.terms, digest=sample)
         if sample.observed is None:
             return lambda process: _terms(process, sample)
         if sample.true_length is None:  # gaps at either end then cost nothing
@@ -65,14 +66,7 @@ class Exact(Likelihood):
                 "those at the ends",
             )
             unbroken, dense = _in_all_members(sample.observed.all()), Cholesky().prepare(sample)  # type: ignore[union-attr]
-            return lambda process: Terms(
-                *lax.cond(
-                    unbroken,
-                    lambda: _terms(process, whole)[:2],
-                    jax.checkpoint(lambda: dense(process)[:2]),
-                ),
-                sample.count,
-            )
+            return either(unbroken, lambda process: _terms(process, whole), dense, sample.count)
         found = self.locate_gaps(sample.observed)  # type: ignore[arg-type]
         return lambda process: gaps.terms(
             inverse(process, sample.size, sample.length), sample, found
@@ -93,6 +87,18 @@ class Exact(Likelihood):
         gaps.require_room(count)
         unit = max(8, 1 << max(count.bit_length() - 3, 0))
         return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
+
+
+def either(condition: Array, quick: Evaluator, slow: Evaluator, nobs: Length) -> Evaluator:
+    """Return `quick` if the traced `condition` holds, at no cost for `slow`, and else `slow`."""
+
+    def terms(process: Process) -> Terms:
+        # Without the checkpoint, a gradient would fill the residuals of `slow` with zeros.
+        branches = lambda: quick(process)[:2], jax.checkpoint(lambda: slow(process)[:2])
+        logdet, gram = lax.cond(condition, *branches)
+        return Terms(logdet, gram, nobs)
+
+    return terms
 
 
 @custom_vmap

@@ -102,7 +102,7 @@ def _by_doubling(coefficients: Vector, x: Array, reverse: bool) -> Array:
         return (x, jnp.convolve(divisor, mirrored, precision="highest")[::2]), None
 
     first = x, jnp.pad(jnp.asarray(coefficients, x.dtype), (1, 0), constant_values=1)
-    return lax.scan(step, first, 2 ** np.arange((n - 1).bit_length()))[0][0]
+    return lax.scan(step, first, jnp.asarray(2 ** np.arange((n - 1).bit_length())))[0][0]
 
 
 def continue_recursion(coefficients: Vector, first: Array, forcing: Array) -> Array:

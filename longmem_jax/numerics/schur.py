@@ -52,10 +52,10 @@ def _whole(column: Array, length: Length, rows: Array | None) -> tuple[Array, Ar
         radices.append(_RADIX)
     radices = [blocks, *radices] if blocks > 1 else radices
     size = _BASE * int(np.prod(radices))
-    windows = jax.tree.map(
+    window, riders = jax.tree.map(
         lambda x: jnp.stack([padded(x[..., 1:], size), padded(x, size)]), (column, rows)
     )
-    return _block(*windows, jnp.asarray(length - 1), radices)
+    return _block(window, riders, jnp.asarray(length - 1), radices)
 
 
 def _block(
@@ -81,14 +81,16 @@ def _block(
             moved = jnp.stack([(p * a + q * b) * shift.conj(), q.conj() * a + p.conj() * b])
             return jnp.fft.irfft(moved, size)[..., :part]
 
-        factor, *found = _block(*jax.tree.map(ahead, spectra), remaining - done, radices[1:])
+        inner, riding = jax.tree.map(ahead, spectra)
+        factor, *found = _block(inner, riding, remaining - done, radices[1:])
         u, v = jnp.fft.rfft(factor, size)
         product = jnp.stack([u * p + v * shift * q.conj(), u * q + v * shift * p.conj()])
         return (product, shift * turn), found
 
     one = jnp.ones_like(spectra[0][0])
     (total, _), found = lax.scan(step, (jnp.stack([one, 0 * one]), one), part * jnp.arange(radix))
-    return jnp.fft.irfft(total, size), *jax.tree.map(lambda x: x.reshape(size, *x.shape[2:]), found)
+    reflections, errors = jax.tree.map(lambda x: x.reshape(size, *x.shape[2:]), found)
+    return jnp.fft.irfft(total, size), reflections, errors
 
 
 def _by_steps(window: Array, remaining: Array) -> tuple[Array, Array]:

@@ -137,9 +137,8 @@ class Design:
         if future is not None:
             first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        waves = [
-            wave(2 * np.pi * k * (time % self.period) / self.period) for wave, k in self._waves
-        ]
+        turns = time % self.period / self.period if self.period else time
+        waves = [wave(2 * np.pi * k * turns) for wave, k in self._waves]
         powers = time ** np.array(self.trend)[:, None]
         rows = difference(np.vstack([powers, *waves, rows]), self.lags)
         return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
@@ -197,7 +196,7 @@ def as_period(period: Any) -> float | None:
             f"period={period!r} is not valid; give the number of values in a season, 2 or more, "
             "such as 12 for months."
         )
-    return period and float(period)
+    return None if period is None else float(period)
 
 
 def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:

@@ -67,7 +67,7 @@ class Transform:
 def as_transform(given: Any) -> Transform:
     """Return the transform that "log" or a power stands for; None stands for none."""
     if given is None or (isinstance(given, str) and given.lower() == "log"):
-        return Transform(given and 0.0)
+        return Transform(None if given is None else 0.0)
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not abs(given) <= 5:  # type: ignore[operator]
         raise OptionError(
             f"transform={given!r} is not valid; give 'log', or a Box-Cox power from -5 to 5."
