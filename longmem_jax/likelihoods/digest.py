@@ -136,8 +136,6 @@ def digests(sample: Sample, differences: bool = False, spare: int = 0) -> tuple[
     def lowered(x: Sums | None) -> Sums | None:
         return x and Sums(x.level, *(panels.lowered(part, n, _CHECK_ORDER) for part in x[1:]))
 
-    given: Any = short, np.asarray(n), None, None
-    return (
-        Digest(*given, _grid(n, panels.NODES), *sums),
-        Digest(*given, _grid(n, _CHECK_ORDER), *map(lowered, sums)),
-    )
+    length: Any = np.asarray(n)
+    fine = Digest(short, length, None, None, _grid(n, panels.NODES), *sums)
+    return fine, Digest(short, length, None, None, _grid(n, _CHECK_ORDER), *map(lowered, sums))

@@ -69,7 +69,7 @@ def _may_wander(record: Record) -> bool:
     ar = np.char.startswith(record.labels, "ar.L")
     room, variance = 1 - record.best.params[ar].sum(), record.cov[np.ix_(ar, ar)].sum()
     walled = any(edge.sign == "too high" for edge in edges_of(record))
-    return walled or (ar.any() and room < 0.5 and not room**2 > _UNIT_ROOT**2 * variance)
+    return walled or bool(room < 0.5 and not room**2 > _UNIT_ROOT**2 * variance)
 
 
 class _Chooser:
