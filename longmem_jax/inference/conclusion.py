@@ -7,11 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.inference.moments import coefficient_covariance, variance_of_mean
+from longmem_jax.inference.moments import (
+    coefficient_covariance,
+    unseen_past_covariance,
+    variance_of_mean,
+)
 from longmem_jax.inference.optimizer import Search, Status, default_tolerance
 from longmem_jax.inference.problem import Problem, Setting
 from longmem_jax.inference.regression import Regression
 from longmem_jax.inference.surface import Derivatives
+from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.restricted import Restricted
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, is_traced, namespace
 from longmem_jax.numerics.dense import positive_inverse
@@ -101,6 +106,8 @@ def conclude(
         given_rest = influence @ influence.T
     elif k and start.concentrates and problem.method.approximates_gls:
         given_rest = xp.asarray(coefficient_covariance(floats(model), sample, problem.method))
+    elif k and isinstance(problem.method, CSS):
+        given_rest = given_rest + xp.asarray(unseen_past_covariance(floats(model), sample))
     cov = cov * problem.method.variance_factor + xp.pad(given_rest, (0, count))
     cov = regression.covariance(cov, sample_mean_variance(model, regression, problem))
     if isinstance(problem.method, Restricted) and problem.method.crosses:

@@ -6,6 +6,7 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood, evaluator
+from longmem_jax.likelihoods.css import CSS
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.fourier import correlate, toeplitz_product
 from longmem_jax.processes.base import Process
@@ -40,6 +41,15 @@ def coefficient_covariance(process: Process, sample: Sample, method: Likelihood)
         return positive_inverse(gram[1:, 1:]) @ gram[1:, 0]
 
     return method.covariance_of_sums(process, jax.jacrev(coefficients)(sample.columns[0]))
+
+
+@program(kind="brief")
+def unseen_past_covariance(model: Model, sample: Sample) -> Array:
+    """Return what the past of a stationary series adds to the covariance of a regression by CSS."""
+    process = model.homoskedastic(sample)
+    assumed = positive_inverse(evaluator(CSS(), sample)(process).gram[1:, 1:])
+    excess = coefficient_covariance(process, sample, CSS()) - assumed
+    return jnp.where(process.in_region(), excess, 0)
 
 
 @program(kind="brief")

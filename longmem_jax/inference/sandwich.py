@@ -6,6 +6,7 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.conclusion import sample_mean_variance
+from longmem_jax.inference.moments import unseen_past_covariance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
 from longmem_jax.likelihoods.css import CSS
@@ -50,4 +51,6 @@ def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exa
     scores = (z**2 - 1) * of_std - z * of_error
     bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)
     cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(bread @ scores @ scores.T @ bread)
+    if k and isinstance(problem.method, CSS):
+        cov = cov.at[:k, :k].add(unseen_past_covariance(fitted, regression.sample))
     return regression.covariance(cov, sample_mean_variance(fitted, regression, problem))

@@ -47,13 +47,15 @@ def find(y: np.ndarray, known: Sequence[float | None], ends: list[float], q: int
 
     sets = [score(tuple(sorted(w for w in known if w is not None)))]
     for _ in range(sum(w is None for w in known)):
+        # One trough can mimic several peaks and crowd them out, so the best peaks go on too.
+        only_peaks = [old for old in sets if all(c > 0 for c in old.c)]
         trials = {
             tuple(sorted((*old.omega, w)))
-            for old in sets[: _KEPT // 2]
+            for old in {*sets[: _KEPT // 2], *only_peaks[: _KEPT // 2]}
             for w in _candidates(y, old)
         }
-        sets = sorted(score(omega) for omega in trials if _fits(omega, known))[:_KEPT]
-    return [found for found in sets if found.misfit < sets[0].misfit + _HOPELESS]
+        sets = sorted(score(omega) for omega in trials if _fits(omega, known))
+    return [found for found in sets[:_KEPT] if found.misfit < sets[0].misfit + _HOPELESS]
 
 
 def _gain(grid: np.ndarray, omega: float, n: int) -> np.ndarray:

@@ -27,13 +27,21 @@ def test_student_t_equals_scipy_and_finite_differences(cov_type):
     assert_allclose(res.llf, student_terms(params).sum())
     assert_allclose(lm.loglik(res.process, NILE - params[0], "css", nu=params[3]), res.llf)
 
+    steps = 1e-2 * bse * [0.3, 1, 1, 1]
+
     def scores(x):
-        return finite_differences(student_terms, x, 1e-2 * bse)
+        return finite_differences(student_terms, x, steps)
 
     assert_allclose(scores(params).sum(0) * bse, 0, atol=3e-4)
-    cov = np.linalg.inv(-finite_differences(lambda x: scores(x).sum(0), params, 1e-2 * bse))
+    cov = np.linalg.inv(-finite_differences(lambda x: scores(x).sum(0), params, steps))
     if cov_type == "robust":
         cov = cov @ scores(params).T @ scores(params) @ cov
+    # The past before the sample moves the mean too, by this much for a stationary series.
+    whitening = np.tril(scipy.linalg.toeplitz(res.process.ar_weights(N)))
+    ones = whitening.sum(axis=1)
+    weights = ones @ whitening / (ones @ ones)
+    cov[0, 0] += weights @ scipy.linalg.toeplitz(res.process.acvf(N)) @ weights
+    cov[0, 0] -= params[2] / (ones @ ones)
     assert_allclose(bse, np.sqrt(np.diag(cov)), rtol=1e-4)
     copy = lm.load_result(res.to_json())
     assert copy.summary() == res.summary() and copy.simulate(30).equals(res.simulate(30))
