@@ -105,7 +105,8 @@ def conclude(
         influence = sample.columns[1:] * sample.columns[0]
         given_rest = influence @ influence.T
     elif k and start.concentrates and problem.method.approximates_gls:
-        given_rest = xp.asarray(coefficient_covariance(floats(model), sample, problem.method))
+        process = floats(model.homoskedastic(sample))
+        given_rest = xp.asarray(coefficient_covariance(process, sample, problem.method))
     elif k and isinstance(problem.method, CSS):
         given_rest = given_rest + xp.asarray(unseen_past_covariance(floats(model), sample))
     cov = cov * problem.method.variance_factor + xp.pad(given_rest, (0, count))

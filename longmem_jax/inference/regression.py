@@ -27,7 +27,7 @@ class Regression(NamedTuple):
     offset: Array
     basis: Array
 
-    def coefficients(self, beta: Array) -> Array:
+    def coefficients(self, beta: Vector) -> Array:
         """Return the coefficient of each column after the first, for the regression `beta`."""
         found = solve_upper(self.basis, beta - self.offset) if len(beta) else beta
         return found[len(beta) - len(self.sample.columns) + 1 :]

@@ -43,7 +43,7 @@ class VolatilityModel(Model):
     `lm.loglik`, `lm.simulate`, `lm.forecast` and `lm.mle` take one in place of a process.
     """
 
-    covariance_types = ("robust", "hessian")
+    covariance_types: ClassVar[tuple[str, ...]] = ("robust", "hessian")
     describes_returns = True
     variance_powers: ClassVar[dict[str, float]] = {"omega": 1.0}
     hopeless_depth = 8.0
