@@ -11,6 +11,7 @@ from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
@@ -20,7 +21,9 @@ from longmem_jax.processes.sample import Sample
 
 
 @program("problem", "exact", kind="brief")
-def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exact: Exact) -> Array:
+def sandwich(
+    fitted: Process, beta: Vector, sample: Sample, problem: Problem, exact: Exact
+) -> Array:
     """Return A^-1 B A^-1, from the scores of the one-step predictions.
 
     B is the sum of their outer products, and A that of their conditional variances under
