@@ -6,10 +6,12 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.conclusion import sample_mean_variance
+from longmem_jax.inference.moments import unseen_past_covariance
 from longmem_jax.inference.problem import Problem
 from longmem_jax.inference.regression import standardise
 from longmem_jax.likelihoods.css import CSS
 from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.numerics.fourier import convolve
@@ -19,7 +21,9 @@ from longmem_jax.processes.sample import Sample
 
 
 @program("problem", "exact", kind="brief")
-def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exact: Exact) -> Array:
+def sandwich(
+    fitted: Process, beta: Vector, sample: Sample, problem: Problem, exact: Exact
+) -> Array:
     """Return A^-1 B A^-1, from the scores of the one-step predictions.
 
     B is the sum of their outer products, and A that of their conditional variances under
@@ -50,4 +54,6 @@ def sandwich(fitted: Process, beta: Array, sample: Sample, problem: Problem, exa
     scores = (z**2 - 1) * of_std - z * of_error
     bread = positive_inverse(of_error @ of_error.T + 2 * of_std @ of_std.T)
     cov = jnp.zeros((len(free),) * 2).at[np.ix_(free, free)].set(bread @ scores @ scores.T @ bread)
+    if k and isinstance(problem.method, CSS):
+        cov = cov.at[:k, :k].add(unseen_past_covariance(fitted, regression.sample))
     return regression.covariance(cov, sample_mean_variance(fitted, regression, problem))
