@@ -106,10 +106,9 @@ class Digest(Sample):
 
 
 def _sums(columns: Vector, spare: int) -> Sums:
-    if is_traced(columns):
-        from jax.scipy.fft import dct
-    else:
-        from scipy.fft import dct  # type: ignore[no-redef]
+    import scipy.fft
+
+    dct = jax.scipy.fft.dct if is_traced(columns) else scipy.fft.dct
     xp, (k, n) = namespace(columns), columns.shape
     coefficients = dct(columns, norm="ortho")
     level, x = xp.pad(coefficients[:, 0], (0, spare)), panels.split(coefficients)

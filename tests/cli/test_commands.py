@@ -101,7 +101,10 @@ def test_a_messy_file_gives_the_result_of_the_clean_one(run, tmp_path):
     status, out, err = run("fit", *flags, "--json")
     wanted = lm.fit(np.log(y))
     assert (status, json.loads(out)["params"]) == (0, wanted.params.to_dict())
-    assert err == "longmem: note: 3 of 663 values are missing, 1 of them absent times.\n"
+    assert err.splitlines() == [
+        "longmem: note: 3 of 663 values are missing, 1 of them absent times.",
+        "longmem: note: --log: all results are of the natural logarithms of the series.",
+    ]
     assert run("forecast", *flags)[1].startswith("'=1+1,mean,")
     status, _, err = run("fit", "y.csv", "--log")
     assert status == 2 and "--na-values -99.99" in err and "needs positive values" in err

@@ -222,7 +222,7 @@ def test_a_users_own_weights():
         (lambda: lm.loglik(lm.FIGARCH(), Y, "whittle"), "does not apply to FIGARCH"),
         (lambda: lm.loglik(lm.LARCH(), Y, nu=5), "no likelihood for Student-t"),
         (lambda: lm.simulate(jax.random.key(0), lm.GARCH(), 9, kind="II"), "do not apply"),
-        (lambda: lm.fisher_information(lm.GARCH()), "GARCH is a volatility model"),
+        (lambda: lm.fisher_information(lm.LARCH()), "no Fisher information"),
         (lambda: lm.volatility.conditional_variance(lm.ARFIMA(), Y), "Expected a volatility"),
         (lambda: lm.volatility.smoothed_log_variance(lm.GARCH(), Y), "no latent log-variance"),
         (lambda: lm.volatility.WeightedARCH(weights=[1, -0.1]), "could be negative"),

@@ -1,3 +1,5 @@
+import contextlib
+
 import jax
 import numpy as np
 import pandas as pd
@@ -31,7 +33,9 @@ def test_it_reaches_the_highest_reference_maximum(data, model, peers, real_serie
     peer = next(e for e in peers if (e["data"], e["model"]) == (data, model))
     modes = [mode for mode in peer["modes"] if abs(mode["estimates"]["d"]) < 0.5]
     y = real_series(data)
-    res = lm.fit(np.log(y) if peer.get("transform") else y, model)
+    best = modes[0]["estimates"]["d"] + modes[0]["standard_errors"]["d"]
+    with pytest.warns(lm.BoundaryWarning) if best > 0.5 else contextlib.nullcontext():
+        res = lm.fit(np.log(y) if peer.get("transform") else y, model)
     labels = {"mean": "const", "phi1": "ar.L1", "theta1": "ma.L1"}
     assert_allclose(res.llf, modes[0]["loglik"], atol=1e-6)
     for name, value in modes[0]["estimates"].items():
@@ -47,9 +51,8 @@ def test_a_unit_ma_root_must_gain_clearly():
     rival = res.modes.iloc[1]
     assert not res.at_boundary and "passed over" in " ".join(res.summary().split())
     assert 0 < rival["llf"] - res.llf < 2 and rival["ma.L1"] < -0.999
-    with pytest.warns(lm.BoundaryWarning) as doubts:  # d is at its edge too
+    with pytest.warns(lm.BoundaryWarning, match=r"ma.L1 = -.*once too often"):
         assert lm.fit(Y, "ARFIMA(1,d,1)", diff=2).params["ma.L1"] < -0.999
-    assert any("MA polynomial" in str(doubt.message) for doubt in doubts)
 
 
 def test_the_edge_of_the_region_warns(real_series):
@@ -163,7 +166,7 @@ def test_the_sample_mean_equals_r_arfima():
         (Y, {"model": "ARIMA(1,1,1)"}, "Unknown model"),
         (Y, {"model": "ARFIMA(p,d,0)"}, "whole number"),
         (Y, {"model": "ARFIMA(99,d,0)"}, "from 0 to 50"),
-        (Y, {"model": "ARFIMA(0,1,0)"}, "d=1 is outside.*diff=1"),
+        (Y, {"model": "ARFIMA(0,0.9,0)"}, "d=0.9 is outside.*diff=1"),
         (Y, {"model": lm.ARFIMA(0.2, [1.5])}, "stationary"),
         (Y, {"model": "ARFIMA(0,0.2,0)", "fixed": {"d": 0.3}}, "use one"),
         (Y, {"method": "fast"}, "Unknown method"),

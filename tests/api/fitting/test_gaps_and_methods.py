@@ -16,7 +16,8 @@ def test_the_nile_with_its_gaps_and_with_repeats_in_them(real_series):
     assert_allclose(
         [res.params["d"], res.llf, res.nobs], [0.426448, -1123.55514, 1026], atol=5e-6, rtol=0
     )
-    res = lm.fit(real_series("nile_min_1297.csv"))
+    with pytest.warns(lm.BoundaryWarning, match="reml=True"):
+        res = lm.fit(real_series("nile_min_1297.csv"))
     assert_allclose([res.params["d"], res.llf], [0.489331, -1316.79177], atol=5e-6, rtol=0)
 
 

@@ -77,7 +77,8 @@ def test_seasonal_differences_across_gaps_equal_statsmodels():
 
 def test_a_difference_keeps_the_change_across_each_gap():
     y = (Y - Y.mean()).cumsum().where(SEEN)
-    res = lm.fit(y, diff=1)
+    with pytest.warns(lm.BoundaryWarning, match="within one standard error"):
+        res = lm.fit(y, diff=1)
     sums = np.diff(np.tri(N)[SEEN], axis=0)
     cov = sums @ scipy.linalg.toeplitz(res.process.acvf(N + 5)[:N]) @ sums.T
     wanted = multivariate_normal(res.params["const"] * sums.sum(1), cov).logpdf(np.diff(y[SEEN]))
@@ -112,7 +113,7 @@ def test_automatic_differences(sums):
         ({"exog": WAVE[:N].where(WAVE > -0.99)}, "NaN in 'wave'"),
         ({"exog": WAVE[1 : N + 1]}, "another index"),
         ({"exog": 3 * Y}, "reproduce y exactly"),
-        ({"trend": "ct"}, "trend='ct'"),
+        ({"trend": "linear"}, "trend='linear'"),
         ({"diff": "twice"}, "diff='twice'"),
         ({"diff": {0: 1}}, "a lag of diff"),
         ({"diff": {500: 1}}, "too short"),

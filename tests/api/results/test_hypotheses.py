@@ -104,7 +104,8 @@ def test_select_order_on_the_nile(compilations):
     rows = ["ARFIMA(0,d,0)", "ARFIMA(1,d,0)", "ARFIMA(1,d,1)", "ARFIMA(1,0,0)"]
     assert_allclose(table["llf"][rows], wanted, atol=1e-3)
     assert_allclose(table["aic"][rows], 2 * np.array([3, 4, 5, 3]) - 2 * table["llf"][rows])
-    assert lm.fit(NILE, "auto").summary() == lm.fit(NILE).summary()
+    table, _, reason = lm.fit(NILE, "auto").summary().partition("\nauto chose ")
+    assert table == lm.fit(NILE).summary() and reason.startswith("ARFIMA(0,d,0). BIC")
 
 
 def test_auto_can_find_that_long_memory_is_not_needed():
