@@ -9,13 +9,16 @@ QUICK := tests/compilation tests/inference/test_search.py tests/test_promises.py
 # They also install ArviZ 1, where 3.11 has an older one.
 QUICK += tests/api/posteriors/test_posterior.py::test_arviz_takes_it_whichever_its_version
 
-.PHONY: demo test test-all test-newest lint benchmark replication notebooks site clean
+.PHONY: demo test test-long test-all test-newest lint benchmark replication notebooks site clean
 
 demo: $(VENV)/.base
 	$(BIN)/longmem fit
 
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" --unoptimised
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow and not long" --unoptimised
+
+test-long: $(VENV)/.test
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "long and not slow" --unoptimised
 
 test-all: $(VENV)/.test
 	$(BIN)/pytest -q -n 2

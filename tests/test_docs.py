@@ -17,7 +17,12 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
-EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
+LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "real-series", "volatility")
+EXAMPLES = [
+    pytest.param(page, marks=[pytest.mark.long] * (page.stem in LONG))
+    for page in PAGES
+    if BLOCK.search(page.read_text())
+]
 
 
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)

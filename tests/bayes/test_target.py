@@ -62,6 +62,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.long
 def test_processes(case):
     template, fixed, priors, log_prior = CASES[case]
 

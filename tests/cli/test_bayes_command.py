@@ -16,6 +16,7 @@ def command(tmp_path):
     return ["bayes", file, "--prior", "d=uniform(0, 0.5)", "--trend", "1", "--fix", "sigma2=4900"]
 
 
+@pytest.mark.long
 def test_json_holds_the_summary_of_sample_posterior(command, capsys):
     assert main([*command, "--seed", "3", "--alpha", "0.1", "--json"]) == 0
     out, err = capsys.readouterr()

@@ -173,6 +173,7 @@ def test_bad_input_gives_one_line_and_status_2(run, tmp_path, text, arguments, m
     assert message in err
 
 
+@pytest.mark.long
 def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
     def fit():
         command = [sys.executable, "-m", "longmem_jax", "fit", "-", "--json"]

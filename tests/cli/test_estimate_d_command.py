@@ -48,6 +48,7 @@ def test_lo_comes_with_its_test(run):
     assert content["lo_test"] == lm.lo_test(NILE, 5)._asdict()
 
 
+@pytest.mark.long
 def test_the_table(run):
     rows = json.loads(run("--method all --regression ols -m 4 --json")[1])["estimates"]
     assert len(rows) == 8 and rows[0]["regression"] is None

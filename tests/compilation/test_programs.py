@@ -97,6 +97,7 @@ def test_the_store_drops_what_was_used_longest_ago(folder, monkeypatch):
     assert len(list(folder.iterdir())) == 1 and not old.exists()
 
 
+@pytest.mark.long
 def test_two_processes_share_a_new_store(folder):
     code = (
         "import jax, longmem_jax as lm; jax.config.update('jax_enable_x64', True)\n"
@@ -143,6 +144,7 @@ def test_the_name_of_a_program_covers_libraries_processor_and_settings(monkeypat
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="counts Linux's memory maps")
+@pytest.mark.long
 def test_programs_past_the_bound_give_their_memory_maps_back(folder, monkeypatch):
     def maps_after(lengths):
         for n in lengths:

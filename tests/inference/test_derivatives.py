@@ -25,6 +25,7 @@ def everything(found):
     return jnp.concatenate([found.params, found.loglik[None], found.cov.ravel()])
 
 
+@pytest.mark.long
 def test_the_gradient_in_the_data_the_regressors_and_a_fixed_value():
     def estimates(t):
         start = lm.ARFIMA(t[3], sigma2=t[2])

@@ -38,6 +38,7 @@ def test_finite_information_equals_the_dense_trace(name):
     assert_allclose(lm.fisher_information(process, n=N), wanted, rtol=1e-7)
 
 
+@pytest.mark.long
 def test_observed_information_equals_finite_differences():
     y = draw(ARFIMA11.acvf(N))
 

@@ -36,6 +36,7 @@ def check_against_dense(found, y, matrix, free):
     assert (np.delete(found.bse, free) == 0).all()
 
 
+@pytest.mark.long
 def test_arfima_with_a_regression():
     exog = np.column_stack([np.arange(N) + 50.0, np.sin(np.arange(N))])
     y = draw(ARFIMA11.acvf(N)) + 3 + exog @ [0.05, 1]
@@ -50,6 +51,7 @@ def test_fixed_parameters(fixed, free):
     check_against_dense(found, Y, np.ones((N, 1)), np.array(free))
 
 
+@pytest.mark.long
 def test_a_sum_whose_scale_is_shared():
     truth = lm.ARFIMA(0.45, sigma2=4.0) + lm.WhiteNoise(2.0)
     y = draw(truth.acvf(N))
@@ -74,6 +76,7 @@ def test_whittle_reports_the_sample_mean_with_its_long_memory_error():
     assert_allclose(found.cov[0, 0], scipy.linalg.toeplitz(found.process.acvf(N)).mean())
 
 
+@pytest.mark.long
 def test_a_batch_equals_its_members_and_failures_are_data():
     ys = np.stack([Y, Y * 1e9, Y * 1e-9, np.where(np.arange(N) == 5, np.nan, Y), 0 * Y, Y.cumsum()])
     found, alone = jit(jax.vmap(lambda y: lm.mle(NOISE, y)))(ys), lm.mle(NOISE, Y)

@@ -87,6 +87,7 @@ def in_lockstep(starts, groups):
     return descend(evaluate, np.array(starts), np.full(len(starts), 2), np.array(groups), 500, 1e-8)
 
 
+@pytest.mark.long
 def test_both_loops_take_the_same_steps():
     starts = [[0.5, 0.5], [1.2, 1.0], [4.0, 0.0]]
     found, last = in_lockstep(starts, [0, 1, 2])

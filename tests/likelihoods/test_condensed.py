@@ -106,6 +106,7 @@ def test_loglik_falls_back_at_a_sharp_peak():
     assert abs(lm.loglik(SHARP, y, "condensed") - lm.loglik(SHARP, y)) < 1e-8
 
 
+@pytest.mark.long
 def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(compilations):
     y, t = series(arfima(0.3, [0.5], [0.2])), np.arange(N) / N
     res = lm.fit(5 + t + y, "ARFIMA(1,d,1)", exog=t)

@@ -17,7 +17,9 @@ NOISE = lm.ARFIMA(0.3, sigma2=1.5)
 every_method = pytest.mark.parametrize("method", METHODS)
 
 
-@every_method
+@pytest.mark.parametrize(
+    "method", [pytest.param(x, marks=[pytest.mark.long] * (x != "exact")) for x in METHODS]
+)
 def test_jit_vmap_grad_and_hessian(method):
     def value(params):
         return lm.loglik(ARFIMA11.with_params(params), Y, method)

@@ -1,7 +1,7 @@
 """Every process against every likelihood, under jit, vmap, grad and hessian.
 
-Each pair compiles a program of its own. `make test` takes a share in which every process and every
-likelihood appears, and `make test-all` takes the rest too.
+Each pair compiles a program of its own. `make test-long` takes a share in which every process and
+every likelihood appears, and `make test-all` takes the rest too.
 """
 
 import jax
@@ -25,8 +25,8 @@ def applies(name, method):
 def pairs():
     for i, name in enumerate(PROCESSES):
         for j, method in enumerate(METHODS):
-            quick = (i + j) % len(PROCESSES) == 1 or not applies(name, method)
-            yield pytest.param(name, method, marks=[] if quick else [pytest.mark.slow])
+            mark = pytest.mark.long if (i + j) % len(PROCESSES) == 1 else pytest.mark.slow
+            yield pytest.param(name, method, marks=[mark] * applies(name, method))
 
 
 @pytest.mark.parametrize(("name", "method"), list(pairs()))

@@ -63,6 +63,7 @@ def test_the_hessian_through_durbin_levinson_stores_no_matrix():
     assert memory.temp_size_in_bytes < 8 * n * 200
 
 
+@pytest.mark.long
 def test_gaps_with_a_mask_for_each_series():
     acvf = ARFIMA11.acvf(N)
     masks = np.random.default_rng(0).uniform(size=(3, N)) > np.array([[0.05], [0.1], [0.5]])

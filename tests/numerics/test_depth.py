@@ -38,6 +38,7 @@ def test_division_by_doubling(reflections):
 
 
 @pytest.mark.parametrize("process", [lm.ARFIMA(0.3, [0.95], [-0.4]), CYCLE], ids=["ARFIMA", "GEXP"])
+@pytest.mark.long
 def test_the_forms_for_a_gpu_give_the_same_value_and_gradient(process, monkeypatch):
     y = np.random.default_rng(0).normal(size=300)
     expected = jit(jax.grad(lm.loglik))(process, y)
@@ -58,6 +59,7 @@ def test_a_gradient_takes_few_steps_one_after_another_on_a_gpu(name):
     assert serial_steps(*arguments, platform="cpu") >= 16_000
 
 
+@pytest.mark.long
 def test_a_mask_that_only_shortens_series_takes_the_fast_engine():
     process, t = lm.ARFIMA(0.3, [0.5]), np.arange(60)
     ys = np.random.default_rng(0).normal(size=(3, 60))

@@ -155,6 +155,7 @@ def test_rescaled_ranges_follow_their_definition(function, lags, period):
         (sp.local_whittle, {"period": 4}),
     ],
 )
+@pytest.mark.long
 def test_standard_errors_match_the_spread(function, options):
     # The spread of 500 is known to 3%; the rest of the margin is for the asymptotics.
     found = function(np.random.default_rng(0).normal(size=(500, N)), 96, **options)

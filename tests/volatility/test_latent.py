@@ -39,6 +39,7 @@ def dense_loglik(model, logs=LOGS, seen=slice(None)):
     return stats.multivariate_normal(cov=cov[seen][:, seen]).logpdf(logs[seen] - mean)
 
 
+@pytest.mark.long
 def test_the_quasi_likelihood_and_its_gradient():
     model = lm.LMSV(0.2, 0.3, sigma2=0.7, nu=6.0)
     value, gradient = jax.jit(jax.value_and_grad(lm.loglik))(model, Y)
@@ -118,6 +119,7 @@ def test_the_squares_of_the_nonlinear_moving_average(shocks):
     assert_allclose(lm.loglik(model, Y, "whittle"), whittle / 2, rtol=1e-10)
 
 
+@pytest.mark.long
 def test_table_5_of_the_survey():
     """Its row for d = 0.25 has the means 0.2539 and 10.0593, with sd 0.0400 and 0.4199."""
     reps = 300

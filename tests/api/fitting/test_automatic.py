@@ -47,6 +47,7 @@ def test_a_season_from_the_periodogram_or_none():
     assert season(pd.Series(NOISE, MONTHS)).harmonics == 0
 
 
+@pytest.mark.long
 def test_a_full_pattern_gives_each_month_its_mean():
     y = PATTERN + NOISE
     res = lm.fit(y, "ARFIMA(0,0,0)", period=12, harmonics=6)
@@ -54,6 +55,7 @@ def test_a_full_pattern_gives_each_month_its_mean():
     assert res.df_model == 13
 
 
+@pytest.mark.long
 def test_auto_weighs_a_fixed_pattern_and_says_so():
     res = lm.fit(pd.Series(PATTERN + NOISE, MONTHS), "auto")
     assert res.choice.startswith("auto chose ARFIMA(0,0,0), period=12, harmonics=2.")
@@ -62,18 +64,21 @@ def test_auto_weighs_a_fixed_pattern_and_says_so():
     assert_allclose(res.forecast(12), PATTERN[:12], atol=0.4)
 
 
+@pytest.mark.long
 def test_auto_takes_a_seasonal_difference_of_a_drifting_pattern():
     y = NOISE.reshape(-1, 12).cumsum(axis=0).ravel() + PATTERN
     res = lm.fit(pd.Series(y + np.random.default_rng(1).normal(size=N), MONTHS), "auto")
     assert "diff={12: 1}" in res.choice.partition(". BIC")[0]
 
 
+@pytest.mark.long
 def test_auto_differences_a_random_walk_unless_diff_is_given():
     y = NOISE.cumsum() + T / 4
     assert (lm.fit(y, "auto").model, lm.fit(y, "auto").diff) == ("ARFIMA(0,0,0)", 1)
     assert lm.fit(y, "auto", diff=0).diff == 0
 
 
+@pytest.mark.long
 def test_auto_warns_if_its_winner_leaves_correlated_residuals():
     with pytest.warns(lm.LongmemWarning) as caught:
         lm.fit(NOISE[9:] + 0.8 * NOISE[:-9], "auto")
@@ -109,6 +114,7 @@ def test_a_transform_against_scipy(power):
     assert_allclose(np.exp(change.log_slopes(z)), slopes, rtol=1e-6)
 
 
+@pytest.mark.long
 def test_a_logarithm_gives_lognormal_predictions_and_the_jacobian():
     y = NILE.where(NILE.index != 700)
     res, logs = lm.fit(y, transform="log"), lm.fit(np.log(y))
@@ -134,6 +140,7 @@ def test_a_square_root_has_the_moments_of_a_squared_normal():
     assert_allclose(found.se_mean**2, 4 * mean**2 * variance + 2 * variance**2, rtol=1e-5)
 
 
+@pytest.mark.long
 def test_the_error_of_an_estimated_mean_and_variance_is_that_of_student():
     found = lm.fit(NOISE[:40], "ARFIMA(0,0,0)").get_forecast(2, estimation_error=True)
     expected = scipy.stats.t(39, scale=NOISE[:40].std(ddof=1) * np.sqrt(1 + 1 / 40)).std()

@@ -26,6 +26,7 @@ def check_maximum(res, y, truth):
     assert_allclose(finite_differences(loglik, res.params[free], 0.01 * bse) * bse, 0, atol=1e-4)
 
 
+@pytest.mark.long
 def test_mauna_loa(real_series):
     with pytest.warns(lm.BoundaryWarning, match=r"c\.1 = 0\.499.*sine and cosine"):
         res = lm.fit(real_series("co2_mlo_monthly_382.csv"), "GEXP(2,4)", diff=2)
@@ -36,6 +37,7 @@ def test_mauna_loa(real_series):
     assert "period 11.99" in res.summary() and "non-standard" in res.summary()
 
 
+@pytest.mark.long
 def test_frequencies_are_found_unaided():
     # Weaker cycles are often outdone, in a sample this short, by a chance trough.
     truth = lm.GEXP([0.45, 0.45], [0.9, 2.2], [0.5, 0, 0, 0])
@@ -47,12 +49,14 @@ def test_frequencies_are_found_unaided():
     assert "omega.1" not in res.fisher_check().index
 
 
+@pytest.mark.long
 def test_a_fixed_frequency_with_a_pole_at_zero():
     truth = lm.GARMA([0.3], [2 * np.pi / 10], [0.4], a=0.2)
     y = draw(truth.acvf(N))
     check_maximum(lm.fit(y, "GARMA(1,1,0,a)", fixed={"omega.1": 2 * np.pi / 10}), y, truth)
 
 
+@pytest.mark.long
 def test_seasonal_memory_with_d_fixed_beyond_one_half():
     truth = lm.SARFIMA(0.6, -0.3, 7, seasonal_ma=[0.4])
     y = draw(truth.acvf(N))
@@ -61,6 +65,7 @@ def test_seasonal_memory_with_d_fixed_beyond_one_half():
     assert_allclose(res.total_d, 0.6 + res.params["D"])
 
 
+@pytest.mark.long
 def test_the_grid_is_refined_when_the_search_reaches_its_limit():
     truth = lm.SARFIMA(0.0, 0.0, 12, seasonal_ar=[0.985])
     y = draw(truth.acvf(N))

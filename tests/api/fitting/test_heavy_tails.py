@@ -20,6 +20,7 @@ def student_terms(params):
 
 
 @pytest.mark.parametrize("cov_type", ["hessian", "robust"])
+@pytest.mark.long
 def test_student_t_equals_scipy_and_finite_differences(cov_type):
     res = lm.fit(NILE, dist="t", cov_type=cov_type)
     params, bse = res.params.to_numpy(), res.bse.to_numpy()

@@ -13,6 +13,7 @@ from longmem_jax.cli.main import main
 NILE = lm.datasets.nile()
 
 
+@pytest.mark.long
 def test_a_table_of_unequal_series_is_fitted_as_one_by_one():
     holed = NILE.iloc[200:420].mask(lambda y: y.index % 17 == 0)
     columns = {"early": NILE.iloc[:200], "late": 1e6 * NILE.iloc[-250:], "holed": holed}
@@ -31,6 +32,7 @@ def test_a_table_of_unequal_series_is_fitted_as_one_by_one():
 
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
+@pytest.mark.long
 def test_the_best_of_several_maxima_is_the_one_that_fit_reports():
     ys = np.asarray(lm.simulate(jax.random.key(0), lm.ARFIMA(0.1, [0.7], [-0.3]), 200, shape=8))
     options = {"method": "whittle", "trend": 1, "fixed": {"trend.1": 0.0}}
@@ -47,6 +49,7 @@ def test_what_is_no_table_of_series_is_refused(series):
         lm.fit_many(series)
 
 
+@pytest.mark.long
 def test_the_bootstrap_of_a_regression_with_gaps_has_the_spread_of_gls():
     y = NILE.iloc[:200].mask(lambda y: y.index % 9 == 0)
     res = lm.fit(y, "ARFIMA(0,0.3,0)", trend=1)
@@ -63,6 +66,7 @@ def test_the_bootstrap_of_a_regression_with_gaps_has_the_spread_of_gls():
     assert np.all(np.abs(boot.bias - [0, 0, -2 * scale / n]) < 4 * spread / np.sqrt(2000))
 
 
+@pytest.mark.long
 def test_the_bootstrap_corrects_the_downward_bias_of_d():
     res = lm.fit(NILE.iloc[:200])
     boot = res.bootstrap(199, seed=1)
@@ -85,6 +89,7 @@ def test_the_bootstrap_warns_at_the_edge():
         res.bootstrap(199)
 
 
+@pytest.mark.long
 def test_the_bootstrap_draws_heavy_tails_beyond_stationarity():
     y = lm.simulate(jax.random.key(0), lm.ARFIMA(0.8), 250, kind="II", innovations=lm.student_t(4))
     res = lm.fit(y, dist="t")
@@ -93,6 +98,7 @@ def test_the_bootstrap_draws_heavy_tails_beyond_stationarity():
     assert abs(boot.estimates["nu"].median() - res.params["nu"]) < res.bse["nu"]
 
 
+@pytest.mark.long
 def test_the_command_prints_the_summary(capsys):
     line = "monte-carlo --model ARFIMA(0,d,0) --param d=0.3 -n 64 --reps 9 --method ar:m=5 --json"
     assert main(line.split()) == 0

@@ -149,6 +149,7 @@ def test_mle_fit_many_and_a_study_agree_with_fit():
     assert 0.925 < study["coverage"] < 0.975
 
 
+@pytest.mark.long
 def test_robust_errors_and_information_beyond_one_half():
     y = levels(1.2)
     res = lm.fit(y, "ARFIMA(1,d,0)", reml=True, cov_type="robust")

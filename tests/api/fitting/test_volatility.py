@@ -70,6 +70,7 @@ def test_a_higher_maximum_beyond_the_bounds_of_arch():
     assert ours.llf > ours.modes["llf"][1] > theirs.fit(disp="off").loglikelihood - 1e-3
 
 
+@pytest.mark.long
 def test_arfima_garch_without_memory_is_the_garch_of_arch():
     exog = pd.DataFrame({"monday": 1.0 * (RETURNS.index.day_of_week == 0)}, RETURNS.index)
     ours = lm.fit(RETURNS, "ARFIMA(0,0,0)-GARCH(1,1)", dist="t", exog=exog, cov_type="hessian")
@@ -124,6 +125,7 @@ def test_summary_tests_and_plots(res):
             getattr(res, name)()
 
 
+@pytest.mark.long
 def test_fit_many_gives_what_fit_gives(res):
     table = lm.fit_many({"index": RETURNS, "fractions": PRICES.pct_change()}, FIGARCH)
     assert_allclose(table[["d", "se.d"]], [[res.params["d"], res.bse["d"]]] * 2, rtol=1e-5)
@@ -149,6 +151,7 @@ def test_stored_results_still_open():
         assert_allclose(res.get_forecast(2).summary_frame(), expected["forecast"], rtol=1e-9)
 
 
+@pytest.mark.long
 def test_lmsv_maximises_the_likelihood_of_the_log_squares():
     true = lm.LMSV(1.0, 0.3, sigma2=1.5, noise_sigma2=np.pi**2 / 2)
     y = 3 + np.array(lm.simulate(jax.random.key(0), true, 1500))
@@ -183,6 +186,7 @@ def test_lmsv_maximises_the_likelihood_of_the_log_squares():
     assert "give mean=False" in str(seen[0].message)
 
 
+@pytest.mark.long
 def test_a_study_recovers_the_parameters():
     model = lm.ARFIMAGARCH(0.2, vol=lm.FIGARCH(0.2, d=0.3, truncation=100))
     table = lm.monte_carlo(model, 2000, 100).summary().loc["quasi"]

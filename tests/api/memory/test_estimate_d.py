@@ -185,6 +185,7 @@ def test_zeros_in_the_periodogram(method):
         lm.estimate_d(np.cos(2 * np.pi * 7 * np.arange(N) / N), method)
 
 
+@pytest.mark.long
 def test_the_one_zero_of_monthly_anomalies_stops_only_the_regressions():
     months = Y[:660].reshape(-1, 12)
     anomalies = (months - months.mean(axis=0)).ravel()

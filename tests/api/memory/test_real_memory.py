@@ -145,6 +145,7 @@ def test_a_constant_window_gives_nan_and_says_so():
     assert "In 1 of the 95 windows, the first ending at 199" in str(caught[0].message)
 
 
+@pytest.mark.long
 def test_the_band_holds_paths_of_a_constant_d():
     ax = lm.plot_rolling_d(NILE, 200, 5)
     path, lower, upper = (line.get_ydata() for line in ax.lines)
@@ -204,6 +205,7 @@ def test_the_temperatures_of_the_manual(real_series):
     assert found.verdict == "long memory" and "trend=1" in found.findings["Next"]
 
 
+@pytest.mark.long
 def test_the_commands(capsys, tmp_path):
     picture = str(tmp_path / "picture.png")
     assert main(["diagnose", "--json", "--plot", picture]) == 0

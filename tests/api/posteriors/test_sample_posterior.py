@@ -52,6 +52,7 @@ def fractional_noise_on_a_grid(y):
 
 
 @pytest.mark.parametrize("y", [Y, np.where(GAPS, Y, np.nan)], ids=["whole", "gaps"])
+@pytest.mark.long
 def test_fractional_noise_agrees_with_quadrature(y):
     post = lm.sample_posterior(y)
     edges, density = fractional_noise_on_a_grid(y)
@@ -63,6 +64,7 @@ def test_fractional_noise_agrees_with_quadrature(y):
     )
 
 
+@pytest.mark.long
 def test_vectorised_chains_under_a_prior_agree_with_quadrature(monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     prior = {"d": dist.TruncatedNormal(0.1, 0.1, low=-0.5, high=0.5)}
@@ -74,6 +76,7 @@ def test_vectorised_chains_under_a_prior_agree_with_quadrature(monkeypatch):
     assert list(post.summary().index) == ["d"]
 
 
+@pytest.mark.long
 def test_a_frequency_with_two_distant_peaks_agrees_with_quadrature():
     # Turning every other sign mirrors the spectrum about pi/2, so a series that this leaves
     # unchanged gives the frequency two peaks of equal mass.
@@ -94,6 +97,7 @@ def test_a_frequency_with_two_distant_peaks_agrees_with_quadrature():
     assert_follows(post.samples["omega.1"], edges, density)
 
 
+@pytest.mark.long
 def test_whittle_gives_the_sample_mean_its_long_memory_error():
     post = lm.sample_posterior(Y, "ARFIMA(0,0.3,0)", method="whittle")
     unit = scipy.linalg.toeplitz(lm.ARFIMA(0.3).acvf(N)).mean()
@@ -192,6 +196,7 @@ def test_bad_input(options, message):
         lm.sample_posterior(**{"y": Y} | options)
 
 
+@pytest.mark.long
 def test_known_parameters_leave_the_normal_posterior_of_a_trend():
     process, time = lm.ARFIMA(0.3, sigma2=9.0), np.arange(1, N + 1)
     flat = dict.fromkeys(["const", "trend.1"], dist.Normal(0.0, 1e6))

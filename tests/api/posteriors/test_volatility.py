@@ -14,6 +14,7 @@ MODEL = lm.FIGARCH(0.3, d=0.4, truncation=20)
 Y = loops.driven(MODEL, np.random.default_rng(0).normal(size=700), 1.0)[200:]
 
 
+@pytest.mark.long
 def test_the_posterior_matches_quadrature():
     const, d = np.linspace(-0.25, 0.25, 41), np.linspace(0.005, 0.995, 100)
     before = loops.backcast(Y - Y.mean())

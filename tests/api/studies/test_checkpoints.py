@@ -37,6 +37,7 @@ def path(tmp_path):
     return tmp_path / "study.npz"
 
 
+@pytest.mark.long
 def test_a_killed_study_resumes_to_the_same_results(tmp_path):
     path = tmp_path / "study.npz"
     code = (
@@ -103,6 +104,7 @@ def test_an_estimator_is_known_by_what_it_computes(tmp_path):
         run(8, tmp_path / "own.npz", methods=lambda y: jnp.max(y))
 
 
+@pytest.mark.long
 def test_a_process_of_the_user_is_known_by_its_draws(tmp_path, monkeypatch):
     options = {"process": AR1(0.5), "methods": jnp.mean}
     run(4, tmp_path / "own.npz", **options)

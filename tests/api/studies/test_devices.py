@@ -40,6 +40,7 @@ def alone():
     return lm.monte_carlo(lm.ARFIMA(0.3), 64, 21, seed=1).estimates
 
 
+@pytest.mark.long
 def test_the_command_on_three_devices_gives_the_results_of_one(alone, tmp_path):
     line = "monte-carlo --model ARFIMA(0,0.3,0) -n 64 --reps 21 --seed 1 --devices 3 --estimates"
     code = (
@@ -50,6 +51,7 @@ def test_the_command_on_three_devices_gives_the_results_of_one(alone, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "e.csv"), alone, rtol=1e-8)
 
 
+@pytest.mark.long
 def test_two_hosts_give_the_results_of_one(alone, tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
@@ -89,6 +91,7 @@ def test_each_likelihood_and_its_gradient_lower_for_cuda(method):
     assert_lowers_for_cuda(value, process.params, np.ones(300))
 
 
+@pytest.mark.long
 def test_mle_and_a_batch_of_a_study_lower_for_cuda():
     cyclical = lm.GEXP(c=[0.3], omega=[1.0], g=[0.5])
     assert_lowers_for_cuda(lambda y: lm.mle(cyclical, y, exog=np.arange(64.0)).params, np.ones(64))

@@ -95,6 +95,7 @@ def test_the_summary_equals_its_definitions(study):
     assert_allclose(summary.loc["exact", "sigma2"]["fisher_sd"], 2 * np.sqrt(2 / N), rtol=1e-6)
 
 
+@pytest.mark.long
 def test_batch_size_memory_and_settings_of_jax_change_nothing(study):
     with jax.default_prng_impl("rbg"), jax.threefry_partitionable(False), jax.enable_x64(False):
         other = lm.monte_carlo(NOISE, N, 11, seed=3, batch_size=8, memory_budget=2e5)
@@ -103,6 +104,7 @@ def test_batch_size_memory_and_settings_of_jax_change_nothing(study):
         lm.monte_carlo(NOISE, N, 1, methods=jnp.median, memory_budget=1)
 
 
+@pytest.mark.long
 def test_gaps_fall_at_random_and_are_integrated_out(study):
     def filled(y):
         return raw(jnp.nan_to_num(y))
@@ -119,6 +121,7 @@ def test_gaps_fall_at_random_and_are_integrated_out(study):
     assert_allclose(gappy.summary().loc["exact", "d"]["fisher_sd"], np.sqrt(6 / np.pi**2 / 85))
 
 
+@pytest.mark.long
 def test_a_failed_fit_is_kept_and_counted(study):
     def fragile(y):
         return lm.mle(NOISE, jnp.where(y[0] > 0, jnp.nan, y))
@@ -144,6 +147,7 @@ def test_an_estimator_that_reads_a_changed_value_is_not_stale():
         assert_allclose(row[["mean", "coverage"]], [level, level < 0.4])
 
 
+@pytest.mark.long
 def test_another_model_fixed_values_and_a_known_mean():
     options = {"methods": ["whittle", raw], "mean": False, "model": "ARFIMA(1,d,0)"}
     nested = lm.monte_carlo(NOISE, N, 8, **options, fixed=["d"])
@@ -245,6 +249,7 @@ def test_bad_input_is_refused_before_any_batch(change, message, monkeypatch):
         lm.monte_carlo(**{"process": NOISE, "n": N, "reps": 10} | change)
 
 
+@pytest.mark.long
 def test_the_fisher_study_finds_the_information_equality():
     table = lm.fisher_study(NOISE, [400], 2000)
     assert table.index.tolist() == [

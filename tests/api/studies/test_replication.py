@@ -4,6 +4,7 @@ from replication.__main__ import TABLES, main
 from tests.conftest import SHARED
 
 
+@pytest.mark.long
 def test_the_command_recomputes_a_table_within_monte_carlo_error(capsys, tmp_path):
     survey = [f"2006-{i}" for i in (1, "shifted", 3, 4, 5)]
     assert list(TABLES) == survey + [f"1998-{i}" for i in range(1, 6)]
