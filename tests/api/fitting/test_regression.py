@@ -113,7 +113,7 @@ def test_automatic_differences(sums):
         ({"exog": WAVE[:N].where(WAVE > -0.99)}, "NaN in 'wave'"),
         ({"exog": WAVE[1 : N + 1]}, "another index"),
         ({"exog": 3 * Y}, "reproduce y exactly"),
-        ({"trend": "linear"}, "trend='linear'"),
+        ({"trend": "linear"}, "Unknown trend 'linear'"),
         ({"diff": "twice"}, "diff='twice'"),
         ({"diff": {0: 1}}, "a lag of diff"),
         ({"diff": {500: 1}}, "too short"),
