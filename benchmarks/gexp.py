@@ -44,7 +44,7 @@ def by_supergauss(acvf: jax.Array, y: jax.Array) -> float | None:
     """Return the time of the same in R's SuperGauss, which keeps its work until the acf changes."""
     setup = "n <- length(y) / 2; acf <- y[1:n]; z <- y[-(1:n)]\n"
     setup += "law <- SuperGauss::NormalToeplitz$new(n)"
-    call = "law$grad_full(z, acf <- acf * 1.000001, full_out = TRUE)"
+    call = "law$grad_full(z, acf <- acf * 1.000001)"
     return in_r(setup, call, np.concatenate([acvf, y]))
 
 
