@@ -11,6 +11,7 @@ from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.doubts import advice, doubts_of, outside, peaks_of, warn
 from longmem_jax.api.memory.estimate_d import checked_options, result_of, run
 from longmem_jax.api.memory.volatility_proxy import volatility_of
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import BoundaryWarning, DataError, LongmemError, OptionError
 from longmem_jax.options import critical_value, one_of
 from longmem_jax.semiparametric import bands
@@ -43,6 +44,7 @@ def _row(found: Estimate, method: str, z: float) -> dict[str, Any]:
     return dict(zip(_COLUMNS, (d, se, d - z * se, d + z * se, d + 0.5, m, note), strict=True))
 
 
+@waiting("estimating d by each method")
 def compare_d(
     y: Any,
     *,
@@ -105,6 +107,7 @@ def _bandwidths(panel: Panel, default: int, options: dict[str, Any]) -> list[int
     return sorted({default, *np.geomspace(low, high, _POINTS).round().astype(int).tolist()})
 
 
+@waiting("estimating d at each bandwidth")
 def plot_d(
     y: Any,
     method: str = "local-whittle",

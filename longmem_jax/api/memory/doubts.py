@@ -13,6 +13,7 @@ from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
     LongmemWarning,
+    stack_level,
 )
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric.estimate import Estimate
@@ -24,9 +25,9 @@ WIDEST_SE = 0.25
 
 
 def warn(doubts: Iterable[LongmemWarning]) -> None:
-    """Give the warnings, at the line that called the caller."""
+    """Give the warnings, at the user's own line."""
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt, stacklevel=stack_level())
 
 
 def outside(d: Any, method: str) -> np.ndarray:

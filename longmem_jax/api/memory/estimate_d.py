@@ -11,6 +11,7 @@ from longmem_jax.api.inputs.panel import Panel, as_panel
 from longmem_jax.api.memory.doubts import doubts_of, warn
 from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     DataError,
     LongmemWarning,
@@ -26,6 +27,7 @@ from longmem_jax.semiparametric.series import SHORTEST, as_series
 from longmem_jax.semiparametric.whittle import local_whittle_scale
 
 
+@waiting("estimating d")
 def estimate_d(
     y: Any,
     method: str = "local-whittle",

@@ -16,6 +16,7 @@ from longmem_jax.api.memory.doubts import WIDEST_SE, advice, outside, warn
 from longmem_jax.api.memory.estimate_d import checked_options
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.api.reading.series import read_series
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -150,6 +151,7 @@ def _table(
     return table, panel.name, doubts + windows.doubts(values, found, ends)
 
 
+@waiting("estimating d in each window")
 def rolling_d(
     y: Any,
     window: int,

@@ -14,7 +14,7 @@ import pandas as pd
 from longmem_jax import semiparametric
 from longmem_jax.api.inputs.panel import as_panel
 from longmem_jax.api.memory.volatility_proxy import volatility_of
-from longmem_jax.errors import LongmemWarning
+from longmem_jax.errors import LongmemWarning, stack_level
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric import LoTest, Spectrum
 from longmem_jax.semiparametric.series import SHORTEST
@@ -88,5 +88,5 @@ def lo_test(
             )
         )
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        warnings.warn(doubt, stacklevel=stack_level())
     return LoTest(*map(panel.wrap, found, LoTest._fields))

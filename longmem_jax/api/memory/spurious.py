@@ -19,6 +19,7 @@ from longmem_jax.api.memory.estimate_d import zeros_error
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import BoundaryWarning, DataError, ModelError
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
@@ -104,6 +105,7 @@ def _fit_with_doubts(y: Any, model: str | Process, exog: Any) -> tuple[FitResult
 
 
 @in_float64
+@waiting("searching for a shift")
 def break_test(
     y: Any,
     model: str | Process = "ARFIMA(0,d,0)",

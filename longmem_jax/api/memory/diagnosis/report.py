@@ -16,6 +16,7 @@ from longmem_jax.api.memory.diagnosis import words
 from longmem_jax.api.memory.diagnosis.evidence import Evidence, gather
 from longmem_jax.api.reading.series import read_series
 from longmem_jax.api.results.summary import Summary
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import LongmemWarning
 from longmem_jax.numerics.arrays import in_float64
 
@@ -123,6 +124,7 @@ class Diagnosis:
         return self.summary()._repr_html_()
 
 
+@waiting("diagnosing the series")
 def diagnose(y: Any, *, seed: int = 0) -> Diagnosis:
     """Ask whether the memory of one series is real, and say what to fit next.
 
