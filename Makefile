@@ -43,7 +43,7 @@ replication: $(VENV)/.base
 	JAX_NUM_CPU_DEVICES=$$(getconf _NPROCESSORS_ONLN) $(BIN)/python -m replication $(ONLY)
 
 notebooks: $(VENV)/.notebooks
-	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+	IPYKERNEL_CELL_NAME=notebook $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
 site: $(VENV)/.site
