@@ -19,7 +19,7 @@ class DebiasedWhittle(Likelihood):
     """
 
     name = "whittle-debiased"
-    is_spectral = True
+    is_spectral = approximates_gls = True
 
     def prepare(self, sample: Sample) -> Evaluator:
         n, found = sample.length, cross_periodogram(sample)

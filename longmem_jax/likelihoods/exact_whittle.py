@@ -16,7 +16,7 @@ class ExactWhittle(Likelihood):
     """
 
     name = "whittle-exact"
-    is_spectral = True
+    is_spectral = approximates_gls = True
 
     def prepare(self, sample: Sample) -> Evaluator:
         def terms(process: Process) -> Terms:

@@ -43,6 +43,24 @@ def test_an_approximate_regression_has_the_variance_of_its_weights(method):
     assert_allclose(found, wanted, rtol=2e-3, atol=1e-4)
 
 
+@pytest.mark.parametrize("method", ["whittle-exact", "whittle-debiased"])
+def test_a_spectral_fit_that_sees_the_mean_reports_the_variance_of_its_weights(method):
+    x = np.array([np.ones(N), np.arange(1.0, N + 1)])
+    cov = scipy.linalg.toeplitz(lm.ARFIMA(0.3).acvf(N))
+    if method == "whittle-exact":
+        inverse = scipy.linalg.toeplitz(lm.ARFIMA(-0.3).acvf(N))
+    else:
+        waves = scipy.linalg.dft(N)
+        inverse = (waves.conj().T / np.diag(waves @ cov @ waves.conj().T) @ waves).real
+    weights = np.linalg.solve(x @ inverse @ x.T, x @ inverse)
+    y = np.linalg.cholesky(cov) @ np.random.default_rng(0).normal(size=N)
+    res = lm.fit(y, method=method, trend=1, fixed={"d": 0.3})
+    labels = ["const", "trend.1"]
+    assert_allclose(res.params[labels], weights @ y, rtol=1e-8)
+    wanted = res.params["sigma2"] * weights @ cov @ weights.T
+    assert_allclose(res.cov_params().loc[labels, labels], wanted, rtol=1e-6)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", [Whittle(taper="cosine-bell"), "ar"])
 def test_a_trend_under_an_approximate_likelihood(method):
