@@ -1,6 +1,8 @@
 """The errors and warnings of the package. Each message names the cause and the remedy."""
 
 import sys
+import warnings
+from collections.abc import Iterable
 
 __all__ = [
     "BoundaryWarning",
@@ -69,3 +71,9 @@ def stack_level() -> int:
     ):
         frame, level = frame.f_back, level + 1
     return level
+
+
+def warn(doubts: Iterable[LongmemWarning]) -> None:
+    """Give the warnings, at the user's own line."""
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=stack_level())

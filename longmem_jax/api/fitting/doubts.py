@@ -1,6 +1,5 @@
 """Reasons to doubt a fit, or that a series suits its model."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,7 +13,7 @@ from longmem_jax.errors import (
     ConvergenceWarning,
     DataWarning,
     LongmemWarning,
-    stack_level,
+    warn,
 )
 from longmem_jax.inference.optimizer import Status
 from longmem_jax.processes.model import Model
@@ -61,8 +60,7 @@ def doubts(record: Record) -> list[LongmemWarning]:
 
 def warn_of_doubts(record: Record) -> None:
     """Give each warning of `doubts`, on behalf of the caller of a friendly function."""
-    for doubt in doubts(record):
-        warnings.warn(doubt, stacklevel=stack_level())
+    warn(doubts(record))
 
 
 def doubts_of_data(design: Design, model: Model, values: Mapping[str, float]) -> list[str]:
@@ -99,5 +97,4 @@ def doubts_of_data(design: Design, model: Model, values: Mapping[str, float]) ->
 
 def warn_of_data(design: Design, model: Model, values: Mapping[str, float]) -> None:
     """Give each warning of `doubts_of_data`, on behalf of the caller of a friendly function."""
-    for doubt in doubts_of_data(design, model, values):
-        warnings.warn(doubt, DataWarning, stacklevel=stack_level())
+    warn(map(DataWarning, doubts_of_data(design, model, values)))

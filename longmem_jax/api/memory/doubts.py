@@ -1,7 +1,5 @@
 """Reasons to doubt an estimate of d."""
 
-import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,12 +7,7 @@ import numpy as np
 from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.inputs.panel import Panel
 from longmem_jax.api.memory import causes
-from longmem_jax.errors import (
-    BoundaryWarning,
-    ConvergenceWarning,
-    LongmemWarning,
-    stack_level,
-)
+from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
@@ -22,12 +15,6 @@ from longmem_jax.semiparametric.whittle import peak
 
 WIDEST_SE = 0.25
 """Beyond this, an interval is as wide as the whole stationary range."""
-
-
-def warn(doubts: Iterable[LongmemWarning]) -> None:
-    """Give the warnings, at the user's own line."""
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=stack_level())
 
 
 def outside(d: Any, method: str) -> np.ndarray:

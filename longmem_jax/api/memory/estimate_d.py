@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
-from longmem_jax.api.memory.doubts import doubts_of, warn
+from longmem_jax.api.memory.doubts import doubts_of
 from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting
@@ -16,6 +16,7 @@ from longmem_jax.errors import (
     DataError,
     LongmemWarning,
     OptionError,
+    warn,
 )
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import one_of

@@ -4,7 +4,6 @@ Each takes what `estimate_d` takes. One series gives a pandas Series, and many g
 a DataFrame.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +13,7 @@ import pandas as pd
 from longmem_jax import semiparametric
 from longmem_jax.api.inputs.panel import as_panel
 from longmem_jax.api.memory.volatility_proxy import volatility_of
-from longmem_jax.errors import LongmemWarning, stack_level
+from longmem_jax.errors import LongmemWarning, warn
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric import LoTest, Spectrum
 from longmem_jax.semiparametric.series import SHORTEST
@@ -87,6 +86,5 @@ def lo_test(
                 "if the series is not stationary."
             )
         )
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=stack_level())
+    warn(doubts)
     return LoTest(*map(panel.wrap, found, LoTest._fields))

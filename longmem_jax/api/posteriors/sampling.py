@@ -1,7 +1,6 @@
 """`sample_posterior`: from a series and a model string to labelled draws."""
 
 import functools
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +20,7 @@ from longmem_jax.bayes import chains as sampler
 from longmem_jax.bayes import predictive, target
 from longmem_jax.bayes.priors import check_labels
 from longmem_jax.compilation import waiting
-from longmem_jax.errors import DataError, ModelError, OptionError, stack_level
+from longmem_jax.errors import DataError, ModelError, OptionError, warn
 from longmem_jax.inference.problem import MAX_STEPS, pose
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.exact import Exact
@@ -126,8 +125,7 @@ def sample_posterior(
     centred &= "const" not in values
     found = _sample(design, columns, process, values, likelihood, own, centred, plan, progress)
     posterior = Posterior(found)
-    for doubt in posterior.doubts():
-        warnings.warn(doubt, stacklevel=stack_level())
+    warn(posterior.doubts())
     return posterior
 
 
