@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import pickle
+import shutil
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -49,12 +50,41 @@ def test_a_loss_would_be_noticed():
     ]
 
 
-def test_pickles_of_every_kind_of_object_open():
-    things = pickle.loads((SAMPLES / "objects-v1.pickle").read_bytes())
-    expected = json.loads((SAMPLES / "objects-v1.expected.json").read_text())
+@pytest.mark.parametrize("version", [1, 2])
+def test_pickles_of_every_kind_of_object_open(version):
+    things = pickle.loads((SAMPLES / f"objects-v{version}.pickle").read_bytes())
+    expected = json.loads((SAMPLES / f"objects-v{version}.expected.json").read_text())
     assert [repr(thing) for thing in things] == expected
     assert [repr(thing) for thing in pickle.loads(pickle.dumps(things))] == expected
-    assert len(things[-1].value_at_risk()) == 2
+    (forecast,) = (x for x in things if isinstance(x, lm.VolatilityForecast))
+    assert len(forecast.value_at_risk()) == 2
+
+
+STORED_RESULTS = json.loads((SAMPLES / "results-v2.json").read_text())
+
+
+@pytest.mark.parametrize("name", STORED_RESULTS)
+def test_stored_results_of_every_kind_open_and_forecast(name):
+    stored = STORED_RESULTS[name]
+    res = lm.load_result(stored["text"])
+    assert res.llf == stored["llf"]
+    assert_allclose(res.bse.fillna(-1), stored["bse"], rtol=1e-12)
+    assert_allclose(res.get_forecast(2).summary_frame(), stored["forecast"], rtol=1e-8)
+
+
+def test_a_stored_restricted_posterior_opens():
+    post = lm.load_posterior(SAMPLES / "posterior-v1-reml.npz")
+    assert_allclose(post.samples["d"].mean(), 0.14912576589902765, rtol=1e-12)
+
+
+def test_a_stored_checkpoint_is_carried_on(tmp_path):
+    path = shutil.copy(SAMPLES / "study-v1-reml.npz", tmp_path)
+    stored = lm.load_study(path).estimates
+    options = {"methods": ["exact", "local-whittle"], "reml": True}
+    resumed = lm.monte_carlo(lm.ARFIMA(0.3), 64, 12, checkpoint=path, **options).estimates
+    afresh = lm.monte_carlo(lm.ARFIMA(0.3), 64, 12, **options).estimates
+    assert len(resumed) == 2 * len(stored)
+    assert_allclose(resumed["d"], afresh["d"], atol=1e-6)
 
 
 class Relaxation(lm.Process):
