@@ -14,7 +14,7 @@ from longmem_jax.likelihoods.state_space import (
     stationary_terms,
 )
 from longmem_jax.numerics.arrays import impulse
-from longmem_jax.numerics.dense import eliminate
+from longmem_jax.numerics.dense import complement
 from longmem_jax.numerics.fourier import correlate
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.options import whole_number
@@ -80,11 +80,11 @@ class TruncatedMA(StateSpaceLikelihood):
 
         # Integrating out the unknown first level keeps the change across each gap.
         centred = sample.columns - jnp.sum(sample.columns, axis=1, keepdims=True) / sample.count
-        levels = sample.with_columns(jnp.concatenate([centred, jnp.ones((1, sample.size))]))
+        levels = sample.with_columns(jnp.concatenate([jnp.ones((1, sample.size)), centred]))
 
         def terms(process: Process) -> Terms:
             found = self.filtered_terms(process, levels, sample.mask)
-            logdet, gram = eliminate(found.gram, 1)
+            logdet, gram = complement(found.gram, 1)
             return Terms(found.logdet + logdet, gram, found.nobs - 1)
 
         return terms

@@ -16,7 +16,6 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
-_UNROLLED = 4
 _SMALL = 256  # below this, starting LAPACK's threads can also cost more than the work
 
 
@@ -112,44 +111,33 @@ def logdet_and_gram(matrix: Array, rows: Array) -> tuple[Array, Array]:
     return logdet, solved @ rows.T + (rows - solved @ matrix) @ solved.T
 
 
-def eliminate(matrix: Array, count: int) -> tuple[Array, Array]:
-    """Return log |det| of the last `count` rows and columns, and their Schur complement.
-
-    There is no pivoting, so that block must be definite or quasi-definite.
-    """
-    size = matrix.shape[0]
-
-    def step(rest: Array, i: Any) -> tuple[Array, Array]:
-        row = rest[i]
-        return rest - row[:, None] * row / row[i], jnp.log(jnp.abs(row[i]))
-
-    order = np.arange(size - 1, size - count - 1, -1)
-    if count > _UNROLLED:
-        matrix, logs = lax.scan(step, matrix, order)
-        return jnp.sum(logs), matrix[: size - count, : size - count]
-    logdet = jnp.zeros(())
-    for i in order.tolist():
-        matrix, log = step(matrix, i)
-        matrix, logdet = matrix[:i, :i], logdet + log
-    return logdet, matrix
-
-
 @jax.custom_jvp
 def _general_inverse(matrix: Array) -> tuple[Array, Array]:
-    def sweep(rest: Array, i: Array) -> tuple[Array, Array]:
-        here, pivot = jnp.arange(len(matrix)) == i, rest[i, i]
-        row = jnp.where(here, 1, rest[i]) / pivot
-        swept = jnp.where(here, 0, rest) - rest[:, i, None] * row
-        return jnp.where(here[:, None], row, swept), pivot
+    """Return log |det| and the inverse, by Gauss-Jordan elimination with partial pivoting."""
+    size = len(matrix)
+    rows = jnp.arange(size)
 
-    inverse, pivots = lax.scan(sweep, matrix, jnp.arange(len(matrix)))
-    return jnp.sum(jnp.log(jnp.abs(pivots))), inverse
+    def step(augmented: Array, i: Array) -> tuple[Array, Array]:
+        largest = jnp.argmax(jnp.where(rows >= i, jnp.abs(augmented[:, i]), -1))
+        pivot_row = augmented[largest]
+        swapped = jnp.where((rows == largest)[:, None], augmented[i], augmented)
+        unit_row = pivot_row / pivot_row[i]
+        cleared = swapped - swapped[:, i, None] * unit_row
+        return jnp.where((rows == i)[:, None], unit_row, cleared), pivot_row[i]
+
+    augmented, pivots = lax.scan(step, jnp.hstack([matrix, jnp.eye(size)]), rows)
+    return jnp.sum(jnp.log(jnp.abs(pivots))), augmented[:, size:]
 
 
 @_general_inverse.defjvp
 def _general_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     logdet, inverse = _general_inverse(*primals)
     return (logdet, inverse), (jnp.sum(inverse.T * tangents[0]), -inverse @ tangents[0] @ inverse)
+
+
+def inverse(matrix: Array) -> Array:
+    """Return the inverse of any regular matrix."""
+    return 1 / matrix if len(matrix) == 1 else _general_inverse(matrix)[1]
 
 
 def _complement(matrix: Array, count: int) -> tuple[Array, ...]:
@@ -165,7 +153,7 @@ def _complement(matrix: Array, count: int) -> tuple[Array, ...]:
 def complement(matrix: Array, count: int) -> tuple[Array, Array]:
     """Return log |det| of the first `count` rows and columns, and their Schur complement.
 
-    Unlike `eliminate` it needs no symmetry, and its derivatives never pass through its loop.
+    The matrix need not be symmetric or definite. Derivatives never pass through the elimination.
     """
     return _complement(matrix, count)[:2]  # type: ignore[return-value]
 
@@ -181,7 +169,18 @@ def product(a: Any, b: Any) -> Array:
     return jnp.sum(a[..., None] * b, axis=-2)
 
 
-def take(x: Array, indices: np.ndarray) -> Array:
-    """Return x[indices], with 0 past the end, as arithmetic: a gather's derivative is a loop."""
-    head = x[: indices.max(initial=0) + 1]
-    return jnp.sum((indices[..., None] == np.arange(len(head))) * head, axis=-1)
+def hankel(x: Array) -> Array:
+    """Return the matrix with x[i + j] in row i and column j, and zeros past the end of x."""
+    places = np.arange(len(x))
+    return _take(x, places[:, None] + places)
+
+
+def upper_toeplitz(x: Array) -> Array:
+    """Return the matrix with x[j - i] in row i and column j, and zeros below the diagonal."""
+    places = np.arange(len(x))
+    return _take(x, places - places[:, None])
+
+
+def _take(x: Array, indices: np.ndarray) -> Array:
+    """Return x[indices], with 0 out of range, as arithmetic: a gather's derivative is a loop."""
+    return jnp.sum((indices[..., None] == np.arange(len(x))) * x, axis=-1)

@@ -103,8 +103,3 @@ def _by_doubling(coefficients: Vector, x: Array, reverse: bool) -> Array:
 
     first = x, jnp.pad(jnp.asarray(coefficients, x.dtype), (1, 0), constant_values=1)
     return lax.scan(step, first, jnp.asarray(2 ** np.arange((n - 1).bit_length())))[0][0]
-
-
-def continue_recursion(coefficients: Vector, first: Array, forcing: Array) -> Array:
-    """Return `first`, continued by x_t = forcing_t - c_1 x_{t-1} - ... - c_p x_{t-p}."""
-    return divide(coefficients, jnp.concatenate([multiply(coefficients, first), forcing]))

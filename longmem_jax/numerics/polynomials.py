@@ -32,21 +32,6 @@ def to_reflections(phi: Vector) -> Vector:
     return xp.concatenate(found[::-1])
 
 
-def solve_yule_walker(phi: Array, right: Array) -> Array:
-    """Solve gamma(h) - sum_j phi_j gamma(|h - j|) = right(h) for gamma(0..p).
-
-    Each step of `to_reflections` turns the equations into those of one order less.
-    """
-    if len(phi) == 0:
-        return right
-    last, rest = phi[-1], phi[:-1]
-    lower = solve_yule_walker(
-        (rest + last * rest[::-1]) / (1 - last**2),
-        (right + last * right[::-1])[:-1] / (1 - last**2),
-    )
-    return jnp.concatenate([lower, right[-1:] + jnp.sum(phi * lower[::-1])])
-
-
 def squared_gain(coefficients: Array, omega: Array) -> Array:
     """Return |1 + c_1 z + ... + c_p z^p|^2 at z = exp(i omega), by Horner's rule."""
     return squared_gain_at(coefficients, jnp.cos(omega), jnp.sin(omega))

@@ -1,5 +1,6 @@
-"""Power series and cosine series, each in O(n log n)."""
+"""Power series, sums of exponentials and cosine series, each in about linear time."""
 
+import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -25,6 +26,18 @@ def exponential(coefficients: Array) -> Array:
     damping = jnp.exp(-40 * jnp.arange(n) / size)
     values = jnp.exp(jnp.fft.rfft(coefficients * damping, size))
     return jnp.fft.irfft(values, size)[:n] / damping
+
+
+def exponential_sums(weights: Array, rates: np.ndarray, n: int) -> Array:
+    """Return the sum of weights_k exp(-rates_k h) for h = 0..n-1, along the last axis.
+
+    With h = i width + j it is one matrix product, of two tables that each have about sqrt(n) rows.
+    """
+    width = math.isqrt(n - 1) + 1
+    coarse = np.exp(-np.outer(np.arange(0, n, width), rates))
+    fine = np.exp(-np.outer(rates, np.arange(width)))
+    sums = jnp.matmul(weights[..., None, :] * coarse, fine, precision="highest")
+    return sums.reshape(*weights.shape[:-1], -1)[..., :n]
 
 
 def cosine_coefficients(

@@ -1,28 +1,31 @@
 """The ARFIMA process, with autocovariances that need no roots.
 
 Sowell's (1992) formula needs distinct, non-zero AR roots, so it fails at phi = 0, where searches
-start. Here x is fractional noise, a = x / Phi(B) and y = Theta(B) a, and everything follows from
-u(h) = E[x_{t+h} a_t], which obeys u(h) = gamma_x(h) + sum_j phi_j u(h + j).
+start. Here the ARMA filter of the fractional noise x is put in state-space form instead,
+
+    y_t = x_t + s_t[0],        s_{t+1} = F s_t + g x_t,
+
+where F is the companion matrix of phi, g = phi + theta, and both are padded to r = max(p, q).
+The state s_1 is all that the unseen past leaves behind, and everything follows from its moments.
 """
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.numerics.arrays import Scalar, Vector
+from longmem_jax.numerics import dense
+from longmem_jax.numerics.arrays import Scalar, Vector, padded
 from longmem_jax.numerics.differences import difference_weights
-from longmem_jax.numerics.filters import continue_recursion, multiply
-from longmem_jax.numerics.polynomials import solve_yule_walker
+from longmem_jax.numerics.filters import divide, multiply
+from longmem_jax.numerics.series import exponential_sums
 from longmem_jax.processes import arma, fractional
 from longmem_jax.processes.constraints import Invertible, Memory, Stationary, Variance
 from longmem_jax.processes.factored import Factored, Poles
 from longmem_jax.processes.parameters import parameter
 
 _SHARED_ORDER = 2
-_STEP = 0.2
-_LOG_NODES = np.arange(-45.0, 5.0, _STEP)
 
 
 class ARFIMA(Factored):
@@ -34,9 +37,15 @@ class ARFIMA(Factored):
     sigma2: Scalar = parameter(1.0, Variance())
 
     def unchecked_acvf(self, n: int) -> Array:
-        reach = lags_needed(self, n)
-        u = cross_covariances(self, fractional.acvf(self.d, reach))
-        return self.sigma2 * unit_acvf(self, u, n)
+        if not len(self.ar) and not len(self.ma):
+            return self.sigma2 * fractional.acvf(self.d, n)
+        # Take the covariance with y_1 of both sides of Phi(B) y_t = Theta(B) x_t + s_1[t - 1].
+        state = initial_state(self)
+        of_state = state.with_first_noise + state.covariance[0]
+        later = state.noise_weights + np.exp(-fractional.RATES) * state.weights[0]
+        first = fractional.variance(self.d) + state.with_first_noise[:1]
+        of_noise = jnp.concatenate([first, exponential_sums(later, fractional.RATES, n)])[:n]
+        return self.sigma2 * divide(-self.ar, multiply(self.ma, of_noise) + padded(of_state, n))
 
     def with_spare_terms(self) -> Self:
         if type(self) is not ARFIMA:  # a subclass may mean something else by its orders
@@ -64,46 +73,56 @@ class ARFIMA(Factored):
         return arma.starts(len(self.ar), len(self.ma), "d")
 
 
-def lags_needed(process: ARFIMA, n: int) -> int:
-    """Return how many autocovariances of x it takes to reach lag n - 1 of y."""
-    return max(n, len(process.ar) + 1) + len(process.ma) + len(process.ar)
+class InitialState(NamedTuple):
+    """The second moments of s_1, for sigma2 = 1. Weights are those of `fractional.RATES`."""
+
+    covariance: Array
+    """Cov(s_1)."""
+    with_first_noise: Array
+    """Cov(s_1, x_1)."""
+    weights: Array
+    """Cov(s_1, x_{1+h}) is the sum of these times exp(-rate h), with a row for each state."""
+    noise_weights: Array
+    """The same for Cov(x_0, x_{1+h})."""
 
 
-def cross_covariances(process: ARFIMA, noise_acvf: Array) -> Array:
-    """Return u(h) from h = -(p + q) to the last lag of `noise_acvf`.
+def initial_state(process: ARFIMA) -> InitialState:
+    """Return the moments of the state of a process that has AR or MA terms.
 
-    The last p values come from an integral, and the recursion runs downwards from them, which is
-    its stable direction.
+    The state is s_1 = S(B) x_0, with S(z) = (I - z F)^-1 g. The autocovariances of x are a mixture
+    of geometric sequences z^h, and the filter multiplies each of those by S(z).
     """
-    d, ar, p = process.d, process.ar, len(process.ar)
-    before = p + len(process.ma)
-    forcing = jnp.concatenate([noise_acvf[before:0:-1], noise_acvf])
-    if p == 0:
-        return forcing
-    # u(h) - gamma_x(h) / Phi(1) = sin(pi d) / pi times the integral over t > 0 of
-    # exp(-(h + d) t) (1 - r)^(-2d) (1 / Phi(r) - 1 / Phi(1)), with r = exp(-t).
-    lags = np.arange(len(noise_acvf) - p, len(noise_acvf))
-    t = np.exp(_LOG_NODES) / lags[0]
-    at_one = 1 - jnp.sum(ar)
-    drop = jnp.sum(ar * np.expm1(-np.outer(t, np.arange(1, p + 1))), axis=1)
-    integrand = jnp.exp(-d * (t + 2 * np.log(-np.expm1(-t)))) * drop / (at_one - drop)
-    integral = jnp.sum(_STEP * t * np.exp(-np.outer(lags, t)) * integrand, axis=1)
-    last = (noise_acvf[-p:] + jnp.sin(jnp.pi * d) / jnp.pi * integral) / at_one
-    return continue_recursion(-ar, last[::-1], forcing[-p - 1 :: -1])[::-1]
+    r = max(len(process.ar), len(process.ma))
+    phi = padded(process.ar, r)
+    g = phi + padded(process.ma, r)
+    z = np.exp(-fractional.RATES)
+    powers = z ** np.arange(r)[:, None]
+    from_phi = dense.product(dense.hankel(phi), powers)
+    from_g = dense.product(dense.hankel(g), powers)
+    first_entry = from_g[0] / (1 - z * from_phi[0])
+    noise_weights = fractional.mixture_weights(process.d)
+    weights = noise_weights * (from_g + z * first_entry * from_phi)
+    c = jnp.sum(weights, axis=1)
+
+    # Stationarity gives P = F P F' + a g' + g a', where a = F c + g var(x) / 2.
+    a = phi * c[0] + padded(c[1:], r) + g * fractional.variance(process.d) / 2
+    return InitialState(_solve_lyapunov(phi, a, g), c, weights, noise_weights)
 
 
-def unit_acvf(process: ARFIMA, u: Array, n: int) -> Array:
-    """Return gamma_y / sigma2 at lags 0..n-1, from `cross_covariances`."""
-    ar, ma, p, q = process.ar, process.ma, len(process.ar), len(process.ma)
-    acvf = u[p + q :][: max(n + q, p + 1)]
-    if p:
-        # gamma_a(h) - sum_j phi_j gamma_a(|h - j|) = u(h): p + 1 equations, then a recursion.
-        first = solve_yule_walker(ar, acvf[: p + 1])
-        acvf = continue_recursion(-ar, first, acvf[p + 1 :]) if n + q > p + 1 else first
-    two_sided = jnp.concatenate([acvf[q:0:-1], acvf])
-    return lead(ma, multiply(ma, two_sided))[q : q + n]
+def _solve_lyapunov(phi: Array, a: Array, g: Array) -> Array:
+    """Solve P = F P F' + a g' + g a' for the companion matrix F of `phi`.
 
-
-def lead(ma: Array, x: Array) -> Array:
-    """Return x(h) + sum_j theta_j x(h + j); the last q entries are incomplete."""
-    return multiply(ma, x[::-1])[::-1]
+    With p the first column of P, and b_i = p_{i+1} + phi_i p_0 / 2, the equation reads
+    P_ij = P_{i+1,j+1} + (a g' + g a' + phi b' + b phi')_ij. Sums along the diagonals of an outer
+    product are a product of Hankel matrices. So P is linear in p, which gives r equations for p.
+    """
+    r = len(phi)
+    hankel_phi, hankel_g = dense.hankel(phi), dense.hankel(g)
+    known = dense.product(dense.hankel(a), hankel_g)
+    b_from_p = np.eye(r, k=1) + jnp.outer(phi, np.eye(r)[0]) / 2
+    p_from_b = hankel_phi + dense.upper_toeplitz(phi)
+    equations = np.eye(r) - dense.product(p_from_b, b_from_p)
+    p = jnp.sum(dense.inverse(equations) * (known[0] + known[:, 0]), axis=1)
+    b = jnp.sum(b_from_p * p, axis=1)
+    half = known + dense.product(hankel_phi, dense.hankel(b))
+    return half + half.T

@@ -1,11 +1,17 @@
 """Fractional noise, (1 - B)^d x = e with unit variance of e, in closed form (Hosking, 1981)."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
 from longmem_jax.numerics.arrays import Scalar, delayed, impulse
 from longmem_jax.numerics.filters import nonzero_product
+
+_STEP = 0.25
+_POSITIVE_RATES = np.exp(np.arange(-36.0, 4.5, _STEP))
+RATES = np.append(0.0, _POSITIVE_RATES)
+"""The rates of the exponentials whose mixture is the autocovariance, to rounding error."""
 
 
 def variance(d: Scalar) -> Array:
@@ -17,17 +23,22 @@ def variance(d: Scalar) -> Array:
 def acvf(d: Scalar, n: int) -> Array:
     """Return the autocovariances at lags 0..n-1, along a new last axis of `d`."""
     k, d = jnp.arange(1.0, n + 1), jnp.asarray(d)[..., None]
-    return variance(d) * autocorrelations(d, nonzero_product(acf_ratios(d, k)))
+    # These are rho(k + 1) / rho(k). Lag 1 is kept apart, because it vanishes at d = 0.
+    ratios = 1 + (2 * d - 1) / (k + 1 - d)
+    return variance(d) * (impulse(n) + d / (1 - d) * delayed(nonzero_product(ratios)))
 
 
-def acf_ratios(d: Scalar, k: Array) -> Array:
-    """Return rho(k + 1) / rho(k) for k >= 1. Lag 1 is kept apart because it vanishes at d = 0."""
-    return 1 + (2 * d - 1) / (k + 1 - d)
+def mixture_weights(d: Scalar) -> Array:
+    """Return w such that gamma(1 + h) is the sum of w exp(-RATES h), for h >= 0.
 
-
-def autocorrelations(d: Scalar, products: Array) -> Array:
-    """Return rho(0), rho(1), ... from the running product of `acf_ratios`."""
-    return impulse(products.shape[-1]) + d / (1 - d) * delayed(products)
+    By Euler's beta integral, gamma(h) is sin(pi d) / pi times the integral over t > 0 of
+    exp(-(h + d) t) (1 - exp(-t))^(-2d). These are the terms of the trapezoid rule in log t. Those
+    below the smallest rate make a geometric series, whose sum is the weight of the rate 0.
+    """
+    t = _POSITIVE_RATES
+    terms = _STEP * jnp.exp(np.log(t) - t - d * (t + 2 * np.log(-np.expm1(-t))))
+    below = terms[:1] / jnp.expm1(_STEP * (1 - 2 * d))
+    return jnp.sin(jnp.pi * d) / jnp.pi * jnp.concatenate([below, terms])
 
 
 def predictor_ratios(d: Scalar, k: Array) -> list[Array]:

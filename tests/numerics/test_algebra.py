@@ -103,10 +103,11 @@ def _everything(x, length, places):
 
 @pytest.mark.parametrize("count", [2, 6])
 def test_elimination_gives_the_schur_complement(count):
-    matrix, k = scipy.linalg.toeplitz(COLUMN[:8]), 8 - count
-    logdet, rest = jit(lambda m: dense.eliminate(m, count))(matrix)
-    assert_allclose(logdet, np.linalg.slogdet(matrix[k:, k:])[1])
-    assert_allclose(rest, np.linalg.inv(np.linalg.inv(matrix)[:k, :k]))
+    matrix = np.random.default_rng(0).normal(size=(8, 8))
+    matrix[0, 0] = 0  # so that it needs pivoting
+    logdet, rest = jit(lambda m: dense.complement(m, count))(matrix)
+    assert_allclose(logdet, np.linalg.slogdet(matrix[:count, :count])[1])
+    assert_allclose(rest, np.linalg.inv(np.linalg.inv(matrix)[count:, count:]))
 
 
 def test_quadrature_finds_a_singularity_and_a_narrow_peak():
