@@ -45,6 +45,7 @@ replication: $(VENV)/.base
 notebooks: $(VENV)/.notebooks
 	IPYKERNEL_CELL_NAME=notebook $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+	$(BIN)/python notebooks/tidy.py notebooks/*.ipynb
 
 site: $(VENV)/.site
 	$(BIN)/sphinx-build -q -W --keep-going -c docs . build/site

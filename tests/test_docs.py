@@ -4,6 +4,7 @@ The Python blocks of a page share one namespace and one empty folder. So do its 
 start with `longmem`. A text block right after a Python block that prints is what it must print.
 """
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -14,6 +15,7 @@ from longmem_jax.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
@@ -48,3 +50,10 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text())
     targets = re.findall(r"\]\((?!https?:)([^)#]+)(?:#[^)]*)?\)", re.sub(r"`[^`]*`", "", text))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
+def test_stored_notebooks_show_no_wait_and_no_progress_bar(notebook):
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    shown = "".join("".join(x.get("text", "")) for cell in cells for x in cell.get("outputs", []))
+    assert re.findall(r"^longmem: .* \.\.\.$|.*(?:[Cc]ompil|\r|%\|).*", shown, re.MULTILINE) == []
