@@ -19,7 +19,7 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
-LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "real-series", "volatility")
+LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "regression", "volatility")
 EXAMPLES = [
     pytest.param(page, marks=[pytest.mark.long] * (page.stem in LONG))
     for page in PAGES
@@ -50,6 +50,13 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text())
     targets = re.findall(r"\]\((?!https?:)([^)#]+)(?:#[^)]*)?\)", re.sub(r"`[^`]*`", "", text))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_contents_list_each_page_once_for_the_site_and_once_as_a_link():
+    text = (ROOT / "docs" / "contents.md").read_text()
+    names = sorted(page.stem for page in PAGES[1:] if page.stem != "contents")
+    assert sorted(re.findall(r"^[a-z-]+$", text, re.MULTILINE)) == names
+    assert sorted(re.findall(r"\]\(([a-z-]+)\.md\)", text)) == names
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
