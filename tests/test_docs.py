@@ -4,6 +4,7 @@ The Python blocks of a page share one namespace and one empty folder. So do its 
 start with `longmem`. A text block right after a Python block that prints is what it must print.
 """
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -14,10 +15,11 @@ from longmem_jax.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
-LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "real-series", "volatility")
+LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "regression", "volatility")
 EXAMPLES = [
     pytest.param(page, marks=[pytest.mark.long] * (page.stem in LONG))
     for page in PAGES
@@ -48,3 +50,17 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text())
     targets = re.findall(r"\]\((?!https?:)([^)#]+)(?:#[^)]*)?\)", re.sub(r"`[^`]*`", "", text))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_contents_list_each_page_once_for_the_site_and_once_as_a_link():
+    text = (ROOT / "docs" / "contents.md").read_text()
+    names = sorted(page.stem for page in PAGES[1:] if page.stem != "contents")
+    assert sorted(re.findall(r"^[a-z-]+$", text, re.MULTILINE)) == names
+    assert sorted(re.findall(r"\]\(([a-z-]+)\.md\)", text)) == names
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
+def test_stored_notebooks_show_no_wait_and_no_progress_bar(notebook):
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    shown = "".join("".join(x.get("text", "")) for cell in cells for x in cell.get("outputs", []))
+    assert re.findall(r"^longmem: .* \.\.\.$|.*(?:[Cc]ompil|\r|%\|).*", shown, re.MULTILINE) == []
