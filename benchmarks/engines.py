@@ -8,7 +8,7 @@ import numpy as np
 
 import longmem_jax as lm
 from benchmarks.harness import Row, seconds, side_by_side
-from longmem_jax.likelihoods import arfima
+from longmem_jax.likelihoods.engines import arfima
 from longmem_jax.processes.sample import Sample
 
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 import longmem_jax as lm
 from benchmarks.harness import Row
+from longmem_jax.likelihoods.engines.tapers import TAPERS
 from longmem_jax.likelihoods.registry import METHODS as NAMED
-from longmem_jax.likelihoods.tapers import TAPERS
 
 N, TOLERANCE = 500, 0.15
 REPS = 1000  # series for a spread, which is then known to about 2.5%

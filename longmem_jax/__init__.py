@@ -23,11 +23,10 @@ from longmem_jax.errors import (
     PrecisionWarning,
 )
 from longmem_jax.inference import estimators
-from longmem_jax.inference.conclusion import MLEResult
-from longmem_jax.inference.information import fisher_information, observed_information
+from longmem_jax.inference.covariance.information import fisher_information, observed_information
 from longmem_jax.inference.mle import mle
-from longmem_jax.inference.optimizer import Status
-from longmem_jax.likelihoods.gaussian import loglik
+from longmem_jax.inference.result import MLEResult, Status
+from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.prediction.conditional import Prediction, backcast, forecast, impute
 from longmem_jax.prediction.signal import extract_signal
 from longmem_jax.prediction.simulation import simulate, student_t

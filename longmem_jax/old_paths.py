@@ -17,8 +17,17 @@ _MOVED = {
     "api.summary": "api.results.summary",
     "api.volatility_result": "api.results.forecasts",
     "processes.sums": "processes.base",
-    "inference.estimate": "inference.conclusion",
+    "inference.estimate": "inference.result",
+    "inference.conclusion": "inference.result",
+    "inference.optimizer": "inference.result",
+    "inference.slopes": "inference.estimators.slopes",
+    "inference.squares": "inference.estimators.squares",
 }
+_METHODS = (
+    "cholesky condensed css debiased_whittle durbin_levinson exact exact_whittle haslett_raftery "
+    "kalman pcg superfast truncated_ar truncated_ma whittle"
+)
+_MOVED |= {f"likelihoods.{name}": f"likelihoods.methods.{name}" for name in _METHODS.split()}
 
 
 class _Moved(types.ModuleType):

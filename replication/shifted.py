@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 import longmem_jax as lm
 from longmem_jax.likelihoods.base import Evaluator
-from longmem_jax.likelihoods.whittle import periodogram, spectrum_terms
+from longmem_jax.likelihoods.methods.whittle import periodogram, spectrum_terms
 
 
 @dataclasses.dataclass(frozen=True)

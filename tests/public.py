@@ -49,7 +49,9 @@ def internal_names():
         "predict_ahead",
         "title",
         "outcomes",
-        "doubts",
+        "warnings",
+        "marginal_std",
+        "linear_part",
     }
     return names - released | of_results
 

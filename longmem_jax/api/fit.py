@@ -5,34 +5,20 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from longmem_jax.api.fitting import automatic, selection
-from longmem_jax.api.fitting.doubts import warn_of_data, warn_of_doubts
-from longmem_jax.api.fitting.maxima import estimated
-from longmem_jax.api.fitting.posing import as_options, with_law
-from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.inputs.design import as_design, as_period, with_pattern
-from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.fitting.automatic import fitted
+from longmem_jax.api.fitting.fit_warnings import warn_of_data, warn_of_fit
+from longmem_jax.api.fitting.specification import NO_DIFF, specify
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level
-from longmem_jax.inference.own_optimizer import as_optimizer
-from longmem_jax.inference.problem import MAX_STEPS
+from longmem_jax.inference.options import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.processes.model import Model
 
-_MOST_AUTOMATIC_DIFFERENCES = 3
 _RESIDUAL_LEVEL = 0.01
-
-
-class _Default(int):
-    """Tells an argument that was left out from one that was given."""
-
-
-_NO_DIFF = _Default(0)
 
 
 @like_statsmodels
@@ -47,7 +33,7 @@ def fit(
     exog: Any = None,
     trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
-    diff: int | str | Mapping[int, int] = _NO_DIFF,
+    diff: int | str | Mapping[int, int] = NO_DIFF,
     dist: Any = "normal",
     cov_type: str | None = None,
     max_steps: int = MAX_STEPS,
@@ -90,48 +76,35 @@ def fit(
         period: The number of values in a season, for "auto" or for `harmonics`.
         harmonics: How many pairs of sinusoids make a fixed seasonal pattern in the mean. Half the
             period gives each season a mean of its own.
-        optimizer: An optax transformation, such as `optax.adam(0.05)`, to climb from each start
-            in place of L-BFGS.
+        optimizer: An optax transformation, such as `optax.adam(0.05)`, to search from each start
+            in place of BFGS.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
         BoundaryWarning: An estimate lies at the edge of its region, or the data point beyond it.
         LongmemWarning: The model that "auto" chose leaves correlated residuals.
     """
-    auto = isinstance(model, str) and model.strip().lower() == "auto"
-    process, values = as_model("ARFIMA(0,d,0)" if auto else model, fixed)
-    process = with_law(process, dist)
-    options = as_options(process, method, mean, dist, cov_type, max_steps, reml, values, transform)
-    options = options._replace(optimizer=as_optimizer(optimizer))
-    if not values:
-        process.check_region(ceiling=options.likelihood.memory_ceiling)
-    choose_diff = isinstance(diff, str) and diff.lower() == "auto"
-    may_difference = choose_diff or diff is _NO_DIFF
-    if not auto:
-        values, diff = whole_differences(model, values, diff, options.likelihood)
-    design = as_design(as_data(y, exog, transform), 0 if choose_diff else diff, mean, trend)
-    if harmonics or not auto:
-        design = with_pattern(design, period, harmonics)
-    if choose_diff:
-        design = design.with_diff(selection.clear_differences(design, process))
-
-    def attempt() -> Record:
-        if auto:
-            return automatic.chosen(design, values, options, as_period(period), may_difference)
-        return estimated(design, process, values, options)
-
-    record = attempt()
-    while (
-        choose_diff
-        and record.design.diff < _MOST_AUTOMATIC_DIFFERENCES
-        and selection.wants_difference(record)
-    ):
-        design = design.with_diff(record.design.diff + 1)
-        record = attempt()
-    warn_of_data(design, record.best.process, values)
-    warn_of_doubts(record)
+    spec = specify(
+        model,
+        method=method,
+        mean=mean,
+        trend=trend,
+        fixed=fixed,
+        diff=diff,
+        dist=dist,
+        cov_type=cov_type,
+        max_steps=max_steps,
+        reml=reml,
+        transform=transform,
+        period=period,
+        harmonics=harmonics,
+        optimizer=optimizer,
+    )
+    record = fitted(spec, spec.design(y, exog))
+    warn_of_data(record.design, record.best.process, spec.fixed)
+    warn_of_fit(record)
     result = result_of(record)
-    if auto:
+    if spec.choices.model:
         with contextlib.suppress(MemoryLimitError):
             _warn_of_residuals(result)
     return result

@@ -18,11 +18,13 @@ import numpy as np
 from longmem_jax.bayes import kernel, modes
 from longmem_jax.bayes.kernel import Chain, Jumps, StepSize, Trace, Tuning
 from longmem_jax.bayes.modes import MOST_MODES, Mode
-from longmem_jax.bayes.priors import LeastSquares
-from longmem_jax.bayes.target import Point, Target, digested, evaluate
-from longmem_jax.likelihoods.condensed import plain
+from longmem_jax.bayes.priors import OrdinaryFit
+from longmem_jax.bayes.target import Point, Target, bounded_mask, evaluate
+from longmem_jax.likelihoods.choice import choose_engine
+from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.model import Model
+from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid
+from longmem_jax.processes.model import Model, prepared_model
 
 COARSE_SHARE = 0.02
 """The share of the draws that may call for a finer grid than the run has."""
@@ -33,7 +35,7 @@ _TRUST = 5  # the previous mass matrix counts as this many draws for each coordi
 _WORTH_A_CHAIN = 3.0  # in log mass, below the heaviest mode
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """The size of a run, and how it is made."""
 
     draws: int
@@ -54,20 +56,34 @@ class Run(NamedTuple):
     """The share of the draws that call for a finer grid."""
 
 
-def run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
+def run(target: Target, ordinary: OrdinaryFit, plan: Schedule, report: Callable[[int], Any]) -> Run:
     """Sample the posterior. `report` is told of each batch of iterations, over all chains."""
-    if found := digested(target):
-        quick = _run(found[0], ordinary, plan, report)
-        rows = quick.trace.params.reshape(-1, quick.trace.params.shape[-1])
-        if found[1](rows[:: 1 + len(rows) // _CHECKED]):
-            return quick
+    engine = choose_engine(target.prior.template, target.sample, target.method)
+    if engine.fallback and bounded_mask(target.factors).any():
+        engine = engine.fallback  # a bounded coefficient changes the columns at each step
+
+    def sample_with(engine: Engine) -> Run:
+        on_engine = dataclasses.replace(target, sample=engine.sample, method=engine.method)
+        return _run(on_engine, ordinary, plan, report)
+
+    def redo(fallback: Engine) -> Run:
         report(-plan.chains * (plan.warmup + plan.draws))
-    return _run(dataclasses.replace(target, method=plain(target.method)), ordinary, plan, report)
+        return sample_with(fallback)
+
+    def error() -> Any:
+        rows = found.trace.params.reshape(-1, found.trace.params.shape[-1])
+        some = _processes(target, rows[:: 1 + len(rows) // _CHECKED])
+        return np.max([engine.error(prepared_model(process)) for process in some])
+
+    found = sample_with(engine)
+    return engine.checked(error, lambda: found, redo)
 
 
-def _run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[int], Any]) -> Run:
+def _run(
+    target: Target, ordinary: OrdinaryFit, plan: Schedule, report: Callable[[int], Any]
+) -> Run:
     rng, template = np.random.default_rng(plan.seed), target.prior.template
-    automatic = template.grid_in_use() > 0 and template == template.with_grid(None)
+    automatic = has_automatic_grid(template)
     starts = modes.starts(target.prior, ordinary)
     if automatic:
         target = target.with_grid(_grid_for(starts))
@@ -92,7 +108,7 @@ def _run(target: Target, ordinary: LeastSquares, plan: Plan, report: Callable[[i
             gradients = trace.gradient[:, count // 10 :].reshape(-1, len(mass))
             trust = _TRUST * len(mass)
             mass = (trust * mass + gradients.T @ gradients) / (trust + len(gradients))
-        grid = target.prior.template.grid_in_use()
+        grid = grid_in_use(target.prior.template)
         if automatic and grid < _LARGEST_REFINED and _coarse(target, trace) > COARSE_SHARE / 2:
             target = target.with_grid(
                 2 * grid if end > ends[1] else min(4 * grid, _LARGEST_REFINED)
@@ -106,7 +122,7 @@ def _step_size(log_step: Any) -> StepSize:
 
 
 def _grid_for(processes: list[Model]) -> int:
-    needed = max(process.grid_needed() for process in processes)
+    needed = max(grid_needed(process) for process in processes)
     return min(max(needed, _SMALLEST_GRID), _LARGEST_GRID)
 
 
@@ -115,15 +131,15 @@ def _processes(target: Target, params: np.ndarray) -> list[Model]:
 
 
 def _coarse(target: Target, trace: Trace) -> float:
-    if not (grid := target.prior.template.grid_in_use()):
+    if not (grid := grid_in_use(target.prior.template)):
         return 0.0
     params = trace.params.reshape(-1, trace.params.shape[-1])
     some = _processes(target, params[:: 1 + len(params) // 1000])
-    return float(np.mean([process.grid_needed() > grid for process in some]))
+    return float(np.mean([grid_needed(process) > grid for process in some]))
 
 
 def _first_points(
-    target: Target, found: list[Mode], plan: Plan, rng: np.random.Generator
+    target: Target, found: list[Mode], plan: Schedule, rng: np.random.Generator
 ) -> list[Point]:
     """Scatter the chains around the modes that matter, so that R-hat shows if they stay apart."""
     heavy = [mode for mode in found if mode.log_mass > found[0].log_mass - _WORTH_A_CHAIN]
@@ -160,7 +176,7 @@ def _stage(
     tuning: Tuning,
     chains: list[Chain],
     count: int,
-    plan: Plan,
+    plan: Schedule,
     rng: np.random.Generator,
     report: Callable[[int], Any],
 ) -> tuple[list[Chain], Trace]:

@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution, constraints
 
 from longmem_jax.errors import DataError, ModelError
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.gaussian import loglik
+from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, concrete, namespace
 from longmem_jax.options import require_same_labels, whole_number

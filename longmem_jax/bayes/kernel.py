@@ -119,9 +119,9 @@ def trajectory(
 
 def _log_mixture(jumps: Jumps, z: Array) -> Array:
     distance = jnp.sum(jnp.einsum("mi,mij->mj", z - jumps.centres, jumps.roots) ** 2, axis=1)
-    heights = jnp.sum(jnp.log(jnp.diagonal(jumps.roots, axis1=1, axis2=2)), axis=1)
+    log_peaks = jnp.sum(jnp.log(jnp.diagonal(jumps.roots, axis1=1, axis2=2)), axis=1)
     decay = (_FREEDOM + len(z)) / 2 * jnp.log1p(distance / _FREEDOM)
-    return jax.nn.logsumexp(jumps.log_weights + heights - decay)
+    return jax.nn.logsumexp(jumps.log_weights + log_peaks - decay)
 
 
 def _jump(target: Target, point: Point, jumps: Jumps, key: Array) -> Point:

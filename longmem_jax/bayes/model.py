@@ -18,6 +18,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
 from longmem_jax.options import one_of, require_same_labels
+from longmem_jax.processes.region import Region
 
 _MOST_TRIES = 1_000_000
 
@@ -71,8 +72,8 @@ def make_model(
     }
     held = {label: value for label, value in known.items() if label not in names}
     template = process.with_params(held)
-    template.check_region(only=held)
-    prior = process_prior(template, held, given, ordinary.variance)
+    Region().check(template, only=held)
+    prior = process_prior(template, held, given, ordinary.variance, Region())
 
     def model() -> None:
         drawn = template

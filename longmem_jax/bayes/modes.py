@@ -1,6 +1,6 @@
 """The maxima of the posterior and their curvature, from the starts that `fit` uses.
 
-The search runs in NumPy on the compiled gradient, so it adds nothing to compile.
+The search is that of `fit`, on the sampler's compiled gradient, so it adds nothing to compile.
 """
 
 from collections.abc import Callable
@@ -9,17 +9,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from longmem_jax.bayes.priors import LeastSquares
+from longmem_jax.bayes.priors import OrdinaryFit
 from longmem_jax.bayes.region import ProcessPrior
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.errors import ModelError
-from longmem_jax.inference.starts import beyond_one_half, feasible
+from longmem_jax.inference.search.bfgs import BFGS
+from longmem_jax.inference.search.loops import PRUNED, minimise_all
+from longmem_jax.inference.search.pruning import Pruning
+from longmem_jax.inference.search.rule import Evaluation
+from longmem_jax.inference.search.starts import feasible, non_stationary_starts
 from longmem_jax.processes.model import Model
 
 MOST_MODES = 8
 _NEGLIGIBLE = 8.0  # in log mass, below the heaviest mode
-_STEPS, _HALVINGS = 100, 20
-_TOLERANCE = 1e-3
+_RULE = BFGS(max_steps=200, tolerance=1e-3)
 _FLATTEST = 0.05  # the least curvature believed; the default priors alone give about this much
 
 Evaluate = Callable[[np.ndarray], Point]
@@ -37,15 +40,15 @@ class Mode(NamedTuple):
         return float(-self.point.energy - np.linalg.slogdet(self.hessian)[1] / 2)
 
 
-def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Model]:
-    """Return distinct processes to climb from, inside the region and the priors' supports."""
+def starts(prior: ProcessPrior, ordinary: OrdinaryFit) -> list[Model]:
+    """Return distinct processes to search from, inside the region and the priors' supports."""
     template = prior.template
-    values = dict(zip(template.param_names, template.params, strict=True))
+    values = template.params_by_label()
     fixed = {label: x for label, x in values.items() if label not in prior.labels}
-    variances = np.array(template.param_names)[template.variance_mask()].tolist()
+    variances = template.variance_labels()
     scaled = template.with_params({k: ordinary.variance for k in variances if k not in fixed})
     changes = [{}, *scaled.starting_values(ordinary.residuals, fixed)]
-    changes += beyond_one_half(scaled, changes, prior.ceiling)
+    changes += non_stationary_starts(scaled, changes, prior.region)
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
     moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]
@@ -59,7 +62,7 @@ def starts(prior: ProcessPrior, ordinary: LeastSquares) -> list[Model]:
     return inside
 
 
-def _within_supports(prior: ProcessPrior, ordinary: LeastSquares) -> list[dict[str, float]]:
+def _within_supports(prior: ProcessPrior, ordinary: OrdinaryFit) -> list[dict[str, float]]:
     """Return starts for priors that exclude the usual ones: across each narrowed support."""
     narrowed = {
         label: factor
@@ -81,13 +84,13 @@ def _within_supports(prior: ProcessPrior, ordinary: LeastSquares) -> list[dict[s
 
 
 def _supported(prior: ProcessPrior, process: Model) -> Model:
-    values = dict(zip(process.param_names, process.params, strict=True))
+    values = process.params_by_label()
     return process.with_params(
         {k: factor.inside(values[k], abs(values[k]) or 1) for _, k, factor in prior.alone}
     )
 
 
-def find(target: Target, processes: list[Model], ordinary: LeastSquares) -> list[Mode]:
+def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[Mode]:
     """Return the modes that carry some mass, heaviest first."""
     prior, placed = target.prior, jax.device_put(target)
     coefficients = [
@@ -96,22 +99,37 @@ def find(target: Target, processes: list[Model], ordinary: LeastSquares) -> list
     ]
     steps = np.full(len(prior.labels) + len(coefficients), 1e-4)
     steps[prior.locations] = 1e-3 / target.sample.size
-    scalable = set(np.array(prior.template.param_names)[prior.template.variance_mask()])
+    scalable = set(prior.template.variance_labels())
 
     def at(z: np.ndarray) -> Point:
         return jax.device_get(evaluate(placed, z))
 
-    def start(process: Model) -> Point:
-        return at(np.concatenate([prior.unconstrain(process), coefficients]))
+    def first_point(process: Model) -> Point:
+        """Return the point of `process`, on the scale of the data if that is better."""
+        point = at(np.concatenate([prior.unconstrain(process), coefficients]))
+        if not (np.isfinite(point.energy) and scalable <= set(prior.labels) and point.scale > 0):
+            return point
+        rescaled = _supported(prior, process.rescaled(point.scale))
+        other = at(np.concatenate([prior.unconstrain(rescaled), coefficients]))
+        return other if other.energy < point.energy else point
 
+    def evaluation(_: np.ndarray, zs: np.ndarray) -> Evaluation:
+        points = [at(z) for z in zs]
+
+        def information(wanted: np.ndarray) -> np.ndarray:
+            pairs = zip(points, wanted, strict=True)
+            return np.array([_hessian(at, x, steps) if w else np.eye(len(steps)) for x, w in pairs])
+
+        energies = np.array([x.energy for x in points])
+        return Evaluation(energies, np.array([x.gradient for x in points]), information)
+
+    firsts = np.array([first_point(process).z for process in processes])
+    pruning = Pruning(np.zeros(len(firsts), int), np.inf)
+    ends = minimise_all(evaluation, firsts, np.full(len(firsts), len(steps)), _RULE, pruning)
     modes: list[Mode] = []
-    for process in processes:
-        point = start(process)
-        if np.isfinite(point.energy) and scalable <= set(prior.labels) and point.scale > 0:
-            rescaled = start(_supported(prior, process.rescaled(point.scale)))
-            point = min(point, rescaled, key=lambda p: float(p.energy))
-        if np.isfinite(point.energy):
-            point = _climb(at, point, _hessian(at, point, steps), modes)
+    for row in np.argsort(ends.loss):
+        if np.isfinite(ends.loss[row]) and ends.status[row] != PRUNED:
+            point = at(ends.x[row])
             if not _known(point, modes):
                 modes.append(Mode(point, _hessian(at, point, steps)))
     if not modes:
@@ -132,7 +150,7 @@ def _hessian(at: Evaluate, point: Point, steps: np.ndarray) -> np.ndarray:
     """Return differences of the gradient, made positive definite."""
     rows = np.zeros((len(steps), len(steps)))
     for i, step in enumerate(np.diag(steps)):
-        for sign in (1, -1):  # one side may lie beyond an edge
+        for sign in (1, -1):  # one side may lie beyond the boundary
             if np.isfinite((near := at(point.z + sign * step)).energy):
                 rows[i] = sign * (near.gradient - point.gradient) / steps[i]
                 break
@@ -140,22 +158,3 @@ def _hessian(at: Evaluate, point: Point, steps: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh((rows + rows.T) / 2 / np.outer(size, size))
     vectors *= size[:, None]
     return (vectors * np.abs(values)) @ vectors.T + _FLATTEST * np.eye(len(steps))
-
-
-def _climb(at: Evaluate, point: Point, hessian: np.ndarray, modes: list[Mode]) -> Point:
-    """Run BFGS with backtracking, until it settles or joins a known mode."""
-    inverse, identity = np.linalg.inv(hessian), np.eye(len(hessian))
-    for _ in range(_STEPS):
-        step = -inverse @ point.gradient
-        if -step @ point.gradient < _TOLERANCE or _known(point, modes):
-            break
-        step /= max(1, np.abs(step).max())
-        trials = (at(point.z + step / 2**i) for i in range(_HALVINGS))
-        better = next((trial for trial in trials if trial.energy < point.energy), None)
-        if better is None:
-            break
-        moved, turned, point = better.z - point.z, better.gradient - point.gradient, better
-        if (curvature := moved @ turned) > 0:
-            projection = identity - np.outer(moved, turned) / curvature
-            inverse = projection @ inverse @ projection.T + np.outer(moved, moved) / curvature
-    return point

@@ -4,6 +4,7 @@ A row of `params` holds the coefficients of the later columns of `sample`, then 
 the process. The draws are taken one at a time, so the working memory is that of one.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +12,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.inference.moments import variance_of_mean
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.inference.covariance.moments import variance_of_mean
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
-from longmem_jax.processes.model import Model
+from longmem_jax.processes.model import Model, PointwiseModel
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import Predictive, VolatilityModel, ahead
 
@@ -43,20 +44,26 @@ def _each(
 def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exact) -> Array:
     """Return log p(y_t | the other observed values); NaN in the gaps and the padding.
 
-    With P the precision of the observed values, y_t has the conditional variance 1 / P_tt and
-    lies (P y)_t / P_tt from its conditional mean. P is T^-1 less what the gaps explain.
     A volatility model gives the density of y_t given its past instead.
     """
+    return _each(lambda model, y: _log_densities(model, y, method), template, params, sample)
 
-    def densities(process: Any, deviations: Sample) -> Array:
-        if not process.concentrates:
-            return process.pointwise(deviations, process.start_up(deviations))
-        known = condition(process, deviations, method)
-        precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
-        misfit = known.inverse.solve(known.filled) ** 2 / precision
-        return jnp.where(sample.mask, (jnp.log(precision / (2 * jnp.pi)) - misfit) / 2, jnp.nan)
 
-    return _each(densities, template, params, sample)
+@functools.singledispatch
+def _log_densities(process: Any, sample: Sample, method: Exact) -> Array:
+    """With P the precision of the observed values, y_t has the conditional variance 1 / P_tt.
+
+    It lies (P y)_t / P_tt from its conditional mean. P is T^-1 less what the gaps explain.
+    """
+    known = condition(process, sample, method)
+    precision = known.inverse.diagonal() - known.over_gaps(known.inverse.solve, (sample.size,))
+    misfit = known.inverse.solve(known.filled) ** 2 / precision
+    return jnp.where(sample.mask, (jnp.log(precision / (2 * jnp.pi)) - misfit) / 2, jnp.nan)
+
+
+@_log_densities.register
+def _(model: PointwiseModel, sample: Sample, method: Exact) -> Array:
+    return model.pointwise(sample, model.presample(sample))
 
 
 @program("method", "steps", "lags")

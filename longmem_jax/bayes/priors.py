@@ -129,7 +129,7 @@ def parameter_default(
     return _default("Normal", span, centre, _REAL_SPREAD)
 
 
-class LeastSquares(NamedTuple):
+class OrdinaryFit(NamedTuple):
     """The ordinary regression of a series, which puts the default priors on its scale."""
 
     coefficients: np.ndarray
@@ -146,7 +146,7 @@ class LeastSquares(NamedTuple):
         return [_default("Normal", line, *pair) for pair in pairs]
 
 
-def least_squares(y: np.ndarray, matrix: np.ndarray) -> LeastSquares:
+def least_squares(y: np.ndarray, matrix: np.ndarray) -> OrdinaryFit:
     """Regress the observed values of `y` on the columns of `matrix`."""
     seen, residuals = ~np.isnan(y), np.zeros(len(y))
     orthonormal, triangle = np.linalg.qr(matrix[seen])
@@ -157,7 +157,7 @@ def least_squares(y: np.ndarray, matrix: np.ndarray) -> LeastSquares:
         residuals[seen] = y[seen] - matrix[seen] @ coefficients
     total = float(residuals @ residuals)
     spreads = np.sqrt(total) * np.linalg.norm(back, axis=1)
-    return LeastSquares(coefficients, spreads, residuals, total / seen.sum())
+    return OrdinaryFit(coefficients, spreads, residuals, total / seen.sum())
 
 
 def check_labels(priors: Any, labels: Collection[str], fixed: Collection[str]) -> dict[str, Any]:

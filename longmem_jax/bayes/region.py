@@ -2,7 +2,7 @@
 
 A parameter whose range does not depend on the others is mapped onto the support of its prior.
 Coupled ones, such as AR coefficients, go through the process's own map, so that the sampler never
-meets the edge of their region.
+meets the boundary of their region.
 """
 
 import dataclasses
@@ -20,6 +20,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, namespace
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
 from longmem_jax.processes.model import Model
+from longmem_jax.processes.region import Region
 
 
 @jax.tree_util.register_dataclass
@@ -32,7 +33,7 @@ class ProcessPrior:
     factors: tuple[Factor, ...]
     labels: tuple[str, ...] = dataclasses.field(metadata={"static": True})
     coupled: tuple[str, ...] = dataclasses.field(metadata={"static": True})
-    ceiling: float = dataclasses.field(metadata={"static": True})
+    region: Region = dataclasses.field(metadata={"static": True})
 
     @property
     def alone(self) -> list[tuple[int, str, Factor]]:
@@ -55,7 +56,7 @@ class ProcessPrior:
         return np.array([self.labels.index(label) for label in self.coupled], int)
 
     def _mapped(self, process: Model, u: Vector) -> Model:
-        return process.from_search_space(u, self.held, self.ceiling)
+        return self.region.from_unconstrained(process, u, self.held)
 
     def process(self, u: Vector) -> Any:
         """Return the process that `u` stands for."""
@@ -67,13 +68,13 @@ class ProcessPrior:
         values = dict(zip(process.param_names, process.params, strict=True))
         found = {label: factor.unconstrain(values[label]) for _, label, factor in self.alone}
         found |= dict(
-            zip(self.coupled, process.to_search_space(self.held, self.ceiling), strict=True)
+            zip(self.coupled, self.region.to_unconstrained(process, self.held), strict=True)
         )
         return namespace(found).asarray([found[label] for label in self.labels], float)
 
     def contains(self, process: Model) -> Scalar:
         """Tell whether `process` lies in its region, with its free frequencies in order."""
-        inside = process.within_region(ceiling=self.ceiling)
+        inside = self.region.contains(process)
         for (labels, constraint), values in process.blocks_with_values():
             if isinstance(constraint, Frequencies) and set(labels) & set(self.labels):
                 inside &= (values[1:] > values[:-1]).all()
@@ -87,8 +88,8 @@ class ProcessPrior:
         total += sum(factor.log_slope(u[i]) for i, _, factor in self.alone)
         if self.coupled:
             moved = process.free_mask(self.held)
-            chart = jax.jacfwd(lambda v: self._mapped(process, v).params[moved])
-            total += _log_volume(chart(u[self._joint]))
+            jacobian = jax.jacfwd(lambda v: self._mapped(process, v).params[moved])
+            total += _log_volume(jacobian(u[self._joint]))
         return jnp.where(self.contains(process), total, -jnp.inf)
 
 
@@ -107,12 +108,12 @@ def process_prior(
     fixed: Collection[str],
     given: Mapping[str, Any],
     variance: float,
-    ceiling: float = 0.5,
+    region: Region,
 ) -> ProcessPrior:
     """Return the prior of the parameters not `fixed`: those `given`, and defaults for the rest."""
     factors, coupled = {}, []
     values = dict(zip(template.param_names, template.params, strict=True))
-    for block, _ in template.blocks_with_values(ceiling):
+    for block, _ in region.blocks(template):
         spans = [priors.Range(*ends) for ends in block.constraint.prior_ranges(len(block.labels))]
         boxed = isinstance(block.constraint, Real | Positive | Interval | Frequencies)
         for label, span in zip(block.labels, spans, strict=True):
@@ -126,7 +127,7 @@ def process_prior(
                 coupled.append(label)
         if isinstance(block.constraint, Frequencies) and set(block.labels) & set(factors):
             _check_room(block.labels, factors, values)
-    return ProcessPrior(template, tuple(factors.values()), tuple(factors), tuple(coupled), ceiling)
+    return ProcessPrior(template, tuple(factors.values()), tuple(factors), tuple(coupled), region)
 
 
 def _check_room(

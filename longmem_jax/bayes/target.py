@@ -7,6 +7,7 @@ exactly standard normal, and independent of the process.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -19,15 +20,14 @@ from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods import condensed
 from longmem_jax.likelihoods.base import Likelihood, evaluator
-from longmem_jax.likelihoods.restricted import Restricted
+from longmem_jax.likelihoods.methods.restricted import Restricted
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.processes.model import Model, prepared_model
+from longmem_jax.processes.gridded import grid_in_use, with_grid
+from longmem_jax.processes.model import Model, PointwiseModel
+from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
-
-_SHORTEST_CONDENSED = 3073
 
 
 @jax.tree_util.register_dataclass
@@ -55,11 +55,11 @@ class Target:
     @property
     def flat(self) -> int:
         """How many leading coefficients have a flat prior: the level, if d may pass 1/2."""
-        return int(self.prior.ceiling > 0.5)
+        return int(self.prior.region.max_memory_at_zero > 0.5)
 
     def with_grid(self, grid: int) -> "Target":
         """Return the same density, with autocovariances from another grid."""
-        prior = dataclasses.replace(self.prior, template=self.prior.template.with_grid(grid))
+        prior = dataclasses.replace(self.prior, template=with_grid(self.prior.template, grid))
         return dataclasses.replace(self, prior=prior)
 
 
@@ -76,14 +76,14 @@ class Point(NamedTuple):
     """The factor on the autocovariances that would fit the data best."""
 
 
-def pose(
+def build_target(
     template: Model,
     fixed: Mapping[str, float],
     y: np.ndarray,
     regressors: Mapping[str, np.ndarray],
     sample_of: Callable[[np.ndarray], tuple[Sample, Likelihood]],
     given: Mapping[str, Any],
-) -> tuple[Target, priors.LeastSquares]:
+) -> tuple[Target, priors.OrdinaryFit]:
     """Return the posterior of a regression of `y`, which has NaN in its gaps, with these errors.
 
     `sample_of` pads columns, and returns them with the likelihood made ready for their gaps.
@@ -95,16 +95,17 @@ def pose(
         priors.own(label, given[label], line) if label in given else default
         for label, default in zip(regressors, defaults, strict=True)
     )
-    bounded, seen = _bounded(factors), ~np.isnan(y)
+    bounded, seen = bounded_mask(factors), ~np.isnan(y)
     basis = np.linalg.inv(np.linalg.qr(matrix[seen][:, ~bounded], mode="r"))
     alike = [priors.moments(factors[i], defaults[i]) for i in np.flatnonzero(~bounded)]
     centres, spreads = np.reshape(alike, (-1, 2)).T
     residuals = np.where(seen, ordinary.residuals, np.nan)
     columns = np.vstack([residuals, (matrix[:, ~bounded] @ basis).T, matrix[:, bounded].T])
     sample, ready = sample_of(columns)
-    ceiling = ready.memory_ceiling if ready.is_restricted else 0.5
-    prior = process_prior(template, fixed, given, ordinary.variance, ceiling)
-    spreads[: int(ceiling > 0.5)] = np.inf
+    region = ready.region if ready.is_restricted else Region()
+    prior = process_prior(template, fixed, given, ordinary.variance, region)
+    if region.max_memory_at_zero > 0.5:  # the level then has a flat prior
+        spreads[0] = np.inf
     weighted = basis / spreads[:, None]
     pull = (centres - ordinary.coefficients[~bounded]) / spreads @ weighted
     precision = weighted.T @ weighted
@@ -112,29 +113,12 @@ def pose(
     return target, ordinary
 
 
-def digested(target: Target) -> tuple[Target, Callable[[np.ndarray], bool]] | None:
-    """Return the same density from the digest of a long series, if that wins.
-
-    With it comes a function that tells whether it is exact at each of some rows of parameters.
-    """
-    template, method, k = target.prior.template, target.method, len(target.factors)
-    wins = condensed.wins(template, target.sample, method, _SHORTEST_CONDENSED)
-    if not wins or _bounded(target.factors).any():
-        return None
-    pair = condensed.digests_for(jax.tree.map(np.asarray, target.sample), method)
-
-    def is_exact(rows: np.ndarray) -> bool:
-        processes = (prepared_model(template.with_params(row[k:])) for row in rows)
-        return all(condensed.error(x, pair, method) < condensed.TOLERANCE for x in processes)
-
-    return dataclasses.replace(target, sample=pair[0]), is_exact
-
-
-def _bounded(factors: tuple[Factor, ...]) -> np.ndarray:
+def bounded_mask(factors: tuple[Factor, ...]) -> np.ndarray:
     return np.array([any(factor.ends) for factor in factors], bool)
 
 
-def _conditional(process: Any, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
+@functools.singledispatch
+def _given_the_model(process: Any, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
     """Return the weights that lie `v` standard errors from generalised least squares.
 
     With them come the log-likelihood, the log of the map's Jacobian, and `Point.scale`.
@@ -151,17 +135,20 @@ def _conditional(process: Any, target: Target, columns: Array, v: Array) -> tupl
     return weights, loglik, jnp.sum(jnp.log(jnp.diag(root))), misfit / nobs
 
 
-def _plain(model: Model, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
+@_given_the_model.register
+def _(model: PointwiseModel, target: Target, columns: Array, v: Array) -> tuple[Any, ...]:
     """Return the same from ordinary least squares, where the regression has no closed form."""
-    startup = model.start_up(target.sample)
-    weights = v * jnp.sqrt(startup.variance)
+    presample = model.presample(target.sample)
+    weights = v * jnp.sqrt(presample.variance)
     deviations = target.sample.with_columns(columns[:1] - weights @ columns[1:])
-    loglik = model.score_sample(deviations, startup, target.method) / target.method.variance_factor
+    loglik = (
+        model.series_loglik(deviations, presample, target.method) / target.method.variance_factor
+    )
     return weights, loglik, 0.0, jnp.ones(())
 
 
 def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
-    count, bounded = len(target.prior.labels), _bounded(target.factors)
+    count, bounded = len(target.prior.labels), bounded_mask(target.factors)
     u, v, k = z[:count], z[count:], 1 + int(np.sum(~bounded))
     process, density = target.prior.process(u), target.prior.log_density(u)
     beta = jnp.array([factor.constrain(v[i]) for i, factor in enumerate(target.factors)])
@@ -169,13 +156,12 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     if bounded.any():
         change = (beta - target.ordinary)[bounded]
         columns = columns.at[0].add(-change @ target.sample.columns[k:])
-    given = _conditional if process.concentrates else _plain
-    weights, loglik, log_volume, scale = given(process, target, columns, v[~bounded])
+    weights, loglik, log_volume, scale = _given_the_model(process, target, columns, v[~bounded])
     beta = beta.at[~bounded].set(target.ordinary[~bounded] + target.basis @ weights)
     for i, factor in list(enumerate(target.factors))[target.flat :]:
         density += factor.log_prob(beta[i]) + factor.log_slope(v[i])
     valid = target.method.valid(process)
-    if process.grid_in_use() and not target.method.is_exact:
+    if grid_in_use(process) and not target.method.is_exact:
         # This method may do without autocovariances, but the predictions from a draw need them.
         valid &= jnp.isfinite(jax.lax.stop_gradient(process).acvf(1)[0])
     energy = jnp.where(valid, -loglik - log_volume - density, jnp.inf)

@@ -11,6 +11,7 @@ from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import METHODS, as_likelihood
 from longmem_jax.options import one_of, whole_number
+from longmem_jax.volatility import VolatilityModel
 from longmem_jax.volatility.conditional import Quasi
 
 DEFAULT_MODEL = "ARFIMA(0,d,0)"
@@ -166,7 +167,7 @@ def is_volatility(model: str | None) -> bool:
 
     if model is None or model.strip().lower() == "auto":
         return False
-    return as_model(model, None)[0].describes_returns
+    return isinstance(as_model(model, None)[0], VolatilityModel)
 
 
 def model_options(args: argparse.Namespace) -> dict[str, Any]:

@@ -41,8 +41,8 @@ def run(args: argparse.Namespace) -> str:
     require_memory(f"{reps:,} series of {n:,} values", 100 * reps * n, "ask for fewer at a time")
     process, const = shared.true_process(args)
     law = None if args.nu is None else lm.student_t(args.nu)
-    if law is not None and process.describes_returns and not isinstance(process, lm.LARCH):
-        process, law = process.with_nu(args.nu), None
+    if law is not None and hasattr(process, "nu"):  # the model then holds the law itself
+        process, law = process.with_innovation_law(law), None
     draws = lm.simulate(
         random_key(args.seed),
         process,

@@ -11,7 +11,7 @@ import gc
 import inspect
 import itertools
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
@@ -91,28 +91,6 @@ class _Call(NamedTuple):
     kind: tuning.Kind
 
 
-class Bound:
-    """A program for a loop, which would not want its arguments taken apart at every call."""
-
-    def __init__(
-        self, leaves: list[Any], begin: Callable[[], Any], finish: Callable[[], Any]
-    ) -> None:
-        self._leaves, self._begin, self._finish = leaves, begin, finish
-        self._compiled: Any = None
-
-    def prepare(self) -> None:
-        """Begin to load or compile it, on another core."""
-        self._begin()
-
-    def wait(self) -> None:
-        """Return once it is ready."""
-        self._compiled = self._compiled or self._finish()
-
-    def __call__(self, *arrays: Any) -> Any:
-        self.wait()
-        return self._compiled(*self._leaves, *arrays)
-
-
 class Program(Generic[_P, _R]):
     """A function with some static arguments; the others are arrays, or pytrees of them."""
 
@@ -133,11 +111,11 @@ class Program(Generic[_P, _R]):
             return self._plain(*args, **kwargs)
         return self._executable(call)(*call.leaves)
 
-    def bind(self, *given: Any, like: Sequence[Any], kind: tuning.Kind | None = None) -> "Bound":
-        """Return the program with its first arguments given. It takes the leaves of `like`."""
-        call = self._taken_apart((*given, *like), {})._replace(kind=kind or self._kind)
-        begin, finish = (functools.partial(f, call) for f in (self._begun, self._executable))
-        return Bound(call.leaves[: len(call.leaves) - len(jax.tree.leaves(like))], begin, finish)
+    def begin(self, kind: tuning.Kind, *args: Any) -> Callable[[], Any]:
+        """Begin `compile` on another core; return a function that waits for its result."""
+        call = self._taken_apart(args, {})._replace(kind=kind)
+        self._begun(call)
+        return functools.cache(functools.partial(self._executable, call))
 
     def compile(self, *args: _P.args, **kwargs: _P.kwargs) -> Any:
         """Return JAX's compiled program for arguments like these, a function of their leaves."""

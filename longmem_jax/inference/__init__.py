@@ -1,6 +1,8 @@
-"""Maximum likelihood for any `Model`, its covariances, and information.
+"""Maximum likelihood for any `Model`: the one route from a series to its estimates.
 
-A `problem` says what is searched for, and its `surface` gives the likelihood there. The
-`optimizer` has one rule for a step, which `mle` loops over inside JAX, and `search` from Python for
-all starts at once. Both end in `conclusion`.
+1. `options` holds what was asked, and `problem` turns that and the data into an objective.
+2. `likelihoods.choice` picks the engine that computes it.
+3. `search` maximises it, by one step rule: from Python for many starts and series at once
+   (`search.maxima`), or inside JAX (`mle`).
+4. `covariance.hessian` takes a maximum to the estimates and their covariance.
 """

@@ -27,6 +27,11 @@ class Regression(NamedTuple):
     offset: Array
     basis: Array
 
+    @property
+    def uses_sample_mean(self) -> bool:
+        """Whether there is a constant that is no column."""
+        return len(self.offset) == len(self.sample.columns)
+
     def coefficients(self, beta: Vector) -> Array:
         """Return the coefficient of each column after the first, for the regression `beta`."""
         found = solve_upper(self.basis, beta - self.offset) if len(beta) else beta
@@ -36,7 +41,7 @@ class Regression(NamedTuple):
         """Invert `coefficients`."""
         return self.offset + self.basis[:, len(self.offset) - len(coefficients) :] @ coefficients
 
-    def covariance(self, cov: Vector, mean_variance: Scalar = None) -> Vector:
+    def covariance(self, cov: Vector, mean_variance: Scalar | None = None) -> Vector:
         """Return `cov` with beta in place of the coefficients that lead it.
 
         Under the sample mean, `mean_variance` is the variance of that mean.

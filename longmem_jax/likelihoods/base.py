@@ -15,6 +15,7 @@ from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model
+from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 
 MEMORY_LIMIT = 4 * 2**30
@@ -51,13 +52,13 @@ class Likelihood(ABC):
     """Whether it integrates the regression out, and any nuisance regressors with it."""
 
     @property
-    def engine(self) -> "Likelihood":
-        """The method that does the algebra, which the user named."""
+    def unrestricted(self) -> "Likelihood":
+        """The method that the user named, without `reml`."""
         return self
 
-    def with_engine(self, engine: "Likelihood") -> "Likelihood":
-        """Return the same likelihood by another `engine`."""
-        return engine
+    def with_unrestricted(self, method: "Likelihood") -> "Likelihood":
+        """Return `method`, restricted if this one is."""
+        return method
 
     @property
     def sees_mean(self) -> bool:
@@ -65,9 +66,9 @@ class Likelihood(ABC):
         return True
 
     @property
-    def memory_ceiling(self) -> float:
-        """The bound on memory parameters; above 1/2 if the method needs no stationarity."""
-        return 0.5
+    def region(self) -> Region:
+        """Where the method applies, which is wider than usual if it needs no stationarity."""
+        return Region()
 
     @property
     def variance_factor(self) -> float:
@@ -93,7 +94,7 @@ class Likelihood(ABC):
 
     def valid(self, process: Model) -> Scalar:
         """Tell whether `process` lies in the region where this method applies."""
-        return process.within_region(ceiling=self.memory_ceiling)
+        return self.region.contains(process)
 
     @abstractmethod
     def prepare(self, sample: Sample) -> Evaluator:

@@ -2,14 +2,13 @@
 
 from typing import Any, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
 from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model
@@ -78,12 +77,12 @@ def bucketed(
     n = columns.shape[1]
     observed = ~np.isnan(columns[0])
     extra = bucket(n) - n
-    values = as_float(np.pad(np.where(observed, columns, 0), ((0, 0), (0, extra))))
-    length = jax.device_put(np.asarray(n))
+    values: Any = np.pad(np.where(observed, columns, 0.0), ((0, 0), (0, extra)))
+    length: Any = np.asarray(n)
     if nuisance is not None:
-        rows = as_float(np.pad(nuisance, ((0, -len(nuisance) % 8), (0, extra))))
+        rows: Any = np.pad(nuisance, ((0, -len(nuisance) % 8), (0, extra)))
         return Sample(values, length, nuisance=rows), method
     if observed.all():
         return Sample(values, length), method
-    mask = jax.device_put(np.pad(observed, (0, extra), constant_values=True))
+    mask: Any = np.pad(observed, (0, extra), constant_values=True)
     return Sample(values, length, mask), method.for_gaps(observed)

@@ -1,20 +1,20 @@
 """The table of likelihood methods."""
 
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.cholesky import Cholesky
-from longmem_jax.likelihoods.condensed import Condensed
-from longmem_jax.likelihoods.css import CSS
-from longmem_jax.likelihoods.debiased_whittle import DebiasedWhittle
-from longmem_jax.likelihoods.durbin_levinson import DurbinLevinson
-from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.exact_whittle import ExactWhittle
-from longmem_jax.likelihoods.haslett_raftery import HaslettRaftery
-from longmem_jax.likelihoods.kalman import Kalman
-from longmem_jax.likelihoods.pcg import PCG
-from longmem_jax.likelihoods.superfast import Superfast
-from longmem_jax.likelihoods.truncated_ar import TruncatedAR
-from longmem_jax.likelihoods.truncated_ma import TruncatedMA
-from longmem_jax.likelihoods.whittle import Whittle
+from longmem_jax.likelihoods.methods.cholesky import Cholesky
+from longmem_jax.likelihoods.methods.condensed import Condensed
+from longmem_jax.likelihoods.methods.css import CSS
+from longmem_jax.likelihoods.methods.debiased_whittle import DebiasedWhittle
+from longmem_jax.likelihoods.methods.durbin_levinson import DurbinLevinson
+from longmem_jax.likelihoods.methods.exact import Exact
+from longmem_jax.likelihoods.methods.exact_whittle import ExactWhittle
+from longmem_jax.likelihoods.methods.haslett_raftery import HaslettRaftery
+from longmem_jax.likelihoods.methods.kalman import Kalman
+from longmem_jax.likelihoods.methods.pcg import PCG
+from longmem_jax.likelihoods.methods.superfast import Superfast
+from longmem_jax.likelihoods.methods.truncated_ar import TruncatedAR
+from longmem_jax.likelihoods.methods.truncated_ma import TruncatedMA
+from longmem_jax.likelihoods.methods.whittle import Whittle
 from longmem_jax.options import one_of
 from longmem_jax.processes.model import Model
 

@@ -18,6 +18,9 @@ Scalar: TypeAlias = Any
 Vector: TypeAlias = Any
 """A sequence of numbers, or a 1-d NumPy or JAX array."""
 
+Matrix: TypeAlias = Any
+"""A 2-d NumPy or JAX array."""
+
 Length: TypeAlias = int | Array
 """How many leading entries of a padded array are real; it may be traced."""
 

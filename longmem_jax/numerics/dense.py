@@ -79,11 +79,11 @@ def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
 
 
 def positive_inverse(matrix: Any) -> Any:
-    """Return the inverse of a positive definite matrix; NaN for any other."""
+    """Return the inverse of a positive definite matrix, or of a NumPy stack; NaN for any other."""
     if not isinstance(matrix, np.ndarray) and len(matrix) > 1:
         return _logdet_and_inverse(matrix)[1]  # whose derivatives never pass through a loop
     root = cholesky(matrix)[1]
-    return root.T @ root
+    return root.mT @ root
 
 
 @jax.custom_jvp
@@ -112,36 +112,54 @@ def logdet_and_gram(matrix: Array, rows: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def _general_inverse(matrix: Array) -> tuple[Array, Array]:
-    """Return log |det| and the inverse, by Gauss-Jordan elimination with partial pivoting."""
+def _pivoted_inverse(matrix: Array) -> Array:
+    """Invert by Gauss-Jordan elimination with partial pivoting."""
     size = len(matrix)
     rows = jnp.arange(size)
 
-    def step(augmented: Array, i: Array) -> tuple[Array, Array]:
+    def step(augmented: Array, i: Array) -> tuple[Array, None]:
         largest = jnp.argmax(jnp.where(rows >= i, jnp.abs(augmented[:, i]), -1))
-        pivot_row = augmented[largest]
         swapped = jnp.where((rows == largest)[:, None], augmented[i], augmented)
-        unit_row = pivot_row / pivot_row[i]
+        unit_row = augmented[largest] / augmented[largest, i]
         cleared = swapped - swapped[:, i, None] * unit_row
-        return jnp.where((rows == i)[:, None], unit_row, cleared), pivot_row[i]
+        return jnp.where((rows == i)[:, None], unit_row, cleared), None
 
-    augmented, pivots = lax.scan(step, jnp.hstack([matrix, jnp.eye(size)]), rows)
-    return jnp.sum(jnp.log(jnp.abs(pivots))), augmented[:, size:]
+    return lax.scan(step, jnp.hstack([matrix, jnp.eye(size)]), rows)[0][:, size:]
 
 
-@_general_inverse.defjvp
-def _general_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    logdet, inverse = _general_inverse(*primals)
-    return (logdet, inverse), (jnp.sum(inverse.T * tangents[0]), -inverse @ tangents[0] @ inverse)
+@_pivoted_inverse.defjvp
+def _pivoted_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    found = _pivoted_inverse(*primals)
+    return found, -product(found, product(tangents[0], found))
 
 
 def inverse(matrix: Array) -> Array:
-    """Return the inverse of any regular matrix."""
-    return 1 / matrix if len(matrix) == 1 else _general_inverse(matrix)[1]
+    """Return the inverse of any small, regular matrix."""
+    return 1 / matrix if len(matrix) == 1 else _pivoted_inverse(matrix)
+
+
+@jax.custom_jvp
+def _swept(matrix: Array) -> tuple[Array, Array]:
+    """Return log |det| and the inverse by the sweep operator, which does not pivot."""
+
+    def sweep(rest: Array, i: Array) -> tuple[Array, Array]:
+        here, pivot = jnp.arange(len(matrix)) == i, rest[i, i]
+        row = jnp.where(here, 1, rest[i]) / pivot
+        swept = jnp.where(here, 0, rest) - rest[:, i, None] * row
+        return jnp.where(here[:, None], row, swept), pivot
+
+    inverse, pivots = lax.scan(sweep, matrix, jnp.arange(len(matrix)))
+    return jnp.sum(jnp.log(jnp.abs(pivots))), inverse
+
+
+@_swept.defjvp
+def _swept_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    logdet, inverse = _swept(*primals)
+    return (logdet, inverse), (jnp.sum(inverse.T * tangents[0]), -inverse @ tangents[0] @ inverse)
 
 
 def _complement(matrix: Array, count: int) -> tuple[Array, ...]:
-    logdet, inverse = _general_inverse(matrix[:count, :count])
+    logdet, inverse = _swept(matrix[:count, :count])
     rest = jnp.eye(len(matrix) - count)
     left = jnp.hstack([-matrix[count:, :count] @ inverse, rest])
     right = jnp.vstack([-inverse @ matrix[:count, count:], rest])
@@ -153,7 +171,8 @@ def _complement(matrix: Array, count: int) -> tuple[Array, ...]:
 def complement(matrix: Array, count: int) -> tuple[Array, Array]:
     """Return log |det| of the first `count` rows and columns, and their Schur complement.
 
-    The matrix need not be symmetric or definite. Derivatives never pass through the elimination.
+    The matrix need not be symmetric, but its leading minors must not vanish. Derivatives never
+    pass through the elimination.
     """
     return _complement(matrix, count)[:2]  # type: ignore[return-value]
 

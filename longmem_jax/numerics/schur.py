@@ -1,13 +1,19 @@
 """The superfast Schur algorithm (Ammar and Gragg, 1988): Levinson's results in O(n log^2 n).
 
-Let A and B be the covariances of the series ahead with the forward and the backward prediction
-error. One step takes the reflection k = A_0 / B_0 and maps them to (A - kB) / z and B - kA. So m
-steps multiply (A, B) by z^-m [[p, q], [q*, p*]], where * reverses a polynomial at degree m, and
-they depend on the first m terms alone. A block is thus a few smaller blocks with FFT products
-between them. One `lax.scan` for each level makes the program grow only with log n.
+Let A(z) and B(z) hold the covariances of the series ahead with the forward and the backward
+prediction error. At order 0, A_j = gamma(j + 1) and B_j = gamma(j); the pair is a `window`. One
+step takes the reflection coefficient k = A_0 / B_0, and gives the next order:
+
+    A <- (A - k B) / z,        B <- B - k A.
+
+Each step is linear, so m steps multiply (A, B) by z^-m [[p, q], [q*, p*]] for two polynomials p
+and q, the `factor`, where * reverses a polynomial at degree m. The prediction-error filter of
+order m is p + z q. Those steps read only the first m terms of the window. So a block of steps is
+a few smaller blocks: each gets its window from the product of the factors before it, by FFT. One
+`lax.scan` for each level makes the program grow only with log n.
 
 A series obeys the same recursion as its covariances, and the entry that each step discards is
-then its prediction error. So further windows that ride along are whitened at the same cost.
+then its prediction error. So the windows of some series, the `riders`, are whitened alongside.
 """
 
 from typing import Any
@@ -74,14 +80,15 @@ def _block(
     turn = jnp.resize(np.exp(-2j * np.pi * np.arange(radix) / radix), (size // 2 + 1,))
 
     def step(state: tuple[Array, Array], done: Array) -> tuple[tuple[Array, Array], Any]:
+        # All are on the FFT's grid: `shift` is z^done, and q* is `shift` times the conjugate of q.
         (p, q), shift = state
 
-        def ahead(pair: Array) -> Array:
+        def advanced(pair: Array) -> Array:
             a, b = pair
             moved = jnp.stack([(p * a + q * b) * shift.conj(), q.conj() * a + p.conj() * b])
             return jnp.fft.irfft(moved, size)[..., :part]
 
-        inner, riding = jax.tree.map(ahead, spectra)
+        inner, riding = jax.tree.map(advanced, spectra)
         factor, *found = _block(inner, riding, remaining - done, radices[1:])
         u, v = jnp.fft.rfft(factor, size)
         product = jnp.stack([u * p + v * shift * q.conj(), u * q + v * shift * p.conj()])
@@ -103,9 +110,8 @@ def _by_steps(window: Array, remaining: Array) -> tuple[Array, Array]:
         a, b = state
         reflection = jnp.where(t < remaining, a[0] / b[0], 0)
         forward = padded((a - reflection * b)[1:], size + 1)
-        return jnp.stack(
-            [forward, jnp.where(place == size - 1 - t, 0, b - reflection * a)]
-        ), reflection
+        backward = jnp.where(place == size - 1 - t, 0, b - reflection * a)
+        return jnp.stack([forward, backward]), reflection
 
     first = jnp.concatenate([window, jnp.array([[1.0], [0.0]])], axis=1)
     (p, reversed_q), reflections = lax.scan(step, first, jnp.arange(size))

@@ -1,15 +1,16 @@
 """Exact conditional means and standard errors, given the values that were seen."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods import exact
-from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.gaps import Gaps
+from longmem_jax.likelihoods.engines.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.likelihoods.methods import exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import namespace, within
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.differences import accumulate
@@ -34,9 +35,13 @@ def forecast(process: Model, y: Any, steps: int, *, observed: Any = None) -> Pre
     `observed` is true where a value was seen. A process outside its region raises if it is
     concrete, and gives NaN if it is traced.
     """
-    if isinstance(process, Model) and not isinstance(process, Process):
-        return process.forecast_series(y, steps, observed)
-    ready, steps = prepared(process), whole_number("steps", steps)
+    return predictions(process, y, whole_number("steps", steps), observed)
+
+
+@functools.singledispatch
+def predictions(process: Any, y: Any, steps: int, observed: Any) -> Prediction:
+    """Return `forecast` for a Gaussian process. Other kinds of model register their own."""
+    ready = prepared(process)
     process.check_region()
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods import exact
 from longmem_jax.likelihoods.base import require_memory
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods import exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample

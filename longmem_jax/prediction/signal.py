@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.prediction.conditional import Prediction, condition
 from longmem_jax.processes.base import Process, prepared

@@ -1,7 +1,9 @@
 """Exact simulation of a stationary Gaussian process."""
 
+import functools
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +12,7 @@ from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods.cholesky import require_dense
+from longmem_jax.likelihoods.methods.cholesky import require_dense
 from longmem_jax.numerics import dense, toeplitz
 from longmem_jax.numerics.arrays import as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
@@ -19,11 +21,12 @@ from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import Innovations, Model
+from longmem_jax.processes.region import Region
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
 KINDS = ("stationary", "I", "II")
 
-_CEILING = MOST_DIFFERENCES + 0.5
+_NON_STATIONARY = Region(MOST_DIFFERENCES + 0.5, MOST_DIFFERENCES + 0.5, invertible=False)
 
 
 def simulate(
@@ -64,18 +67,28 @@ def simulate(
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
         )
-    if isinstance(process, Model) and not isinstance(process, Process):
-        if (method, kind) != ("auto", "stationary"):
-            raise OptionError("method and kind do not apply to a volatility model; leave them out.")
-        return process.draw_series(key, n, math.prod(batch), innovations).reshape(*batch, n)
-    count, ready = math.prod(batch), prepared(process)
+    return draws(process, key, n, math.prod(batch), method, kind, innovations).reshape(*batch, n)
+
+
+@functools.singledispatch
+def draws(
+    process: Any,
+    key: Array,
+    n: int,
+    count: int,
+    method: str,
+    kind: str,
+    innovations: Innovations | None,
+) -> Array:
+    """Return `count` rows of `simulate` for a Gaussian process. Other models register their own."""
+    ready = prepared(process)
     if one_of("kind", kind, KINDS) == "II":
-        process.check_region(invertible=False, ceiling=_CEILING)
+        _NON_STATIONARY.check(process)
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))
-        return _from_zero_past(ready, noise).reshape(*batch, n)
+        return _from_zero_past(ready, noise)
     sums = 0
     if kind == "I":
-        process.check_region(invertible=False, ceiling=_CEILING)
+        _NON_STATIONARY.check(process)
         process, sums = stationary_differences(process)
         ready = prepared(process)
     process.check_region(invertible=False)
@@ -86,20 +99,20 @@ def simulate(
     if innovations is None and method in ("auto", "davies-harte"):
         # The fallback of a long series is compiled only if it is needed, or might be.
         eager = n <= toeplitz.SHORT or is_traced((key, ready, jax.device_put(0)))
-        draws = _embedded(key, ready, n, count, method == "auto" and eager)
-        if method == "auto" and not eager and np.isnan(np.asarray(draws)[:, :1]).any():
-            draws = _embedded(key, ready, n, count, True)
+        series = _embedded(key, ready, n, count, method == "auto" and eager)
+        if method == "auto" and not eager and np.isnan(np.asarray(series)[:, :1]).any():
+            series = _embedded(key, ready, n, count, True)
     else:
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))
-        draws = _coloured(ready, noise, method == "cholesky")
-    if method == "davies-harte" and not is_traced(draws) and jnp.isnan(draws).any():
+        series = _coloured(ready, noise, method == "cholesky")
+    if method == "davies-harte" and not is_traced(series) and jnp.isnan(series).any():
         raise OptionError(
             f"The Davies-Harte embedding of {process!r} at n={n} has a negative eigenvalue; "
             "use method='auto', which falls back on an exact recursion."
         )
     for done in range(MOST_DIFFERENCES if kind == "I" else 0):
-        draws = jnp.where(sums > done, jnp.cumsum(draws, axis=-1), draws)
-    return draws.reshape(*batch, n)
+        series = jnp.where(sums > done, jnp.cumsum(series, axis=-1), series)
+    return series
 
 
 def student_t(nu: float) -> Innovations:
@@ -111,10 +124,10 @@ def student_t(nu: float) -> Innovations:
 
 @program()
 def _from_zero_past(process: Process, noise: Array) -> Array:
-    draws = jnp.sqrt(process.one_step_variance()) * convolve(
+    series = jnp.sqrt(process.one_step_variance()) * convolve(
         process.ma_weights(noise.shape[1]), noise
     )
-    return jnp.where(process.within_region(invertible=False, ceiling=_CEILING), draws, jnp.nan)
+    return jnp.where(_NON_STATIONARY.contains(process), series, jnp.nan)
 
 
 @program("by_cholesky")
@@ -149,5 +162,5 @@ def _embed(acvf: Array, noise: Array, n: int, fall_back: bool) -> Array:
             return toeplitz.colour(acvf[:n], noise[:, :n])
         return jnp.full((noise.shape[0], n), jnp.nan, noise.dtype)
 
-    draws: Array = lax.cond(jnp.min(eigenvalues) >= -rounding, circulant, otherwise)
-    return draws
+    series: Array = lax.cond(jnp.min(eigenvalues) >= -rounding, circulant, otherwise)
+    return series

@@ -8,9 +8,9 @@ from jax import Array
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
+from longmem_jax.likelihoods.engines.state_space import StateSpaceLikelihood
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.likelihoods.state_space import StateSpaceLikelihood
 from longmem_jax.numerics import kalman
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared

@@ -25,8 +25,6 @@ from longmem_jax.processes.constraints import Invertible, Memory, Stationary, Va
 from longmem_jax.processes.factored import Factored, Poles
 from longmem_jax.processes.parameters import parameter
 
-_SHARED_ORDER = 2
-
 
 class ARFIMA(Factored):
     """(1 - phi_1 B - ...)(1 - B)^d y = (1 + theta_1 B + ...) e, with var(e) = sigma2."""
@@ -35,6 +33,8 @@ class ARFIMA(Factored):
     ar: Vector = parameter((), Stationary(), "ar.L{}")
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     sigma2: Scalar = parameter(1.0, Variance())
+
+    difference_label = "d"
 
     def unchecked_acvf(self, n: int) -> Array:
         if not len(self.ar) and not len(self.ma):
@@ -46,12 +46,6 @@ class ARFIMA(Factored):
         first = fractional.variance(self.d) + state.with_first_noise[:1]
         of_noise = jnp.concatenate([first, exponential_sums(later, fractional.RATES, n)])[:n]
         return self.sigma2 * divide(-self.ar, multiply(self.ma, of_noise) + padded(of_state, n))
-
-    def with_spare_terms(self) -> Self:
-        if type(self) is not ARFIMA:  # a subclass may mean something else by its orders
-            return self
-        ar, ma = (np.pad(x, (0, max(_SHARED_ORDER - len(x), 0))) for x in (self.ar, self.ma))
-        return type(self)(self.d, ar, ma, self.sigma2)
 
     def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)

@@ -1,5 +1,6 @@
 """Gaussian processes: what each offers, what a new one has to supply, and their sums."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
@@ -9,15 +10,25 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import ModelError
+from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.numerics import series
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, floats, in_float64, namespace
 from longmem_jax.numerics.quadrature import Rule, adaptive_rule
 from longmem_jax.numerics.toeplitz import partial_correlations
 from longmem_jax.options import whole_number
+from longmem_jax.processes.laws import Law, Normal
 from longmem_jax.processes.model import Model, prepared_model
-from longmem_jax.processes.parameters import Block
+from longmem_jax.processes.non_gaussian import NonGaussian
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
+
+_FROM_THE_SPECTRUM = (
+    "filter_weights",
+    "memory_at_zero",
+    "log_one_step_variance",
+    "reciprocal_acvf",
+)
+_FROM_THE_ACVF = ("exact", "condensed", "cholesky", "durbin-levinson", "superfast")
 
 
 class Process(Model):
@@ -27,10 +38,19 @@ class Process(Model):
     and `setting`, and defines `acvf` and `spectral_density`; the rest follows from those two.
     """
 
-    regression_step = "concentrated"
     covariance_types = ("hessian", "fisher", "robust")
     takes_gaps = True
     is_white_noise: ClassVar[bool] = False
+    difference_label: ClassVar[str | None] = None
+    """The parameter that a difference lowers by one, leaving the rest as they are."""
+
+    def __init_subclass__(cls) -> None:
+        """Keep a subclass of a family from inheriting closed forms that it may have changed."""
+        super().__init_subclass__()
+        cls.difference_label = vars(cls).get("difference_label")
+        if "spectral_density" in vars(cls):
+            for name in set(_FROM_THE_SPECTRUM) - set(vars(cls)):
+                setattr(cls, name, getattr(Process, name))
 
     def acvf(self, n: int) -> Array:
         """Return the autocovariances at lags 0..n-1.
@@ -69,35 +89,45 @@ class Process(Model):
         """Return the sum of two independent processes."""
         return Sum((self, other)) if isinstance(other, Process) else NotImplemented
 
-    # The rest is not public. A process of the package overrides it where it has a closed form.
+    # The rest is not public. First comes what makes it a `Model`.
 
-    def start_up(self, sample: Sample) -> None:
-        return None
-
-    def score_sample(self, sample: Sample, startup: Any, method: Any) -> Array:
+    def series_loglik(self, sample: Sample, presample: Any, method: Any) -> Array:
         return method.gaussian_loglik(self, sample)
 
     def homoskedastic(self, sample: Sample) -> "Process":
         return self
 
-    def with_spare_terms(self) -> Self:
-        """Return the same process with further terms at zero, so that orders share programs."""
-        return self
+    def innovation_law(self) -> Law:
+        return Normal()
 
-    def most_lags(self) -> float:
-        """Return how many autocovariances the process can give."""
-        return np.inf
+    def with_innovation_law(self, law: Law) -> Model:
+        return NonGaussian(self, law)
+
+    def chosen_method(self, method: Any) -> Any:
+        name = method.lower() if isinstance(method, str) else getattr(method, "name", method)
+        if name not in (None, *_FROM_THE_ACVF) and _has_another_familys_spectrum(type(self)):
+            raise OptionError(
+                f"method={name!r} needs the spectrum, but {type(self).__name__} changes only the "
+                "autocovariances of its base; define spectral_density too, or use method='exact'."
+            )
+        return method
+
+    # A family of the package overrides these where it has a closed form.
 
     def unchecked_acvf(self, n: int) -> Array:
         """Return `acvf`, for parameters that are known to be stationary."""
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
+    def log_spectrum_formula(self, omega: Array) -> Array:
+        """Return the family's own log f, which `spectral_density` gives unless it is overridden."""
+        raise ModelError(
+            f"{type(self).__name__} has no spectrum; define spectral_density(self, omega)."
+        )
+
     def log_spectral_density(self, omega: Array) -> Array:
         """Return log f."""
         if type(self).spectral_density is Process.spectral_density:
-            raise ModelError(
-                f"{type(self).__name__} has no spectrum; define spectral_density(self, omega)."
-            )
+            return self.log_spectrum_formula(omega)
         return jnp.log(self.spectral_density(omega))
 
     def filter_weights(self, n: int, power: int) -> Array:
@@ -133,6 +163,18 @@ class Process(Model):
         return found / (2 * jnp.pi**2)
 
 
+def _has_another_familys_spectrum(kind: Any) -> bool:
+    """Tell whether a class adds fields and autocovariances to a family, but keeps its spectrum."""
+    for base in kind.__mro__:
+        if "spectral_density" in vars(base):
+            return False
+        parent = base.__mro__[1]
+        extends_a_family = issubclass(parent, Process) and bool(parent.declared_fields())
+        if "acvf" in vars(base) and extends_a_family:
+            return len(dataclasses.fields(base)) > len(dataclasses.fields(parent))
+    return False
+
+
 class Sum(Process):
     """Independent processes added together; `a + b` makes one.
 
@@ -158,7 +200,9 @@ class Sum(Process):
         noise = [part.is_white_noise for part in self.parts]
         if sum(noise) != 1:
             return [f"p{i + 1}." for i in range(len(noise))]
-        return ["noise." if x else f"p{i + 1}." * (len(noise) > 2) for i, x in enumerate(noise)]
+        if len(noise) == 2:
+            return ["noise." if x else "" for x in noise]
+        return ["noise." if x else f"p{i + 1}." for i, x in enumerate(noise)]
 
     def parameter_blocks(self) -> list[Block]:
         return [
@@ -175,7 +219,7 @@ class Sum(Process):
     def unchecked_acvf(self, n: int) -> Array:
         return functools.reduce(jnp.add, (part.acvf(n) for part in self.parts))
 
-    def log_spectral_density(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Array) -> Array:
         return functools.reduce(
             jnp.logaddexp, (part.log_spectral_density(omega) for part in self.parts)
         )
@@ -187,30 +231,17 @@ class Sum(Process):
     def memory_at_zero(self) -> Scalar:
         return max(part.memory_at_zero() for part in self.parts)
 
-    def with_spare_terms(self) -> Self:
-        return type(self)(tuple(part.with_spare_terms() for part in self.parts))
-
     def resolved(self) -> Self:
         return type(self)(tuple(part.resolved() for part in self.parts))
 
-    def in_frequency_order(self) -> Self:
-        return type(self)(tuple(part.in_frequency_order() for part in self.parts))
-
-    def with_grid(self, grid: int | None) -> Self:
-        return type(self)(tuple(part.with_grid(grid) for part in self.parts))
-
-    def grid_in_use(self) -> int:
-        return max(part.grid_in_use() for part in self.parts)
-
-    def grid_needed(self, inverse: bool = False) -> int:
-        return max(part.grid_needed() for part in self.parts)
-
-    def warn_if_coarse(self) -> None:
+    def warn_if_imprecise(self) -> None:
         for part in self.parts:
-            part.warn_if_coarse()
+            part.warn_if_imprecise()
 
-    def most_lags(self) -> float:
-        return min(part.most_lags() for part in self.parts)
+    def chosen_method(self, method: Any) -> Any:
+        for part in self.parts:
+            part.chosen_method(method)
+        return method
 
     def shortest_series(self) -> tuple[int, str]:
         return max(part.shortest_series() for part in self.parts)
@@ -221,14 +252,16 @@ class Sum(Process):
         for prefix, part in zip(self.prefixes, self.parts, strict=True):
             own = {k: fixed[prefix + k] for k in part.param_names if prefix + k in fixed}
             starts += [{prefix + k: x for k, x in s.items()} for s in part.starting_values(y, own)]
-        base = starts[0] if starts else {}
-        memory = [k for k in self.param_names if k.rpartition(".")[2] == "d"][:1]
-        values = dict(zip(self.param_names, self.params, strict=True))
-        for label in np.array(self.param_names)[self.variance_mask()].tolist():
-            starts += [
-                base | dict.fromkeys(memory, 0.3) | {label: values[label] * k} for k in (0.1, 10)
-            ]
+        base = (starts[0] if starts else {}) | dict.fromkeys(self.memory_labels()[:1], 0.3)
+        values = self.params_by_label()
+        for label in self.variance_labels():
+            starts += [base | {label: values[label] * factor} for factor in (0.1, 10)]
         return starts
+
+
+def summands(process: Process) -> tuple[Process, ...]:
+    """Return the parts of a sum, or any other process alone."""
+    return process.parts if isinstance(process, Sum) else (process,)
 
 
 def spectral_rule(
@@ -253,7 +286,7 @@ def prepared(process: Any) -> Any:
 
 @program(kind="brief")
 def _density(process: Process, omega: Array) -> Array:
-    return jnp.exp(process.log_spectral_density(omega))
+    return jnp.exp(process.log_spectrum_formula(omega))
 
 
 @program("n", kind="brief")

@@ -18,7 +18,7 @@ from longmem_jax.processes import fractional, gridded
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.cyclical import FEXP
-from longmem_jax.processes.factored import Factored
+from longmem_jax.processes.factored import Factored, is_factored
 
 __all__ = [
     "asymptotic_logdet",
@@ -34,7 +34,7 @@ _SOWELL_TERMS = 10**6
 
 
 def _factored(process: Process) -> Factored:
-    if not isinstance(process, Factored):
+    if not is_factored(process):
         raise ModelError(
             f"{type(process).__name__} is no product of poles and a short-memory part; give an "
             "ARFIMA, or a process of the GEXP family."
@@ -100,7 +100,7 @@ def splitting_acvf(process: Process, n: int, truncation: int = 1000) -> Array:
 
     This is the splitting method of Bertelli and Caporin (2002), for ARFIMA and FEXP.
     """
-    if not isinstance(process, ARFIMA | FEXP):
+    if type(process) is not ARFIMA and type(process) is not FEXP:
         raise ModelError(
             f"The splitting method takes ARFIMA or FEXP, not {type(process).__name__}."
         )
@@ -116,7 +116,7 @@ def sowell_acvf(process: Process, n: int) -> np.ndarray:
 
     It needs distinct, non-zero AR roots (Chan and Palma, 2006, section 2.3).
     """
-    if not isinstance(process, ARFIMA) or is_traced(process):
+    if type(process) is not ARFIMA or is_traced(process):
         raise ModelError("Sowell's formula takes a concrete ARFIMA; otherwise use process.acvf.")
     process.check_region()
     n, p, q = whole_number("n", n), len(process.ar), len(process.ma)

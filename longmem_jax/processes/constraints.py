@@ -33,10 +33,6 @@ _MARGIN = 1e-3
 _FREQUENCY_MARGIN = 3e-3
 
 
-class AtZero(float):
-    """A ceiling for the exponent of the pole at frequency zero; other poles stay below 1/2."""
-
-
 @dataclasses.dataclass(frozen=True)
 class Constraint(ABC):
     """An open region for one field of a process."""
@@ -46,6 +42,8 @@ class Constraint(ABC):
 
     plain_if_partly_fixed: ClassVar[bool] = False
     """Whether the free entries of a partly fixed block stand for themselves in the map."""
+    is_memory_at_zero: ClassVar[bool] = False
+    """Whether the block's first parameter raises the exponent of the pole at frequency zero."""
     advice: ClassVar[str] = "Try fixing it, or a simpler model."
     """What to try when an estimate lies at the edge."""
 
@@ -74,8 +72,8 @@ class Constraint(ABC):
         """Return bounds on each entry, which hold whatever the others are."""
         return [(-math.inf, math.inf)] * size
 
-    def widened(self, ceiling: float) -> "Constraint":
-        """Return the region of a method that lets the exponent of a pole reach `ceiling`."""
+    def widened(self, at_zero: float, at_cycles: float) -> "Constraint":
+        """Return the constraint under these bounds on the exponents of poles."""
         return self
 
 
@@ -189,6 +187,7 @@ class Memory(Interval):
     low: float = -0.5
     high: float = 0.5
 
+    is_memory_at_zero = True
     advice = (
         "At the upper edge the series may be non-stationary: try differencing it (diff=1), or "
         "add short-memory terms. At the lower edge it may have been differenced once too often."
@@ -198,8 +197,8 @@ class Memory(Interval):
     def _margin(self) -> float:
         return _MEMORY_MARGIN
 
-    def widened(self, ceiling: float) -> Constraint:
-        return Memory(high=ceiling) if self == Memory() else self
+    def widened(self, at_zero: float, at_cycles: float) -> Constraint:
+        return Memory(high=at_zero) if self == Memory() else self
 
     @property
     def rule(self) -> str:
@@ -211,13 +210,14 @@ class Memory(Interval):
 class CycleMemory(Memory):
     """The exponent of a pole away from frequency zero, which a first difference leaves as it is."""
 
+    is_memory_at_zero = False
     advice = (
         "At the upper edge the cycle may be fixed or non-stationary: try its sine and cosine as "
         "regressors, or a difference at its period. At the lower edge it may have been removed."
     )
 
-    def widened(self, ceiling: float) -> Constraint:
-        return self if isinstance(ceiling, AtZero) else CycleMemory(high=ceiling)
+    def widened(self, at_zero: float, at_cycles: float) -> Constraint:
+        return CycleMemory(high=at_cycles)
 
     @property
     def rule(self) -> str:
@@ -232,6 +232,7 @@ class SeasonalMemory(Constraint):
     seasonal_high: float = 0.5
 
     joint = True
+    is_memory_at_zero = True
     advice = (
         "The exponents d + D and D must stay within 0.5 of zero. At the upper edge, try "
         "differencing the series or removing its seasonal means."
@@ -243,8 +244,8 @@ class SeasonalMemory(Constraint):
             return "satisfy |d + D| < 0.5 and |D| < 0.5"
         return f"satisfy -0.5 < d + D < {self.high:g} and -0.5 < D < {self.seasonal_high:g}"
 
-    def widened(self, ceiling: float) -> Constraint:
-        return SeasonalMemory(ceiling, 0.5 if isinstance(ceiling, AtZero) else ceiling)
+    def widened(self, at_zero: float, at_cycles: float) -> Constraint:
+        return SeasonalMemory(at_zero, at_cycles)
 
     def _exponents(self, values: Vector) -> list[tuple[Memory, Vector]]:
         total, seasonal = values[:1] + values[1:], values[1:]
@@ -260,9 +261,8 @@ class SeasonalMemory(Constraint):
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
         seasonal = squash(u[-1], *self._seasonal_range(values, free)) if free[1] else values[1]
-        return namespace(u, values).stack([squash(u[0], -0.5, self.high) - seasonal, seasonal])[
-            free
-        ]
+        total = squash(u[0], -0.5, self.high)
+        return namespace(u, values).stack([total - seasonal, seasonal])[free]
 
     def unconstrain(self, values: Vector, free: np.ndarray) -> Vector:
         total = stretch(values.sum(), -0.5, self.high)
@@ -333,7 +333,7 @@ class _RootsOutside(Constraint):
     """Coefficients whose polynomial has no root in the closed unit disc.
 
     With all of them free, the map goes through the reflection coefficients (Monahan, 1984). With
-    some fixed, what is left has no such chart and need not even be connected, so the free
+    some fixed, what is left has no such map and need not even be connected, so the free
     coefficients stand for themselves and `contains` guards the edge.
     """
 

@@ -5,7 +5,7 @@ vanish to order 8 at every other pole. So W_l f is s_l^-c_l times a smooth funct
 is the spectrum of fractional noise, moved to omega_l.
 """
 
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,7 +26,10 @@ from longmem_jax.processes.constraints import (
 from longmem_jax.processes.exponential import Exponential
 from longmem_jax.processes.factored import Poles
 from longmem_jax.processes.gridded import Gridded, fourier_coefficients, grid_for_roots, two_sided
-from longmem_jax.processes.parameters import parameter
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.parameters import map_parts, parameter
+
+_Model = TypeVar("_Model", bound=Model)
 
 _POINTS_BETWEEN_POLES = 130  # the windows' coefficients fall like (k x separation)^-8
 
@@ -116,6 +119,7 @@ class Cyclical(Windowed):
         return ends | {"c": -self.c, "sigma2": 1 / self.sigma2}
 
     def in_frequency_order(self) -> Self:
+        """Return the same concrete process with its frequencies in ascending order."""
         order = np.argsort(self.omega)
         labels = {f"c.{i + 1}": self.c[j] for i, j in enumerate(order)}
         return self.with_params(
@@ -139,6 +143,11 @@ class Cyclical(Windowed):
         return starts
 
 
+def in_frequency_order(model: _Model) -> _Model:
+    """Return any concrete model with the frequencies of each part in ascending order."""
+    return map_parts(Cyclical.in_frequency_order, model, Cyclical)
+
+
 class GEXP(Exponential, Cyclical):
     """The k-factor generalised exponential process of McElroy and Holan.
 
@@ -153,6 +162,8 @@ class GEXP(Exponential, Cyclical):
     a: Scalar = parameter(None, Memory())  # type: ignore[misc]
     b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
+
+    difference_label = "a"
 
     def reciprocal(self) -> Self:
         return self.sharing_grid(g=-self.g, **self._negated())
@@ -175,6 +186,8 @@ class GARMA(Rational, Cyclical):
     b: Scalar = parameter(None, CycleMemory())  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
+    difference_label = "a"
+
     def reciprocal(self) -> Self:
         return self.sharing_grid(ar=-self.ma, ma=-self.ar, **self._negated())
 
@@ -192,6 +205,7 @@ class FEXP(Exponential, Windowed):
     g: Vector = parameter(())
     sigma2: Scalar = parameter(1.0, Variance())
 
+    difference_label = "d"
     SMALLEST_GRID = 512
 
     def grid_for_poles(self) -> float:

@@ -1,7 +1,7 @@
 """Processes whose memory at frequency zero is 1/2 or more, seen through their differences."""
 
 import functools
-from typing import Any
+from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,48 +9,41 @@ from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.processes import fractional
-from longmem_jax.processes.base import Process, Sum
+from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.constraints import Memory, SeasonalMemory
-from longmem_jax.processes.parameters import Block, setting
+from longmem_jax.processes.parameters import setting
+from longmem_jax.processes.region import Block
 
 MOST_DIFFERENCES = 3
 
 
-def _parts(process: Process) -> tuple[Process, ...]:
-    return process.parts if isinstance(process, Sum) else (process,)
-
-
-def _memory_label(part: Process) -> str | None:
-    """Return the parameter that falls by one with each difference."""
-    blocks = (x for x in part.parameter_blocks() if x.constraint in (Memory(), SeasonalMemory()))
-    return next((x.labels[0] for x in blocks if x.labels[0] in ("d", "a")), None)
-
-
-def _is_ours(part: Process) -> bool:
-    return type(part).__module__.startswith("longmem_jax.")
+def _difference_label(part: Process) -> str | None:
+    """Return the parameter that falls by one with each difference, if the part has one."""
+    return part.difference_label if part.difference_label in part.param_names else None
 
 
 def can_cross(process: Process) -> bool:
     """Tell whether the process has a memory at zero, and a meaning when that passes 1/2."""
+    # These are the constraints that a wider region relaxes. That on the H of FGN is not one.
+    relaxed = Memory(), SeasonalMemory()
     with_memory = [
         part
-        for part in _parts(process)
-        if any(x.constraint in (Memory(), SeasonalMemory()) for x in part.parameter_blocks())
+        for part in summands(process)
+        if any(block.constraint in relaxed for block in part.parameter_blocks())
     ]
-    return bool(with_memory) and all(_is_ours(x) and _memory_label(x) for x in with_memory)
+    return bool(with_memory) and all(map(_difference_label, with_memory))
 
 
 def _lowered(part: Process, bound: float) -> tuple[Process, Scalar]:
     """Return the fewest differences of one part that leave its memory below `bound`."""
-    if (label := _memory_label(part)) is None:
+    if (label := _difference_label(part)) is None:
         return part, 0.0
-    values = dict(zip(part.param_names, part.params, strict=True))
-    xp, seasonal = namespace(part), values.get("D", 0.0)
-    count = xp.maximum(xp.floor(values[label] + seasonal + (1 - bound)), 0)
-    lowered = values[label] - count
-    # d = 1/2 would land on the open edge -1/2.
-    on_edge = (count > 0) & (abs(lowered + seasonal + 0.5) < 4 * np.finfo(count.dtype).eps)
-    return part.with_params({label: lowered + on_edge * 8 * np.finfo(count.dtype).eps}), count
+    xp, memory = namespace(part), part.memory_at_zero()
+    count = xp.maximum(xp.floor(memory + (1 - bound)), 0)
+    # d = 1/2 would land on -1/2, which the region leaves out.
+    eps = np.finfo(count.dtype).eps
+    nudge = xp.where((count > 0) & (abs(memory - count + 0.5) < 4 * eps), 8 * eps, 0)
+    return part.with_params({label: part.params_by_label()[label] - count + nudge}), count
 
 
 class Differenced(Process):
@@ -71,20 +64,17 @@ class Differenced(Process):
 
     def lowered(self) -> list[tuple[Process, Scalar]]:
         """Return each part after the differences that it needs itself, and their number."""
-        return [_lowered(part, self.bound) for part in _parts(self.process)]
+        return [_lowered(part, self.bound) for part in summands(self.process)]
 
     @property
     def differences(self) -> Scalar:
         """How many differences are taken."""
         return functools.reduce(namespace(self).maximum, (k for _, k in self.lowered()))
 
-    def within_region(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
-        each = (part.within_region(invertible=invertible) for part, _ in self.lowered())
-        return functools.reduce(namespace(self).logical_and, each)
-
-    def check_region(self, *, invertible: bool = True, **_: Any) -> None:  # type: ignore[override]
-        for part, _count in self.lowered():
-            part.check_region(invertible=invertible)
+    def blocks_with_values(self) -> Iterator[tuple[Block, Vector]]:
+        """Yield those of the differences, since it is they that must be stationary."""
+        for part, _ in self.lowered():
+            yield from part.blocks_with_values()
 
     def acvf(self, n: int) -> Array:
         # Under a bound below 1/2 the differences can lie just outside the invertible region.
@@ -92,16 +82,17 @@ class Differenced(Process):
 
     def unchecked_acvf(self, n: int) -> Array:
         parts, total = self.lowered(), jnp.zeros(n)
-        spare = MOST_DIFFERENCES * (len(parts) > 1)
-        for part, own in parts:
-            acvf = (part.unchecked_acvf if _is_ours(part) else part.acvf)(n + spare)
+        spare = MOST_DIFFERENCES if len(parts) > 1 else 0
+        for part, own_count in parts:
+            acvf = part.unchecked_acvf(n + spare) if part.difference_label else part.acvf(n + spare)
             for done in range(spare):
-                bend = 2 * acvf[:-1] - acvf[1:] - jnp.concatenate([acvf[1:2], acvf[:-2]])
-                acvf = jnp.where(self.differences - own > done, bend, acvf[:-1])
+                earlier = jnp.concatenate([acvf[1:2], acvf[:-2]])
+                of_difference = 2 * acvf[:-1] - acvf[1:] - earlier
+                acvf = jnp.where(own_count + done < self.differences, of_difference, acvf[:-1])
             total += acvf
         return total
 
-    def log_spectral_density(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Array) -> Array:
         gain = fractional.log_pole(-self.differences, omega)
         return self.process.log_spectral_density(omega) + gain
 

@@ -6,7 +6,8 @@ with l running over the whole circle (McElroy and Holan, equation 2.1). The ceps
 spectrum has a closed form, and so do the large-sample results that follow from it.
 """
 
-from typing import TYPE_CHECKING, NamedTuple, Self
+from abc import abstractmethod
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeGuard
 
 import jax.numpy as jnp
 import numpy as np
@@ -51,28 +52,28 @@ class Factored(Process):
         @property
         def sigma2(self) -> Scalar: ...
 
+    @abstractmethod
     def pole_table(self) -> Poles:
         """Return the frequency and the exponent of each pole."""
-        raise NotImplementedError
 
+    @abstractmethod
     def log_short_memory(self, omega: Array) -> Array:
         """Return sum_j g_j cos(j omega)."""
-        raise NotImplementedError
 
+    @abstractmethod
     def short_cepstrum(self, n: int) -> Array:
         """Return g_1..g_n."""
-        raise NotImplementedError
 
+    @abstractmethod
     def reciprocal(self) -> Self:
         """Return the process with the spectrum 1 / (4 pi^2 f)."""
-        raise NotImplementedError
 
     def poles(self) -> Vector:
         return self.pole_table().omega
 
     def memory_at_zero(self) -> Scalar:
         omega, c, _ = self.pole_table()
-        return np.sum(np.where(np.asarray(omega) == 0, c, 0))
+        return namespace(omega, c).where(omega == 0, c, 0).sum()
 
     def log_poles(self, omega: Array) -> Array:
         """Return the poles' share of log f."""
@@ -80,7 +81,7 @@ class Factored(Process):
         each = (fractional.log_pole(c[i], omega - places[i]) for i in range(len(c)))
         return sum(each, jnp.zeros_like(omega))
 
-    def log_spectral_density(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Array) -> Array:
         return (
             jnp.log(self.sigma2 / (2 * jnp.pi))
             + self.log_short_memory(omega)
@@ -122,12 +123,22 @@ class Factored(Process):
         if not len(c):
             return jnp.zeros(()), jnp.zeros(n)
         top = jnp.max(c)
-        heights = jnp.where(
+        levels = jnp.where(
             c == top, jnp.exp(self.log_short_memory(omega) + _from_others(omega, c)), 0
         )
         k = len(poles.mirrored)
-        amplitude = ((1 + poles.mirrored) * heights[:k]) @ special.phasor(omega[:k], 0, n)[0]
+        amplitude = ((1 + poles.mirrored) * levels[:k]) @ special.phasor(omega[:k], 0, n)[0]
         return top, self.sigma2 * amplitude * (top / jnp.exp(gammaln(1 + top))) ** 2
+
+
+def is_factored(process: Process) -> TypeGuard[Factored]:
+    """Tell whether the poles and the short-memory part are the whole of `process`.
+
+    They need not be for a subclass that overrides the spectrum.
+    """
+    return (
+        isinstance(process, Factored) and type(process).spectral_density is Process.spectral_density
+    )
 
 
 def _from_others(omega: Array, c: Array) -> Array:

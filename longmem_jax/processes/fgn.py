@@ -30,7 +30,7 @@ class FGN(Process):
         first = jnp.stack([jnp.ones(()), jnp.expm1((2 * self.H - 1) * np.log(2))])
         return self.sigma2 * jnp.concatenate([first, rest])[:n]
 
-    def log_spectral_density(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Array) -> Array:
         # f is proportional to |1 - z|^2 times the sum of |omega + 2 pi k|^-s over all k. The
         # term k = 0 is taken out, since it holds the pole.
         s, x = 2 * self.H + 1, omega / (2 * jnp.pi)

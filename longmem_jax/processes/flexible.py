@@ -31,6 +31,8 @@ class ARFISMA(Rational, Windowed):
     ma: Vector = parameter((), Invertible(), "ma.L{}")  # type: ignore[misc]
     sigma2: Scalar = parameter(1.0, Variance())
 
+    difference_label = "d"
+
     def check_shapes(self) -> None:
         period = whole_number("period", self.period, 2, ModelError)
         object.__setattr__(self, "period", period)

@@ -10,7 +10,8 @@ import copy
 import dataclasses
 import math
 import warnings
-from typing import Any, ClassVar, Self
+from abc import abstractmethod
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +23,10 @@ from longmem_jax.numerics.arrays import Vector, concrete, is_traced
 from longmem_jax.numerics.fourier import correlate, fft_size
 from longmem_jax.options import whole_number
 from longmem_jax.processes.factored import Factored
-from longmem_jax.processes.parameters import STATIC
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.parameters import STATIC, map_parts, parts_of
+
+_Model = TypeVar("_Model", bound=Model)
 
 LARGEST_GRID = 2**22
 _LARGEST_FOR_INVERSE = 2**15
@@ -53,20 +57,21 @@ class Gridded(Factored):
                 whole_number(name, getattr(self, name), least, ModelError)
         object.__setattr__(self, "_size", self._chosen_grid())
 
+    @abstractmethod
     def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
         """Return rows of Fourier coefficients for k = 1 - size/2..size/2, and rows of closed
         forms for the lags -size/2..n + size/2 - 2, whose convolutions add up to gamma / sigma2."""
-        raise NotImplementedError
 
+    @abstractmethod
     def grid_for_poles(self) -> float:
         """Return the grid that keeps the poles apart; 0 if that cannot be known."""
-        raise NotImplementedError
 
+    @abstractmethod
     def grid_for_short_memory(self, inverse: bool) -> float:
         """Return the grid that resolves the short-memory part, or its `inverse`."""
-        raise NotImplementedError
 
     def grid_needed(self, inverse: bool = False) -> int:
+        """Return the grid that the concrete parameters call for, for f or for 1 / f."""
         with np.errstate(all="ignore"):
             needed = max(self.grid_for_poles(), self.grid_for_short_memory(inverse), 1)
         return 2 ** math.ceil(math.log2(min(needed, 2 * LARGEST_GRID)))
@@ -78,14 +83,9 @@ class Gridded(Factored):
         inverse = min(self.grid_needed(inverse=True), _LARGEST_FOR_INVERSE)
         return min(max(self.SMALLEST_GRID, self.grid_needed(), inverse), LARGEST_GRID)
 
-    def most_lags(self) -> float:
-        return self.truncation or np.inf
-
     def grid_in_use(self) -> int:
+        """Return the number of frequencies."""
         return self._size
-
-    def with_grid(self, grid: int | None) -> Self:
-        return dataclasses.replace(self, grid=grid)  # type: ignore[type-var]
 
     def resolved(self) -> Self:
         if is_traced(self) or (size := self._chosen_grid()) == self._size:
@@ -98,7 +98,7 @@ class Gridded(Factored):
         """Return a changed process on this one's grid, which traced parameters could not size."""
         return dataclasses.replace(self, grid=self._size, **changes)  # type: ignore[type-var]
 
-    def warn_if_coarse(self) -> None:
+    def warn_if_imprecise(self) -> None:
         exact = self.truncation is None and not is_traced(self)
         if exact and self.grid_needed() > 2 * self._size and self.in_region(invertible=False):
             warnings.warn(
@@ -120,6 +120,28 @@ class Gridded(Factored):
         error = lax.stop_gradient(tails @ jnp.abs(closed_forms[:, size // 2]) / acvf[0])
         tolerance = 2e-9 if acvf.dtype == jnp.float64 else 1e-2
         return self.sigma2 * acvf * jnp.where(jnp.abs(error) < tolerance, 1, jnp.nan)
+
+
+def with_grid(model: _Model, grid: int | None) -> _Model:
+    """Return any model with its gridded parts on this grid; None lets the parameters choose it."""
+    return map_parts(lambda part: dataclasses.replace(part, grid=grid), model, Gridded)
+
+
+def grid_in_use(model: Model) -> int:
+    """Return the number of frequencies on the finest grid of any model, or 0 if it has none."""
+    return max((part.grid_in_use() for part in parts_of(model, Gridded)), default=0)
+
+
+def grid_needed(model: Model, inverse: bool = False) -> int:
+    """Return the grid that the concrete parameters of any model call for, or 0."""
+    inverse &= isinstance(model, Gridded)  # the reciprocal of a sum comes from quadrature
+    return max((part.grid_needed(inverse) for part in parts_of(model, Gridded)), default=0)
+
+
+def has_automatic_grid(model: Model) -> bool:
+    """Tell whether the model has gridded parts, and leaves the size of their grids open."""
+    parts = parts_of(model, Gridded)
+    return bool(parts) and all(part.grid is None for part in parts)
 
 
 def two_sided(acvf: Array, size: int, n: int) -> Array:

@@ -1,18 +1,21 @@
 """Laws for the innovations of a process. Each has mean 0 and variance 1."""
 
 import dataclasses
+import math
+from abc import ABC, abstractmethod
+from statistics import NormalDist
 from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import gammaln
+from jax.scipy.special import digamma, gammaln, polygamma
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector
-from longmem_jax.processes.constraints import Interval, Tails
+from longmem_jax.processes.constraints import Interval, Positive, Tails
 from longmem_jax.processes.parameters import Parameters, parameter
 
 __all__ = ["Law", "SkewT", "StudentT"]
@@ -20,6 +23,9 @@ __all__ = ["Law", "SkewT", "StudentT"]
 _STEPS = np.linspace(-12, 12, 2**13 + 1)
 NODES, WEIGHTS = np.sinh(_STEPS), np.cosh(_STEPS) * (_STEPS[1] - _STEPS[0])
 """A rule for integrals against a standardised density."""
+
+NORMAL_LOG_SQUARE_MEAN = -float(np.euler_gamma + np.log(2))
+NORMAL_LOG_SQUARE_VARIANCE = np.pi**2 / 2
 
 
 class Law(Parameters):
@@ -53,10 +59,87 @@ def density(law: Law, z: Vector) -> Array:
     return jnp.exp(law.log_density(z))
 
 
-def student_log_density(squares: Array, nu: Scalar) -> Array:
-    """Return the log-density of Student's t with unit variance, from the squares of its values."""
-    constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2
-    return constant - (nu + 1) / 2 * jnp.log1p(squares / (nu - 2))
+class SymmetricLaw(Law, ABC):
+    """A law with the closed forms that a volatility model needs."""
+
+    @abstractmethod
+    def mean_absolute(self) -> Scalar:
+        """Return E|z|."""
+
+    @abstractmethod
+    def log_square_moments(self) -> tuple[Scalar, Scalar]:
+        """Return the mean and the variance of log z^2."""
+
+    @abstractmethod
+    def upper_tail(self, x: np.ndarray) -> np.ndarray:
+        """Return the probability that z exceeds x > 0, for concrete parameters."""
+
+    @abstractmethod
+    def upper_quantile(self, alpha: float) -> float:
+        """Invert `upper_tail`."""
+
+
+class Normal(SymmetricLaw):
+    """The standard normal law, which is `dist="normal"`."""
+
+    name = "normal"
+
+    def log_density(self, z: Array) -> Array:
+        return -(jnp.log(2 * jnp.pi) + z**2) / 2
+
+    def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jax.random.normal(key, shape)
+
+    def mean_absolute(self) -> Scalar:
+        return (2 / np.pi) ** 0.5
+
+    def log_square_moments(self) -> tuple[Scalar, Scalar]:
+        return NORMAL_LOG_SQUARE_MEAN, NORMAL_LOG_SQUARE_VARIANCE
+
+    def upper_tail(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        return ndtr(-x)
+
+    def upper_quantile(self, alpha: float) -> float:
+        return -NormalDist().inv_cdf(alpha)
+
+    def information(self) -> Array:
+        """Return the information in one value about its location and its log-variance."""
+        return jnp.diag(jnp.array([1, 0.5]))
+
+
+class NormalPower(SymmetricLaw):
+    """sign(N) |N|^power for a normal N, rescaled. Its log square is that of N, times `power`."""
+
+    power: Scalar = parameter(1.0, Positive())
+
+    name = "normal"
+
+    def _absolute_moment(self, order: int) -> Array:
+        """Return E|N|^(order power)."""
+        half = order * self.power / 2
+        return jnp.exp(half * np.log(2) + gammaln(half + 0.5)) / np.sqrt(np.pi)
+
+    def _concrete_scale(self) -> float:
+        return math.sqrt(2**self.power * math.gamma(self.power + 0.5) / math.sqrt(math.pi))
+
+    def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
+        normal = jax.random.normal(key, shape)
+        return jnp.sign(normal) * jnp.abs(normal) ** self.power / self._absolute_moment(2) ** 0.5
+
+    def mean_absolute(self) -> Scalar:
+        return self._absolute_moment(1) / self._absolute_moment(2) ** 0.5
+
+    def log_square_moments(self) -> tuple[Scalar, Scalar]:
+        mean = self.power * NORMAL_LOG_SQUARE_MEAN - jnp.log(self._absolute_moment(2))
+        return mean, self.power**2 * NORMAL_LOG_SQUARE_VARIANCE
+
+    def upper_tail(self, x: np.ndarray) -> np.ndarray:
+        return Normal().upper_tail((x * self._concrete_scale()) ** (1 / self.power))
+
+    def upper_quantile(self, alpha: float) -> float:
+        return Normal().upper_quantile(alpha) ** self.power / self._concrete_scale()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +159,7 @@ class _AnyTails(Tails):
         return (values > self.low).all()
 
 
-class StudentT(Law):
+class StudentT(SymmetricLaw):
     """Student's t with `nu` degrees of freedom, which is `dist="t"`."""
 
     nu: Scalar = parameter(8.0, _AnyTails())
@@ -84,10 +167,39 @@ class StudentT(Law):
     name = "t"
 
     def log_density(self, z: Array) -> Array:
-        return student_log_density(z**2, self.nu)
+        nu = self.nu
+        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2
+        return constant - (nu + 1) / 2 * jnp.log1p(z**2 / (nu - 2))
 
     def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
         return jax.random.t(key, self.nu, shape) * jnp.sqrt(1 - 2 / self.nu)
+
+    def mean_absolute(self) -> Scalar:
+        nu = self.nu
+        return jnp.sqrt((nu - 2) / jnp.pi) * jnp.exp(gammaln((nu - 1) / 2) - gammaln(nu / 2))
+
+    def log_square_moments(self) -> tuple[Scalar, Scalar]:
+        mean = NORMAL_LOG_SQUARE_MEAN + jnp.log(self.nu / 2 - 1) - digamma(self.nu / 2)
+        return mean, NORMAL_LOG_SQUARE_VARIANCE + polygamma(1, self.nu / 2)
+
+    def upper_tail(self, x: np.ndarray) -> np.ndarray:
+        from scipy.special import stdtr
+
+        return stdtr(self.nu, -x / np.sqrt(1 - 2 / self.nu))
+
+    def upper_quantile(self, alpha: float) -> float:
+        from scipy.special import stdtrit
+
+        return -stdtrit(self.nu, alpha) * np.sqrt(1 - 2 / self.nu)
+
+    def information(self) -> Array:
+        """Return the information in one value about its location, its log-variance and nu."""
+        nu = self.nu
+        location, scale = nu * (nu + 1) / ((nu - 2) * (nu + 3)), nu / (2 * (nu + 3))
+        both = 3 / ((nu + 1) * (nu - 2) * (nu + 3))
+        tails = (polygamma(1, nu / 2) - polygamma(1, (nu + 1) / 2)) / 4
+        tails -= both * (nu + 4) * (nu - 3) / (6 * (nu - 2))
+        return jnp.array([[location, 0, 0], [0, scale, both], [0, both, tails]])
 
 
 class SkewT(Law):
@@ -104,7 +216,7 @@ class SkewT(Law):
 
     def _moments(self) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of the stretched variable."""
-        peak = jnp.exp(student_log_density(jnp.zeros(()), self.nu))
+        peak = jnp.exp(StudentT(self.nu).log_density(jnp.zeros(())))
         mean = 4 * self.skew * peak * (self.nu - 2) / (self.nu - 1)
         return mean, jnp.sqrt(1 + 3 * self.skew**2 - mean**2)
 
@@ -112,7 +224,7 @@ class SkewT(Law):
         mean, std = self._moments()
         x = mean + std * z
         stretch = 1 + jnp.where(x < 0, -self.skew, self.skew)
-        return jnp.log(std) + student_log_density((x / stretch) ** 2, self.nu)
+        return jnp.log(std) + StudentT(self.nu).log_density(x / stretch)
 
     def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
         (mean, std), (first, second) = self._moments(), jax.random.split(key)

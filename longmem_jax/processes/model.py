@@ -1,28 +1,33 @@
-"""The one interface: what the search, the sampler and a study need of any model.
+"""What fitting, sampling and studies need of any model.
 
-A Gaussian process meets it through `Process`, and a model of returns through `VolatilityModel`.
+There are two kinds. A Gaussian `Process` is known by its autocovariances, and any `Likelihood` can
+score it. A `PointwiseModel`, such as one of volatility, gives a log-density for each time itself.
 A method that takes a sample reads the series, less its regression, from the first column.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal, NamedTuple, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, namespace
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 
 OPENING = 75
+_VANISHED = 1e-4  # of the largest variance
 
 Innovations = Callable[[Array, tuple[int, ...]], Array]
 """From a key and a shape to independent draws with mean 0 and variance 1."""
 
 
-class Startup(NamedTuple):
+class Presample(NamedTuple):
     """What a model takes from the data before any parameter is known."""
 
     opening: Vector
@@ -31,68 +36,104 @@ class Startup(NamedTuple):
     """A typical square, which sets the units."""
 
 
-class Model(Parameters):
-    """Labelled parameters in a region, which can score a series and draw one."""
+class Model(Parameters, ABC):
+    """Labelled parameters in a region, which give a series a likelihood."""
 
-    # What it takes.
-
-    regression_step: ClassVar[Literal["concentrated", "searched", "first"]] = "searched"
-    """How the mean and the regression are estimated.
-
-    "concentrated": in closed form, with the scale, from the terms of a Gaussian likelihood.
-    "searched": together with the parameters. "first": beforehand, by least squares.
-    """
     covariance_types: ClassVar[tuple[str, ...]] = ("hessian", "robust")
     """The values of `cov_type`, with the default first."""
-    describes_returns: ClassVar[bool] = False
-    """Whether it is a model of the variance of returns, with a law of its own for them."""
     takes_gaps: ClassVar[bool] = False
     keeps_zeros: ClassVar[bool] = False
     """Whether a value of exactly zero stays zero when the mean is removed."""
+    variance_powers: ClassVar[dict[str, float]] = {}
+    """For each parameter that is searched in the data's units, the power of the variance in it."""
+    refusals: ClassVar[Mapping[str, str]] = {}
+    """For each option or request that does not apply to the model, what to tell the user."""
 
-    @property
-    def concentrates(self) -> bool:
-        """Whether the regression and the scale have a closed form, given the rest."""
-        return self.regression_step == "concentrated"
+    @abstractmethod
+    def series_loglik(self, sample: Sample, presample: Any, method: Any) -> Array:
+        """Return the log-likelihood, for parameters inside the region."""
+
+    @abstractmethod
+    def homoskedastic(self, sample: Sample) -> Any:
+        """Return the Gaussian process from which the sample mean gets its standard error."""
+
+    @abstractmethod
+    def memory_at_zero(self) -> Scalar:
+        """Return the exponent d of the series' own spectrum at frequency zero."""
+
+    @abstractmethod
+    def innovation_law(self) -> Law:
+        """Return the distribution of the standardised innovations."""
+
+    @abstractmethod
+    def with_innovation_law(self, law: Law) -> "Model":
+        """Return the model with these innovations, or raise if it cannot have them."""
+
+    def presample(self, sample: Sample) -> Presample | None:
+        """Return what the model takes from the data before any parameter is known."""
+        return None
 
     def chosen_method(self, method: Any) -> Any:
         """Return the likelihood, or its name, that `method` stands for; None is the default."""
         return method
 
+    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
+        """Return changes to the parameters, by label, from which to fit the centred series y."""
+        return []
+
+    def near_boundary(self, region: Region, presample: Presample | None = None) -> Vector:
+        """Return the mask of the parameters at the boundary, such as a variance that vanishes."""
+        is_variance = self.variance_mask()
+        variances = namespace(self).where(is_variance, self.params, 0)
+        vanished = is_variance & (variances < _VANISHED * variances.max())
+        return region.near_boundary(self) | vanished
+
     def shortest_series(self) -> tuple[int, str]:
         """Return the length below which a series cannot identify the model, and the reason."""
         return 0, ""
 
+    def check_series(self, y: np.ndarray, regressors: np.ndarray, has_mean: bool) -> list[str]:
+        """Raise if the observed values y cannot suit the model; return reasons why they may not."""
+        return []
+
     def check_posterior(self, method: Any, coefficients: list[str]) -> None:
         """Raise if a posterior would have a parameter on which the likelihood is no guide."""
 
-    # How it scores a series.
+    def warn_if_imprecise(self) -> None:
+        """Warn if the model's own settings are too coarse for its concrete parameters."""
 
-    def start_up(self, sample: Sample) -> Any:
-        """Return the `Startup` of a sample; None if the model needs none."""
+
+class PointwiseModel(Model):
+    """A model whose log-likelihood has a term for each time, and no closed form in its scale."""
+
+    regression_first: ClassVar[bool] = False
+    """Whether the regression is estimated beforehand by least squares, and not with the rest."""
+    search_slack: ClassVar[float] = 0.0
+    """How far short, in squared standard errors, a search may end if the likelihood has kinks."""
+    pruning_threshold: ClassVar[float] = math.inf
+    """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
+
+    @abstractmethod
+    def pointwise(self, sample: Sample, presample: Presample) -> Array:
+        """Return a term for each time, whose gradients make the middle of the sandwich."""
+
+    def presample(self, sample: Sample) -> Presample:
         y = sample.columns[0]
-        return Startup(namespace(y).pad(y[:OPENING], (0, OPENING))[:OPENING], y @ y / sample.count)
+        opening = namespace(y).pad(y[:OPENING], (0, OPENING))[:OPENING]
+        return Presample(opening, y @ y / sample.count)
 
-    def score_sample(self, sample: Sample, startup: Startup, method: Any) -> Array:
-        """Return the log-likelihood, for parameters inside the region."""
-        return self.pointwise(sample, startup).sum()
+    def series_loglik(self, sample: Sample, presample: Presample, method: Any) -> Array:
+        return self.pointwise(sample, presample).sum()
 
-    def pointwise(self, sample: Sample, startup: Startup) -> Array:
-        """Return a term for each time, whose gradients make the middle of the sandwich.
-
-        This and `information_rows` are asked only of a model that does not concentrate.
-        """
-        raise NotImplementedError
-
-    def sandwich_terms(self, sample: Sample, startup: Startup) -> Array:
+    def sandwich_terms(self, sample: Sample, presample: Presample) -> Array:
         """Return `pointwise`, with a further term for each other independent source of error."""
-        return self.pointwise(sample, startup)
+        return self.pointwise(sample, presample)
 
-    def information_rows(self, sample: Sample, startup: Startup) -> Array:
+    def information_rows(self, sample: Sample, presample: Presample) -> Array:
         """Return a vector whose Jacobian J makes J'J about the expected information."""
-        return self.pointwise(sample, startup)
+        return self.pointwise(sample, presample)
 
-    def score_bandwidth(self, sample: Sample) -> Scalar:
+    def score_bandwidth(self, sample: Sample) -> Scalar | None:
         """Return over how many lags the pointwise scores are correlated; None if they are not."""
         return None
 
@@ -100,76 +141,9 @@ class Model(Parameters):
         """Return a penalty, zero at its best, on a scale that the likelihood does not see."""
         return 0.0
 
-    def homoskedastic(self, sample: Sample) -> Any:
-        """Return the Gaussian process from which the sample mean gets its standard error."""
-        raise NotImplementedError
-
-    # How to search it.
-
-    variance_powers: ClassVar[dict[str, float]] = {}
-    """For each searched parameter that carries the scale, the power of the variance in it."""
-    search_slack: ClassVar[float] = 0.0
-    """How far short, in squared standard errors, a search may end where the surface has kinks."""
-    hopeless_depth: ClassVar[float] = math.inf
-    """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
-
-    def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
-        """Return changes to the parameters, by label, from which to fit the centred series y."""
-        return []
-
     def unit_guesses(self) -> list[dict[str, float]]:
         """Return starting values that suit any series of unit variance, so also a traced one."""
         return []
-
-    def edge_mask_for(self, startup: Any, ceiling: float) -> Vector:
-        """Return `edge_mask`, with the parameters that have vanished on the scale of the data."""
-        return self.edge_mask(ceiling)
-
-    def in_frequency_order(self) -> Self:
-        """Return the same concrete model with its frequencies in ascending order."""
-        return self
-
-    # How to draw from it. `prediction` does both for a Gaussian process, from its autocovariances.
-
-    def draw_series(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
-        """Return `count` series of `n` values, for `lm.simulate`."""
-        raise NotImplementedError
-
-    def forecast_series(self, y: Any, steps: int, observed: Any) -> Any:
-        """Return the `Prediction` of `lm.forecast`."""
-        raise NotImplementedError
-
-    def memory_at_zero(self) -> Any:
-        """Return the exponent d of the series' own spectrum at frequency zero."""
-        raise NotImplementedError
-
-    # The law of its innovations.
-
-    @property
-    def student_nu(self) -> Scalar:
-        """The degrees of freedom, if the model itself has Student-t innovations; else None."""
-        return None
-
-    def with_nu(self, nu: Scalar) -> "Model":
-        """Return the model with Student-t innovations, if `describes_returns`."""
-        raise NotImplementedError
-
-    # The grid of frequencies, for a model whose autocovariances come from one.
-
-    def with_grid(self, grid: int | None) -> Self:
-        """Return the model on this grid; None lets the parameters choose it."""
-        return self
-
-    def grid_in_use(self) -> int:
-        """Return the number of frequencies, or 0."""
-        return 0
-
-    def grid_needed(self, inverse: bool = False) -> int:
-        """Return the grid that the concrete parameters call for, for f or for 1 / f."""
-        return 0
-
-    def warn_if_coarse(self) -> None:
-        """Warn if the grid in use is far from that."""
 
 
 def prepared_model(model: Any) -> Any:
@@ -181,5 +155,5 @@ def prepared_model(model: Any) -> Any:
         )
     model.parameter_blocks()
     model = model.resolved()
-    model.warn_if_coarse()
+    model.warn_if_imprecise()
     return floats(model)

@@ -2,26 +2,23 @@
 
 import dataclasses
 import functools
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, Self, dataclass_transform
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, concrete, is_traced, namespace
+from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.options import one_of
-from longmem_jax.processes.constraints import (
-    Constraint,
-    Frequencies,
-    Interval,
-    Invertible,
-    Real,
-    Variance,
-)
+from longmem_jax.processes.constraints import Constraint, Frequencies, Real, Variance
+from longmem_jax.processes.region import Block, Region
 
 STATIC = {"static": True}
-_VANISHED = 1e-4
+
+_Tree = TypeVar("_Tree")
+_Part = TypeVar("_Part")
 
 
 def parameter(default: Any, constraint: Constraint | None = None, label: str | None = None) -> Any:
@@ -36,13 +33,6 @@ def parameter(default: Any, constraint: Constraint | None = None, label: str | N
 def setting(default: Any) -> Any:
     """Declare a field of a process that is not estimated, and is static under `jit`."""
     return dataclasses.field(default=default, metadata=STATIC)
-
-
-class Block(NamedTuple):
-    """Neighbouring parameters that share a constraint."""
-
-    labels: tuple[str, ...]
-    constraint: Constraint
 
 
 def _stored(field: dataclasses.Field[Any], value: Any) -> Any:
@@ -155,12 +145,12 @@ class Parameters:
         leaves, structure = jax.tree.flatten(self)
         return _blocks_of(structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves))
 
-    def blocks_with_values(self, ceiling: float = 0.5) -> Iterator[tuple[Block, Vector]]:
-        """Yield each block with its values. `ceiling` bounds the exponents of the poles."""
+    def blocks_with_values(self) -> Iterator[tuple[Block, Vector]]:
+        """Yield each block with its values."""
         values, start = self.params, 0
-        for labels, constraint in self._layout():
-            yield Block(labels, constraint.widened(ceiling)), values[start : start + len(labels)]
-            start += len(labels)
+        for block in self._layout():
+            yield block, values[start : start + len(block.labels)]
+            start += len(block.labels)
 
     def _flat(self) -> Vector:
         xp = namespace(self)
@@ -176,6 +166,10 @@ class Parameters:
     def params(self) -> Vector:
         """The parameters as one vector, ordered as `param_names`."""
         return self._flat()
+
+    def params_by_label(self) -> dict[str, Scalar]:
+        """Return the parameters under their labels."""
+        return dict(zip(self.param_names, self.params, strict=True))
 
     def with_params(self, params: Vector | Mapping[str, Scalar]) -> Self:
         """Return a copy with new parameters: all of them as a vector, or some by label."""
@@ -207,76 +201,29 @@ class Parameters:
         known = {one_of("parameter label", label, names, ModelError) for label in labels}
         return np.array([name not in known for name in names], bool)
 
-    def _free_blocks(
-        self, fixed: Iterable[str], ceiling: float
-    ) -> Iterator[tuple[Constraint, Vector, np.ndarray]]:
-        free = dict(zip(self.param_names, self.free_mask(fixed), strict=True))
-        for block, values in self.blocks_with_values(ceiling):
-            yield block.constraint, values, np.array([free[label] for label in block.labels])
-
     def to_unconstrained(self, fixed: Iterable[str] = ()) -> Vector:
         """Return the unconstrained form of the parameters that `fixed` does not name."""
-        return self.to_search_space(fixed, 0.5)
+        return Region().to_unconstrained(self, fixed)
 
     def from_unconstrained(self, u: Vector, fixed: Iterable[str] = ()) -> Self:
         """Return the process that `u` stands for. The `fixed` parameters keep their value."""
-        return self.from_search_space(u, fixed, 0.5)
-
-    def to_search_space(self, fixed: Iterable[str], ceiling: float) -> Vector:
-        """Return `to_unconstrained`, for exponents of poles that may reach `ceiling`."""
-        blocks = self._free_blocks(fixed, ceiling)
-        parts = [c.unconstrain(x, free) for c, x, free in blocks if free.any()]
-        return namespace(parts).concatenate(parts) if parts else np.zeros(0)
-
-    def from_search_space(self, u: Vector, fixed: Iterable[str], ceiling: float) -> Self:
-        """Invert `to_search_space`."""
-        xp = namespace(self, u)
-        u, blocks = xp.asarray(u, float), list(self._free_blocks(fixed, ceiling))
-        wanted = sum(int(free.sum()) for _, _, free in blocks)
-        if u.shape != (wanted,):
-            raise ModelError(f"u has shape {u.shape}; give one value for each of {wanted} free.")
-        parts, start = [], 0
-        for constraint, values, free in blocks:
-            if count := int(free.sum()):
-                new = constraint.constrain(u[start : start + count], values, free)
-                values = new if free.all() else xp.where(free, new[np.cumsum(free) - 1], values)
-            parts.append(values)
-            start += count
-        return self.with_params(xp.concatenate(parts))
+        return Region().from_unconstrained(self, u, fixed)
 
     def in_region(self, *, invertible: bool = True) -> Scalar:
         """Tell whether the process is stationary and, unless told not to ask, invertible."""
-        return self.within_region(invertible=invertible)
+        return Region(invertible=invertible).contains(self)
 
-    def within_region(self, *, invertible: bool = True, ceiling: float = 0.5) -> Scalar:
-        """Return `in_region`, for exponents of poles that may reach `ceiling`."""
-        inside: Scalar = np.True_
-        for block, values in self.blocks_with_values(ceiling):
-            if invertible or not isinstance(block.constraint, Invertible):
-                inside = block.constraint.contains(values) & inside
-        return inside
+    def check_region(self, *, invertible: bool = True) -> None:
+        """Raise if the parameters are concrete and not `in_region`."""
+        Region(invertible=invertible).check(self)
 
-    def check_region(
-        self, *, invertible: bool = True, only: Collection[str] | None = None, ceiling: float = 0.5
-    ) -> None:
-        """Raise if the parameters are concrete and outside the region.
+    def memory_labels(self) -> list[str]:
+        """Return the parameters that set the memory at frequency zero, one for each part."""
+        return [labels[0] for labels, constraint in self._layout() if constraint.is_memory_at_zero]
 
-        With `only`, check just those labels, as far as the others cannot make up for them.
-        """
-        if is_traced(self):
-            return
-        for (labels, constraint), values in self.blocks_with_values(ceiling):
-            asked = invertible or not isinstance(constraint, Invertible)
-            if only is not None and not set(labels) <= set(only):
-                asked = isinstance(constraint, Frequencies | Interval)
-                values = values[[label in only for label in labels]]
-                labels = tuple(label for label in labels if label in only)
-            if asked and not constraint.contains(concrete(values)):
-                given = ", ".join(f"{k}={v:g}" for k, v in zip(labels, values, strict=True))
-                raise ModelError(
-                    f"{given} is outside the region of {type(self).__name__}: "
-                    f"{'it' if len(labels) == 1 else 'they'} must {constraint.rule}."
-                )
+    def variance_labels(self) -> list[str]:
+        """Return the parameters that carry the scale."""
+        return list(itertools.compress(self.param_names, self.variance_mask()))
 
     def variance_mask(self) -> np.ndarray:
         """Return the mask of the parameters that carry the scale."""
@@ -296,14 +243,20 @@ class Parameters:
             self.params * namespace(factor).where(self.variance_mask(), factor, 1)
         )
 
-    def edge_mask(self, ceiling: float = 0.5) -> Vector:
-        """Return the mask of the parameters that lie at the edge of the region."""
-        xp = namespace(self)
-        near = xp.concatenate(
-            [block.constraint.near_edge(x) for block, x in self.blocks_with_values(ceiling)]
-        )
-        variances = xp.where(self.variance_mask(), self.params, 0)
-        return near | (self.variance_mask() & (variances < _VANISHED * variances.max()))
+
+def parts_of(model: Any, kind: type[_Part]) -> list[_Part]:
+    """Return the outermost parts of `model` that are of this kind; that may be the model itself."""
+    leaves = jax.tree.leaves(model, lambda node: isinstance(node, kind))
+    return [leaf for leaf in leaves if isinstance(leaf, kind)]
+
+
+def map_parts(function: Callable[[_Part], Any], model: _Tree, kind: type[_Part]) -> _Tree:
+    """Return `model` with `function` applied to each of `parts_of`."""
+
+    def matches(node: Any) -> bool:
+        return isinstance(node, kind)
+
+    return jax.tree.map(lambda x: function(x) if matches(x) else x, model, is_leaf=matches)
 
 
 @functools.lru_cache(256)

@@ -14,7 +14,7 @@ import numpy as np
 _OVERSAMPLING = 8
 _PEAKS, _TROUGHS = 24, 6
 _KEPT = 8
-_HOPELESS = 25.0  # in log-likelihood, below the best
+_PRUNING_THRESHOLD = 25.0  # in log-likelihood, below the best
 _BLUNTING = 0.5  # over n: the distance within which the sample cannot tell a pole from a peak
 _REACH = 0.45
 
@@ -55,7 +55,7 @@ def find(y: np.ndarray, known: Sequence[float | None], ends: list[float], q: int
             for w in _candidates(y, old)
         }
         sets = sorted(score(omega) for omega in trials if _fits(omega, known))
-    return [found for found in sets[:_KEPT] if found.misfit < sets[0].misfit + _HOPELESS]
+    return [found for found in sets[:_KEPT] if found.misfit < sets[0].misfit + _PRUNING_THRESHOLD]
 
 
 def _gain(grid: np.ndarray, omega: float, n: int) -> np.ndarray:

@@ -100,6 +100,8 @@ class SARFIMA(Seasonal):
     seasonal_ma: Vector = parameter((), Invertible(), "ma.S.L{}")
     sigma2: Scalar = parameter(1.0, Variance())
 
+    difference_label = "d"
+
     def acvf(self, n: int) -> Array:
         pure = not (np.size(self.ar) or np.size(self.ma) or is_traced(self.d) or np.any(self.d))
         if not pure or self.truncation is not None:
@@ -150,6 +152,8 @@ class SFEXP(Exponential, Seasonal):
     period: int = setting(12)  # type: ignore[misc]
     g: Vector = parameter(())
     sigma2: Scalar = parameter(1.0, Variance())
+
+    difference_label = "d"
 
     def reciprocal(self) -> Self:
         return self.sharing_grid(d=-self.d, D=-self.D, g=-self.g, sigma2=1 / self.sigma2)

@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
-from longmem_jax.likelihoods import exact
+from longmem_jax.likelihoods.methods import exact
 from longmem_jax.numerics.arrays import Length, bucket, delayed, namespace, within
 from longmem_jax.numerics.filters import running_sum
 from longmem_jax.numerics.fourier import convolve
@@ -96,7 +96,7 @@ def _searcher(process: Process, size: int, n: Length, edge: Length) -> Callable[
         gains = jnp.where(allowed, scores**2 / information, -1)
         best = jnp.argmax(gains, axis=-1)
         share = jnp.max(gains, axis=-1) / jnp.sum(residuals * solved, axis=-1)
-        share = jnp.where(process.within_region(), jnp.minimum(share, 1), jnp.nan)
+        share = jnp.where(process.in_region(), jnp.minimum(share, 1), jnp.nan)
         step = jnp.take_along_axis(scores / information, best[..., None], axis=-1)[..., 0]
         return Shift(-n * jnp.log1p(-share), best, jnp.where(jnp.isnan(share), share, unit * step))
 

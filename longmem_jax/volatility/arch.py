@@ -12,11 +12,12 @@ from longmem_jax.numerics.arrays import Scalar, as_float, delayed, padded
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve_blocks
 from longmem_jax.processes.constraints import Interval, Tails
-from longmem_jax.processes.model import Startup
-from longmem_jax.processes.parameters import Block, parameter, setting
+from longmem_jax.processes.model import Presample
+from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility.base import beyond
-from longmem_jax.volatility.conditional import BURN, Conditional, backcast
+from longmem_jax.volatility.base import after_sample
+from longmem_jax.volatility.conditional import BURN, VarianceFilter, backcast
 from longmem_jax.volatility.regions import Intercept, rounding
 
 TRUNCATION = 1000
@@ -28,7 +29,7 @@ def continued(weights: Array, known: Array) -> Array:
     return feed_back(weights, known, known, lambda variance, _: variance)
 
 
-class ARCHInfinity(Conditional):
+class ARCHInfinity(VarianceFilter):
     """The base of sigma_t^2 = omega + lambda_1 y_{t-1}^2 + lambda_2 y_{t-2}^2 + ...
 
     A subclass declares `omega` and its other fields with `lm.parameter`, and defines
@@ -55,20 +56,18 @@ class ARCHInfinity(Conditional):
         weights = jnp.where(jnp.min(weights) >= -10 * rounding(weights), weights, jnp.nan)
         return weights, jnp.sum(weights) if truncation else self.total_weight()
 
-    def squares_before(self, sample: Sample, startup: Startup) -> Scalar:
+    def squares_before(self, sample: Sample, presample: Presample) -> Scalar:
         """Return what the squares before the sample are taken to be."""
-        return backcast(startup, sample)
+        return backcast(presample, sample)
 
-    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
-        (weights, total), before = (
-            self.weights_in_use(sample.size),
-            self.squares_before(sample, startup),
-        )
+    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+        weights, total = self.weights_in_use(sample.size)
+        before = self.squares_before(sample, presample)
         changes = delayed(convolve_blocks(weights, sample.columns[0] ** 2 - before))
         return self.variance_intercept(total) + total * before + changes
 
-    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
-        known = beyond(self.filter_variance(sample, startup), sample, steps)
+    def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
+        known = after_sample(self.filter_variance(sample, presample), sample, steps)
         return continued(self.weights_in_use(steps)[0], known)
 
     def resting_square(self, weights: Array, total: Scalar) -> Scalar:
@@ -77,7 +76,7 @@ class ARCHInfinity(Conditional):
             1 - jnp.sum(weights[:BURN]), _LEAST_ROOM
         )
 
-    def driven_by(self, noise: Array) -> Array:
+    def series_from(self, noise: Array) -> Array:
         weights, total = self.weights_in_use(len(noise))
         before = self.resting_square(weights, total)
         base = jnp.full(len(noise), self.variance_intercept(total) + total * before)

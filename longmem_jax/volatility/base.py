@@ -1,6 +1,8 @@
 """What all volatility models share: how they meet the model interface, and their predictions."""
 
 import dataclasses
+from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -8,23 +10,28 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.likelihoods.inputs import sample_for
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.options import whole_number
-from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.prediction.conditional import Prediction, predictions
+from longmem_jax.prediction.simulation import draws
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Positive
-from longmem_jax.processes.model import Innovations, Model, Startup
+from longmem_jax.processes.laws import Law, Normal, StudentT, SymmetricLaw
+from longmem_jax.processes.model import Innovations, PointwiseModel, Presample
+from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.white_noise import WhiteNoise
-from longmem_jax.volatility import laws
+from longmem_jax.volatility.quantiles import upper_quantile
 
 _REACH = 4.0  # a start on the edge of the region moves in to here
 _VANISHED = 1e-5
+
+PRICE_CORRELATION = 0.9
+"""A first autocorrelation above this belongs to prices, and not to returns."""
 
 
 class Predictive(NamedTuple):
@@ -37,48 +44,76 @@ class Predictive(NamedTuple):
     """The standard deviation of a latent log-variance; zeros if there is none."""
 
 
-class VolatilityModel(Model):
+class VolatilityModel(PointwiseModel):
     """A model of returns whose variance changes. The models are in `lm.volatility`.
 
     `lm.loglik`, `lm.simulate`, `lm.forecast` and `lm.mle` take one in place of a process.
     """
 
     covariance_types: ClassVar[tuple[str, ...]] = ("robust", "hessian")
-    describes_returns = True
     variance_powers: ClassVar[dict[str, float]] = {"omega": 1.0}
-    hopeless_depth = 8.0
+    pruning_threshold = 8.0
+    refusals: ClassVar[Mapping[str, str]] = {
+        "transform": "transform does not apply to a volatility model; give the returns.",
+        "diff='auto'": "diff='auto' does not apply to a volatility model; give a number.",
+        "reml": "reml=True needs a Gaussian process, not a volatility model; leave it out.",
+        "diff with gaps": "y has gaps, which diff cannot bridge here; give the returns themselves.",
+        "robust with gaps": "cov_type='robust' needs a series without gaps; use 'hessian'.",
+        "spectrum": "This is a volatility model, without a spectrum to draw.",
+    }
+    largest_correlation: ClassVar[float] = PRICE_CORRELATION
+    """A series whose first autocorrelation exceeds this is unlikely to suit the model."""
 
-    # A model supplies these three, with `pointwise`, `information_rows` and `unit_guesses`.
-
+    @abstractmethod
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
     ) -> Array:
         """Return `count` series of `n` returns, for parameters inside the region."""
-        raise NotImplementedError
 
-    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+    @abstractmethod
+    def one_step_law(self, sample: Sample, presample: Presample, exact: Exact) -> Predictive:
         """Return the law of each return, given those before it."""
-        raise NotImplementedError
 
-    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    @abstractmethod
+    def law_ahead(
+        self, sample: Sample, presample: Presample, exact: Exact, steps: int
+    ) -> Predictive:
         """Return the law of the `steps` returns after the sample."""
-        raise NotImplementedError
 
     def mean_process(self, variance: Scalar = 1.0) -> Process:
         """Return the process of the returns, if the innovations had this constant variance."""
         return WhiteNoise(variance)
 
-    def memory_at_zero(self) -> Any:
+    def memory_at_zero(self) -> Scalar:
         return self.mean_process().memory_at_zero()
 
-    def edge_mask_for(self, startup: Startup, ceiling: float) -> Vector:
+    def near_boundary(self, region: Region, presample: Presample | None = None) -> Vector:
+        """Count also the positive parameters that have vanished on the scale of the data."""
+        near = super().near_boundary(region)
+        if presample is None:
+            return near
         powers = np.array([self.variance_powers.get(label, 0.0) for label in self.param_names])
-        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * startup.variance**powers
-        return self.edge_mask() | (self.mask_of(Positive) & (self.params < least))
+        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * presample.variance**powers
+        return near | (self.mask_of(Positive) & (self.params < least))
+
+    def check_series(self, y: np.ndarray, regressors: np.ndarray, has_mean: bool) -> list[str]:
+        if np.ptp(np.abs(y[y != 0])) == 0:
+            raise DataError("The returns all have one size, so there is no volatility to model.")
+        residuals = y - y.mean()
+        if regressors.size:
+            centred = regressors - regressors.mean(axis=0)
+            residuals -= centred @ np.linalg.lstsq(centred, residuals)[0]
+        correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+        if not correlation > self.largest_correlation:
+            return []
+        return [
+            f"{type(self).__name__} needs returns, but y looks like prices: its first "
+            f"autocorrelation is {correlation:.2f}. Give the differences of their logarithms."
+        ]
 
     def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         """Return the guesses in the units of y, moved into the room that `fixed` leaves them."""
-        log_variance = np.log(self.start_up(Sample(y[None])).variance)  # type: ignore[arg-type]
+        log_variance = np.log(self.presample(Sample(y[None])).variance)  # type: ignore[arg-type]
         positive = dict(zip(self.param_names, self.mask_of(Positive), strict=True))
         logs = {label: power * log_variance for label, power in self.variance_powers.items()}
         guesses = [
@@ -104,43 +139,54 @@ class VolatilityModel(Model):
         errors = convolve(self.mean_process().ar_weights(sample.size), sample.columns[0])
         return self.mean_process(jnp.sum(errors**2, where=sample.mask) / sample.count)
 
-    @property
-    def student_nu(self) -> Scalar:
-        return getattr(self, "nu", None)
+    def innovation_law(self) -> SymmetricLaw:
+        nu = getattr(self, "nu", None)
+        return Normal() if nu is None else StudentT(nu)
 
-    @property
-    def normal_power(self) -> float:
-        """The power of a normal variable that the innovations are, for concrete parameters."""
-        return 1.0
-
-    def upper_quantile(self, alpha: float, spread: np.ndarray) -> np.ndarray:
-        """Return what a standardised return exceeds with probability `alpha`, at each `spread`."""
-        return laws.upper_quantile(alpha, spread, self.student_nu, self.normal_power)
-
-    def with_nu(self, nu: Scalar) -> Self:
+    def with_innovation_law(self, law: Law) -> Self:
+        if not isinstance(law, StudentT):
+            raise OptionError("A volatility model takes dist='normal' or 't', and no other law.")
         if not hasattr(self, "nu"):
             raise OptionError(
                 f"{type(self).__name__} has no likelihood for Student-t innovations; use "
                 "dist='normal', whose robust standard errors allow for heavy tails."
             )
-        return dataclasses.replace(self, nu=nu)  # type: ignore[call-arg]
+        return dataclasses.replace(self, nu=law.nu)  # type: ignore[call-arg]
+
+    def upper_quantile(self, alpha: float, spread: np.ndarray) -> np.ndarray:
+        """Return what a standardised return exceeds with probability `alpha`, at each `spread`."""
+        return upper_quantile(self.innovation_law(), alpha, spread)
 
     def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
         if field.metadata.get("label") is None:
-            return field.name + f".L{position}" * (np.size(getattr(self, field.name)) > 1)
+            several = np.size(getattr(self, field.name)) > 1
+            return f"{field.name}.L{position}" if several else field.name
         return super().label_of(field, position)
 
-    def draw_series(self, key: Array, n: int, count: int, innovations: Innovations | None) -> Array:
-        self.check_region()
-        if innovations is not None:
-            return _guarded(floats(self), key, n, count, innovations)
-        return _draws(floats(self), key, n, count)
 
-    def forecast_series(self, y: Any, steps: int, observed: Any) -> Prediction:
-        self.check_region()
-        steps = whole_number("steps", steps)
-        found, std = ahead(floats(self), *sample_for(self, y, observed, Exact()), steps)
-        return Prediction(found.mean, std)
+@draws.register
+def _(
+    model: VolatilityModel,
+    key: Array,
+    n: int,
+    count: int,
+    method: str,
+    kind: str,
+    innovations: Innovations | None,
+) -> Array:
+    if (method, kind) != ("auto", "stationary"):
+        raise OptionError("method and kind do not apply to a volatility model; leave them out.")
+    model.check_region()
+    if innovations is not None:
+        return _guarded(floats(model), key, n, count, innovations)
+    return _draws(floats(model), key, n, count)
+
+
+@predictions.register
+def _(model: VolatilityModel, y: Any, steps: int, observed: Any) -> Prediction:
+    model.check_region()
+    found, std = ahead(floats(model), *sample_for(model, y, observed, Exact()), steps)
+    return Prediction(found.mean, std)
 
 
 def require_model(model: Any) -> VolatilityModel:
@@ -153,7 +199,7 @@ def require_model(model: Any) -> VolatilityModel:
     return model
 
 
-def beyond(x: Array, sample: Sample, steps: int) -> Array:
+def after_sample(x: Array, sample: Sample, steps: int) -> Array:
     """Return the `steps` entries of `x` that follow the sample."""
     return lax.dynamic_slice_in_dim(x, sample.length, steps)
 
@@ -173,10 +219,10 @@ def _inside(model: VolatilityModel, found: Predictive) -> Predictive:
 
 @program("exact", kind="brief")
 def one_step(
-    model: VolatilityModel, sample: Sample, exact: Exact, startup: Startup | None = None
+    model: VolatilityModel, sample: Sample, exact: Exact, presample: Presample | None = None
 ) -> Predictive:
     """Return the law of each return, given those before it."""
-    return _inside(model, model.one_step_law(sample, startup or model.start_up(sample), exact))
+    return _inside(model, model.one_step_law(sample, presample or model.presample(sample), exact))
 
 
 @program("exact", "steps", "lags", kind="brief")
@@ -186,10 +232,12 @@ def ahead(
     exact: Exact,
     steps: int,
     lags: tuple[int, ...] = (),
-    startup: Startup | None = None,
+    presample: Presample | None = None,
 ) -> tuple[Predictive, Array]:
     """Return the law of the next returns, and the error of their forecasts with `lags` undone."""
-    found = _inside(model, model.law_ahead(sample, startup or model.start_up(sample), exact, steps))
+    found = _inside(
+        model, model.law_ahead(sample, presample or model.presample(sample), exact, steps)
+    )
     linear = model.mean_process()
     if isinstance(linear, WhiteNoise) and not lags:
         return found, jnp.sqrt(found.variance)

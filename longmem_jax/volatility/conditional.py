@@ -1,6 +1,7 @@
 """Models in which the past decides the variance: y_t = sigma_t z_t, with independent z."""
 
 import dataclasses
+from abc import abstractmethod
 from typing import Any
 
 import jax
@@ -10,12 +11,11 @@ from jax import Array, lax
 
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.base import Evaluator, Likelihood
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, padded, within
 from longmem_jax.options import whole_number
-from longmem_jax.processes.model import OPENING, Innovations, Startup
+from longmem_jax.processes.model import OPENING, Innovations, Presample
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility import laws
 from longmem_jax.volatility.base import Predictive, VolatilityModel
 
 BURN = 1000
@@ -33,30 +33,18 @@ class Quasi(Likelihood):
         raise OptionError("method='quasi' is for volatility models; use method='exact'.")
 
 
-def backcast(startup: Startup, sample: Sample) -> Array:
+def backcast(presample: Presample, sample: Sample) -> Array:
     """Return the value of the squares before the sample: a falling average of the first ones."""
     weights = _DECAY ** np.arange(OPENING) * within(OPENING, sample.length)
-    return weights @ startup.opening**2 / jnp.sum(weights)
+    return weights @ presample.opening**2 / jnp.sum(weights)
 
 
 class Conditional(VolatilityModel):
-    """A model that filters its variance from the past, and is fitted by quasi-likelihood."""
+    """A model in which the past decides the mean and the variance, fitted by quasi-likelihood."""
 
-    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
-        """Return sigma_t^2. Past the end of the sample, later shocks count for nothing."""
-        raise NotImplementedError
-
-    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
-        """Return the expected sigma_t^2 after a sample that is padded by `steps` or more."""
-        raise NotImplementedError
-
-    def driven_by(self, noise: Array) -> Array:
-        """Return the series that these innovations drive."""
-        raise NotImplementedError
-
-    def errors_and_variances(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
+    @abstractmethod
+    def errors_and_variances(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:
         """Return the innovations and their variances, which are 1 in the padding."""
-        return sample.columns[0], jnp.where(sample.mask, self.filter_variance(sample, startup), 1)
 
     def check_shapes(self) -> None:
         given = getattr(self, "truncation", None)
@@ -72,36 +60,57 @@ class Conditional(VolatilityModel):
             )
         return Quasi()
 
-    def score_sample(self, sample: Sample, startup: Startup, method: Any) -> Array:
-        value = jnp.sum(self.pointwise(sample, startup))
+    def series_loglik(self, sample: Sample, presample: Presample, method: Any) -> Array:
+        value = jnp.sum(self.pointwise(sample, presample))
         overflow = jnp.isnan(value) & jnp.isfinite(sample.columns).all()
         return jnp.where(overflow, -jnp.inf, value)
 
-    def pointwise(self, sample: Sample, startup: Startup) -> Array:
-        errors, variances = self.errors_and_variances(sample, startup)
-        terms = laws.log_density(errors**2 / variances, self.student_nu) - jnp.log(variances) / 2
+    def pointwise(self, sample: Sample, presample: Presample) -> Array:
+        errors, variances = self.errors_and_variances(sample, presample)
+        terms = self.innovation_law().log_density(errors / variances**0.5) - jnp.log(variances) / 2
         return jnp.where(sample.mask, terms, 0)
 
-    def information_rows(self, sample: Sample, startup: Startup) -> Array:
-        errors, variances = self.errors_and_variances(sample, startup)
+    def information_rows(self, sample: Sample, presample: Presample) -> Array:
+        errors, variances = self.errors_and_variances(sample, presample)
         scale = lax.stop_gradient(variances) ** -0.5
         rows = [errors * scale, jnp.log(variances) * 0.5**0.5]
-        if self.student_nu is not None:
-            rows.append(laws.log_density(lax.stop_gradient(errors * scale) ** 2, self.student_nu))
+        if (law := self.innovation_law()).param_names:
+            rows.append(law.log_density(lax.stop_gradient(errors * scale)))
         return jnp.where(sample.mask, jnp.stack(rows), 0).ravel()
+
+    def one_step_law(self, sample: Sample, presample: Presample, exact: Exact) -> Predictive:
+        errors, variances = self.errors_and_variances(sample, presample)
+        return Predictive(sample.columns[0] - errors, variances, jnp.zeros(sample.size))
+
+
+class VarianceFilter(Conditional):
+    """A conditional model with zero mean, which filters its variance from the past returns."""
+
+    @abstractmethod
+    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+        """Return sigma_t^2. Past the end of the sample, later shocks count for nothing."""
+
+    @abstractmethod
+    def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
+        """Return the expected sigma_t^2 after a sample that is padded by `steps` or more."""
+
+    @abstractmethod
+    def series_from(self, noise: Array) -> Array:
+        """Return the series that these standardised innovations give."""
+
+    def errors_and_variances(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:
+        return sample.columns[0], jnp.where(sample.mask, self.filter_variance(sample, presample), 1)
 
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
     ) -> Array:
         shape = (count, BURN + n)
-        noise = innovations(key, shape) if innovations else laws.draw(key, shape, self.student_nu)
-        return jax.vmap(self.driven_by)(as_float(noise))[:, BURN:]
+        noise = (innovations or self.innovation_law())(key, shape)
+        return jax.vmap(self.series_from)(as_float(noise))[:, BURN:]
 
-    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
-        errors, variances = self.errors_and_variances(sample, startup)
-        return Predictive(sample.columns[0] - errors, variances, jnp.zeros(sample.size))
-
-    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    def law_ahead(
+        self, sample: Sample, presample: Presample, exact: Exact, steps: int
+    ) -> Predictive:
         longer = Sample(padded(sample.columns, sample.size + steps), jnp.asarray(sample.length))
         zeros = jnp.zeros(steps)
-        return Predictive(zeros, self.expected_variance(longer, startup, steps), zeros)
+        return Predictive(zeros, self.expected_variance(longer, presample, steps), zeros)

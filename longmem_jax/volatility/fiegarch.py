@@ -11,17 +11,16 @@ from longmem_jax.numerics.filters import running_sum
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes import arma
 from longmem_jax.processes.constraints import Invertible, Stationary, Tails
-from longmem_jax.processes.model import Startup
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility import laws
 from longmem_jax.volatility.arch import TRUNCATION
-from longmem_jax.volatility.base import beyond
-from longmem_jax.volatility.conditional import Conditional
+from longmem_jax.volatility.base import after_sample
+from longmem_jax.volatility.conditional import VarianceFilter
 from longmem_jax.volatility.regions import VolatilityMemory
 
 
-class FIEGARCH(Conditional):
+class FIEGARCH(VarianceFilter):
     """Phi(B) (1 - B)^d (log sigma_t^2 - omega) = Theta(B) g(z_{t-1}), for -1/2 < d < 1.
 
     The news is g(z) = alpha (|z| - E|z|) + gamma z, so gamma < 0 is leverage. There is no news
@@ -43,9 +42,9 @@ class FIEGARCH(Conditional):
         return arma.apply(self.ar, self.ma, difference_weights(-self.d, self.truncation or n), 1)
 
     def _news(self, z: Array) -> Array:
-        return self.alpha * (jnp.abs(z) - laws.mean_absolute(self.nu)) + self.gamma * z
+        return self.alpha * (jnp.abs(z) - self.innovation_law().mean_absolute()) + self.gamma * z
 
-    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
         y = sample.columns[0]
         # The news is linear in 1 / sigma_t, which leaves little for the recursion to do.
         offset = self._news(jnp.zeros(()))
@@ -54,26 +53,24 @@ class FIEGARCH(Conditional):
         slopes = self.alpha * jnp.abs(y) + self.gamma * y
         return jnp.exp(feed_back(weights, base, slopes, lambda h, x: x * jnp.exp(-h / 2)))
 
-    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
+    def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
         """Each shock to come multiplies the variance by E exp(psi_j g(z)).
 
         Under Student's t that is infinite, so the mean over the sample's own z stands in for it.
         """
-        variances, psi = self.filter_variance(sample, startup), self._news_weights(steps)[:steps]
+        variances, psi = self.filter_variance(sample, presample), self._news_weights(steps)[:steps]
         if self.nu is None:
             up, down = psi * (self.alpha + self.gamma), psi * (self.alpha - self.gamma)
             logs = jnp.logaddexp(up**2 / 2 + log_ndtr(up), down**2 / 2 + log_ndtr(down))
             logs += psi * self._news(jnp.zeros(()))
         else:
-            news, shares = (
-                self._news(sample.columns[0] / variances**0.5),
-                sample.mask / sample.count,
-            )
+            news = self._news(sample.columns[0] / variances**0.5)
+            shares = sample.mask / sample.count
             logs = lax.map(lambda weight: logsumexp(weight * news, b=shares), psi)
         logs = jnp.pad(logs, (0, steps - len(psi)))
-        return beyond(variances, sample, steps) * jnp.exp(delayed(running_sum(logs)))
+        return after_sample(variances, sample, steps) * jnp.exp(delayed(running_sum(logs)))
 
-    def driven_by(self, noise: Array) -> Array:
+    def series_from(self, noise: Array) -> Array:
         changes = delayed(convolve(self._news_weights(len(noise)), self._news(noise)))
         return noise * jnp.exp((self.omega + changes) / 2)
 

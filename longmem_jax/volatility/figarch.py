@@ -10,8 +10,9 @@ from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.processes.constraints import Tails, Variance
-from longmem_jax.processes.model import Startup
-from longmem_jax.processes.parameters import Block, parameter, setting
+from longmem_jax.processes.model import Presample
+from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import TRUNCATION, ARCHInfinity
 from longmem_jax.volatility.regions import Intercept, PositiveWeights
@@ -92,7 +93,7 @@ class LMARCH(_Fractional):
     def variance_intercept(self, total: Scalar) -> Scalar:
         return self.sigma2 * (1 - total)
 
-    def squares_before(self, sample: Sample, startup: Startup) -> Scalar:
+    def squares_before(self, sample: Sample, presample: Presample) -> Scalar:
         return self.sigma2
 
     def resting_square(self, weights: Array, total: Scalar) -> Scalar:

@@ -8,7 +8,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, padded
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.processes.constraints import Tails
-from longmem_jax.processes.model import Startup
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import ARCHInfinity
@@ -38,9 +38,9 @@ class GARCH(ARCHInfinity):
     def variance_intercept(self, total: Scalar) -> Scalar:
         return self.omega / (1 - jnp.sum(self.beta))
 
-    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
         # Before the sample, the squares and the variances both equal the backcast.
-        before = backcast(startup, sample)
+        before = backcast(presample, sample)
         changes = sample.columns[0] ** 2 - before
         news = multiply(self.alpha, changes) - changes
         drift = self.omega - before * (1 - jnp.sum(self.alpha) - jnp.sum(self.beta))

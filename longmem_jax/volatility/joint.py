@@ -3,22 +3,23 @@
 import dataclasses
 from typing import Any, Self
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, padded
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes import arma
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.constraints import Invertible, Memory, Stationary
-from longmem_jax.processes.model import Innovations, Startup
-from longmem_jax.processes.parameters import Block, parameter
+from longmem_jax.processes.laws import Law, SymmetricLaw
+from longmem_jax.processes.model import Innovations, Presample
+from longmem_jax.processes.parameters import parameter
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility.base import Predictive, beyond
-from longmem_jax.volatility.conditional import BURN, Conditional
+from longmem_jax.volatility.base import Predictive, after_sample
+from longmem_jax.volatility.conditional import BURN, Conditional, VarianceFilter
 from longmem_jax.volatility.garch import GARCH
 from longmem_jax.volatility.larch import LARCH
 
@@ -41,8 +42,10 @@ class ARFIMAGARCH(Conditional):
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     vol: Any = GARCH(beta=0.8)
 
+    largest_correlation = 0.99  # a mean with memory may well describe a persistent series
+
     def __post_init__(self) -> None:
-        if not isinstance(self.vol, Conditional) or isinstance(self.vol, ARFIMAGARCH | LARCH):
+        if not isinstance(self.vol, VarianceFilter) or isinstance(self.vol, LARCH):
             raise ModelError(
                 f"vol={self.vol!r} cannot drive an ARFIMA; give a GARCH, FIGARCH, FIEGARCH or "
                 "other ARCH(infinity) model."
@@ -66,39 +69,38 @@ class ARFIMAGARCH(Conditional):
     def search_slack(self) -> float:  # type: ignore[override]
         return self.vol.search_slack
 
-    @property
-    def student_nu(self) -> Scalar:
-        return self.vol.student_nu
+    def innovation_law(self) -> SymmetricLaw:
+        return self.vol.innovation_law()
 
-    def with_nu(self, nu: Scalar) -> Self:
-        return dataclasses.replace(self, vol=self.vol.with_nu(nu))
+    def with_innovation_law(self, law: Law) -> Self:
+        return dataclasses.replace(self, vol=self.vol.with_innovation_law(law))
 
-    def _whitened(self, sample: Sample, startup: Startup) -> tuple[Sample, Startup]:
-        weights = self.mean_process().filter_weights(max(sample.size, len(startup.opening)), -1)
-        opening = convolve(weights, startup.opening)
-        return sample.with_columns(convolve(weights, sample.columns)), startup._replace(
-            opening=opening
-        )
+    def _whitened(self, sample: Sample, presample: Presample) -> tuple[Sample, Presample]:
+        weights = self.mean_process().filter_weights(max(sample.size, len(presample.opening)), -1)
+        opening = convolve(weights, presample.opening)
+        errors = sample.with_columns(convolve(weights, sample.columns))
+        return errors, presample._replace(opening=opening)
 
-    def errors_and_variances(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
-        return self.vol.errors_and_variances(*self._whitened(sample, startup))
+    def errors_and_variances(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:
+        return self.vol.errors_and_variances(*self._whitened(sample, presample))
 
-    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
-        errors, startup = self._whitened(sample, startup)
+    def law_ahead(
+        self, sample: Sample, presample: Presample, exact: Exact, steps: int
+    ) -> Predictive:
+        errors, presample = self._whitened(sample, presample)
         size = sample.size + steps
         path = convolve(
             self.mean_process().filter_weights(size, 1), padded(errors.columns[0], size)
         )
-        found = self.vol.law_ahead(errors, startup, exact, steps)
-        return found._replace(mean=beyond(path, sample, steps))
+        found = self.vol.law_ahead(errors, presample, exact, steps)
+        return found._replace(mean=after_sample(path, sample, steps))
 
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
     ) -> Array:
         errors = self.vol.draw_returns(key, BURN + n, count, innovations)
-        return jnp.asarray(convolve(self.mean_process().filter_weights(BURN + n, 1), errors))[
-            :, BURN:
-        ]
+        weights = self.mean_process().filter_weights(BURN + n, 1)
+        return convolve(weights, errors)[:, BURN:]
 
     def unit_guesses(self) -> list[dict[str, float]]:
         p, q = np.size(self.ar), np.size(self.ma)

@@ -12,20 +12,19 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, delayed
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.processes.model import Startup
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility import laws
 from longmem_jax.volatility.arch import continued
-from longmem_jax.volatility.base import beyond
-from longmem_jax.volatility.conditional import Conditional
+from longmem_jax.volatility.base import after_sample
+from longmem_jax.volatility.conditional import VarianceFilter
 from longmem_jax.volatility.regions import Amplitude, SquareSummable
 
 _LOG_STEP = 0.75
 _LAGS = np.exp(_LOG_STEP * np.arange(30))
 
 
-class LARCH(Conditional):
+class LARCH(VarianceFilter):
     """y_t = sigma_t z_t with sigma_t = a + c sum_j j^(d - 1) y_{t-j}; c < 0 is leverage.
 
     sigma_t can cross zero, where the Gaussian likelihood has a pole. So e, which is `epsilon` times
@@ -51,20 +50,20 @@ class LARCH(Conditional):
     def _sigma(self, sample: Sample) -> Array:
         return self.a + delayed(convolve(self._news_weights(sample.size), sample.columns[0]))
 
-    def filter_variance(self, sample: Sample, startup: Startup) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
         return self._sigma(sample) ** 2
 
-    def _lifted(self, sample: Sample, startup: Startup) -> tuple[Array, Array]:
-        errors, variances = self.errors_and_variances(sample, startup)
-        floor = self.epsilon * startup.variance
+    def _lifted(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:
+        errors, variances = self.errors_and_variances(sample, presample)
+        floor = self.epsilon * presample.variance
         return errors**2 + floor, variances + floor
 
-    def pointwise(self, sample: Sample, startup: Startup) -> Array:
-        squares, variances = self._lifted(sample, startup)
-        terms = laws.log_density(squares / variances, None) - jnp.log(variances) / 2
+    def pointwise(self, sample: Sample, presample: Presample) -> Array:
+        squares, variances = self._lifted(sample, presample)
+        terms = -(jnp.log(2 * jnp.pi * variances) + squares / variances) / 2
         return jnp.where(sample.mask, terms, 0)
 
-    def sandwich_terms(self, sample: Sample, startup: Startup) -> Array:
+    def sandwich_terms(self, sample: Sample, presample: Presample) -> Array:
         """Add what the unseen returns before the sample do to the score.
 
         The one at lag s moves each sigma_t by c (t + s)^(d - 1) times itself. That fades so slowly
@@ -72,27 +71,27 @@ class LARCH(Conditional):
         alike, so one term stands for each band of lags.
         """
         sigma, (c, d) = self._sigma(sample), lax.stop_gradient((self.c, self.d))
-        weights = 2 * sigma**2 / self._lifted(sample, startup)[1] ** 2
+        weights = 2 * sigma**2 / self._lifted(sample, presample)[1] ** 2
         pull = jnp.where(sample.mask, lax.stop_gradient(weights) * sigma, 0)
         lags, times = jnp.asarray(_LAGS), jnp.arange(sample.size) + 0.5
         sums = lax.map(lambda lag: pull @ jnp.exp((d - 1) * jnp.log(times + lag)), lags)
         counts = (lags * _LOG_STEP).at[-1].add(lags[-1] / (1 - 2 * d))  # the last has the tail too
-        unseen = c * jnp.sqrt(startup.variance * counts) * sums
-        return jnp.concatenate([self.pointwise(sample, startup), unseen])
+        unseen = c * jnp.sqrt(presample.variance * counts) * sums
+        return jnp.concatenate([self.pointwise(sample, presample), unseen])
 
-    def information_rows(self, sample: Sample, startup: Startup) -> Array:
-        variances = self._lifted(sample, startup)[1]
+    def information_rows(self, sample: Sample, presample: Presample) -> Array:
+        variances = self._lifted(sample, presample)[1]
         rows = [
             sample.columns[0] / lax.stop_gradient(variances) ** 0.5,
             jnp.log(variances) / 2**0.5,
         ]
         return jnp.where(sample.mask, jnp.stack(rows), 0).ravel()
 
-    def expected_variance(self, sample: Sample, startup: Startup, steps: int) -> Array:
-        known = beyond(self.filter_variance(sample, startup), sample, steps)
+    def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
+        known = after_sample(self.filter_variance(sample, presample), sample, steps)
         return continued(self._news_weights(steps) ** 2, known)
 
-    def driven_by(self, noise: Array) -> Array:
+    def series_from(self, noise: Array) -> Array:
         base = jnp.full(len(noise), self.a)
         return noise * feed_back(self._news_weights(len(noise)), base, noise, jnp.multiply)
 

@@ -4,6 +4,7 @@ The transform is stationary, with a known mean and known autocovariances, so eac
 likelihood serves as a quasi-likelihood.
 """
 
+from abc import abstractmethod
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,11 +12,11 @@ from jax import Array, lax
 
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.gaussian import sample_loglik
+from longmem_jax.likelihoods.loglik import sample_loglik
 from longmem_jax.numerics.arrays import Scalar, namespace
 from longmem_jax.numerics.fourier import fejer_weighted
 from longmem_jax.processes.base import Process
-from longmem_jax.processes.model import Startup
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import VolatilityModel
 
@@ -23,25 +24,25 @@ from longmem_jax.volatility.base import VolatilityModel
 class Latent(VolatilityModel):
     """A model that is scored by the Gaussian likelihood of a transform of the returns."""
 
-    regression_step = "first"
+    regression_first = True
 
+    @abstractmethod
     def transformed(self, sample: Sample) -> Array:
         """Return the transform of the returns."""
-        raise NotImplementedError
 
+    @abstractmethod
     def transform_mean(self) -> Scalar:
         """Return the mean of the transform."""
-        raise NotImplementedError
 
+    @abstractmethod
     def transform_process(self) -> Process:
         """Return a process with the autocovariances of the transform."""
-        raise NotImplementedError
 
     def centred_transform(self, sample: Sample) -> Sample:
         """Return the transform less its mean, as a sample."""
         return sample.with_columns(self.transformed(sample)[None] - self.transform_mean())
 
-    def score_sample(self, sample: Sample, startup: Startup, method: Likelihood) -> Array:
+    def series_loglik(self, sample: Sample, presample: Presample, method: Likelihood) -> Array:
         return sample_loglik(self.transform_process(), self.centred_transform(sample), method)
 
     def check_posterior(self, method: Likelihood, coefficients: list[str]) -> None:
@@ -73,12 +74,12 @@ class Latent(VolatilityModel):
             return 0.0
         return self._standardised_mean(sample, self._spectrum(sample, sample.length)) ** 2 / 2
 
-    def information_rows(self, sample: Sample, startup: Startup) -> Array:
+    def information_rows(self, sample: Sample, presample: Presample) -> Array:
         spectrum = self._spectrum(sample, sample.length)
         mean = self._standardised_mean(sample, lax.stop_gradient(spectrum))
         return jnp.append(jnp.log(spectrum) * jnp.sqrt(sample.count / sample.size / 2), mean)
 
-    def pointwise(self, sample: Sample, startup: Startup) -> Array:
+    def pointwise(self, sample: Sample, presample: Presample) -> Array:
         """Whiten by Kolmogorov's factorisation, and score the level apart.
 
         The scores of the level have long memory, of which a window sees only part. They are

@@ -7,10 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.special import digamma, gammaln, polygamma
 
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, namespace
 from longmem_jax.prediction.conditional import Prediction, forecast_sample
 from longmem_jax.prediction.innovations import one_step
@@ -19,17 +18,23 @@ from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Invertible, Stationary, Tails
-from longmem_jax.processes.model import Innovations, Startup
-from longmem_jax.processes.parameters import Block, parameter
+from longmem_jax.processes.laws import (
+    NORMAL_LOG_SQUARE_MEAN,
+    NORMAL_LOG_SQUARE_VARIANCE,
+    Law,
+    NormalPower,
+    SymmetricLaw,
+)
+from longmem_jax.processes.model import Innovations, Presample
+from longmem_jax.processes.parameters import parameter
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.white_noise import WhiteNoise
-from longmem_jax.volatility import laws
 from longmem_jax.volatility.base import Predictive
 from longmem_jax.volatility.latent import Latent
 from longmem_jax.volatility.regions import Amplitude, VolatilityMemory
 
-NORMAL_NOISE = np.pi**2 / 2
-_NORMAL_LEVEL = -float(np.euler_gamma + np.log(2))
+_MANY_ZEROS = 0.05
 
 
 class LMSV(Latent):
@@ -63,26 +68,35 @@ class LMSV(Latent):
             for labels, c in super().parameter_blocks()
         ]
 
-    def with_nu(self, nu: Scalar) -> Self:
-        return dataclasses.replace(self, noise_sigma2=None, nu=nu)
+    def innovation_law(self) -> SymmetricLaw:
+        if self.noise_sigma2 is None:
+            return super().innovation_law()
+        return NormalPower((self.noise_sigma2 / NORMAL_LOG_SQUARE_VARIANCE) ** 0.5)
 
-    @property
-    def normal_power(self) -> Scalar:
-        return 1.0 if self.noise_sigma2 is None else (self.noise_sigma2 / NORMAL_NOISE) ** 0.5
+    def with_innovation_law(self, law: Law) -> Self:
+        return Latent.with_innovation_law(dataclasses.replace(self, noise_sigma2=None), law)
 
-    def _log_norm(self) -> Array:
-        """Return log E|N|^(2 power), for a normal N."""
-        return self.normal_power * np.log(2) + gammaln(self.normal_power + 0.5) - np.log(np.pi) / 2
+    def check_series(self, y: np.ndarray, regressors: np.ndarray, has_mean: bool) -> list[str]:
+        reasons = super().check_series(y, regressors, has_mean)
+        if np.mean(y == 0) > _MANY_ZEROS:
+            reasons.append(
+                f"{np.mean(y == 0):.0%} of the returns are exactly zero. Each takes the mean log "
+                "square, which biases sigma2 and noise.sigma2 down; drop the times without trades, "
+                "or mark them as missing with NaN."
+            )
+        typical = np.median(np.abs(y - np.median(y)))
+        if has_mean and y.std() / np.sqrt(len(y)) > typical > 0:
+            reasons.append(
+                "A few huge returns decide the sample mean, and removing it swamps the small ones, "
+                "whose logarithms carry the information; give mean=False, or fix const."
+            )
+        return reasons
 
     def _noise(self) -> Scalar:
-        if self.nu is not None:
-            return NORMAL_NOISE + polygamma(1, self.nu / 2)
-        return NORMAL_NOISE if self.noise_sigma2 is None else self.noise_sigma2
+        return self.innovation_law().log_square_moments()[1]
 
     def transform_mean(self) -> Scalar:
-        if self.nu is not None:
-            return self.omega + _NORMAL_LEVEL + jnp.log(self.nu / 2 - 1) - digamma(self.nu / 2)
-        return self.omega + self.normal_power * _NORMAL_LEVEL - self._log_norm()
+        return self.omega + self.innovation_law().log_square_moments()[0]
 
     def _signal(self) -> ARFIMA:
         return ARFIMA(self.d, self.ar, self.ma, self.sigma2)
@@ -95,25 +109,23 @@ class LMSV(Latent):
         logs = 2 * xp.log(abs(xp.where(y != 0, y, 1)))
         return xp.where(y != 0, logs, logs.sum() / (y != 0).sum())
 
-    def start_up(self, sample: Sample) -> Startup:
+    def presample(self, sample: Sample) -> Presample:
         xp = namespace(sample)
         mean = xp.sum(self.transformed(sample), where=sample.mask) / sample.count
-        return super().start_up(sample)._replace(variance=xp.exp(mean - _NORMAL_LEVEL))
+        return super().presample(sample)._replace(variance=xp.exp(mean - NORMAL_LOG_SQUARE_MEAN))
 
     def unit_guesses(self) -> list[dict[str, float]]:
         common = {label: 0.0 for label in self.param_names if ".L" in label or label == "omega"}
         found = [common | {"d": 0.35, "sigma2": 0.5}, common | {"d": 0.1, "sigma2": 3.0}]
-        return found + [common | {"d": 0.1, "ar.L1": 0.95, "sigma2": 0.03}] * (len(self.ar) > 0)
+        if len(self.ar):
+            found.append(common | {"d": 0.1, "ar.L1": 0.95, "sigma2": 0.03})
+        return found
 
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
     ) -> Array:
         first, second = jax.random.split(key)
-        if innovations is not None:
-            z = as_float(innovations(second, (count, n)))
-        else:
-            z = laws.draw(second, (count, n), self.nu)
-            z = jnp.sign(z) * jnp.abs(z) ** self.normal_power * jnp.exp(-self._log_norm() / 2)
+        z = as_float((innovations or self.innovation_law())(second, (count, n)))
         return z * jnp.exp((self.omega + simulate(first, self._signal(), n, shape=count)) / 2)
 
     def _law(self, log_square: Prediction) -> Predictive:
@@ -121,10 +133,12 @@ class LMSV(Latent):
         expected = jnp.exp(self.omega + log_square.mean + variance / 2)
         return Predictive(jnp.zeros_like(expected), expected, jnp.sqrt(variance))
 
-    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+    def one_step_law(self, sample: Sample, presample: Presample, exact: Exact) -> Predictive:
         return self._law(one_step(self.transform_process(), self.centred_transform(sample), exact))
 
-    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    def law_ahead(
+        self, sample: Sample, presample: Presample, exact: Exact, steps: int
+    ) -> Predictive:
         return self._law(
             forecast_sample(self.transform_process(), self.centred_transform(sample), exact, steps)
         )

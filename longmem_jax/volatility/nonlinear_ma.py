@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.likelihoods import DebiasedWhittle, Exact, Likelihood, exact
+from longmem_jax.likelihoods import DebiasedWhittle, Exact, Likelihood
+from longmem_jax.likelihoods.methods import exact
 from longmem_jax.numerics.arrays import Scalar, Vector, delayed, impulse
 from longmem_jax.prediction.conditional import forecast_sample
 from longmem_jax.prediction.innovations import one_step
@@ -15,8 +16,9 @@ from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Invertible, Stationary
-from longmem_jax.processes.model import Innovations, Startup
-from longmem_jax.processes.parameters import Block, parameter, setting
+from longmem_jax.processes.model import Innovations, Presample
+from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import Predictive
 from longmem_jax.volatility.conditional import BURN
@@ -96,12 +98,14 @@ class NLMA(Latent):
         level, zeros = self.transform_mean(), jnp.zeros_like(change)
         return Predictive(zeros, jnp.maximum(level + change, _FLOOR * level), zeros)
 
-    def one_step_law(self, sample: Sample, startup: Startup, exact: Exact) -> Predictive:
+    def one_step_law(self, sample: Sample, presample: Presample, exact: Exact) -> Predictive:
         return self._law(
             one_step(self.transform_process(), self.centred_transform(sample), exact).mean
         )
 
-    def law_ahead(self, sample: Sample, startup: Startup, exact: Exact, steps: int) -> Predictive:
+    def law_ahead(
+        self, sample: Sample, presample: Presample, exact: Exact, steps: int
+    ) -> Predictive:
         return self._law(
             forecast_sample(
                 self.transform_process(), self.centred_transform(sample), exact, steps

@@ -7,8 +7,8 @@ from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import sample_for
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.conditional import Prediction

@@ -59,6 +59,7 @@ class Amplitude(Positive):
 class VolatilityMemory(Memory):
     """The memory of a volatility, which differencing the returns does not change."""
 
+    is_memory_at_zero = False
     advice = (
         "At the upper edge the volatility may be non-stationary or have breaks: add an AR term, "
         "or try FIGARCH or FIEGARCH. At the lower edge it may have no long memory."
@@ -68,7 +69,7 @@ class VolatilityMemory(Memory):
     def rule(self) -> str:
         return f"lie strictly between {self.low:g} and {self.high:g}"
 
-    def widened(self, ceiling: float) -> Constraint:
+    def widened(self, at_zero: float, at_cycles: float) -> Constraint:
         return self
 
 

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
-from longmem_jax.likelihoods import Exact, Sample, condensed
-from longmem_jax.likelihoods.digest import digests
-from longmem_jax.likelihoods.gaussian import sample_terms
+from longmem_jax.likelihoods import Exact, Sample
+from longmem_jax.likelihoods.engines.cosine_summary import summarise
+from longmem_jax.likelihoods.loglik import sample_terms
+from longmem_jax.likelihoods.methods import condensed
 from longmem_jax.numerics import panels
 from longmem_jax.processes.base import prepared
 from longmem_jax.processes.differenced import Differenced
@@ -31,7 +32,7 @@ def series(process, n=N):
 def both_engines(process, y):
     """Return the terms by the condensed engine and by the other, and the estimated error."""
     sample = Sample(np.stack([y, np.ones(len(y))]), np.asarray(len(y)))
-    pair, process = digests(sample), prepared(process)
+    pair, process = summarise(sample), prepared(process)
     ours, theirs = (sample_terms(process, x, Exact()) for x in (pair[0], sample))
     return ours, theirs, float(condensed.error(process, pair, Exact()))
 
@@ -93,7 +94,7 @@ def test_what_passes_the_estimate_of_the_error_is_exact(d, radius, angle, theta)
 def test_fgn_and_added_noise_against_dense_algebra(process):
     acvf = process.acvf(1601)
     y = draw(acvf)
-    terms = sample_terms(prepared(process), digests(Sample(y[None]))[0], Exact())
+    terms = sample_terms(prepared(process), summarise(Sample(y[None]))[0], Exact())
     found = -(len(y) * np.log(2 * np.pi) + terms.logdet + terms.gram[0, 0]) / 2
     assert found == pytest.approx(dense_loglik(acvf, y), abs=1e-8)
 

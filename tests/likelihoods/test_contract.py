@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
-from longmem_jax.likelihoods.gaussian import sample_loglik
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.loglik import sample_loglik
 from longmem_jax.likelihoods.registry import METHODS
 from tests.examples import ARFIMA11, N
 from tests.reference import finite_differences, jit

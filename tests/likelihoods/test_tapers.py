@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.likelihoods import Sample, Whittle
-from longmem_jax.likelihoods.tapers import TAPERS
+from longmem_jax.likelihoods.engines.tapers import TAPERS
 from tests.examples import ARFIMA11, PROCESSES, N
 
 Y = np.random.default_rng(0).normal(size=N)

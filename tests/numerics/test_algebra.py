@@ -104,10 +104,14 @@ def _everything(x, length, places):
 @pytest.mark.parametrize("count", [2, 6])
 def test_elimination_gives_the_schur_complement(count):
     matrix = np.random.default_rng(0).normal(size=(8, 8))
-    matrix[0, 0] = 0  # so that it needs pivoting
     logdet, rest = jit(lambda m: dense.complement(m, count))(matrix)
     assert_allclose(logdet, np.linalg.slogdet(matrix[:count, :count])[1])
     assert_allclose(rest, np.linalg.inv(np.linalg.inv(matrix)[count:, count:]))
+
+
+def test_the_general_inverse_pivots():
+    matrix = np.random.default_rng(0).normal(size=(4, 4)) * (1 - np.eye(4))
+    assert_allclose(jit(dense.inverse)(matrix), np.linalg.inv(matrix))
 
 
 def test_quadrature_finds_a_singularity_and_a_narrow_peak():

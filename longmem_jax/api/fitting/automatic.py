@@ -13,22 +13,24 @@ from typing import NamedTuple
 import numpy as np
 
 from longmem_jax.api.fitting import innovations, seasons, selection
-from longmem_jax.api.fitting.doubts import doubts, edges_of
-from longmem_jax.api.fitting.maxima import estimated
-from longmem_jax.api.fitting.posing import Options
+from longmem_jax.api.fitting.estimation import estimated
+from longmem_jax.api.fitting.fit_warnings import at_boundary, warnings_of
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.seasons import Season
+from longmem_jax.api.fitting.specification import Specification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import DataError, MemoryLimitError, PrecisionWarning
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.gridded import grid_in_use, with_grid
 from longmem_jax.processes.laws import law_labels
 from longmem_jax.processes.seasonal import SARFIMA
 
-_MOST_DIFFERENCES = 2
+_MOST_DIFFERENCES = 2  # under model="auto"
+_MOST_AUTOMATIC_DIFFERENCES = 3  # under diff="auto"
 _UNIT_ROOT = 2.9  # standard errors: Dickey and Fuller's test at 5%
 _GRID = 4096  # a seasonal model that needs more has a root near the circle, and would not win
-_DOUBT = 6.0  # what a doubtful fit adds to its criterion
+_WARNING_PENALTY = 6.0  # what a fit with a warning adds to its criterion
 _LONGEST_STOCHASTIC, _FEWEST_STOCHASTIC = 60, 4  # values in a season, and seasons
 
 
@@ -40,7 +42,7 @@ class _Candidate(NamedTuple):
     def __str__(self) -> str:
         design = self.record.design
         lags = {lag: design.lags.count(lag) for lag in design.lags}
-        options = [f"diff={lags if design.seasonal else design.diff}"] * bool(lags)
+        options = [f"diff={lags if design.seasonal else design.diff}"] if lags else []
         if design.harmonics:
             options.append(f"period={design.period:g}, harmonics={design.harmonics}")
         return ", ".join([describe(self.record.best.process, self.record.fixed), *options])
@@ -56,7 +58,7 @@ def _criteria(candidates: list[_Candidate]) -> np.ndarray:
             # The first season, which is not scored, has already told something of the pattern.
             waves = min(2 * design.harmonics, design.period - 1)
             penalty -= waves * (math.log(design.period) - 1)
-        found.append(loss + penalty + _DOUBT * bool(doubts(record)))
+        found.append(loss + penalty + _WARNING_PENALTY * bool(warnings_of(record)))
     return np.array(found)
 
 
@@ -65,28 +67,30 @@ def _best(candidates: list[_Candidate]) -> _Candidate:
 
 
 def _may_wander(record: Record) -> bool:
-    """Tell whether the memory is at its wall, or a unit AR root cannot be rejected."""
+    """Tell whether the memory is at its bound, or a unit AR root cannot be rejected."""
     ar = np.char.startswith(record.labels, "ar.L")
     room, variance = 1 - record.best.params[ar].sum(), record.cov[np.ix_(ar, ar)].sum()
-    walled = any(edge.sign == "too high" for edge in edges_of(record))
-    return walled or bool(room < 0.5 and not room**2 > _UNIT_ROOT**2 * variance)
+    too_high = any(x.sign == "too high" for x in at_boundary(record))
+    return too_high or bool(room < 0.5 and not room**2 > _UNIT_ROOT**2 * variance)
 
 
 class _Chooser:
     """Fits the candidates, and keeps all that it has tried."""
 
-    def __init__(self, values: dict[str, float], options: Options, may_difference: bool) -> None:
-        self._values = {k: x for k, x in values.items() if k not in law_labels(options.law)}
+    def __init__(self, spec: Specification, may_difference: bool) -> None:
+        fixed = {k: x for k, x in spec.fixed.items() if k not in law_labels(spec.law)}
+        self._spec = dataclasses.replace(
+            spec, fixed=fixed, law=None, cov_type="hessian", optimizer=None
+        )
         self._may_difference = may_difference
-        self._options = options._replace(law=None, cov_type="hessian", optimizer=None)
         self.tried: list[_Candidate] = []
 
     def _fit(self, design: Design, model: SARFIMA | None, held: dict[str, float]) -> _Candidate:
-        values = self._values | held
-        process, values = (
-            (model, values) if model else selection.best(design, values, self._options)
-        )
-        record = estimated(design, process, values, self._options)
+        if model is None:
+            spec = selection.best_order(self._spec, design)
+        else:
+            spec = self._spec.with_model(model, self._spec.fixed | held)
+        record = estimated(spec, design)
         _, errors, std = innovations.one_step(record)
         losses = 2 * np.log(std) + (errors / std) ** 2
         self.tried.append(_Candidate(record, np.r_[np.full(design.lost, np.nan), losses]))
@@ -141,7 +145,9 @@ class _Chooser:
         if design.seasonal or (self._may_difference and not design.harmonics):
             trial(True, diff)
             # A seasonal difference holds a plain one, and may be enough.
-            if diff > design.diff and any(x.sign == "too low" for x in edges_of(self.tried[-1][0])):
+            if diff > design.diff and any(
+                x.sign == "too low" for x in at_boundary(self.tried[-1].record)
+            ):
                 trial(True, diff - 1)
         if len(self.tried) == count or _best(self.tried[count:]) is not _best(self.tried):
             return
@@ -176,28 +182,35 @@ def _in_words(tried: list[_Candidate], season: Season | None) -> str:
         lines[0] += " How far each candidate is behind, in BIC on the same values:"
         criteria = _criteria(tried)
         for i in np.argsort(criteria, kind="stable"):
-            note = f" (doubtful: {_DOUBT:g} added)" * bool(doubts(tried[i].record))
+            doubtful = warnings_of(tried[i].record)
+            note = f" (doubtful: {_WARNING_PENALTY:g} added)" if doubtful else ""
             lines.append(f" {criteria[i] - criteria.min():8.1f}  {tried[i]}{note}")
     return "\n".join(lines)
 
 
-def chosen(
-    design: Design,
-    values: dict[str, float],
-    options: Options,
-    period: float | None,
-    may_difference: bool,
-) -> Record:
+def _best_model(spec: Specification, design: Design) -> Record:
     """Return the fit of the best model, with its `choice` in words."""
-    chooser = _Chooser(values, options, may_difference and not set(values) & set(design.labels))
+    fixes_a_term = bool(set(spec.fixed) & set(design.labels))
+    chooser = _Chooser(spec, spec.choices.may_difference and not fixes_a_term)
     try:
-        chooser.run(design, season := seasons.find(design, period))
+        chooser.run(design, season := seasons.find(design, spec.choices.period))
     except MemoryLimitError:  # so many gaps that the one-step predictions are out of reach
-        record = estimated(design, *selection.best(design, values, options), options)
+        record = estimated(selection.best_order(spec, design), design)
         return dataclasses.replace(record, choice=_in_words([_Candidate(record, design.y)], None))
     record = _best(chooser.tried).record
-    start = record.best.process.with_grid(None)
-    plain = options.law is None and not options.optimizer and options.cov_type in (None, "hessian")
-    if start.grid_in_use() or not plain:
-        record = estimated(record.design, start, record.fixed | values, options)
+    start = with_grid(record.best.process, None)
+    plain = spec.law is None and not spec.optimizer and spec.cov_type in (None, "hessian")
+    if grid_in_use(start) or not plain:
+        record = estimated(spec.with_model(start, record.fixed | spec.fixed), record.design)
     return dataclasses.replace(record, choice=_in_words(chooser.tried, season))
+
+
+def fitted(spec: Specification, design: Design) -> Record:
+    """Return the fit of one series, after choosing whatever the specification leaves to "auto"."""
+    attempt = _best_model if spec.choices.model else estimated
+    if not spec.choices.diff:
+        return attempt(spec, design)
+    record = attempt(spec, design.with_diff(selection.clear_differences(design)))
+    while record.design.diff < _MOST_AUTOMATIC_DIFFERENCES and selection.wants_difference(record):
+        record = attempt(spec, design.with_diff(record.design.diff + 1))
+    return record

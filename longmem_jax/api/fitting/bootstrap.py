@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.innovations import stationary
-from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import Batching
 from longmem_jax.api.inputs.seeds import seed_words
 from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, FormatError, stack_level
 from longmem_jax.inference.batched import outcomes
 from longmem_jax.inference.batched.replication import Fitted, Resampling
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.options import one_of, probability, whole_number
 from longmem_jax.processes.laws import law_labels
@@ -104,7 +103,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
     reps = whole_number("reps", reps, _FEWEST)
-    _, sample, problem = posed(design, best.process, fixed, Options(record.likelihood, best.law))
+    _, sample, options = record.specification.arguments(design)
     # A likelihood that is not Gaussian, or of a non-stationary series, starts from a zero past.
     from_zero = best.law is not None or not (
         best.process.in_region() or record.likelihood.is_spectral or record.likelihood.is_exact
@@ -113,7 +112,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     kind = "II" if from_zero else "stationary" if best.process.in_region() else "I"
     fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, floats(best.law))  # type: ignore[arg-type]
     held = tuple(label for label in law_labels(best.law) if label in fixed)
-    resampling = Resampling(len(design.y), problem, kind, held)
+    resampling = Resampling(len(design.y), options, kind, held)
     with jax.threefry_partitionable(True):
         found = outcomes.unpacked(batching.table(resampling, fitted, sample.size, reps))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from longmem_jax.api.fitting import innovations
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.processes.base import Sum
+from longmem_jax.processes.base import Sum, summands
 
 _LAGS = 512
 
@@ -17,7 +17,7 @@ def fourth_cumulant_term(record: Record) -> np.ndarray:
     """
     _, errors, std = innovations.one_step(record)
     z, process = (errors / std)[~np.isnan(errors)], record.best.process
-    parts = process.parts if isinstance(process, Sum) else (process,)
+    parts = summands(process)
     owners = np.repeat(np.arange(len(parts)), [len(part.param_names) for part in parts])
     free = np.concatenate([part.variance_mask() for part in parts])
     free &= [label not in record.fixed for label in process.param_names]

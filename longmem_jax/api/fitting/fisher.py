@@ -3,19 +3,19 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.innovations import stationary
+from longmem_jax.api.fitting.local_likelihood import LocalLikelihood
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.fitting.summit import Summit
-from longmem_jax.inference import information
-from longmem_jax.inference.scorer import scorer_for
-from longmem_jax.inference.surface import Surface
+from longmem_jax.inference.covariance import information
+from longmem_jax.inference.options import MAX_STEPS, MLEOptions
+from longmem_jax.inference.problem import build_problem
 from longmem_jax.likelihoods import Exact, Likelihood, Sample, Whittle
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.processes.base import Process, prepared
+from longmem_jax.processes.region import Region
 from longmem_jax.volatility.information import along_sample, require_information
 
 
@@ -39,7 +39,7 @@ def covariance(
     cov: np.ndarray, process: Process, fixed: Collection[str], nobs: float
 ) -> np.ndarray:
     """Return `cov` with the inverse of n Gamma(theta) for the parameters of the process."""
-    limit = np.asarray(information.limit_information(prepared(process), np.inf)[0])
+    limit = np.asarray(information.limit_information(prepared(process), Region(np.inf, np.inf))[0])
     return _with_inverse(cov, nobs * limit, process, fixed)
 
 
@@ -66,17 +66,16 @@ def _with_inverse(
 
 def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarray:
     """Return the observed information, from the programs that the fit has compiled."""
-    form, scorer = scorer_for(Surface(process, sample, None, False, method))
-    places = np.array([form.param_names.index(label) for label in process.param_names])
-    found = scorer.trusted(form.params).derivatives(form.params, places)
-    return -(found.changes.gradient + found.changes.gradient.T) / (2 * int(sample.count))
+    options = MLEOptions(method, False, process.param_names, MAX_STEPS, robust=False)
+    likelihood = LocalLikelihood(build_problem(process, sample, options))
+    return likelihood.information(list(process.param_names)) / int(sample.count)
 
 
 def check(record: Record) -> pd.DataFrame:
     """Return the table of `FitResult.fisher_check`."""
     record = stationary(record) if record.likelihood.is_restricted else record
     process, nobs = record.best.process, record.design.nobs
-    sample, method = jax.device_get(record.sample(record.likelihood.engine))
+    sample, method = record.sample(record.likelihood.unrestricted)
     limit = np.asarray(information.fisher_information(process))
     matrices = {
         "limit": limit,
@@ -89,15 +88,12 @@ def check(record: Record) -> pd.DataFrame:
 def check_volatility(record: Record) -> pd.DataFrame:
     """Return the table of `VolatilityResult.fisher_check`."""
     model = require_information(record.best.process)
-    summit, sample = Summit(record), record.sample(Exact())[0]
-    free, observed = (
-        model.free_mask(set(record.fixed) & set(model.param_names)),
-        np.diag(model.params),
-    )
-    observed[np.ix_(free, free)] = summit.curvature(list(summit.places)) / record.design.nobs
+    likelihood, sample = LocalLikelihood.of(record), record.sample(Exact())[0]
+    free, observed = np.isin(model.param_names, likelihood.searched), np.diag(model.params)
+    observed[np.ix_(free, free)] = likelihood.information(likelihood.searched) / record.design.nobs
     matrices = {
         "limit": information.fisher_information(model),
-        "expected": along_sample(floats(model), sample, record.startup),
+        "expected": along_sample(floats(model), sample, record.presample),
         "observed": observed,
     }
     return _table(record, matrices)

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.errors import ModelError
 from longmem_jax.inference import implicit
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.problem import build_problem
+from longmem_jax.inference.result import Status
 from longmem_jax.processes.model import prepared_model
 
 _FARTHEST = 1e-3  # from the maximum, in squared standard errors
@@ -23,18 +23,13 @@ def influence(record: Record) -> pd.DataFrame:
             "try a simpler model."
         )
     design, best, data = record.design.scored_by(record.likelihood), record.best, record.design.data
-    _, sample, problem = posed(
-        design, best.process, record.fixed, Options(record.likelihood, best.law)
-    )
+    _, sample, options = record.specification.arguments(design)
     held = tuple(label for label in best.model.param_names if label in record.fixed)
-    free = [label not in record.fixed for label in design.labels]
-    found, short = implicit.influence(
-        prepared_model(best.model),
-        best.beta[free],
-        sample,
-        dataclasses.replace(problem, fixed=held),
+    options, free = dataclasses.replace(options, fixed=held), record.estimated_terms
+    found, distance = implicit.influence(
+        prepared_model(best.model), best.beta[free], sample, options
     )
-    if not short < _FARTHEST + best.model.search_slack:
+    if not distance < _FARTHEST + build_problem(best.model, sample, options).slack:
         raise ModelError(
             "These estimates are no maximum of the likelihood of this series, so they have no "
             "derivatives; after append or apply, give refit=True."

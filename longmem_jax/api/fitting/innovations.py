@@ -6,8 +6,8 @@ import numpy as np
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.errors import DataError
-from longmem_jax.likelihoods import sharing
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods import choice
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.prediction import innovations, zero_past
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import stationary_differences
@@ -44,7 +44,7 @@ def complete_deviations(record: Record) -> np.ndarray:
 def conditioning(record: Record, steps: int = 0) -> tuple[Process, Sample, Exact, int]:
     """Return the process, the deviations, the method and the horizon of a prediction."""
     record.best.process.check_region()
-    return sharing.for_prediction(record.best.process, *record.sample(Exact()), steps)
+    return choice.for_prediction(record.best.process, *record.sample(Exact()), steps)
 
 
 def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -57,9 +57,8 @@ def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
     errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
     if len(design.bridged):
-        errors[np.argmax(np.asarray(arguments[1].nuisance) != 0, axis=1)[: len(design.bridged)]] = (
-            np.nan
-        )
+        first_affected = np.argmax(np.asarray(arguments[1].nuisance) != 0, axis=1)
+        errors[first_affected[: len(design.bridged)]] = np.nan
     if design.lost:
         fitted = design.data.y[design.lost :] - errors
     lacking = (design.lost - record.design.lost, 0)

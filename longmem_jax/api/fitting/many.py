@@ -1,230 +1,163 @@
-"""`fit_many`: one model for each series of a table, in compiled batches."""
+"""`fit_many`: one specification for each series of a table, by the same route as `fit`."""
 
-import collections
 import dataclasses
-import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jax
-import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting import edges
-from longmem_jax.api.fitting.doubts import doubts_of_data
-from longmem_jax.api.fitting.posing import Options, as_options, in_order, posed
+from longmem_jax.api.fitting import many_table
+from longmem_jax.api.fitting.automatic import fitted
+from longmem_jax.api.fitting.covariance import with_covariance
+from longmem_jax.api.fitting.estimation import Case, case_of, estimated_together
+from longmem_jax.api.fitting.many_table import Row, failed_row, fitted_row
+from longmem_jax.api.fitting.specification import NO_DIFF, Specification, specify
 from longmem_jax.api.inputs.batching import Batching, as_batching
-from longmem_jax.api.inputs.data import Data, as_data, as_numbers
-from longmem_jax.api.inputs.design import Design, as_design, with_pattern
-from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.many_series import ManySeries, as_many_series
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
-from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import (
-    BoundaryWarning,
-    ConvergenceWarning,
-    DataError,
-    DataWarning,
-    OptionError,
-    stack_level,
-)
-from longmem_jax.inference.batched import outcomes
-from longmem_jax.inference.batched.best_of import BestOf, Task
-from longmem_jax.inference.optimizer import Status
-from longmem_jax.inference.problem import Problem
-from longmem_jax.inference.search import concrete_setting
-from longmem_jax.inference.starts import starting_points
+from longmem_jax.errors import DataError, MemoryLimitError, OptionError, warn
+from longmem_jax.inference.options import MAX_STEPS
+from longmem_jax.inference.result import Status
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.arfima import ARFIMA
-from longmem_jax.processes.model import Model, prepared_model
-from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.model import Model
 
-_SHOWN = 5
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class _Member:
-    row: int
-    design: Design
-    sample: Sample
-    problem: Problem
-    starts: list[Model]
+_OF_ONE_SERIES = (DataError, OptionError, MemoryLimitError)
+_BATCH_SIZE, _MEMORY_BUDGET = 256, 2**30
+_COPIES = 8  # of its data, while a series waits in a batch
 
 
 @like_statsmodels
 @in_float64
-@waiting("preparing the series")
 def fit_many(
     series: Any,
     model: str | Model = "ARFIMA(0,d,0)",
     *,
     method: str | Likelihood | None = None,
     mean: bool | str = True,
+    exog: Any = None,
     trend: int | str = 0,
     fixed: Mapping[str, float] | None = None,
-    diff: int | Mapping[int, int] = 0,
-    axis: int = -1,
-    batch_size: int | None = None,
-    memory_budget: float | None = None,
-    progress: bool | None = None,
+    diff: int | str | Mapping[int, int] = NO_DIFF,
+    dist: Any = "normal",
+    cov_type: str | None = None,
+    max_steps: int = MAX_STEPS,
     reml: bool = False,
     transform: str | float | None = None,
     period: float | None = None,
     harmonics: int = 0,
+    optimizer: Any = None,
+    axis: int = -1,
+    batch_size: int | None = None,
+    memory_budget: float | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Fit one model to each of many series, as `fit` would, on all of JAX's devices.
+    """Fit each of many series as `fit` would, which documents the options that are not here.
 
-    `series` is a DataFrame with a series in each column, a dict or a list of series of any
-    lengths, or an array with time along `axis`. NaN before a series' first value or after its
-    last is dropped; any other is a gap. The options are those of `fit` and `monte_carlo`.
+    Args:
+        series: A DataFrame with a series in each column, a dict or a list of series of any
+            lengths, or an array. NaN before a series' first value or after its last is dropped;
+            any other is a gap.
+        exog: Regressors of shape (n, k) that all series share; or those of each, as a dict by its
+            name, a list of arrays, or an array of shape (series, n, k).
+        axis: The axis of time in an array of series.
+        batch_size: The most series to search at once.
+        memory_budget: The most bytes for the data of those.
+        progress: Whether to show a bar; by default, on a terminal.
 
     Returns:
         A row for each series: `nobs`, `converged`, a column for each label, their standard
-        errors as `se.d` and so on, `llf`, `aic`, `bic`, `at_boundary` and `status`. A series
-        that cannot be fitted keeps its row, with the reason as its status.
+        errors as `se.d` and so on, `llf`, `aic`, `bic`, `at_boundary`, `status`, and p-values as
+        `pvalue.d` and so on. Under "auto", `model` and `diff` say what was chosen. A series that
+        cannot be fitted keeps its row, with NaN as its estimates and the reason as its status.
 
     Warns:
-        ConvergenceWarning: Some series could not be fitted, or their searches did not settle.
+        ConvergenceWarning: Some series could not be fitted. It counts them by cause.
         BoundaryWarning: Some estimates lie at the edge of their region.
     """
     batching = as_batching(batch_size, memory_budget, progress)
-    process, values = as_model(model, fixed)
-    options = as_options(process, method, mean, reml=reml, fixed=values, transform=transform)
-    values, diff = whole_differences(model, values, diff, options.likelihood)
-    process = in_order(process, values)
-    names, listed = _listed(series, axis)
-    blank = with_pattern(
-        as_design(as_data([1.0], None, transform), diff, mean, trend), period, harmonics
+    spec = specify(
+        model,
+        method=method,
+        mean=mean,
+        trend=trend,
+        fixed=fixed,
+        diff=diff,
+        dist=dist,
+        cov_type=cov_type,
+        max_steps=max_steps,
+        reml=reml,
+        transform=transform,
+        period=period,
+        harmonics=harmonics,
+        optimizer=optimizer,
     )
-    labels = [*blank.labels, *process.param_names]
+    given, found = as_many_series(series, exog, axis), {}
+    with batching.bar(len(given.names)) as bar:
+        for number, row in _rows(spec, given, batching):
+            found[number] = row
+            bar.set_description("fitting", refresh=False)
+            bar.update()
+    rows = [found[number] for number in range(len(found))]
+    if not any(row.labels for row in rows):
+        raise DataError(f"No series can be fitted. The first, {given.names[0]!r}: {rows[0].status}")
+    warn(many_table.warnings_of(rows, given.names, spec))
+    return many_table.table(rows, given.names, spec)
 
-    rows: list[dict[str, Any]] = [{"nobs": 0, "converged": False} for _ in listed]
-    groups, doubted = collections.defaultdict(list), {}
-    for row, y in enumerate(listed):
+
+def _rows(spec: Specification, given: ManySeries, batching: Batching) -> Iterator[tuple[int, Row]]:
+    """Yield the row of each series with its number, as soon as it is known."""
+    # Only a great many series repay programs of their own, unless they can run side by side.
+    many = len(given.names) >= (1024 if jax.default_backend() == "cpu" else 32)
+    most, budget = batching.batch_size or _BATCH_SIZE, batching.memory_budget or _MEMORY_BUDGET
+    waiting: dict[int, Case] = {}
+    waiting_bytes = 0
+    for number, (y, exog) in enumerate(zip(given.series, given.exog, strict=True)):
+        design = None
         try:
-            design = dataclasses.replace(blank, data=_from_first_value(y, transform))
-            rows[row]["nobs"] = design.nobs
-            member = _member(row, design, process, values, options)
-            groups[_kind(member.sample)].append(member)
-            if doubts := doubts_of_data(design, process, values):
-                doubted[row] = doubts[0]
-        except (DataError, OptionError) as error:
-            rows[row] |= {"at_boundary": False, "status": str(error)}
-    if not groups:
-        raise DataError(f"No series can be fitted. The first, {names[0]!r}: {rows[0]['status']}")
-    for members in groups.values():
-        found = _fit_group(members, batching)
-        for member, *outcome in zip(members, *found, strict=True):
-            rows[member.row] |= _row(member, labels, values, outcomes.Outcome(*outcome))
+            design = _design(spec, y, exog)
+            if spec.choices.model or spec.choices.diff:
+                yield number, fitted_row(fitted(spec, design))
+                continue
+            waiting[number] = case = case_of(spec, design)
+        except _OF_ONE_SERIES as error:
+            yield number, failed_row(design, error)
+            continue
+        waiting_bytes += _COPIES * sum(x.nbytes for x in jax.tree.leaves(case.sample))
+        if len(waiting) >= most or waiting_bytes >= budget:
+            yield from _searched(waiting, many)
+            waiting, waiting_bytes = {}, 0
+    yield from _searched(waiting, many)
 
-    errors = [f"se.{label}" for label in labels]
-    columns = ["nobs", "converged", *labels, *errors, "llf", "aic", "bic", "at_boundary", "status"]
-    table = pd.DataFrame(rows, names, columns)
-    _warn(names[~table["converged"]], "could not be fitted: see `status`", ConvergenceWarning)
-    _warn(
-        names[table["at_boundary"]], "have an estimate at the edge of its region", BoundaryWarning
+
+def _design(spec: Specification, y: Any, exog: Any) -> Design:
+    """The trend of a series counts from its first value, since a table pads the shorter ones."""
+    design = spec.design(y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y), exog)
+    return dataclasses.replace(
+        design, data=dataclasses.replace(design.data, first=0, untrimmed=None)
     )
-    if isinstance(process, ARFIMA) and options.likelihood.is_exact:
-        walled = edges.is_walled(table["d"], table["se.d"] ** 2, options.likelihood.memory_ceiling)
-        remedy = "diff=1" if reml else "reml=True or diff=1"
-        trouble = f"point to a memory beyond the range of this likelihood: try {remedy}"
-        _warn(names[walled & ~table["at_boundary"]], trouble, BoundaryWarning)
-    first = next(iter(doubted.values()), "").rstrip(".")
-    _warn(names[list(doubted)], f"may not suit the model. Of the first: {first}", DataWarning)
-    return table
 
 
-def _listed(series: Any, axis: Any) -> tuple[pd.Index, list[Any]]:
-    """Return the names of the series, and the series."""
-    if axis not in (0, 1, -1, -2):
-        raise OptionError(f"axis={axis!r} is not valid; give the axis of time, 0 or -1.")
-    if isinstance(series, pd.DataFrame | Mapping):
-        names = series.columns if isinstance(series, pd.DataFrame) else pd.Index(list(series))
-        listed = [y for _, y in series.items()]
-    else:
-        if not isinstance(series, list | tuple) or axis in (0, -2):
-            values = as_numbers("series", series)
-            series = np.moveaxis(values, axis, -1) if values.ndim == 2 else [0.0]
-        names, listed = pd.RangeIndex(len(series)), list(series)
-    if not listed or not all(hasattr(y, "__len__") for y in listed):
-        raise DataError(
-            "fit_many takes a DataFrame, a dict or list of series, or a two-dimensional array, "
-            "with at least one series; for a single one use lm.fit."
-        )
-    return names, listed
-
-
-def _from_first_value(y: Any, transform: Any) -> Data:
-    """Return a series whose trend counts from its first value, since a table pads the shorter."""
-    data = as_data(
-        y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y), None, transform
-    )
-    return dataclasses.replace(data, first=0, untrimmed=None)
-
-
-def _member(
-    row: int, design: Design, process: Model, values: dict[str, float], options: Options
-) -> _Member:
-    start, sample, problem = posed(design, process, values, options)
-    residuals = concrete_setting(start, sample, problem).sample.columns[0]
-    starts = starting_points(
-        problem.normalised(start), problem, np.asarray(residuals[: len(design.y)])
-    )
-    return _Member(row, design, jax.device_get(sample), problem, starts)
-
-
-def _kind(sample: Sample) -> Hashable:
-    """Return what the samples of one batch have in common: padded length, and any gaps."""
-    return jax.tree.structure(sample), tuple(map(np.shape, jax.tree.leaves(sample)))
-
-
-def _fit_group(members: list[_Member], batching: Batching) -> outcomes.Outcome:
-    def gaps(member: _Member) -> int:
-        method = member.problem.method
-        return method.max_gaps or 0 if isinstance(method, Exact) else 0
-
-    problem, start = max(members, key=gaps).problem, members[0].starts[0]
-    if start == start.with_grid(None):
-        start = start.with_grid(max(x.grid_in_use() for m in members for x in m.starts))
-    most = max(len(member.starts) for member in members)
-    places = [np.array([problem.encode(x) for x in member.starts]) for member in members]
-    tasks = [
-        Task(member.sample, u[np.arange(most) % len(u)])  # type: ignore[arg-type]
-        for member, u in zip(members, places, strict=True)
-    ]
-
-    def rows(numbers: np.ndarray) -> Task:
-        return jax.tree.map(lambda *leaves: np.stack(leaves), *(tasks[i] for i in numbers))
-
-    size = members[0].sample.size
-    table = batching.table(BestOf(problem), prepared_model(start), size, len(members), rows)
-    return outcomes.unpacked(table)
-
-
-def _row(
-    member: _Member, labels: list[str], fixed: dict[str, float], found: outcomes.Outcome
-) -> dict[str, Any]:
-    design, method = member.design, member.problem.method
-    llf = found.loglik + design.jacobian(fixed, method)
-    reported = [k for k in labels if k not in fixed or k not in design.labels]
-    count = len(labels) - len(fixed)
-    return {
-        **dict(zip(reported, found.values, strict=True)),
-        **fixed,
-        **{f"se.{k}": se for k, se in zip(reported, found.se, strict=True) if k not in fixed},
-        "converged": found.status == Status.CONVERGED,
-        "llf": llf,
-        "aic": 2 * count - 2 * llf,
-        "bic": np.log(design.nobs) * count - 2 * llf,
-        "at_boundary": found.at_boundary,
-        "status": Status(found.status).name,
-    }
-
-
-def _warn(names: pd.Index, trouble: str, category: type[Warning]) -> None:
-    if len(names):
-        shown = ", ".join(map(repr, names[:_SHOWN].tolist())) + ", ..." * (len(names) > _SHOWN)
-        warnings.warn(
-            f"{len(names):,} series ({shown}) {trouble}.", category, stacklevel=stack_level()
-        )
+def _searched(cases: dict[int, Case], many: bool) -> Iterator[tuple[int, Row]]:
+    if not cases:
+        return
+    try:
+        records = estimated_together(list(cases.values()), many)
+    except _OF_ONE_SERIES as error:  # an engine refused one of them, so find out which
+        for number, case in cases.items():
+            if len(cases) == 1:
+                yield number, failed_row(case.design, error)
+            else:
+                yield from _searched({number: case}, False)
+        return
+    for number, record in zip(cases, records, strict=True):
+        try:
+            row = fitted_row(
+                with_covariance(record) if record.status == Status.CONVERGED else record
+            )
+        except _OF_ONE_SERIES as error:
+            row = failed_row(record.design, error)
+        yield number, row

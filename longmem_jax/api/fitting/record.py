@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from longmem_jax.api.fitting.specification import Specification
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.driven import Driven
 from longmem_jax.processes.laws import Law
-from longmem_jax.processes.model import Startup
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.sample import Sample
 
 _Method = TypeVar("_Method", bound=Likelihood)
@@ -37,7 +37,7 @@ class Maximum(NamedTuple):
     @property
     def model(self) -> Any:
         """What was scored: the process, with its law if it has one."""
-        return self.process if self.law is None else Driven(self.process, self.law)
+        return self.process if self.law is None else self.process.with_innovation_law(self.law)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Record:
     cov: np.ndarray
     status: Status
     steps: int
-    startup: Startup | None = None
+    presample: Presample | None = None
     """What a volatility model took from the data before its search."""
     choice: str = ""
     """What model="auto" chose, and why."""
@@ -66,9 +66,20 @@ class Record:
     @property
     def dist(self) -> str:
         """The name of the law of the innovations."""
-        if self.best.law is not None:
-            return self.best.law.name
-        return "normal" if self.best.process.student_nu is None else "t"
+        return self.best.model.innovation_law().name
+
+    @property
+    def specification(self) -> Specification:
+        """What was asked, with the estimates as its start."""
+        best = self.best
+        return Specification(
+            best.process, self.fixed, self.likelihood, self.design, best.law, self.cov_type
+        )
+
+    @property
+    def estimated_terms(self) -> np.ndarray:
+        """The mask of the mean and the regression coefficients that are not fixed."""
+        return np.array([label not in self.fixed for label in self.design.labels], bool)
 
     @property
     def estimates(self) -> int:

@@ -1,5 +1,6 @@
 """Choosing the order of an ARFIMA model, and the number of differences."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
@@ -8,29 +9,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.posing import Options, as_options, posed
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.fitting.specification import Specification, region_of, specify
 from longmem_jax.api.inputs import identification
-from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.inputs.design import Design, as_design
+from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
+from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
-from longmem_jax.inference.orders import maxima
+from longmem_jax.inference.problem import build_problem
+from longmem_jax.inference.search import orders
+from longmem_jax.inference.search.orders import Order
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.arfima import ARFIMA
-from longmem_jax.processes.base import Process
 from longmem_jax.processes.laws import law_labels
-from longmem_jax.processes.model import Model
 from longmem_jax.semiparametric import local_whittle
 
 _LARGEST_ORDER = 8
 _SHORTEST_FOR_A_TEST = 32
 
 
+@refusing(dist="select_order ranks Gaussian models; fit the best of them with dist= afterwards.")
 @like_statsmodels
 @in_float64
 @waiting("fitting every order")
@@ -46,48 +48,76 @@ def select_order(
     trend: int | str = 0,
     diff: int | Mapping[int, int] = 0,
     reml: bool = False,
+    fixed: Mapping[str, float] | None = None,
+    transform: str | float | None = None,
+    period: float | None = None,
+    harmonics: int = 0,
 ) -> pd.DataFrame:
     """Rank ARFIMA(p,d,q) and ARFIMA(p,0,q), for every order up to the largest, by "aic" or "bic".
 
     The rows with d = 0 show whether long memory is needed at all. All rows score the same data by
-    the same likelihood. The other arguments are those of `fit`. The table is indexed by model
+    the same likelihood. The other arguments are those of `fit`, but `fixed` takes only the mean and
+    regression coefficients. The table is indexed by model
     string, best first, with the columns `p`, `d`, `q`, `llf`, `aic`, `bic`, `delta` (from the
     best), `converged` and `at_boundary`. Orders too large for the series are left out.
     """
-    options = as_options(ARFIMA(), method, mean, reml=reml)
+    spec = specify(
+        ARFIMA(),
+        method=method,
+        mean=mean,
+        trend=trend,
+        fixed=fixed,
+        diff=diff,
+        reml=reml,
+        transform=transform,
+        period=period,
+        harmonics=harmonics,
+    )
+    if spec.choices.diff:
+        raise OptionError(
+            "Likelihoods of different differences do not compare; give diff a number."
+        )
     one_of("criterion", criterion, ["aic", "bic"])
     if max(whole_number("max_p", max_p, 0), whole_number("max_q", max_q, 0)) > _LARGEST_ORDER:
         raise OptionError(
             f"max_p={max_p}, max_q={max_q} is too large; give at most {_LARGEST_ORDER}."
         )
-    design = as_design(as_data(y, exog), diff, mean, trend)
-    return _ranked(design, {}, options, (max_p, max_q), criterion).drop(columns="process")
+    return _ranked(spec, spec.design(y, exog), max_p, max_q, criterion).drop(columns="process")
 
 
 def _ranked(
+    spec: Specification,
     design: Design,
-    values: dict[str, float],
-    options: Options,
-    largest: tuple[int, int],
+    max_p: int,
+    max_q: int,
     criterion: str,
-    penalty: float | None = None,
+    only_best: bool = False,
 ) -> pd.DataFrame:
-    _, sample, problem = posed(design, ARFIMA(), values, options)
-    others = len(design.labels) - len(values) + 1
-    every = itertools.product(range(largest[0] + 1), (False, True), range(largest[1] + 1))
-    orders = [k for k in every if identification.needed(others + sum(k)) <= design.nobs]
-    rows = {}
-    for (p, memory, q), mode in maxima(orders, sample, problem, penalty).items():
-        k, process = others + p + memory + q, mode.process
-        rows[describe(process, {} if memory else {"d": 0.0})] = {
-            "p": p,
-            "d": process.params[0],
-            "q": q,
-            "llf": mode.loglik,
-            "aic": 2 * k - 2 * mode.loglik,
-            "bic": math.log(design.nobs) * k - 2 * mode.loglik,
-            "converged": mode.converged,
-            "at_boundary": mode.at_boundary,
+    if foreign := [label for label in spec.fixed if label not in design.labels]:
+        raise ModelError(
+            f"A choice of order cannot fix {foreign[0]!r}; name a model, or leave it free."
+        )
+    problem = build_problem(*spec.with_model(ARFIMA(), spec.fixed).arguments(design))
+    others = len(design.labels) - len(spec.fixed) + 1
+    every = itertools.starmap(
+        Order, itertools.product(range(max_p + 1), (False, True), range(max_q + 1))
+    )
+    possible = [x for x in every if identification.needed(others + x.size) <= design.nobs]
+    penalty = math.log(design.nobs) if criterion == "bic" else 2
+    jacobian, rows = design.jacobian(spec.fixed, spec.likelihood), {}
+    for order, maximum in orders.maxima(
+        possible, problem, penalty / 2 if only_best else None
+    ).items():
+        k, process, llf = others + order.size, maximum.process, maximum.loglik + jacobian
+        rows[describe(process, {} if order.memory else {"d": 0.0})] = {
+            "p": order.p,
+            "d": process.d,
+            "q": order.q,
+            "llf": llf,
+            "aic": 2 * k - 2 * llf,
+            "bic": math.log(design.nobs) * k - 2 * llf,
+            "converged": maximum.converged,
+            "at_boundary": maximum.at_boundary,
             "process": process,
         }
     table = pd.DataFrame.from_dict(rows, orient="index").sort_values(criterion, kind="stable")
@@ -95,29 +125,17 @@ def _ranked(
     return table.rename_axis("model")
 
 
-def best(
-    design: Design, values: dict[str, float], options: Options
-) -> tuple[Process, dict[str, float]]:
-    """Return the process that BIC prefers under normal innovations, and all that is fixed."""
-    if foreign := [k for k in values if k not in (*design.labels, *law_labels(options.law))]:
-        raise ModelError(f"model='auto' cannot fix {foreign[0]!r}; name a model, or leave it free.")
-    terms = {k: value for k, value in values.items() if k in design.labels}
-    table = _ranked(
-        design,
-        terms,
-        options._replace(law=None),
-        (2, 2),
-        "bic",
-        math.log(max(design.nobs, 1)) / 2,
-    )
-    memory = ",d," in table.index[0]
-    return table["process"].iloc[0], values if memory else values | {"d": 0.0}
+def best_order(spec: Specification, design: Design) -> Specification:
+    """Return the specification of the ARFIMA that BIC prefers under normal innovations."""
+    fixed = {k: x for k, x in spec.fixed.items() if k not in law_labels(spec.law)}
+    gaussian = dataclasses.replace(spec, fixed=fixed, law=None)
+    table = _ranked(gaussian, design, 2, 2, "bic", only_best=True)
+    no_memory = {} if ",d," in table.index[0] else {"d": 0.0}
+    return spec.with_model(table["process"].iloc[0], spec.fixed | no_memory)
 
 
-def clear_differences(design: Design, model: Model) -> int:
+def clear_differences(design: Design) -> int:
     """Count the differences after which local Whittle no longer finds d clearly above 1/2."""
-    if model.describes_returns:
-        raise OptionError("diff='auto' does not apply to a volatility model; give a number.")
     identification.check(design, ARFIMA(), {}, "ARFIMA(0,d,0)")
     for diff in range(3):
         step = design.with_diff(diff)
@@ -139,6 +157,7 @@ def clear_differences(design: Design, model: Model) -> int:
 
 def wants_difference(record: Record) -> bool:
     """Tell whether the estimated memory at frequency zero has reached the bound of stationarity."""
-    held = {"d", "a", "H"} & set(record.fixed)
-    bound = record.likelihood.memory_ceiling if record.likelihood.is_restricted else 0.5
-    return not held and record.best.process.memory_at_zero() > bound - 0.01
+    process, method = record.best.process, record.likelihood
+    held = set(process.memory_labels()) & set(record.fixed)
+    bound = region_of(method, stationary=True).max_memory_at_zero
+    return not held and process.memory_at_zero() > bound - 0.01

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import beyond
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.reading.index import SPARSEST, holds_times, regular
 from longmem_jax.api.reading.labels import as_times, readings
 from longmem_jax.errors import DataError, OptionError
@@ -67,7 +67,9 @@ def _joined(index: pd.Index, times: pd.Index) -> tuple[pd.Index, np.ndarray]:
     # A calendar of the user's own is kept. Plain weekdays leave room for holidays.
     if freq is not None and freq != pd.offsets.BDay() and n > 1 and not times.hasnans:
         steps = (times[-1] - index[-1]) / (index[-1] - index[0]) * n
-        ahead = beyond.future(index, int(np.clip(2 * steps, 0, SPARSEST * n)) + 2 * len(times) + 8)
+        ahead = future_times.future(
+            index, int(np.clip(2 * steps, 0, SPARSEST * n)) + 2 * len(times) + 8
+        )
         places = ahead.get_indexer(times)
         if places[0] >= 0 and np.all(np.diff(places) > 0):
             return index.append(ahead[: places[-1] + 1]), n + places

@@ -1,5 +1,6 @@
 """Batches as a user meets them: their options, and a progress bar."""
 
+import contextlib
 import numbers
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -20,10 +21,9 @@ class Batching(NamedTuple):
     memory_budget: float | None = None
     progress: bool | None = None
 
-    def run(
-        self, function: Any, shared: Any, length: int, start: int, stop: int, rows: Any = None
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield the results of each batch. A row is its number, unless `rows` looks it up."""
+    @contextlib.contextmanager
+    def bar(self, total: int, done: int = 0) -> Iterator[Any]:
+        """Show the progress through `total` series, in place of any note on a wait."""
         from tqdm import tqdm
 
         hidden = None if self.progress is None else not self.progress
@@ -31,29 +31,31 @@ class Batching(NamedTuple):
             waiting.silence(),
             tqdm(
                 desc="compiling",
-                total=stop,
-                initial=start,
+                total=total,
+                initial=done,
                 unit=" series",
                 leave=False,
                 disable=hidden if hosts.is_first() else True,
             ) as bar,
         ):
-            sizes = stop - start, length, self.batch_size, self.memory_budget
-            batches = Batches(function, shared, rows or _numbered, *sizes)
+            yield bar
+
+    def run(
+        self, function: Any, shared: Any, length: int, start: int, stop: int
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield the results of `function(shared, number)`, a batch at a time."""
+        with self.bar(stop, start) as bar:
+            batches = Batches(
+                function, shared, stop - start, length, self.batch_size, self.memory_budget
+            )
             bar.set_description("fitting")
             for where, results in batches.run(start, stop):
                 bar.update(len(results))
                 yield where, results
 
-    def table(
-        self, function: Any, shared: Any, length: int, count: int, rows: Any = None
-    ) -> np.ndarray:
+    def table(self, function: Any, shared: Any, length: int, count: int) -> np.ndarray:
         """Return the results of all rows."""
-        return np.concatenate([x for _, x in self.run(function, shared, length, 0, count, rows)])
-
-
-def _numbered(places: np.ndarray) -> np.ndarray:
-    return places.astype(np.uint32)
+        return np.concatenate([x for _, x in self.run(function, shared, length, 0, count)])
 
 
 def as_batching(batch_size: Any, memory_budget: Any, progress: Any) -> Batching:

@@ -15,7 +15,7 @@ from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
-from longmem_jax.likelihoods.truncated_ar import TruncatedAR
+from longmem_jax.likelihoods.methods.truncated_ar import TruncatedAR
 from longmem_jax.numerics.differences import accumulate, difference
 from longmem_jax.options import whole_number
 from longmem_jax.processes.sample import Sample

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longmem_jax.api.inputs.alignment import continued, no_row, numbers_rows, rows_at
 from longmem_jax.api.inputs.data import Data, as_exog
-from longmem_jax.api.reading import beyond
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.reading.index import holds_times
 from longmem_jax.api.reading.labels import readings
 from longmem_jax.errors import DataError
@@ -37,7 +37,7 @@ def checked_steps(steps: Any) -> int:
 def horizon(data: Data, steps: Any, exog: Any) -> Horizon:
     """Return the `steps` times that follow the last label of the series, with their regressors."""
     labels = data.whole.labels
-    times = beyond.future(labels, checked_steps(steps))
+    times = future_times.future(labels, checked_steps(steps))
     # Only the regressors know of a holiday to come, or of the day on which a month will close.
     own = getattr(exog, "index", None)
     dated = isinstance(labels, pd.DatetimeIndex) and isinstance(own, pd.Index)

@@ -12,9 +12,6 @@ from longmem_jax.processes.constraints import Frequencies
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.parameters import Parameters
 
-PRICE_CORRELATION = 0.9
-"""A first autocorrelation above this belongs to prices, and not to returns."""
-
 _EPS = np.finfo(float).eps
 _WIDEST_SCALE = 1e70  # the covariance of sigma2 holds the fourth power of the scale
 
@@ -61,9 +58,13 @@ def check(
         )
     _check_variation(design, fixed)
     require_complete(design, process)
-    sizes = np.abs(design.y[~np.isnan(design.y) & (design.y != 0)])
-    if process.describes_returns and np.ptp(sizes) == 0:
-        raise DataError("The returns all have one size, so there is no volatility to model.")
+
+
+def reasons_against(design: Design, model: Model, fixed: Mapping[str, float]) -> list[str]:
+    """Raise if the series cannot suit the model; return the reasons why it may not."""
+    y = design.y
+    seen, regressors = ~np.isnan(y), design.matrix()[:, bool(design.mean) :]
+    return model.check_series(y[seen], regressors[seen], bool(design.mean) and "const" not in fixed)
 
 
 def require_complete(design: Design, model: Model) -> None:
@@ -74,8 +75,8 @@ def require_complete(design: Design, model: Model) -> None:
     require_gaps(
         model, f"y has {len(gaps)} missing value(s) or absent time(s), the first at {first}. "
     )
-    if design.lost and not model.concentrates:
-        raise DataError("y has gaps, which diff cannot bridge here; give the returns themselves.")
+    if design.lost and (reason := model.refusals.get("diff with gaps")):
+        raise DataError(reason)
 
 
 def _check_ascending(process: Parameters, fixed: Mapping[str, float]) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 from longmem_jax.api.inputs import process_strings, volatility_strings
 from longmem_jax.api.inputs.statsmodels_arguments import advice_on_orders
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Sum
 from longmem_jax.processes.model import Model
@@ -51,18 +50,19 @@ def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
 
 
 def whole_differences(
-    model: Any, values: dict[str, float], diff: Any, method: Likelihood
+    model: Any, values: dict[str, float], diff: Any, max_memory: float
 ) -> tuple[dict[str, float], Any]:
     """Return the fixed values and `diff`, with a whole d or D of a model string as differences.
 
-    A conditional or tapered likelihood takes such a value as it is, where it is in its range.
+    A conditional or tapered likelihood takes such a value as it is, up to its `max_memory`.
     """
     process, written = parse(model) if isinstance(model, str) else (None, {})
     if not isinstance(process, ARFIMA | SARFIMA | ARFIMAGARCH):
         return values, diff
-    ceiling = 0.5 if method.is_exact else method.memory_ceiling
     lags = {"d": 1, "D": getattr(process, "period", 0)}
-    whole = {k: int(x) for k, x in written.items() if k in lags and x > ceiling and x.is_integer()}
+    whole = {
+        k: int(x) for k, x in written.items() if k in lags and x > max_memory and x.is_integer()
+    }
     if not whole:
         return values, diff
     if isinstance(diff, str):

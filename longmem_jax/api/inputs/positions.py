@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import beyond
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.reading.index import holds_times
 from longmem_jax.errors import LongmemWarning, OptionError, stack_level
 
@@ -55,7 +55,7 @@ def _places(key: Any, labels: pd.Index) -> np.ndarray:
             [round(steps)] * bool(round(steps) >= 0 and abs(steps - round(steps)) < 0.2)
         )
     for count in _LOOKS_AHEAD.tolist():
-        longer = labels.append(beyond.future(labels, count))
+        longer = labels.append(future_times.future(labels, count))
         if longer[-1:] > key:
             places = np.atleast_1d(np.arange(len(longer))[longer.get_loc(key)])
             if len(longer) - 1 not in places:

@@ -8,6 +8,7 @@ from typing import Any
 from longmem_jax.api.inputs import process_strings
 from longmem_jax.errors import ModelError
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.laws import NORMAL_LOG_SQUARE_VARIANCE
 from longmem_jax.volatility import (
     ARFIMAGARCH,
     FIEGARCH,
@@ -19,7 +20,6 @@ from longmem_jax.volatility import (
     NLMA,
 )
 from longmem_jax.volatility.base import VolatilityModel
-from longmem_jax.volatility.lmsv import NORMAL_NOISE
 
 EXAMPLES = (
     "FIGARCH(1,d,1), GARCH(1,1), ARFIMA(1,d,0)-GARCH(1,1), FIEGARCH(1,d,0), LMARCH(1,d,1), "
@@ -32,8 +32,8 @@ _FORMS: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
     "GARCH": (GARCH, ("alpha", "beta"), {}),
     "FIEGARCH": (FIEGARCH, ("ar", "d", "ma"), {}),
     "LARCH": (LARCH, ("d",), {}),
-    "LMSV": (LMSV, ("ar", "d", "ma"), {"noise_sigma2": NORMAL_NOISE}),
-    "FISV": (LMSV, ("ar", "d", "ma"), {"noise_sigma2": NORMAL_NOISE}),
+    "LMSV": (LMSV, ("ar", "d", "ma"), {"noise_sigma2": NORMAL_LOG_SQUARE_VARIANCE}),
+    "FISV": (LMSV, ("ar", "d", "ma"), {"noise_sigma2": NORMAL_LOG_SQUARE_VARIANCE}),
     "NLMA": (NLMA, ("ar", "d", "ma"), {"shocks": 1}),
     "NLMA2": (NLMA, ("ar", "d", "ma"), {"shocks": 2}),
 }

@@ -8,8 +8,8 @@ import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.memory import causes
-from longmem_jax.api.memory.doubts import advice, doubts_of, outside, peaks_of
 from longmem_jax.api.memory.estimate_d import checked_options, result_of, run
+from longmem_jax.api.memory.estimate_warnings import advice, doubts_of, outside, peaks_of
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import BoundaryWarning, DataError, LongmemError, OptionError, warn

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
-from longmem_jax.api.memory.doubts import doubts_of
+from longmem_jax.api.memory.estimate_warnings import doubts_of
 from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting

@@ -12,8 +12,8 @@ from longmem_jax.api.cycles import cycle_doubt, strongest_peak
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.memory.doubts import WIDEST_SE, advice, outside
 from longmem_jax.api.memory.estimate_d import checked_options
+from longmem_jax.api.memory.estimate_warnings import WIDEST_SE, advice, outside
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.api.reading.series import read_series
 from longmem_jax.compilation.waiting import waiting

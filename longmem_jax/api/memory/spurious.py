@@ -14,8 +14,8 @@ from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.models import as_model
 from longmem_jax.api.inputs.panel import as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.memory.doubts import advice, outside
 from longmem_jax.api.memory.estimate_d import zeros_error
+from longmem_jax.api.memory.estimate_warnings import advice, outside
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult

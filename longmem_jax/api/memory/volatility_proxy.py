@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from longmem_jax.api.inputs.identification import PRICE_CORRELATION
 from longmem_jax.api.inputs.panel import Panel
 from longmem_jax.errors import DataError, LongmemWarning
 from longmem_jax.options import one_of
+from longmem_jax.volatility.base import PRICE_CORRELATION
 
 PROXIES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "squared": np.square,

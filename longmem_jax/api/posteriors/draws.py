@@ -13,10 +13,10 @@ from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.results import storage
 from longmem_jax.errors import FormatError
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.differenced import Differenced
-from longmem_jax.processes.model import OPENING, Startup
+from longmem_jax.processes.sample import Sample
 
 VERSION = 1
 STATISTICS: dict[str, type] = {
@@ -77,7 +77,7 @@ def dumps(draws: Draws) -> tuple[dict[str, Any], list[type]]:
         cov=np.zeros((len(draws.labels),) * 2),
         status=Status.CONVERGED,
         steps=0,
-        startup=Startup(np.zeros(OPENING), 1.0) if draws.template.describes_returns else None,
+        presample=draws.template.presample(Sample(np.ones((1, 1)))),
     )
     content = {
         "version": VERSION,

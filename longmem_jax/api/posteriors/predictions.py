@@ -1,6 +1,7 @@
 """Forecasts and leave-one-out densities of a posterior, on its own time axis."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,13 @@ from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import require_memory
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Sample
+from longmem_jax.volatility import VolatilityModel
 
 _FORECAST_DRAWS = 1000
 _BISECTIONS = 40
@@ -43,11 +45,7 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
     future = horizon(design.data, steps, exog)
-    if draws.template.describes_returns:
-        means, stds, widths = _volatile(draws, params, future.exog, tail)
-    else:
-        means, stds = _gaussian(draws, params, future.exog)
-        widths = stds
+    means, stds, widths = _of_each_draw(draws.template, draws, params, future.exog, tail)
     means, stds, widths = map(future.of, (means, stds, widths))
     columns = {
         "mean": means.mean(axis=0),
@@ -58,8 +56,14 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns, future.times)
 
 
-def _gaussian(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the forecasts and their errors, a row for each of `params`, in any order."""
+@functools.singledispatch
+def _of_each_draw(
+    template: Any, draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return forecasts, their errors, and the sd of the normal law with the same `tail` quantile.
+
+    There is a row for each of `params`, in any order. For a Gaussian process the last two agree.
+    """
     below = draws.stationary(params)
     groups = [(draws, params[below])]
     if not below.all():  # a further difference takes the level away
@@ -71,7 +75,8 @@ def _gaussian(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.nd
         for some, rows in groups
         if len(rows)
     ]
-    return tuple(np.concatenate(part) for part in zip(*found, strict=True))
+    means, stds = (np.concatenate(part) for part in zip(*found, strict=True))
+    return means, stds, stds
 
 
 def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,12 +89,11 @@ def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarr
     return means + design.integrate(regression, design.data.y), stds
 
 
-def _volatile(
-    draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+@_of_each_draw.register
+def _(
+    template: VolatilityModel, draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the same, and the sd of the normal law that has each draw's own `tail` quantile."""
     design, steps, k = draws.design, len(exog), len(draws.design.labels)
-    template: Any = draws.template
     law, errors = predictive.volatility_forecasts(
         template, params, *_sample(design), bucket(steps, 32), design.lags
     )
@@ -105,7 +109,7 @@ def _volatile(
 def _across_gaps(
     draws: Draws, params: np.ndarray, exog: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the same where the last levels may be missing, by taking the future as more gaps."""
+    """Return `_ahead` where the last levels may be missing, by taking the future as more gaps."""
     design, steps = draws.design.with_gaps(exog[:0], exog), len(exog)
     found = predictive.missing_levels(draws.template, params, _sample(design)[0])
     shifts, stds = (np.asarray(part)[:, : len(design.bridged)][:, -steps:] for part in found)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.files import write_atomically
+from longmem_jax.api.fitting.specification import region_of
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.api.posteriors import archives, predictions
 from longmem_jax.api.posteriors import draws as stored
@@ -27,6 +28,7 @@ from longmem_jax.errors import (
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.numerics.differences import difference
 from longmem_jax.options import one_of, probability
+from longmem_jax.processes.gridded import grid_in_use
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +101,7 @@ class Posterior:
     @property
     def converged(self) -> bool:
         """Whether the run gave no cause for a `ConvergenceWarning`."""
-        return not any(isinstance(doubt, ConvergenceWarning) for doubt in self.doubts())
+        return not any(isinstance(x, ConvergenceWarning) for x in self.warnings())
 
     @property
     def _free(self) -> dict[str, np.ndarray]:
@@ -184,8 +186,8 @@ class Posterior:
         """Draw the median spectrum and its pointwise 1 - alpha band over the periodogram."""
         from longmem_jax.api.plots import spectra
 
-        if self._draws.template.describes_returns:
-            raise ModelError(f"{self.model} is a volatility model, without a spectrum to draw.")
+        if reason := self._draws.template.refusals.get("spectrum"):
+            raise ModelError(reason)
         alpha, template = probability("alpha", alpha), self._draws.template
         design, params = self._draws.design, self._draws.pooled(_SPECTRA)
         beta, params = np.split(params, [len(design.labels)], axis=1)
@@ -234,7 +236,7 @@ class Posterior:
         """Write the draws and the data, without pickle, for `lm.load_posterior`."""
         write_atomically(path, archives.dumps(self._draws))
 
-    def doubts(self) -> list[LongmemWarning]:
+    def warnings(self) -> list[LongmemWarning]:
         """Return a warning for each reason to doubt the draws."""
         found: list[LongmemWarning] = []
         total, mixing = self._draws.statistics["diverging"].size, self._mixing
@@ -264,7 +266,7 @@ class Posterior:
                 )
             )
         if self._draws.coarse > COARSE_SHARE:
-            grid = self._draws.template.grid_in_use()
+            grid = grid_in_use(self._draws.template)
             found.append(
                 PrecisionWarning(
                     f"{self._draws.coarse:.0%} of the draws have poles or roots about as close as "
@@ -273,22 +275,22 @@ class Posterior:
                     "the frequencies away from each other, 0 and pi."
                 )
             )
-        return found + self._edges()
+        return found + self._at_boundary()
 
-    def _edges(self) -> list[LongmemWarning]:
-        """Return a warning for each block of parameters that is typically at its region's edge."""
+    def _at_boundary(self) -> list[LongmemWarning]:
+        """Return a warning for each block of parameters that is typically at the boundary."""
         template, k = self._draws.template, len(self._draws.design.labels)
         method, rows = self._draws.likelihood, self._draws.pooled(200)
-        ceiling = method.memory_ceiling if method.is_restricted else 0.5
-        near = [template.with_params(row[k:]).edge_mask(ceiling) for row in rows]
+        region = region_of(method, stationary=True)
+        near = [template.with_params(row[k:]).near_boundary(region) for row in rows]
         shares = dict(zip(template.param_names, np.mean(near, axis=0), strict=True))
         return [
             BoundaryWarning(
-                f"The posterior of {', '.join(edge)} piles up at the edge of its region, which "
+                f"The posterior of {', '.join(piled)} piles up at the edge of its region, which "
                 f"the prior does not let it cross. {constraint.advice}"
             )
             for labels, constraint in template.parameter_blocks()
-            if (edge := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
+            if (piled := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
         ]
 
 

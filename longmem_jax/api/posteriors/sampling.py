@@ -8,11 +8,10 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from longmem_jax.api.fitting.doubts import warn_of_data
-from longmem_jax.api.fitting.posing import as_options, checked, in_order
-from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.inputs.design import Design, as_design, with_pattern
-from longmem_jax.api.inputs.models import as_model, whole_differences
+from longmem_jax.api.fitting.fit_warnings import warn_of_data
+from longmem_jax.api.fitting.specification import region_of, specify
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
@@ -21,15 +20,20 @@ from longmem_jax.bayes import predictive, target
 from longmem_jax.bayes.priors import check_labels
 from longmem_jax.compilation import waiting
 from longmem_jax.errors import DataError, ModelError, OptionError, warn
-from longmem_jax.inference.problem import MAX_STEPS, pose
+from longmem_jax.inference.options import mle_options
+from longmem_jax.inference.problem import mean_estimator
 from longmem_jax.likelihoods.base import Likelihood, require_memory
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.model import Model
 
 
+@refusing(
+    transform="a posterior is of the series as given; transform y first.",
+    dist="a posterior takes a process to be Gaussian; give a volatility model its own nu.",
+)
 @like_statsmodels
 @in_float64
 def sample_posterior(
@@ -87,7 +91,7 @@ def sample_posterior(
         BoundaryWarning: The posterior piles up at the edge of the region.
         PrecisionWarning: The posterior reaches beyond what the grid of the process resolves.
     """
-    plan = sampler.Plan(
+    plan = sampler.Schedule(
         whole_number("draws", draws, 4),
         whole_number("warmup", warmup, 0),
         whole_number("chains", chains),
@@ -103,21 +107,27 @@ def sample_posterior(
                 f"{name}={given!r} is for fit, since a posterior belongs to one model; choose it "
                 "there, or compare several posteriors with ArviZ."
             )
-    process, values = as_model(model, fixed)
-    options = as_options(process, method, mean, reml=reml, fixed=values)
-    likelihood = options.likelihood
-    ceiling = likelihood.memory_ceiling if reml else 0.5
-    if not values:
-        process.check_region(ceiling=ceiling)
-    values, diff = whole_differences(model, values, diff, Exact())
-    design = with_pattern(as_design(as_data(y, exog), diff, mean, trend), period, harmonics)
-    process, columns = checked(design, in_order(process, values), values, options, ceiling)
+    spec = specify(
+        model,
+        method=method,
+        mean=mean,
+        trend=trend,
+        fixed=fixed,
+        diff=diff,
+        reml=reml,
+        period=period,
+        harmonics=harmonics,
+        stationary=True,
+    )
+    design, values, likelihood = spec.design(y, exog), spec.fixed, spec.likelihood
+    region = region_of(likelihood, stationary=True)
+    process, columns = spec.checked(design, region)
     process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
     warn_of_data(design, process, values)
-    centred = pose(process, likelihood, mean, (), MAX_STEPS).mean == "sample"
+    centred = mean_estimator(process, mle_options(process, likelihood, mean)) == "sample"
     labels = design.labels + process.param_names
     own = check_labels(priors, labels, values)
-    if ceiling > 0.5 and "const" in own:
+    if region.max_memory_at_zero > 0.5 and "const" in own:
         raise ModelError("With reml=True the level has a flat prior; leave out the prior of const.")
     require_memory(
         f"{chains:,} chains of {draws:,} draws", 64 * chains * draws * len(labels), "ask for fewer"
@@ -125,7 +135,7 @@ def sample_posterior(
     centred &= "const" not in values
     found = _sample(design, columns, process, values, likelihood, own, centred, plan, progress)
     posterior = Posterior(found)
-    warn(posterior.doubts())
+    warn(posterior.warnings())
     return posterior
 
 
@@ -137,7 +147,7 @@ def _sample(
     likelihood: Likelihood,
     given: dict[str, Any],
     centred: bool,
-    plan: sampler.Plan,
+    plan: sampler.Schedule,
     progress: bool | None,
 ) -> Draws:
     """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
@@ -160,7 +170,7 @@ def _sample(
     if design.mean and not centred and "const" not in values:
         regressors = {"const": np.ones(len(y))} | regressors
     sample_of = functools.partial(design.sample, method=likelihood)
-    density, ordinary = target.pose(process, values, y, regressors, sample_of, given)
+    density, ordinary = target.build_target(process, values, y, regressors, sample_of, given)
     if not regressors and not density.prior.labels:
         raise ModelError("Every parameter is fixed, so there is nothing to sample; free one.")
     total, hidden = (

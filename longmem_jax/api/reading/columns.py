@@ -1,6 +1,6 @@
 """Which columns of a table are the times, and which the series."""
 
-from longmem_jax.api.reading.table import NUMERIC, Table
+from longmem_jax.api.reading.table import NUMERIC, Cells
 from longmem_jax.api.reading.units import best_units, unit_named
 from longmem_jax.errors import DataError
 from longmem_jax.options import one_of
@@ -8,7 +8,7 @@ from longmem_jax.options import one_of
 _SHOWN = 12
 
 
-def place_of(table: Table, name: object) -> int:
+def place_of(table: Cells, name: object) -> int:
     """Return the column with this heading, in any letter case, or else at this position."""
     names, wanted = table.names, " ".join(str(name).split())
     for same in (lambda x: x == wanted, lambda x: x.casefold() == wanted.casefold()):
@@ -24,7 +24,7 @@ def place_of(table: Table, name: object) -> int:
     return names.index(one_of("column", wanted, names, DataError))
 
 
-def time_columns(table: Table, taken: set[int]) -> dict[str, int]:
+def time_columns(table: Cells, taken: set[int]) -> dict[str, int]:
     """Return the column or columns that tell the time best, by their unit."""
     found: dict[str, int] = {}
     headed = table.header or [""] * len(table.kinds)
@@ -43,7 +43,7 @@ def time_columns(table: Table, taken: set[int]) -> dict[str, int]:
     return {unit: found[unit] for unit in best_units(found, written)}
 
 
-def check_unread(table: Table) -> None:
+def check_unread(table: Cells) -> None:
     """Refuse to pass over times that cannot be read, since the rows may be newest first."""
     for j, name in enumerate(table.header or ()):
         if table.kinds[j] == "text" and unit_named(name):
@@ -54,7 +54,7 @@ def check_unread(table: Table) -> None:
             )
 
 
-def only_values(table: Table, taken: set[int]) -> int:
+def only_values(table: Cells, taken: set[int]) -> int:
     """Return the one column of numbers that is neither a time nor taken."""
     free = [j for j, kind in enumerate(table.kinds) if kind in NUMERIC and j not in taken]
     values = [j for j in free if table.units[j] is None]

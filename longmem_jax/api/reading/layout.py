@@ -11,7 +11,7 @@ from longmem_jax.api.reading.headings import find_header, wrong_width
 from longmem_jax.api.reading.numbers import Codes, Notation, is_number
 from longmem_jax.api.reading.sources import Row
 from longmem_jax.api.reading.splitting import NONE, SPACE, typical
-from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at, kind_of, trimmed
+from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Cells, at, kind_of, trimmed
 from longmem_jax.api.reading.times import is_time
 from longmem_jax.api.reading.units import counts_years, unit_named
 from longmem_jax.errors import DataError, DataWarning, stack_level
@@ -19,7 +19,7 @@ from longmem_jax.errors import DataError, DataWarning, stack_level
 _MARK = re.compile(r"[*#†‡?]|[(\[][A-Za-z]{1,2}[)\]]|[EPRepr]")
 
 
-def find_table(rows: list[Row], comments: list[Row], notation: Notation) -> Table:
+def find_table(rows: list[Row], comments: list[Row], notation: Notation) -> Cells:
     """Pass over titles, units, empty rows and statistics, but never over a row of data."""
     source, separator, codes = notation.source, notation.separator, notation.codes
     filled = [row for row in rows if any(row[1]) or (separator == NONE and row[1])]
@@ -55,10 +55,10 @@ def find_table(rows: list[Row], comments: list[Row], notation: Notation) -> Tabl
         )
     body = _without_remarks(body, kinds + ["empty"] * (len(header or ()) - width), notation)
     kinds = _kinds(_numeric(body) or body, body, max(width, len(header or ())), codes)
-    return Table(source, body, kinds, header, gap, spanned)
+    return Cells(source, body, kinds, header, gap, spanned)
 
 
-def check_widths(table: Table, separator: str, unfinished: bool) -> None:
+def check_widths(table: Cells, separator: str, unfinished: bool) -> None:
     """Refuse rows whose cells may have slipped. The newest row may be `unfinished`."""
     width = len(table.kinds)
     ends = [table.rows[0], table.rows[-1]]

@@ -12,7 +12,7 @@ from longmem_jax.api.reading import index, sources, splitting, wide, workbooks
 from longmem_jax.api.reading.columns import check_unread, only_values, place_of, time_columns
 from longmem_jax.api.reading.layout import check_widths, find_table
 from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal, rough_values
-from longmem_jax.api.reading.table import Table
+from longmem_jax.api.reading.table import Cells
 from longmem_jax.api.reading.times import EXCEL_EPOCH, Clock
 from longmem_jax.errors import DataError, DataWarning, OptionError, stack_level
 from longmem_jax.options import one_of
@@ -116,7 +116,7 @@ def read_frame(
     return frame
 
 
-def _with_stated_gap(notation: Notation, table: Table) -> Notation:
+def _with_stated_gap(notation: Notation, table: Cells) -> Notation:
     """Add the code for a gap that stands below the table, if the table uses it."""
     if table.gap is None or table.gap in notation.codes.values:
         return notation
@@ -133,7 +133,7 @@ def _with_stated_gap(notation: Notation, table: Table) -> Notation:
 
 
 def _long(
-    table: Table, columns: Sequence[str | None], time: Any, notation: Notation, clock: Clock
+    table: Cells, columns: Sequence[str | None], time: Any, notation: Notation, clock: Clock
 ) -> pd.DataFrame:
     """Read a table with a row for each time."""
     named = {name: place_of(table, name) for name in columns if name is not None}

@@ -19,7 +19,7 @@ _CODED = re.compile(r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class Cells:
     """Rows of data. A kind is number, count, date, clock, month, quarter, text or empty."""
 
     source: str

@@ -10,7 +10,7 @@ import pandas as pd
 from longmem_jax.api.reading import dates
 from longmem_jax.api.reading.numbers import Notation, looks_like_code, rough_values
 from longmem_jax.api.reading.splitting import SPACE
-from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Table, at
+from longmem_jax.api.reading.table import NUMERIC, SAMPLE, Cells, at
 from longmem_jax.api.reading.times import Clock
 from longmem_jax.errors import DataError, DataWarning, stack_level
 
@@ -46,7 +46,7 @@ class Wide(NamedTuple):
         return "months" if len(self.places) == 12 else "quarters"
 
 
-def find(table: Table, across: str | None) -> Wide | None:
+def find(table: Cells, across: str | None) -> Wide | None:
     """Return the layout if the table is one of years by periods, or is said to be."""
     year = next((j for j in range(len(table.kinds)) if _holds_years(table, j)), None)
     found = None if year is None else _by_heading(table, year)
@@ -63,7 +63,7 @@ def find(table: Table, across: str | None) -> Wide | None:
     return Wide(year, places[: ACROSS[across]])
 
 
-def _holds_years(table: Table, column: int) -> bool:
+def _holds_years(table: Cells, column: int) -> bool:
     cells = table.cells(column)
     if table.units[column] == "year":
         return len(set(cells)) > len(cells) / 2 or table.header is not None
@@ -71,11 +71,11 @@ def _holds_years(table: Table, column: int) -> bool:
     return column == 0 and years > 0.9 * len(cells[:SAMPLE]) and table.kinds[0] != "number"
 
 
-def _after(table: Table, year: int) -> list[int]:
+def _after(table: Cells, year: int) -> list[int]:
     return [j for j in range(year + 1, len(table.kinds)) if table.kinds[j] in (*NUMERIC, "empty")]
 
 
-def _by_heading(table: Table, year: int) -> Wide | None:
+def _by_heading(table: Cells, year: int) -> Wide | None:
     names = [name.casefold().rstrip(".") for name in table.header or ()]
     months = {j: dates.MONTHS[name] for j, name in enumerate(names) if name in dates.MONTHS}
     if sorted(months.values()) == list(range(1, 13)):
@@ -95,7 +95,7 @@ def _by_heading(table: Table, year: int) -> Wide | None:
     return None
 
 
-def _by_shape(table: Table, year: int) -> Wide | None:
+def _by_shape(table: Cells, year: int) -> Wide | None:
     """Take 12 or 4 like columns for periods, and more only if the next one sums them up."""
     places = _after(table, year)
     while places and table.kinds[places[-1]] == "empty":
@@ -134,7 +134,7 @@ def _alike(periods: np.ndarray) -> bool:
     )
 
 
-def unfolded(table: Table, wide: Wide, notation: Notation, clock: Clock) -> pd.Series:
+def unfolded(table: Cells, wide: Wide, notation: Notation, clock: Clock) -> pd.Series:
     """Return the values in time order, to the last that is there."""
     if wide.doubtful:
         warnings.warn(
@@ -172,7 +172,7 @@ def unfolded(table: Table, wide: Wide, notation: Notation, clock: Clock) -> pd.S
     return pd.Series(values[:end], times[:end])
 
 
-def _years_back(table: Table, wide: Wide, spans: bool) -> int:
+def _years_back(table: Cells, wide: Wide, spans: bool) -> int:
     """Return 1 if a row starts in the year before the one that names it, as a water year does."""
     if wide.first_month == 1 or spans:
         return 0
@@ -189,7 +189,7 @@ def _years_back(table: Table, wide: Wide, spans: bool) -> int:
 
 
 def _check_short_row(
-    table: Table, wide: Wide, row: tuple[int, list[str]], last: np.ndarray
+    table: Cells, wide: Wide, row: tuple[int, list[str]], last: np.ndarray
 ) -> None:
     """Refuse an unfinished year in which a summary may have slipped into the place of a period."""
     (line, cells), seen = row, last[~np.isnan(last)]

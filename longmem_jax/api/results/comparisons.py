@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from longmem_jax.api.fitting.doubts import warn_of_doubts
-from longmem_jax.api.fitting.maxima import estimated
-from longmem_jax.api.fitting.posing import Options
+from longmem_jax.api.fitting.estimation import estimated
+from longmem_jax.api.fitting.fit_warnings import warn_of_fit
+from longmem_jax.api.fitting.specification import Specification
 from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
@@ -18,14 +18,13 @@ from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.errors import DataError, ModelError, OptionError
-from longmem_jax.inference.score import memory_score
+from longmem_jax.inference.estimators.score import memory_score
 from longmem_jax.likelihoods import Whittle
+from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import one_of
-from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, prepared
-from longmem_jax.processes.cyclical import FEXP
 
 
 def lr_test(restricted: FitResult, full: FitResult) -> HypothesisTest:
@@ -59,7 +58,7 @@ def score_test(
     """
     side = one_of("alternative", alternative, ["two-sided", "greater", "less"])
     process, values = as_model(model, None)
-    if not isinstance(process, ARFIMA | FEXP) or values:
+    if not coverage.filtered_fractional_noise(process) or values:
         raise ModelError(f"model={model!r} is not valid here; give 'ARFIMA(p,d,q)' or 'FEXP(q)'.")
     if np.ndim(d) or not isinstance(mean, bool | np.bool_):
         raise OptionError(f"d={d!r}, mean={mean!r} is not valid; give a number, and True or False.")
@@ -72,13 +71,9 @@ def score_test(
     basis = np.linalg.qr(filtered[1:].T)[0]
     residuals = filtered[0] - basis @ (filtered[0] @ basis)
 
-    null = estimated(
-        as_design(as_data(residuals), 0, False),
-        process,
-        {"d": 0.0},
-        Options(Whittle(), cov_type="hessian"),
-    )
-    warn_of_doubts(null)
+    of_residuals = as_design(as_data(residuals), 0, False)
+    null = estimated(Specification(process, {"d": 0.0}, Whittle(), of_residuals), of_residuals)
+    warn_of_fit(null)
     z = float(memory_score(prepared(null.best.process), bucketed(residuals[None], Whittle())[0]))
     tail = {"two-sided": abs(z), "greater": z, "less": -z}[side]
     return HypothesisTest(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.options import critical_value
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.laws import Law

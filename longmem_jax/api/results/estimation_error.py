@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.estimation import estimated
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.restricted import restricted
+from longmem_jax.likelihoods.methods.restricted import restricted
 
 Predictor = Callable[[Record], tuple[np.ndarray, ...]]
 """From a fit to forecasts and their errors, with the parameters taken as known."""
@@ -22,12 +22,12 @@ _STEP = 1e-3  # in standard errors
 
 def _less_biased(record: Record) -> Record:
     method, mean = record.likelihood, "const" not in record.fixed and bool(record.design.mean)
-    if method.is_restricted or not method.is_exact or not record.best.process.concentrates:
+    if method.is_restricted or not method.is_exact or "reml" in record.best.process.refusals:
         return record
     if not mean or record.design.mean == "sample":
         return record
     method = restricted(method, record.best.process, True, mean)
-    found = refitted(dataclasses.replace(record, likelihood=method))
+    found = estimated(dataclasses.replace(record.specification, likelihood=method), record.design)
     return found if np.isfinite(found.cov[1:, 1:]).all() else record
 
 
@@ -59,13 +59,13 @@ def total_std(record: Record, predict: Predictor) -> np.ndarray:
     """Return the standard deviation of the error of the forecasts that `record` gives."""
     centre = _less_biased(record)
     mean, std = predict(centre)[:2]
-    variance, doubt = std**2 + (predict(record)[0] - mean) ** 2, np.zeros_like(std)
+    variance, variance_of_log = std**2 + (predict(record)[0] - mean) ** 2, np.zeros_like(std)
     for direction in _directions(centre):
         for step in (_STEP, -_STEP):  # one side may lie beyond an edge
             if centre.likelihood.valid((near := _moved(centre, step * direction)).best.process):
                 other_mean, other_std = predict(near)[:2]
                 variance += ((other_mean - mean) / step) ** 2
-                doubt += (np.log(other_std / std) / step) ** 2
+                variance_of_log += (np.log(other_std / std) / step) ** 2
                 break
     # An uncertain scale widens a law as Student's t does: by exp(2 var log s), up to a doubling.
-    return np.sqrt(variance) * np.minimum(np.exp(2 * doubt), 2)
+    return np.sqrt(variance) * np.minimum(np.exp(2 * variance_of_log), 2)

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.posing import Options, posed
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.alignment import continued
 from longmem_jax.api.inputs.data import Data, as_data, as_values, spread
 from longmem_jax.api.inputs.horizons import matching_exog
-from longmem_jax.api.reading import beyond
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.reading.index import regular
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError
-from longmem_jax.inference.search import concrete_setting
-from longmem_jax.likelihoods.gaussian import sample_loglik
+from longmem_jax.inference.problem import build_problem
+from longmem_jax.likelihoods.loglik import sample_loglik
 from longmem_jax.processes.model import prepared_model
 
 
@@ -34,7 +33,7 @@ def longer(data: Data, new: Any, exog: Any) -> Data:
         index, places = continued(data.labels, new.index, "the new values")
         regressors = matching_exog(data, exog, index[places])
     else:
-        times, places = beyond.future(data.labels, len(values)), n + np.arange(len(values))
+        times, places = future_times.future(data.labels, len(values)), n + np.arange(len(values))
         index = None if data.index is None else data.index.append(times)
         regressors = matching_exog(data, exog, times)
     y, regressors = (spread(x, places - n, places[-1] + 1 - n) for x in (values, regressors))
@@ -57,12 +56,10 @@ def transferred(record: Record, y: Any, exog: Any) -> Record:
     moved = dataclasses.replace(record.with_data(data), choice="")
     if moved.design.nobs < 2:
         raise DataError(f"y has {moved.design.nobs} observed value(s) to score; give at least 2.")
-    if record.startup is None:
+    if record.presample is None:
         return moved
-    start, sample, problem = posed(
-        moved.design, record.best.process, record.fixed, Options(record.likelihood)
-    )
-    return dataclasses.replace(moved, startup=concrete_setting(start, sample, problem).startup)
+    problem = build_problem(*moved.specification.arguments(moved.design))
+    return dataclasses.replace(moved, presample=problem.presample)
 
 
 def rescored(record: Record, data: Data) -> Record:
@@ -73,8 +70,7 @@ def rescored(record: Record, data: Data) -> Record:
     scored = dataclasses.replace(moved, design=moved.design.scored_by(record.likelihood))
     sample, method = scored.sample(record.likelihood)
     if method.is_restricted:
-        free = [label not in record.fixed for label in moved.design.labels]
-        columns = np.vstack([moved.deviations, moved.design.matrix().T[free]])
+        columns = np.vstack([moved.deviations, moved.design.matrix().T[record.estimated_terms]])
         sample, method = moved.design.sample(columns, record.likelihood)
-    llf = float(sample_loglik(prepared_model(model), sample, method, record.startup))
+    llf = float(sample_loglik(prepared_model(model), sample, method, record.presample))
     return dataclasses.replace(moved, best=record.best._replace(llf=llf), others=()).with_jacobian()

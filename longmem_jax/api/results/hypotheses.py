@@ -14,6 +14,7 @@ from longmem_jax.api.inputs.equations import equations
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
 from longmem_jax.options import boolean, one_of, whole_number
+from longmem_jax.processes.base import Process
 from longmem_jax.processes.laws import law_labels
 
 _IDLE = "The restrictions repeat each other or concern fixed parameters; drop those."
@@ -157,7 +158,7 @@ def _contains(large: Record, small: Record) -> bool:
         dict(zip(x.design.labels, x.design.matrix().T, strict=True)) for x in (small, large)
     )
     kinds = {type(x.best.process).__name__ for x in (small, large)}
-    plain = not any(x.best.process.describes_returns for x in (small, large))
+    plain = all(isinstance(x.best.process, Process) for x in (small, large))
     return (
         all(held[label] == value for label, value in large.fixed.items())
         and all(label in large.labels or value == 0 for label, value in small.fixed.items())
@@ -201,7 +202,7 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
         (
             x.design.lags,
             x.design.data.transform,
-            x.likelihood.engine,
+            x.likelihood.unrestricted,
             x.likelihood.is_restricted,
             x.dist,
         )

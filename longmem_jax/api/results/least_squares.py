@@ -5,10 +5,10 @@ import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.errors import DataError, ModelError
-from longmem_jax.inference.moments import projection_moments
-from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.gaussian import sample_terms
+from longmem_jax.inference.covariance.moments import projection_moments
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.loglik import sample_terms
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.processes.base import prepared
 
 

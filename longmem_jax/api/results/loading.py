@@ -6,11 +6,13 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.results import storage
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.api.results.volatility import VolatilityResult
+from longmem_jax.volatility import VolatilityModel
 
 
 def result_of(record: Record) -> FitResult:
     """Return the view that suits the model of `record`."""
-    return FitResult(record) if record.startup is None else VolatilityResult(record)
+    kind = VolatilityResult if isinstance(record.best.process, VolatilityModel) else FitResult
+    return kind(record)
 
 
 def load_result(source: str | os.PathLike[str]) -> FitResult:

@@ -14,14 +14,14 @@ from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.horizons import checked_steps, horizon, matching_exog
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.reading import beyond as times
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods import sharing
+from longmem_jax.likelihoods import choice
 from longmem_jax.likelihoods.base import require_memory
-from longmem_jax.likelihoods.exact import Exact
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.options import boolean, whole_number
 from longmem_jax.prediction import conditional, simulation, zero_past
 from longmem_jax.prediction.error_law import ErrorLaw
@@ -71,7 +71,7 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
     if len(design.bridged):
         record.best.process.check_region()
         given = bucketed(record.deviations[None], Exact(), design.dummies())
-        process, sample, _, _ = sharing.for_prediction(record.best.process, *given)
+        process, sample, _, _ = choice.for_prediction(record.best.process, *given)
         shift, std = (np.asarray(x)[: gaps.sum()] for x in nuisance_coefficients(process, sample))
         filled[gaps], spread[gaps] = design.levels[gaps] + shift, std
     elif gaps.any():
@@ -108,7 +108,7 @@ def stepwise(record: Record, fitted: np.ndarray, std: np.ndarray) -> PredictionR
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Predict the values before the series."""
     data = record.design.data
-    past = times.past(data.whole.labels, checked_steps(steps))
+    past = future_times.past(data.whole.labels, checked_steps(steps))
     mean, std = _behind(record, np.vstack([matching_exog(data, exog, past), data.margins[0]]))
     errors = _error_law(record, np.arange(steps) - len(mean))
     return PredictionResult(mean[:steps], std[:steps], past, data.whole, _errors=errors)
@@ -166,7 +166,7 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
     index = data.labels[:n]
     if n > len(data.y):
-        index = index.append(times.future(data.labels, n - len(data.y)))
+        index = index.append(future_times.future(data.labels, n - len(data.y)))
     regressors = (
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )

@@ -1,17 +1,22 @@
 """The profile likelihood of one parameter, and the interval that it gives."""
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.estimation import Case, case_of, estimated_together, from_known_maxima
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.api.results.hypotheses import warn_of_ratio
 from longmem_jax.errors import ModelError
 from longmem_jax.options import critical_value, one_of
+
+_HIGHER = 1e-6
+_MOST_ROUNDS = 4
+_EXPLORED = 4  # the stretches of a profile, at whose ends all starts are tried
 
 
 def _centre(record: Record, label: str) -> tuple[float, float]:
@@ -27,12 +32,37 @@ def _centre(record: Record, label: str) -> tuple[float, float]:
     return centre, se if se > 0 else 0.05 * max(abs(centre), 1)
 
 
-def _profiled(record: Record, label: str, value: float) -> float:
-    """Return the highest log-likelihood with one parameter held; NaN outside its region."""
-    try:
-        return refitted(record, fixed={label: float(value)}).best.llf
-    except ModelError:
-        return math.nan
+class _Profiler:
+    """Maximises over the other parameters, in a few steps from the maxima that it knows.
+
+    As the held parameter moves, a new maximum may overtake those. `explore` looks for such ones.
+    """
+
+    def __init__(self, record: Record, label: str) -> None:
+        self._record, self._label = record, label
+        self._known = [record.best, *record.others]
+
+    def _case(self, value: float) -> Case:
+        fixed = self._record.fixed | {self._label: float(value)}
+        spec = dataclasses.replace(self._record.specification, fixed=fixed, cov_type="hessian")
+        return case_of(spec, self._record.design)
+
+    def at(self, value: float) -> float:
+        """Return the highest log-likelihood with the parameter held; NaN outside its region."""
+        try:
+            (record,) = from_known_maxima([self._case(value)], self._known, covariance=False)
+        except ModelError:
+            return math.nan
+        return record.best.llf
+
+    def explore(self, value: float) -> bool:
+        """Search from all starts at this value; tell whether that found a higher maximum."""
+        if math.isnan(known := self.at(value)):
+            return False
+        (record,) = estimated_together([self._case(value)])
+        if higher := record.best.llf > known + _HIGHER:
+            self._known.append(record.best)
+        return higher
 
 
 def profile(record: Record, label: str, values: Any) -> pd.Series:
@@ -40,7 +70,10 @@ def profile(record: Record, label: str, values: Any) -> pd.Series:
     centre, se = _centre(record, label)
     given = centre + se * np.linspace(-4, 4, 41) if values is None else as_numbers("values", values)
     index = pd.Index(given.ravel(), name=label)
-    return pd.Series([_profiled(record, label, value) for value in index], index, name="llf")
+    profiler = _Profiler(record, label)
+    for value in np.sort(index)[:: max(len(index) // _EXPLORED, 1)]:
+        profiler.explore(value)
+    return pd.Series([profiler.at(value) for value in index], index, name="llf")
 
 
 def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, float]:
@@ -48,21 +81,28 @@ def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, f
     from scipy.optimize import brentq
 
     (centre, se), z = _centre(record, label), critical_value(alpha)
-    reach = z * se
+    reach, profiler = z * se, _Profiler(record, label)
     warn_of_ratio(record, [label])
 
     def excess(value: float) -> float:
-        drop = record.best.llf - _profiled(record, label, value)
-        if math.isnan(drop):  # the edge of the region then ends the interval
+        drop = record.best.llf - profiler.at(value)
+        if math.isnan(drop):  # the boundary of the region then ends the interval
             return 10 * z
         return math.sqrt(2 * max(drop, 0) / record.likelihood.variance_factor) - z
 
-    def end(step: float) -> float:
+    def crossing(step: float) -> float:
         inner = centre
         for _ in range(40):
             if excess(inner + step) > 0:
                 return float(brentq(excess, inner, inner + step, xtol=1e-6 * reach))
             inner, step = inner + step, 2 * step
         return math.copysign(math.inf, step)
+
+    def end(step: float) -> float:
+        for _ in range(_MOST_ROUNDS):
+            found = crossing(step)
+            if math.isinf(found) or not profiler.explore(found):
+                break
+        return found
 
     return end(-1.2 * reach), end(1.2 * reach)

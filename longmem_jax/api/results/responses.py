@@ -5,35 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.horizons import checked_steps
-from longmem_jax.errors import ModelError, OptionError
+from longmem_jax.errors import OptionError
 from longmem_jax.numerics.arrays import bucket, floats
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.options import boolean, whole_number
-from longmem_jax.volatility import ARFIMAGARCH
 
 
 def impulse_responses(
     record: Record, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool
 ) -> Any:
     """Return the response at lags 0..`steps`, with the differences undone."""
-    count, model = checked_steps(whole_number("steps", steps, 0) + 1), record.best.process
+    count, process = checked_steps(whole_number("steps", steps, 0) + 1), record.best.process
     if np.ndim(impulse) or impulse != 0:
         raise OptionError(f"impulse={impulse!r} is not valid: there is one innovation, number 0.")
-    scaled = boolean("orthogonalized", orthogonalized)
-    if not model.describes_returns:
-        record = stationary(record)
-        process = record.best.process
-    elif isinstance(model, ARFIMAGARCH) and not scaled:
-        process = model.mean_process()
-    else:
-        raise ModelError(
-            "Of the volatility models only ARFIMA-GARCH has a mean that responds to an innovation, "
-            "and none has one size of innovation to orthogonalize by; use forecast_variance."
-        )
     lags = record.design.lags + (1,) * boolean("cumulative", cumulative)
     weights = accumulate(np.asarray(process.ma_weights(bucket(count)))[:count], lags)
-    size = np.sqrt(np.asarray(floats(process).one_step_variance())) if scaled else 1.0
+    size = np.sqrt(np.asarray(floats(process).one_step_variance())) if orthogonalized else 1.0
     return record.design.data.wrap(size * weights, pd.RangeIndex(count), record.design.data.name)

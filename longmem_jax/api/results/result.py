@@ -10,9 +10,9 @@ import pandas as pd
 from longmem_jax.api.files import write_atomically
 from longmem_jax.api.fitting import fisher, innovations
 from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
-from longmem_jax.api.fitting.doubts import warn_of_doubts
+from longmem_jax.api.fitting.estimation import estimated
+from longmem_jax.api.fitting.fit_warnings import warn_of_fit
 from longmem_jax.api.fitting.influence import influence
-from longmem_jax.api.fitting.maxima import refitted
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import as_batching
 from longmem_jax.api.inputs.data import Data
@@ -35,7 +35,7 @@ from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import probability, whole_number
+from longmem_jax.options import boolean, probability, whole_number
 
 
 class FitResult(Estimates):
@@ -93,7 +93,7 @@ class FitResult(Estimates):
     @functools.cached_property
     @in_float64
     @waiting("profiling the frequencies")
-    def _frequencies(self) -> dict[str, frequencies.Profile]:
+    def _frequencies(self) -> dict[str, frequencies.FrequencyProfile]:
         return frequencies.profiles(self.record)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -107,7 +107,7 @@ class FitResult(Estimates):
         return limits
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
+        """Return the fit as text, with 1 - alpha intervals, other maxima and any warnings."""
         tests = {"Ljung-Box": self.ljung_box, "Jarque-Bera": self.jarque_bera}
         return summarise(self, alpha, tests)
 
@@ -125,6 +125,12 @@ class FitResult(Estimates):
     def forecast(self, steps: int = 1, *, exog: Any = None) -> Any:
         """Return the point forecasts: a Series for pandas input, else an array."""
         return self.get_forecast(steps, exog=exog).predicted_mean
+
+    def marginal_std(self) -> float | None:
+        """Return the standard deviation of one value: NaN if unknown, None if not stationary."""
+        if not self.process.in_region():
+            return None
+        return np.nan if self.law is not None else float(self.process.acvf(1)[0]) ** 0.5
 
     def one_step_prediction(self) -> PredictionResult:
         """Return `one_step` with its intervals."""
@@ -158,9 +164,8 @@ class FitResult(Estimates):
                 steps, exog=rows, estimation_error=estimation_error
             )
 
-        return spans.predict(
-            self.record, start, end, dynamic, exog, self.one_step_prediction, forecast
-        )
+        predictors = spans.Predictors(self.marginal_std, self.one_step_prediction, forecast)
+        return spans.predict(self.record, start, end, dynamic, exog, predictors)
 
     def predict(
         self, start: Any = None, end: Any = None, dynamic: Any = False, *, exog: Any = None
@@ -181,7 +186,12 @@ class FitResult(Estimates):
         `orthogonalized` makes the innovation one standard deviation, and `cumulative` sums the
         responses. They are in levels, and after a `transform` in the units of the model.
         """
-        return responses.impulse_responses(self.record, steps, impulse, orthogonalized, cumulative)
+        record = self.linear_part(boolean("orthogonalized", orthogonalized))
+        return responses.impulse_responses(record, steps, impulse, orthogonalized, cumulative)
+
+    def linear_part(self, needs_scale: bool) -> Record:
+        """Return the fit of the stationary process that carries an innovation into the series."""
+        return innovations.stationary(self.record)
 
     @in_float64
     def get_backcast(self, steps: int = 1, *, exog: Any = None) -> PredictionResult:
@@ -250,8 +260,8 @@ class FitResult(Estimates):
     def _on(self, record: Record, data: Data, refit: bool) -> Self:
         if not refit:
             return type(self)(extension.rescored(record, data))
-        record = refitted(record, data)
-        warn_of_doubts(record)
+        record = estimated(record.specification, record.with_data(data).design)
+        warn_of_fit(record)
         return type(self)(record)
 
     @in_float64
@@ -305,13 +315,11 @@ class FitResult(Estimates):
     def plot_profile(
         self, label: str = "d", values: Any = None, *, alpha: float = 0.05, ax: Any = None
     ) -> Any:
-        """Draw `profile`, with the height that bounds the 1 - alpha interval; return the axes."""
+        """Draw `profile`, with the level that bounds the 1 - alpha interval; return the axes."""
         from longmem_jax.api.plots import diagnostics
 
-        drops, factor = (
-            self.profile(label, values) - self.llf,
-            self.record.likelihood.variance_factor,
-        )
+        drops = self.profile(label, values) - self.llf
+        factor = self.record.likelihood.variance_factor
         estimate = self.params[label], self.bse[label]
         return diagnostics.profile(drops, *estimate, factor, alpha, self.model, ax)
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.doubts import warn_of_doubts
-from longmem_jax.api.fitting.maxima import refitted
+from longmem_jax.api.fitting.estimation import refitted
+from longmem_jax.api.fitting.fit_warnings import warn_of_fit
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.horizons import Horizon
@@ -22,8 +22,8 @@ def rolling_forecast(
     for known in range(first, n):
         past = data.head(known)
         if every and known > first and (known - first) % every == 0:
-            record = refitted(record, past)
-            warn_of_doubts(record)
+            record = refitted(record, record.with_data(past).design)
+            warn_of_fit(record)
         now = record.with_data(past)
         ahead = slice(known, min(known + steps, n))
         future = Horizon(labels[ahead], past.from_last_value(data.exog[ahead]))

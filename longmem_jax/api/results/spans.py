@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,20 +13,20 @@ from longmem_jax.api.results.forecasts import PredictionResult, spliced
 from longmem_jax.errors import OptionError
 
 
-def predict(
-    record: Record,
-    start: Any,
-    end: Any,
-    dynamic: Any,
-    exog: Any,
-    one_step: Callable[[], PredictionResult],
-    forecast: Callable[[Record, int, np.ndarray], PredictionResult],
-) -> PredictionResult:
-    """Return `FitResult.get_prediction`.
+class Predictors(NamedTuple):
+    """How a result predicts from no values, from those up to each time, and from all of them."""
 
-    `one_step` predicts each time of the differenced series. `forecast` takes a record, the number
-    of steps and the regressors.
-    """
+    marginal_std: Callable[[], float | None]
+    one_step: Callable[[], PredictionResult]
+    """Predicts each time of the differenced series."""
+    forecast: Callable[[Record, int, np.ndarray], PredictionResult]
+    """Takes a record, the number of steps and the regressors."""
+
+
+def predict(
+    record: Record, start: Any, end: Any, dynamic: Any, exog: Any, predictors: Predictors
+) -> PredictionResult:
+    """Return `FitResult.get_prediction`."""
     data, whole = record.design.data, record.design.data.whole
     n, index, regressors = len(whole.y), whole.labels, whole.exog
     first = 0 if start is None else position("start", start, index)
@@ -47,12 +47,12 @@ def predict(
         )
     stepwise = known is not None and first < origin
     opening = data.first + record.design.lost if stepwise else origin if known else stop
-    parts = [(_unconditional(record, regressors[:opening]), opening)]
+    parts = [(_unconditional(record, regressors[:opening], predictors), opening)]
     if stepwise and opening < origin:
-        parts.append((one_step(), origin - opening))
+        parts.append((predictors.one_step(), origin - opening))
     if known and origin < stop:
         rows = np.nan_to_num(regressors[origin:stop])
-        parts.append((forecast(record.with_data(known), len(rows), rows), len(rows)))
+        parts.append((predictors.forecast(record.with_data(known), len(rows), rows), len(rows)))
     unknown = np.isnan(regressors[first:stop]).any(axis=1)
     return spliced(parts, slice(first, stop), unknown, index[first:stop], whole.head(stop).whole)
 
@@ -66,13 +66,12 @@ def _origin(dynamic: Any, first: int, labels: Any) -> int:
     return position("dynamic", dynamic, labels)
 
 
-def _unconditional(record: Record, exog: np.ndarray) -> PredictionResult:
+def _unconditional(record: Record, exog: np.ndarray, predictors: Predictors) -> PredictionResult:
     """Predict the first times from no values at all; NaN where the model gives no such law."""
-    design, process, n = record.design, record.best.process, len(exog)
+    design, n = record.design, len(exog)
     blank = dataclasses.replace(design.data.whole, y=np.zeros(n), index=None, exog=exog)
     mean, std = np.full((2, n), np.nan)
-    if n and not design.lost and (process.describes_returns or process.in_region()):
+    if n and not design.lost and (marginal := predictors.marginal_std()) is not None:
         mean = dataclasses.replace(design, data=blank).matrix() @ record.best.beta
-        if record.best.model.concentrates:
-            std[:] = np.sqrt(np.asarray(process.acvf(1)))
+        std[:] = marginal
     return PredictionResult(mean, std, blank.labels, blank)

@@ -21,12 +21,12 @@ from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.transforms import as_transform
 from longmem_jax.api.results.stored_index import dump_index, load_index
 from longmem_jax.errors import FormatError
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.likelihoods.registry import METHODS
-from longmem_jax.likelihoods.restricted import restricted
 from longmem_jax.processes.laws import StudentT
-from longmem_jax.processes.model import OPENING, Startup
+from longmem_jax.processes.model import OPENING, PointwiseModel, Presample
 from longmem_jax.processes.parameters import Parameters
 
 FORMAT = "longmem-jax fit result"
@@ -68,7 +68,7 @@ def dumps(record: Record) -> str:
         "version": VERSION,
         "method": {
             "name": record.likelihood.name,
-            "options": dataclasses.asdict(record.likelihood.engine),
+            "options": dataclasses.asdict(record.likelihood.unrestricted),
         },
         "reml": record.likelihood.is_restricted,
         "transform": data.transform.power,
@@ -96,8 +96,8 @@ def dumps(record: Record) -> str:
             ],
         },
     }
-    if record.startup is not None:
-        content["startup"] = record.startup._asdict()
+    if record.presample is not None:
+        content["startup"] = record.presample._asdict()
     return json.dumps(plain(content), allow_nan=False)
 
 
@@ -169,7 +169,9 @@ def _record(content: _Json) -> Record:
         cov=np.array(content["cov"], float),
         status=Status[content["status"]],
         steps=content["steps"],
-        startup=_startup(content["startup"]) if best.process.describes_returns else None,
+        presample=_presample(content["startup"])
+        if isinstance(best.process, PointwiseModel)
+        else None,
         choice=content["choice"],
     )
     k = len(record.labels)
@@ -184,9 +186,9 @@ def _law(maximum: _Json) -> Any:
     return _argument(maximum.get("law"))
 
 
-def _startup(stored: _Json) -> Startup:
+def _presample(stored: _Json) -> Presample:
     opening = np.array(stored["opening"], float).reshape(OPENING)
-    return Startup(opening, np.array(float(stored["variance"])))
+    return Presample(opening, np.array(float(stored["variance"])))
 
 
 def _name(kind: type) -> str:
@@ -230,7 +232,7 @@ def user_classes(record: Record) -> list[type]:
     parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
         type(x)
-        for x in (record.likelihood.engine, record.best.law, process, *parts)
+        for x in (record.likelihood.unrestricted, record.best.law, process, *parts)
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]

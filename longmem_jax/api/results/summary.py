@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.fitting.doubts import doubts
+from longmem_jax.api.fitting.fit_warnings import warnings_of
 from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.results.estimates import Estimates
 from longmem_jax.api.results.tables import Table, in_latex
@@ -90,7 +90,7 @@ def summarise(
     for note in [
         *_notes(result, alpha),
         *notes,
-        *(f"Warning: {doubt}" for doubt in doubts(record)),
+        *(f"Warning: {warning}" for warning in warnings_of(record)),
     ]:
         lines += textwrap.wrap(note, width)
     for line in result.choice.splitlines():
@@ -162,8 +162,8 @@ def _notes(result: Estimates, alpha: float) -> list[str]:
     plain = record.design.mean == "sample" or not record.likelihood.sees_mean
     if record.design.mean and plain and "const" not in record.fixed:
         notes.append("const is the sample mean, with its standard error under the fitted process.")
-    if any(dataclasses.asdict(record.likelihood.engine).values()):
-        notes.append(f"The likelihood is {record.likelihood.engine!r}.")
+    if any(dataclasses.asdict(record.likelihood.unrestricted).values()):
+        notes.append(f"The likelihood is {record.likelihood.unrestricted!r}.")
     if result.reml:
         notes.append(
             "Compare this likelihood and its criteria only with other restricted fits that have "

@@ -1,5 +1,6 @@
 """The result of `fit` for a volatility model."""
 
+import dataclasses
 import functools
 from typing import Any, NoReturn
 
@@ -10,7 +11,7 @@ import pandas as pd
 from longmem_jax.api.fitting import fisher
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.horizons import horizon
-from longmem_jax.api.reading import beyond as times
+from longmem_jax.api.reading import future_times
 from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
@@ -19,7 +20,7 @@ from longmem_jax.api.results.result import FitResult
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.exact import Exact
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import bucket, floats, in_float64
 from longmem_jax.options import boolean, probability, whole_number
 from longmem_jax.processes.sample import Sample
@@ -48,7 +49,7 @@ def _ahead(
     """
     design, steps = record.design, len(exog)
     lags = design.lags if lags is None else lags
-    found = base.ahead(*_arguments(record), bucket(steps, 32), lags, record.startup)
+    found = base.ahead(*_arguments(record), bucket(steps, 32), lags, record.presample)
     law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
     mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
     return mean, std, law
@@ -76,7 +77,7 @@ class VolatilityResult(FitResult):
     @functools.cached_property
     @in_float64
     def _law(self) -> Predictive:
-        found = base.one_step(*_arguments(self.record), self.record.startup)
+        found = base.one_step(*_arguments(self.record), self.record.presample)
         return jax.tree.map(lambda part: np.asarray(part)[: len(self.record.design.y)], found)
 
     @functools.cached_property
@@ -114,6 +115,19 @@ class VolatilityResult(FitResult):
         mean, std, law, returns = jax.tree.map(future.of, (mean, std, law, returns))
         data = design.data.whole
         return VolatilityForecast(mean, std, future.times, data, law, self.process, returns)
+
+    def marginal_std(self) -> float:
+        return np.nan
+
+    def linear_part(self, needs_scale: bool) -> Record:
+        if needs_scale or not isinstance(self.process, ARFIMAGARCH):
+            raise ModelError(
+                "Of the volatility models only ARFIMA-GARCH has a mean that responds to an "
+                "innovation, and none has one size of innovation to orthogonalize by; use "
+                "forecast_variance."
+            )
+        best = self.record.best._replace(process=self.process.mean_process())
+        return dataclasses.replace(self.record, best=best)
 
     def one_step_prediction(self) -> VolatilityForecast:
         design, law = self.record.design, self._law
@@ -160,7 +174,7 @@ class VolatilityResult(FitResult):
         return hypotheses.ljung_box(self.record, z**2 if squared else z, lags, fitted)
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """Return the fit as text, with 1 - alpha intervals, other maxima and any doubts."""
+        """Return the fit as text, with 1 - alpha intervals, other maxima and any warnings."""
         notes = [
             f"The likelihood is {what}, so it does not compare with that of other models."
             for kind, what in _SCORED.items()
@@ -183,7 +197,7 @@ class VolatilityResult(FitResult):
 
         ahead = pd.Series(dtype=float)
         if whole_number("steps", steps, 0):
-            future = times.future(self.record.design.data.whole.labels, steps)
+            future = future_times.future(self.record.design.data.whole.labels, steps)
             ahead = pd.Series(np.sqrt(np.asarray(self.forecast_variance(steps))), future)
         return volatility.path(self._history(), ahead, f"Volatility under {self.model}", ax)
 

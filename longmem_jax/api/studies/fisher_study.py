@@ -13,8 +13,8 @@ from jax import Array
 from longmem_jax.api.studies.monte_carlo import monte_carlo
 from longmem_jax.api.studies.result import Study
 from longmem_jax.errors import OptionError
-from longmem_jax.inference.information import fisher_information
-from longmem_jax.likelihoods.gaussian import loglik
+from longmem_jax.inference.covariance.information import fisher_information
+from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from longmem_jax.api.inputs.batching import as_batching
+from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.studies import checkpoints
 from longmem_jax.api.studies.checkpoints import Checkpoint
 from longmem_jax.api.studies.plan import as_plan
@@ -18,11 +19,19 @@ from longmem_jax.errors import ConvergenceWarning, stack_level
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import whole_number
+from longmem_jax.processes.gridded import grid_in_use
 from longmem_jax.processes.model import Innovations, Model
 
 _TOLERATED_FAILURES = 0.05
+_OF_REAL_DATA = (
+    "a study draws the process alone; for more, draw with res.simulate and use fit_many."
+)
 
 
+@refusing(
+    **dict.fromkeys(["exog", "trend", "diff", "period", "harmonics", "transform"], _OF_REAL_DATA),
+    dist="a study fits Gaussian likelihoods; innovations= sets the law of its draws.",
+)
 @in_float64
 @waiting("planning the study")
 def monte_carlo(
@@ -90,7 +99,7 @@ def monte_carlo(
                 store.require_writable()
         try:
             batches = batching.run(
-                plan.replication, plan.truth, n + plan.truth.start.grid_in_use(), done, reps
+                plan.replication, plan.truth, n + grid_in_use(plan.truth.start), done, reps
             )
             for where, results in batches if done < reps else ():
                 table[where], done = results, where.stop

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from longmem_jax.api.fitting import fisher
+from longmem_jax.api.fitting.specification import specify
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import MAX_LENGTH
 from longmem_jax.api.inputs.models import as_model, describe
@@ -17,17 +18,16 @@ from longmem_jax.api.results import storage
 from longmem_jax.api.studies import methods as study_methods
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.inference.batched.replication import GENERATOR, Own, Replication, Truth
-from longmem_jax.inference.problem import MAX_STEPS, pose
-from longmem_jax.inference.starts import feasible
+from longmem_jax.inference.options import as_mean, mle_options
+from longmem_jax.inference.search.starts import feasible
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.exact import Exact
-from longmem_jax.likelihoods.gaussian import loglik
 from longmem_jax.likelihoods.inputs import require_gaps
-from longmem_jax.likelihoods.restricted import restricted
+from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.cyclical import GEXP
+from longmem_jax.processes.gridded import with_grid
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.parameters import Parameters
 from longmem_jax.semiparametric import methods as semiparametric
@@ -97,8 +97,7 @@ def as_plan(
     n, gaps = int(n), round(float(missing) * n)
     process = _true_process(process)
     start, values = _start(process, model, fixed)
-    pose(start, Exact(), mean, values, MAX_STEPS)
-    mean = mean if isinstance(mean, str) else bool(mean)
+    mean = as_mean(mean)
     named = study_methods.as_methods(methods, gaps, start)
 
     if reml is True and kind == "stationary" and not process.in_region():
@@ -116,16 +115,15 @@ def as_plan(
         if isinstance(method, Own):
             own = study_methods.own_labels(name, method, n)
             # An estimator of d alone sees the whole memory at frequency zero, as d + D.
-            whole = own == ("d",) and (
-                method.function in _OF_MEMORY or not process.describes_returns
-            )
+            d_is_of_volatility = "d" in set(process.param_names) - set(process.memory_labels())
+            whole = own == ("d",) and (method.function in _OF_MEMORY or not d_is_of_volatility)
             known = {"const": 0.0} | _memory(process) | ({} if whole else _by_label(process))
             same = {k: x for k, x in spread.items() if known.get(k) == true.get(k)}
             about = _about(name, own, known, same if model is None and not values else {}, ())
             described.append(about | {"likelihood": None})
             ready.append(method)
         else:
-            scoring = restricted(method, start, reml, mean)
+            scoring = specify(start, method=method, mean=mean, fixed=values, reml=reml).likelihood
             ready.append(_checked(scoring, start, drawing, len(labels) - len(values)))
             likelihood = {"name": method.name, "options": dataclasses.asdict(method)}
             described.append(
@@ -148,7 +146,7 @@ def _on_its_grid(start: Model) -> Model:
     far apart.
     """
     if isinstance(start, GEXP) and start.grid is None and start.grid_needed() < start.grid_in_use():
-        return start.with_grid(max(start.grid_needed(), _SMALLEST_GRID))
+        return with_grid(start, max(start.grid_needed(), _SMALLEST_GRID))
     return start
 
 
@@ -178,7 +176,7 @@ def _start(process: Model, model: Any, fixed: Any) -> tuple[Model, dict[str, flo
     by_name = isinstance(fixed, str | list | tuple)
     start, values = as_model(process if model is None else model, None if by_name else fixed)
     if isinstance(model, str):
-        mixed = start.describes_returns != process.describes_returns
+        mixed = isinstance(start, Process) != isinstance(process, Process)
         known = {} if mixed else _memory(process) | _by_label(process)
         near = start.with_params({k: x for k, x in known.items() if k in start.param_names})
         start = near if near.in_region() else start
@@ -202,9 +200,9 @@ def _checked(
             f"n={n} with {gaps} missing is too short for {describe(start, {})}, which needs "
             f"{reason if n < shortest else f'{least} observed values'}; raise n."
         )
-    start.check_region(ceiling=method.memory_ceiling)
-    # This raises unless the frequencies ascend.
-    pose(start, method, True, replication.fixed, MAX_STEPS).encode(start)
+    method.region.check(start)
+    options = mle_options(start, method, True, replication.fixed)
+    method.region.to_unconstrained(start, options.fixed)  # raises unless the frequencies ascend
     if gaps:
         require_gaps(start)
     observed = np.arange(n) >= gaps
@@ -217,7 +215,7 @@ def _targets(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return the true value of each label, and its sd by Gamma(theta) if the model is right."""
     alike = _by_label(process) if type(start) is type(process) else {}
-    true = {"const": 0.0} | ({} if start.describes_returns else _memory(process)) | alike
+    true = {"const": 0.0} | (_memory(process) if isinstance(start, Process) else {}) | alike
     if not isinstance(start, Process) or not isinstance(process, Process):
         return true, {}  # only a Gaussian process has a Gamma(theta)
     if type(start) is type(process):  # it may hold the truth, with its further terms at zero

@@ -13,7 +13,7 @@ from longmem_jax.api.studies import checkpoints
 from longmem_jax.errors import DataError, ModelError
 from longmem_jax.inference.batched import outcomes
 from longmem_jax.inference.batched.outcomes import Outcome
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import Status
 from longmem_jax.options import critical_value, one_of
 
 

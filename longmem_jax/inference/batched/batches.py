@@ -17,7 +17,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import MemoryLimitError
 
 RowFunction = Callable[[Any, Any], Array]
-"""From what all rows share, and one row, to a vector. It is static, so it must be hashable."""
+"""From what all rows share, and a row's number, to a vector. It is static, so it must hash."""
 
 _SPLIT, _WHOLE = PartitionSpec("rows"), PartitionSpec()
 _CPU_VALUES, _ACCELERATOR_VALUES = 2**13, 2**21  # a CPU's batch has to stay in its cache
@@ -51,7 +51,6 @@ class Batches:
     Args:
         function: What to compute for each row.
         shared: Its first argument.
-        rows: From an array of row numbers to the pytree of those rows.
         count: How many rows there are to do.
         length: The length of the series in a row.
         batch_size: The most rows at once, over all devices; each device takes at least one.
@@ -62,13 +61,12 @@ class Batches:
         self,
         function: RowFunction,
         shared: Any,
-        rows: Callable[[np.ndarray], Any],
         count: int,
         length: int,
         batch_size: int | None = None,
         memory_budget: float | None = None,
     ) -> None:
-        self._mesh, self._rows = Mesh(jax.devices(), ("rows",)), rows
+        self._mesh = Mesh(jax.devices(), ("rows",))
         self._shared = self._place(shared, _WHOLE)
         devices, budget = self._mesh.size, memory_budget or _default_budget()
         if batch_size is None:
@@ -99,7 +97,7 @@ class Batches:
 
     def _take(self, start: int, stop: int) -> Any:
         numbers = np.minimum(np.arange(start, start + self.size), stop - 1)
-        return self._place(self._rows(numbers), _SPLIT)
+        return self._place(numbers.astype(np.uint32), _SPLIT)
 
     def run(self, start: int, stop: int) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the results of the rows from `start` to `stop`, a batch at a time, in order."""

@@ -8,8 +8,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import OptionError
-from longmem_jax.inference.conclusion import MLEResult
-from longmem_jax.inference.optimizer import Status
+from longmem_jax.inference.result import MLEResult, Status
 
 _FLAGS = 4
 

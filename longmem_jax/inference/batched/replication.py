@@ -9,11 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.inference.batched import outcomes
-from longmem_jax.inference.conclusion import MLEResult
 from longmem_jax.inference.mle import mle, solve
-from longmem_jax.inference.problem import Problem
+from longmem_jax.inference.options import MLEOptions
+from longmem_jax.inference.result import MLEResult
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.driven import Driven
 from longmem_jax.numerics.arrays import padded
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.laws import Law
@@ -94,10 +93,10 @@ class Fitted(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Resampling:
-    """Draw new deviations from a fit and fit them as it was fitted, so that beta is its error."""
+    """Draw new deviations from a fit and refit them from its estimates. So beta is its error."""
 
     n: int
-    problem: Problem
+    options: MLEOptions
     kind: str
     fixed_in_law: tuple[str, ...]
 
@@ -105,9 +104,9 @@ class Resampling:
         key, process, sample, law = fitted
         y = simulate(_keys(key, number)[0], process, self.n, kind=self.kind, innovations=law)
         sample = sample.with_columns(jnp.asarray(sample.columns).at[0].set(padded(y, sample.size)))
-        found = solve(process, sample, self.problem)
+        options = dataclasses.replace(self.options, refit=True)
+        found = solve(process, sample, options)
         if law is not None:
-            fixed = self.problem.fixed + self.fixed_in_law
-            problem = dataclasses.replace(self.problem, fixed=fixed)
-            found = solve(Driven(found.process, law), sample, problem, found.beta)
+            options = dataclasses.replace(options, fixed=options.fixed + self.fixed_in_law)
+            found = solve(found.process.with_innovation_law(law), sample, options, found.beta)
         return outcomes.of_fit(found).packed()

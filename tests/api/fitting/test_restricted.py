@@ -15,8 +15,8 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.likelihoods import Exact, Sample
-from longmem_jax.likelihoods.gaussian import sample_loglik
-from longmem_jax.likelihoods.restricted import Restricted
+from longmem_jax.likelihoods.loglik import sample_loglik
+from longmem_jax.likelihoods.methods.restricted import Restricted
 from longmem_jax.processes.base import prepared
 from tests.reference import (
     contrasts_loglik,
@@ -133,7 +133,7 @@ def test_a_plain_fit_warns_nine_times_in_ten_at_d_of_seven_tenths():
 
 def quietly(*args, **kwargs):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("longmem_jax.api.fit.warn_of_doubts", lambda record: None)
+        patch.setattr("longmem_jax.api.fit.warn_of_fit", lambda record: None)
         return lm.fit(*args, **kwargs)
 
 

@@ -12,7 +12,7 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
-from longmem_jax.inference.moments import coefficient_covariance
+from longmem_jax.inference.covariance.moments import coefficient_covariance
 from longmem_jax.likelihoods import Sample, TruncatedAR, Whittle
 from longmem_jax.volatility.information import along_sample
 from tests.examples import N

@@ -120,7 +120,7 @@ def test_predictions_keep_the_law_of_the_innovations():
         assert_allclose(reach[:3], reach.iloc[3])
         assert reach.iloc[0] > 4
         assert_allclose(res.apply(res.record.design.data.y).llf, res.llf)
-    assert res.apply(np.diff(y)[100:]).record.startup.variance != res.record.startup.variance
+    assert res.apply(np.diff(y)[100:]).record.presample.variance != res.record.presample.variance
     with pytest.raises(lm.ModelError, match="forecast_variance"):
         res.impulse_responses(3)
 

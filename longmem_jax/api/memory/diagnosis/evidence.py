@@ -10,8 +10,8 @@ import pandas as pd
 
 from longmem_jax.api.cycles import without_cycles
 from longmem_jax.api.fit import fit
-from longmem_jax.api.memory.doubts import WIDEST_SE
 from longmem_jax.api.memory.estimate_d import estimate_d
+from longmem_jax.api.memory.estimate_warnings import WIDEST_SE
 from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult

@@ -1,7 +1,7 @@
 """The verdict that the evidence supports, and each finding as a sentence."""
 
 from longmem_jax.api.memory.diagnosis.evidence import LEVEL, MIXED, SHORT, TREND_LEVEL, Evidence
-from longmem_jax.api.memory.doubts import WIDEST_SE
+from longmem_jax.api.memory.estimate_warnings import WIDEST_SE
 
 _PERIODS_SHOWN = 4
 _NEAR_ZERO = 0.2  # an interval of d that reaches above this leaves room for long memory

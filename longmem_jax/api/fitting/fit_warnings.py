@@ -1,0 +1,58 @@
+"""The warnings of a fit."""
+
+from collections.abc import Mapping
+
+from longmem_jax.api.fitting import boundary
+from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs import identification
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    LongmemWarning,
+    warn,
+)
+from longmem_jax.inference.result import Status
+from longmem_jax.processes.model import Model
+
+_FAILURES = {
+    Status.MAX_STEPS: "the search used all its steps. Raise max_steps, or try a simpler model",
+    Status.STALLED: "the search stalled short of a maximum. Try a simpler model, or another start",
+    Status.NOT_FINITE: "the likelihood is not finite at the start. Try another start",
+    Status.NOT_A_MAXIMUM: (
+        "the likelihood is flat or curves upward where the search ended, so there are no "
+        "standard errors. Some parameters may be redundant: try a simpler model"
+    ),
+}
+
+
+def at_boundary(record: Record) -> list[boundary.AtBoundary]:
+    """Return the estimates that lie at the boundary of their region."""
+    k = len(record.design.labels)
+    cov = record.cov[k:, k:]
+    return boundary.find(record.best.model, cov, record.fixed, record.likelihood, record.presample)
+
+
+def warnings_of(record: Record) -> list[LongmemWarning]:
+    """Return a warning for each reason to doubt the fit."""
+    found: list[LongmemWarning] = []
+    if record.status != Status.CONVERGED:
+        found.append(ConvergenceWarning(f"The fit did not converge: {_FAILURES[record.status]}."))
+    found += boundary.warnings_of(
+        at_boundary(record),
+        record.best.process,
+        record.likelihood,
+        differenced=bool(record.design.lags),
+        has_level=record.design.mean is True and "const" not in record.fixed,
+    )
+    return found
+
+
+def warn_of_fit(record: Record) -> None:
+    """Give each of `warnings_of`, on behalf of the caller of a friendly function."""
+    warn(warnings_of(record))
+
+
+def warn_of_data(design: Design, model: Model, fixed: Mapping[str, float]) -> None:
+    """Likewise give each reason why the series may not suit the model."""
+    warn(map(DataWarning, identification.reasons_against(design, model, fixed)))

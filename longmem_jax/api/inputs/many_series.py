@@ -1,0 +1,58 @@
+"""The series of a table, each with its own regressors."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.errors import DataError, OptionError
+
+
+class ManySeries(NamedTuple):
+    """Series as they were given. Each is checked only when its turn comes."""
+
+    names: pd.Index
+    series: list[Any]
+    exog: list[Any]
+
+
+def as_many_series(series: Any, exog: Any, axis: Any) -> ManySeries:
+    """Take a table of series apart."""
+    if axis not in (0, 1, -1, -2):
+        raise OptionError(f"axis={axis!r} is not valid; give the axis of time, 0 or -1.")
+    if isinstance(series, pd.DataFrame | Mapping):
+        names = series.columns if isinstance(series, pd.DataFrame) else pd.Index(list(series))
+        listed = [y for _, y in series.items()]
+    else:
+        if not isinstance(series, list | tuple) or axis in (0, -2):
+            values = as_numbers("series", series)
+            series = np.moveaxis(values, axis, -1) if values.ndim == 2 else [0.0]
+        names, listed = pd.RangeIndex(len(series)), list(series)
+    if not listed or not all(hasattr(y, "__len__") for y in listed):
+        raise DataError(
+            "fit_many takes a DataFrame, a dict or list of series, or a two-dimensional array, "
+            "with at least one series; for a single one use lm.fit."
+        )
+    return ManySeries(names, listed, _exog_of_each(exog, names))
+
+
+def _exog_of_each(exog: Any, names: pd.Index) -> list[Any]:
+    if isinstance(exog, Mapping):
+        if absent := [name for name in names if name not in exog]:
+            raise DataError(
+                f"exog has no regressors for the series {absent[0]!r}. A dict gives each series "
+                "its own, by its name; give shared ones as a DataFrame or an array."
+            )
+        return [exog[name] for name in names]
+    is_list_of_arrays = isinstance(exog, list | tuple) and all(getattr(x, "ndim", 0) for x in exog)
+    if not is_list_of_arrays and getattr(exog, "ndim", 0) != 3:
+        return [exog] * len(names)
+    if len(exog) != len(names):
+        raise DataError(
+            f"exog has regressors for {len(exog)} series, and there are {len(names)}. A list of "
+            "arrays, or an array of shape (series, n, k), gives each series its own; give shared "
+            "ones in shape (n, k)."
+        )
+    return list(exog)

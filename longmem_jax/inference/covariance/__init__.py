@@ -1,0 +1,1 @@
+"""The covariance of estimates: from the Hessian, the Fisher information or a sandwich."""

@@ -1,0 +1,97 @@
+"""The fit of a Gaussian process, whose regression and scale are concentrated out."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from longmem_jax.inference.covariance import moments
+from longmem_jax.inference.options import MLEOptions
+from longmem_jax.inference.problem.base import Problem
+from longmem_jax.inference.problem.objective import Objective, Theta
+from longmem_jax.inference.problem.reparametrisation import Reparametrisation
+from longmem_jax.inference.problem.whittle import WhittleObjective, guiding_periodogram
+from longmem_jax.inference.regression import standardise
+from longmem_jax.likelihoods.base import Likelihood, Profile, evaluator, profile
+from longmem_jax.likelihoods.engines.engine import Engine
+from longmem_jax.likelihoods.methods.css import CSS
+from longmem_jax.likelihoods.methods.whittle import Whittle
+from longmem_jax.numerics.arrays import Matrix, Scalar, floats, namespace
+from longmem_jax.processes.model import Model
+from longmem_jax.processes.sample import Sample
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class GaussianObjective(Objective):
+    """The likelihood of the first column, at the best coefficients on the others."""
+
+    sample: Sample
+    free_scale: Scalar
+    """Whether the scale is at its best too."""
+    method: Likelihood = dataclasses.field(metadata={"static": True})
+
+    def prepare(self) -> Callable[[Theta], Profile]:
+        terms = evaluator(self.method, self.sample)
+        return lambda theta: profile(terms(theta.model), self.free_scale)
+
+    def valid(self, model: Any) -> Scalar:
+        return self.method.valid(model)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class GaussianProblem(Problem):
+    """A search moves only the parameters that shape the autocorrelations."""
+
+    @classmethod
+    def build(cls, start: Any, sample: Sample, options: MLEOptions) -> Self:
+        regression = standardise(sample, cls.mean_estimator(start, options))
+        problem = cls(start, regression, regression.sample, None, options)
+        return dataclasses.replace(problem, start=problem.normalised(start))
+
+    @property
+    def scale_label(self) -> str | None:
+        """The first variance, unless one is fixed."""
+        variances = self.start.variance_labels()
+        return variances[0] if variances and not set(variances) & set(self.options.fixed) else None
+
+    @property
+    def whittle_start_helps(self) -> bool:
+        searched = self.start.free_mask(self.held)
+        # Whittle's likelihood would keep a pole away from the very frequency of its peak.
+        moves_a_pole = np.any(searched & self.start.location_mask())
+        is_cheap = isinstance(self.options.method, Whittle)
+        return bool(searched.sum() > 1 and not (moves_a_pole or is_cheap or self.options.refit))
+
+    def objective(self, engine: Engine) -> GaussianObjective:
+        return GaussianObjective(
+            engine.sample, np.bool(self.scale_label is not None), engine.method
+        )
+
+    def guide(self, engine: Engine, form: Any) -> WhittleObjective:
+        periodogram = guiding_periodogram(form, engine.sample)
+        return WhittleObjective(periodogram, np.bool(self.scale_label is not None), self.region)
+
+    def reparametrisation(self) -> Reparametrisation:
+        count = len(self.start.param_names) - len(self.held)
+        template = Theta(np.zeros(0), self.start)
+        return Reparametrisation(template, np.zeros(count), np.ones(count), self.region, self.held)
+
+    def starting_changes(self, y: np.ndarray) -> list[dict[str, float]]:
+        changes = super().starting_changes(y)
+        if self.scale_label is None:  # a free variance then has to start on the data's scale
+            variances = dict.fromkeys(self.start.variance_labels(), y.var() / 2)
+            changes += [change | variances for change in changes]
+        return changes
+
+    def coefficient_covariance(self, model: Model, profile: Profile) -> Matrix:
+        method, xp = self.options.method, namespace(self, model)
+        if len(profile.coefficients) and method.approximates_gls:
+            return xp.asarray(moments.coefficient_covariance(floats(model), self.sample, method))
+        if len(profile.coefficients) and isinstance(method, CSS):
+            unseen = moments.unseen_past_covariance(floats(model), self.sample)
+            return profile.coefficient_cov + xp.asarray(unseen)
+        return profile.coefficient_cov

@@ -1,0 +1,184 @@
+"""Concrete problems at many points, through compiled programs that know nothing of the search.
+
+Everything that differs between two fits of one shape is data, so they share these programs.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from longmem_jax.compilation.rows import RowProgram
+from longmem_jax.inference.problem.base import Problem
+from longmem_jax.inference.problem.objective import (
+    FirstOrder,
+    Guide,
+    Objective,
+    SecondOrder,
+    Theta,
+    first_order_function,
+    loss_function,
+)
+from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation, positions
+from longmem_jax.inference.search.rule import Evaluation
+from longmem_jax.likelihoods import choice
+from longmem_jax.likelihoods.base import Profile
+from longmem_jax.likelihoods.engines.engine import Engine
+from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
+
+
+class Shaped:
+    """A concrete problem in the shapes of its programs, whose model may have spare terms.
+
+    Attributes:
+        engine: What computes the likelihood.
+        positions: Where each entry of the problem's `Theta.vector` lies in that of the programs.
+        slots: The same for each of its coordinates.
+    """
+
+    def __init__(self, problem: Problem, engine: Engine, form: Any, spare_terms: bool) -> None:
+        own = problem.reparametrisation()
+        form = problem.start if form is None else form
+        if spare_terms and choice.has_common_shapes(form, engine):
+            form = choice.with_spare_terms(form)
+        self.problem, self.engine, self.template = problem, engine, own.template
+        self.positions = positions(own.template, form)
+        self.slots = self.positions[own.searched]
+        self.reparametrisation = SharedReparametrisation.of(own, form)
+        self.objective, self.guide = problem.objective(engine), problem.guide(engine, form)
+
+    @property
+    def shapes(self) -> Hashable:
+        """What the problems that share programs have in common."""
+        leaves, structure = jax.tree.flatten((self.objective, self.guide, self.reparametrisation))
+        return structure, tuple(map(np.shape, leaves))
+
+    def with_spare_coordinates(self, x: np.ndarray) -> np.ndarray:
+        """Return rows of the problem's own coordinates as those of the programs."""
+        wide = np.zeros((len(x), len(self.reparametrisation.unit)))
+        wide[:, self.slots] = x
+        return wide
+
+
+class AtPoint(NamedTuple):
+    """What is known at one point, or in rows at many."""
+
+    loss: Scalar
+    gradient: Vector
+    theta: Vector
+    coefficients: Vector
+    scale: Scalar
+
+
+def _at_point(given: tuple[Objective, SharedReparametrisation], x: Array) -> AtPoint:
+    objective, reparametrisation = given
+    function = loss_function(objective, reparametrisation.theta)
+    (loss, profile), gradient = jax.value_and_grad(function, has_aux=True)(x)
+    theta = reparametrisation.theta(x).vector
+    return AtPoint(loss, gradient, theta, profile.coefficients, profile.scale)
+
+
+def _information(given: tuple[Guide, SharedReparametrisation], x: Array) -> Matrix:
+    guide, reparametrisation = given
+    return guide.information(reparametrisation.theta, x)
+
+
+def _along(given: tuple[Objective, Theta], row: tuple[Array, Array]) -> SecondOrder:
+    """Return the second derivatives at a `Theta.vector`, along one direction."""
+    (objective, template), (theta, direction) = given, row
+    function = first_order_function(objective, template.with_vector)
+    first, derivatives, profile = jax.jvp(function, (theta,), (direction,), has_aux=True)
+    return SecondOrder(profile, first.gradient, derivatives)
+
+
+@dataclasses.dataclass(frozen=True)
+class Compiled:
+    """The programs of some problems that have the same shapes.
+
+    Each method takes rows, and for each row the number of the problem that it belongs to.
+    """
+
+    problems: Sequence[Shaped]
+    stacked: bool = False
+    """Whether one call serves several problems. That needs programs of its own."""
+
+    def begin(self, covariance: bool) -> None:
+        """Begin to compile all that a search will need, the slowest first, so that they overlap."""
+        programs = [self.at_points, self.information]
+        if any(x.problem.whittle_start_helps for x in self.problems):
+            programs.append(self.guide_at_points)
+        if covariance:
+            programs.append(self.along)
+
+    def _program(self, function: Callable[..., Any], parts: Sequence[Any]) -> RowProgram:
+        first = self.problems[0]
+        given = [(x, y.reparametrisation) for x, y in zip(parts, self.problems, strict=True)]
+        row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
+        return RowProgram(function, given, row, size, self.stacked, "looped")
+
+    @functools.cached_property
+    def at_points(self) -> RowProgram:
+        """From coordinates to an `AtPoint` of the likelihood."""
+        return self._program(_at_point, [x.objective for x in self.problems])
+
+    @functools.cached_property
+    def guide_at_points(self) -> RowProgram:
+        """The same for the guide, where that is an objective."""
+        return self._program(_at_point, [x.guide for x in self.problems])
+
+    @functools.cached_property
+    def coarser_at_points(self) -> RowProgram:
+        """The same on the engine's coarser form of the data."""
+        engines = [dataclasses.replace(x.engine, sample=x.engine.coarser) for x in self.problems]  # type: ignore[arg-type]
+        objectives = [x.problem.objective(e) for x, e in zip(self.problems, engines, strict=True)]
+        return self._program(_at_point, objectives)
+
+    @functools.cached_property
+    def information(self) -> RowProgram:
+        """From coordinates to the guide's information."""
+        return self._program(_information, [x.guide for x in self.problems])
+
+    @functools.cached_property
+    def along(self) -> RowProgram:
+        """From a `Theta.vector` and a direction to a `SecondOrder`."""
+        first = self.problems[0]
+        given = [(x.objective, x.reparametrisation.template) for x in self.problems]
+        row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
+        kind = "looped" if self.stacked or first.engine.coarser else "brief"
+        return RowProgram(_along, given, (row, row), size, self.stacked, kind, one_row=True)
+
+    def evaluation(self, program: RowProgram, owners: np.ndarray, x: np.ndarray) -> Evaluation:
+        """Return what a step rule needs, of the objective that `program` computes."""
+        found = program(owners, x)
+
+        def information(wanted: np.ndarray) -> np.ndarray:
+            matrices = np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
+            matrices[wanted] = self.information(owners[wanted], x[wanted])
+            return matrices
+
+        return Evaluation(found.loss, found.gradient, information)
+
+    def second_orders(
+        self, owners: Sequence[int], thetas: Sequence[np.ndarray], slots: Sequence[np.ndarray]
+    ) -> list[SecondOrder]:
+        """Return the derivatives at each of `thetas`, in its entries at `slots`."""
+        identity = np.eye(len(thetas[0]))
+        # With nothing to search, one idle direction still gives the profile.
+        directions = [identity[x] if len(x) else 0 * identity[:1] for x in slots]
+        counts = [len(x) for x in directions]
+        rows = np.repeat(thetas, counts, axis=0), np.concatenate(directions)
+        profiles, gradients, derivatives = self.along(np.repeat(owners, counts), rows)
+
+        found = []
+        for owner, first, own in zip(owners, np.cumsum([0, *counts]), slots, strict=False):
+            k = len(self.problems[owner].problem.sample.columns) - 1  # the others are spare
+            loglik, coefficients, scale, cov, nobs = (x[first] for x in profiles)
+            profile = Profile(loglik, coefficients[:k], scale, cov[:k, :k], nobs)
+            hessian, of_coefficients, *rest = (x[first : first + len(own)] for x in derivatives)
+            changes = FirstOrder(hessian[:, own], of_coefficients[:, :k], *rest)
+            found.append(SecondOrder(profile, gradients[first, own], changes))
+        return found

@@ -1,0 +1,1 @@
+"""One file for each likelihood that a user can name."""
