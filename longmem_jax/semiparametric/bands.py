@@ -21,7 +21,7 @@ FEWEST = 4
 """The fewest points that an estimate rests on."""
 
 
-class Band(NamedTuple):
+class FrequencyBand(NamedTuple):
     """Frequencies by distance from the pole, padded so that near bandwidths share a program."""
 
     steps: np.ndarray
@@ -55,14 +55,16 @@ def bandwidth(m: int | None, n: int, period: int, exponent: float) -> int:
     return checked if isinstance(m, int) else bandwidth(checked, n, period, exponent)
 
 
-def nearest(n: int, m: int, period: int, trim: int = 0) -> Band:
+def nearest(n: int, m: int, period: int, trim: int = 0) -> FrequencyBand:
     """Return the m frequencies nearest to the pole, without the nearest `trim`."""
     rank = np.minimum(trim + np.arange(bucket(m - trim, 32)), m - 1)
     steps = (rank // 2 + 1) * (1 - 2 * (rank % 2)) if period > 2 else rank + 1
-    return Band(steps, -2 * np.log(2 * np.abs(np.sin(np.pi * period * steps / n))), m - trim)
+    return FrequencyBand(
+        steps, -2 * np.log(2 * np.abs(np.sin(np.pi * period * steps / n))), m - trim
+    )
 
 
-def transform(z: Array, band: Band, period: int) -> Array:
+def transform(z: Array, band: FrequencyBand, period: int) -> Array:
     """Return sum_t z_t exp(-i omega t) over the band."""
     if period == 1:
         return jnp.fft.rfft(z)[band.steps]
@@ -70,13 +72,13 @@ def transform(z: Array, band: Band, period: int) -> Array:
     return jnp.fft.fft(z * carrier)[band.steps]
 
 
-def ordinates(z: Array, band: Band, period: int) -> Array:
+def ordinates(z: Array, band: FrequencyBand, period: int) -> Array:
     """Return the periodogram of `z` over the band."""
     sums = transform(z, band, period)
     return (sums.real**2 + sums.imag**2) / (2 * jnp.pi * len(z))
 
 
-def zeros(values: Array, band: Band) -> Array:
+def zeros(values: Array, band: FrequencyBand) -> Array:
     """Count the ordinates of a standardised series that do not stand above rounding error."""
     positive = values > jnp.finfo(values.dtype).eps ** 1.5
     return jnp.sum(within(len(values), band.used) & ~positive)

@@ -17,13 +17,15 @@ from longmem_jax.numerics.arrays import Length
 from longmem_jax.options import whole_number
 from longmem_jax.semiparametric import bands, sample, series, standard_errors
 from longmem_jax.semiparametric.estimate import Estimate
-from longmem_jax.semiparametric.regression import Regression
+from longmem_jax.semiparametric.regression import SlopeEstimator
 
 _EXPONENT = 0.5
 
 
 @program("period", "taper")
-def _logs(y: Array, band: bands.Band, lags: Length | None, period: int, taper: bool) -> Array:
+def _logs(
+    y: Array, band: bands.FrequencyBand, lags: Length | None, period: int, taper: bool
+) -> Array:
     def one(y: Array) -> Array:
         y = series.standardised(y, period)
         values = bands.ordinates(sample.tapered(y) if taper else y, band, period)
@@ -42,7 +44,7 @@ def _prepared(y: Any, m: int | None, period: int | None) -> tuple[Array, int, in
     return y, n, bands.bandwidth(m, n, period, _EXPONENT), period
 
 
-def _trimmed(n: int, m: int, period: int, trim: int) -> bands.Band:
+def _trimmed(n: int, m: int, period: int, trim: int) -> bands.FrequencyBand:
     trim = whole_number("trim", trim, 0)
     if m - trim < bands.FEWEST:
         raise OptionError(
@@ -77,7 +79,7 @@ def robinson(
 
     `trim` is floor(m^(1/4)) by default.
     """
-    fit = Regression(regression, keep)
+    fit = SlopeEstimator(regression, keep)
     y, n, m, period = _prepared(y, m, period)
     band = _trimmed(n, m, period, math.isqrt(math.isqrt(m)) if trim is None else trim)
     se = standard_errors.of_raw(band, fit)
@@ -99,7 +101,7 @@ def gpht(
     out, and m is raised if too few would remain. `trim=0` keeps them, as Lopes does. Only "ols"
     has a standard error.
     """
-    fit = Regression(regression, keep)
+    fit = SlopeEstimator(regression, keep)
     y, n, m, period = _prepared(y, m, period)
     if trim is None:
         trim = 1 + (period > 2)
@@ -122,7 +124,7 @@ def bartlett(
 
     The window ends at `lags`, floor(n^0.9) by default. Only "ols" has a standard error.
     """
-    fit = Regression(regression, keep)
+    fit = SlopeEstimator(regression, keep)
     y, n, m, period = _prepared(y, m, period)
     band, lags = bands.nearest(n, m, period), sample.window_lags(lags, n)
     se = standard_errors.of_smoothed(band, n, lags, period) if regression == "ols" else math.nan

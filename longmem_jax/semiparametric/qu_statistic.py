@@ -61,7 +61,9 @@ class QuTest(NamedTuple):
 
 
 @program(kind="brief")
-def _test(ordinates: Array, d: Array, band: bands.Band, first: Length, quantiles: Array) -> QuTest:
+def _test(
+    ordinates: Array, d: Array, band: bands.FrequencyBand, first: Length, quantiles: Array
+) -> QuTest:
     real, logs = within(len(band.steps), band.used), jnp.log(band.steps)
     nu = real * (logs - jnp.sum(real * logs) / band.used)
     flat = real * ordinates * jnp.exp(2 * d[..., None] * nu)

@@ -23,7 +23,7 @@ _FEWEST_ROBUST = 6
 
 
 @dataclasses.dataclass(frozen=True)
-class Regression:
+class SlopeEstimator:
     """A checked choice of regression. `keep` is the share of points that "lts" fits."""
 
     name: str

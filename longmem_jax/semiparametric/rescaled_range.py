@@ -20,7 +20,7 @@ from longmem_jax.options import whole_number
 from longmem_jax.semiparametric import series
 from longmem_jax.semiparametric.bands import FEWEST
 from longmem_jax.semiparametric.estimate import Estimate
-from longmem_jax.semiparametric.regression import Regression
+from longmem_jax.semiparametric.regression import SlopeEstimator
 
 _SMALLEST_BLOCK = 10
 _SIZES, _MOST_SIZES = 10, 50
@@ -95,7 +95,7 @@ def lo(
     `lags` is the same in every block, so that it leaves the rate of growth alone. By default it is
     the fourth root of the number of values, or of cycles.
     """
-    fit = Regression(regression, keep)
+    fit = SlopeEstimator(regression, keep)
     y = series.as_series(y, series.SHORTEST)
     n = y.shape[-1]
     period = series.seasons(period, n)

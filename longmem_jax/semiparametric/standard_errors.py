@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from longmem_jax.semiparametric.bands import Band
+from longmem_jax.semiparametric.bands import FrequencyBand
 from longmem_jax.semiparametric.mm import M_TUNING, S_TUNING, closeness
-from longmem_jax.semiparametric.regression import Regression
+from longmem_jax.semiparametric.regression import SlopeEstimator
 
 _NODES = 20_000
 _BELL_CORRELATIONS = (2 / 3, 1 / 6)  # of the tapered transform, one and two steps apart
 
 
-def _weights(band: Band) -> np.ndarray:
+def _weights(band: FrequencyBand) -> np.ndarray:
     """Return a such that the least-squares slope is sum_j a_j z_j."""
     x = band.x[: band.used] - band.x[: band.used].mean()
     return x / (x @ x)
@@ -52,7 +52,7 @@ def _lts_variance(share: float) -> float:
     return float(squares[start] / _NODES / (share - jumps) ** 2)
 
 
-def of_raw(band: Band, regression: Regression) -> float:
+def of_raw(band: FrequencyBand, regression: SlopeEstimator) -> float:
     """Return the standard error for the plain periodogram, whose ordinates are independent."""
     variance, h = math.pi**2 / 6, regression.kept(band.used)
     if regression.name == "mm":
@@ -62,7 +62,7 @@ def of_raw(band: Band, regression: Regression) -> float:
     return math.sqrt(variance * np.sum(_weights(band) ** 2))
 
 
-def of_tapered(band: Band) -> float:
+def of_tapered(band: FrequencyBand) -> float:
     """Return that of least squares under the cosine bell, which makes neighbours dependent.
 
     Two transforms with the correlation c have log-ordinates with the covariance Li_2(c^2).
@@ -77,7 +77,7 @@ def of_tapered(band: Band) -> float:
     return math.sqrt(math.pi**2 / 6 * (a @ a) + near)
 
 
-def of_smoothed(band: Band, n: int, lags: int, period: int) -> float:
+def of_smoothed(band: FrequencyBand, n: int, lags: int, period: int) -> float:
     """Return that of least squares under the Bartlett window, by the delta method.
 
     To first order the slope is 2 sum_h (1 - h / lags) r_h sum_j a_j cos(h omega_j), and the

@@ -18,7 +18,7 @@ from longmem_jax.numerics.arrays import Scalar, as_float, within
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.fourier import fft_size
 from longmem_jax.semiparametric import bands, series
-from longmem_jax.semiparametric.bands import Band
+from longmem_jax.semiparametric.bands import FrequencyBand
 from longmem_jax.semiparametric.estimate import Estimate, as_estimate
 from longmem_jax.semiparametric.roots import minimise
 
@@ -30,7 +30,7 @@ _LOWEST, _HIGHEST = -2.0, 3.0
 _GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
 
 
-def _band(n: int, m: int | None, period: int) -> tuple[Band, float]:
+def _band(n: int, m: int | None, period: int) -> tuple[FrequencyBand, float]:
     """Return the band, and the standard error."""
     band = bands.nearest(n, bands.bandwidth(m, n, period, _EXPONENT), period)
     if period == 1:
@@ -39,17 +39,17 @@ def _band(n: int, m: int | None, period: int) -> tuple[Band, float]:
     return band, 1 / math.sqrt(band.used * np.var(band.x[: band.used]))
 
 
-def _mean(values: Any, band: Band) -> Array:
+def _mean(values: Any, band: FrequencyBand) -> Array:
     return jnp.sum(jnp.where(within(len(band.x), band.used), values, 0)) / band.used
 
 
-def _usable(ordinates: Array, band: Band) -> Array:
+def _usable(ordinates: Array, band: FrequencyBand) -> Array:
     """Allow for the few zeros that removing seasonal means leaves: they hardly move a mean."""
     return bands.zeros(ordinates, band) <= _SHARE_OF_ZEROS * band.used
 
 
 @program(kind="brief")
-def usable_ordinates(y: Array, band: Band) -> Array:
+def usable_ordinates(y: Array, band: FrequencyBand) -> Array:
     """Return the periodogram of each standardised series over `band`; NaN if it has many zeros."""
 
     def one(y: Array) -> Array:
@@ -60,7 +60,7 @@ def usable_ordinates(y: Array, band: Band) -> Array:
 
 
 @program("period")
-def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
+def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> Estimate:
     x = band.x - _mean(band.x, band)
 
     def objective(d: Array, ordinates: Array) -> Array:
@@ -91,7 +91,7 @@ def _downhill(values: Array, start: Array) -> Array:
 
 
 @program("period", "mean")
-def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> Estimate:
+def _exact(y: Array, band: FrequencyBand, se: Scalar, period: int, mean: bool | str) -> Estimate:
     n = y.shape[-1]
     cycles = -(-n // period)
     size = fft_size(2 * cycles - 1)
@@ -136,7 +136,7 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
 
 
 @program("period", kind="brief")
-def _scale(y: Array, d: Array, band: Band, period: int) -> Array:
+def _scale(y: Array, d: Array, band: FrequencyBand, period: int) -> Array:
     def one(y: Array, d: Array) -> Array:
         ordinates = bands.ordinates(series.standardised(y, period), band, period)
         return _mean(ordinates * jnp.exp(-d * band.x), band) * jnp.max(series.centred(y) ** 2)
@@ -178,7 +178,7 @@ def exact_local_whittle(
 
 
 @program()
-def _peak(y: Array, band: Band) -> Array:
+def _peak(y: Array, band: FrequencyBand) -> Array:
     def one(y: Array) -> Array:
         ordinates = bands.ordinates(series.standardised(y), band, 1)
         flat = ordinates * jnp.exp(-_local(y, band, 0.0, 1).d * band.x)
