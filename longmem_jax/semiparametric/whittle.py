@@ -6,7 +6,7 @@ series itself.
 """
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,6 +28,16 @@ _PEAK = 14
 _LOWEST, _HIGHEST = -2.0, 3.0
 # Finest where the estimate of the mean changes with d, which can make a second minimum.
 _GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
+
+
+class LocalWhittleFit(NamedTuple):
+    """The power law G omega^(-2d) that fits the periodogram, and a peak that it does not fit."""
+
+    estimate: Estimate
+    scale: Array
+    """G, as `local_whittle_scale` gives it."""
+    peak: Array
+    """The j <= m of an ordinate far above the fit; 0 if there is none, or the band is seasonal."""
 
 
 def _band(n: int, m: int | None, period: int) -> tuple[FrequencyBand, float]:
@@ -59,22 +69,45 @@ def usable_ordinates(y: Array, band: FrequencyBand) -> Array:
     return jnp.vectorize(one, signature="(n)->(m)")(y)
 
 
-@program("period")
-def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> Estimate:
+def _local_d(ordinates: Array, band: FrequencyBand) -> tuple[Array, Array]:
+    """Return the local Whittle d of one periodogram, and whether the objective is level there."""
     x = band.x - _mean(band.x, band)
 
     def objective(d: Array, ordinates: Array) -> Array:
         return jnp.log(_mean(ordinates * jnp.exp(-d * x), band))
 
-    def one(y: Array) -> tuple[Array, Array]:
-        ordinates = bands.ordinates(series.standardised(y, period), band, period)
-        low, high = jnp.array([_LOWEST, _HIGHEST])
-        start = _mean(x * jnp.log(ordinates + jnp.finfo(y.dtype).tiny), band) / _mean(x * x, band)
-        d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
-        return jnp.where(_usable(ordinates, band), d, jnp.nan), level
+    low, high = jnp.array([_LOWEST, _HIGHEST])
+    logs = jnp.log(ordinates + jnp.finfo(ordinates.dtype).tiny)
+    start = _mean(x * logs, band) / _mean(x * x, band)
+    d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
+    return jnp.where(_usable(ordinates, band), d, jnp.nan), level
 
-    d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
-    return as_estimate(d, se, band.used, level)
+
+def _scale_of(y: Array, whitened: Array, band: FrequencyBand) -> Array:
+    """Return G in the units of `y`, from its standardised ordinates over omega^(-2d)."""
+    return _mean(whitened, band) * jnp.max(series.centred(y) ** 2)
+
+
+def _peak_of(whitened: Array, band: FrequencyBand) -> Array:
+    """Return the number of the largest ordinate, or 0 if chance explains it.
+
+    The largest of m standard exponentials exceeds log(m) + c with probability exp(-c).
+    """
+    stands_out = whitened.max() > (jnp.log(band.used) + _PEAK) * _mean(whitened, band)
+    return jnp.where(stands_out, jnp.argmax(whitened) + 1, 0)
+
+
+@program("period")
+def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> LocalWhittleFit:
+    def one(y: Array) -> tuple[Array, Array, Array, Array]:
+        ordinates = bands.ordinates(series.standardised(y, period), band, period)
+        d, level = _local_d(ordinates, band)
+        whitened = ordinates * jnp.exp(-d * band.x)
+        peak = _peak_of(whitened, band) if period == 1 else jnp.array(0)
+        return d, level, _scale_of(y, whitened, band), peak
+
+    d, level, scale, peak = jnp.vectorize(one, signature="(n)->(),(),(),()")(y)
+    return LocalWhittleFit(as_estimate(d, se, band.used, level), scale, peak)
 
 
 def _share_of_first(d: Array) -> Array:
@@ -113,7 +146,8 @@ def _exact(y: Array, band: FrequencyBand, se: Scalar, period: int, mean: bool | 
         data = jnp.fft.rfft(table, size), table[:, :1]
         grid, fixed = jnp.asarray(_GRID), lax.stop_gradient(data)
         values = lax.map(lambda d: objective(d, fixed), grid)
-        pilot = _local(lax.stop_gradient(y), band, se, period).d
+        ordinates = bands.ordinates(series.standardised(y, period), band, period)
+        pilot, _ = _local_d(lax.stop_gradient(ordinates), band)
         # A level that moves with d can open a false minimum, which may be the lower one.
         best = _downhill(values, jnp.argmin(abs(grid - pilot))) if mean is True else values.argmin()
         low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
@@ -130,6 +164,13 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
     It uses the lowest m Fourier frequencies, floor(n^0.65) by default, and has the standard error
     1 / (2 sqrt(m)). With `period` it estimates the seasonal D.
     """
+    return local_whittle_fit(y, m, period=period).estimate
+
+
+def local_whittle_fit(
+    y: Any, m: int | None = None, *, period: int | None = None
+) -> LocalWhittleFit:
+    """Return the estimate of `local_whittle` with its scale and any peak, from one periodogram."""
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
     return _local(y, *_band(y.shape[-1], m, period), period)
@@ -139,7 +180,7 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
 def _scale(y: Array, d: Array, band: FrequencyBand, period: int) -> Array:
     def one(y: Array, d: Array) -> Array:
         ordinates = bands.ordinates(series.standardised(y, period), band, period)
-        return _mean(ordinates * jnp.exp(-d * band.x), band) * jnp.max(series.centred(y) ** 2)
+        return _scale_of(y, ordinates * jnp.exp(-d * band.x), band)
 
     return jnp.vectorize(one, signature="(n),()->()")(y, d)
 
@@ -175,23 +216,3 @@ def exact_local_whittle(
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
     return _exact(y, *_band(y.shape[-1], m, period), period, mean)
-
-
-@program()
-def _peak(y: Array, band: FrequencyBand) -> Array:
-    def one(y: Array) -> Array:
-        ordinates = bands.ordinates(series.standardised(y), band, 1)
-        flat = ordinates * jnp.exp(-_local(y, band, 0.0, 1).d * band.x)
-        stands_out = flat.max() > (jnp.log(band.used) + _PEAK) * _mean(flat, band)
-        return jnp.where(stands_out, jnp.argmax(flat) + 1, 0)
-
-    return jnp.vectorize(one, signature="(n)->()")(y)
-
-
-def peak(y: Any, m: int) -> Array:
-    """Return the j <= m of an ordinate far above the local Whittle fit, or 0 if there is none.
-
-    The largest of m standard exponentials exceeds log(m) + c with probability exp(-c).
-    """
-    y = series.as_series(y, series.SHORTEST)
-    return _peak(y, _band(y.shape[-1], m, 1)[0])

@@ -195,3 +195,9 @@ def test_the_local_whittle_scale_minimises_robinsons_objective():
     best = scipy.optimize.minimize(objective, [7.0, 0.3], tol=1e-12).x
     assert [found.scale, found.d] == pytest.approx([np.exp(best[0]), best[1]], rel=1e-5)
     assert lm.estimate_d(NILE, "gph").scale is None
+
+
+@pytest.mark.parametrize("period", [None, 12])
+def test_the_scale_of_estimate_d_is_that_of_the_pure_function(period):
+    found = lm.estimate_d(NILE, period=period)
+    assert found.scale == pytest.approx(sp.local_whittle_scale(NILE, found.d, period=period), 1e-12)

@@ -11,7 +11,7 @@ from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarni
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
-from longmem_jax.semiparametric.whittle import peak
+from longmem_jax.semiparametric.whittle import local_whittle_fit
 
 WIDEST_SE = 0.25
 """Beyond this, an interval is as wide as the whole stationary range."""
@@ -48,15 +48,21 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
         return np.array([strongest_peak(y, m) for y in panel.values])
     if METHODS[method].takes("regression") or "period" in options:
         return np.zeros(len(found.d), int)
-    return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
+    return np.asarray(panel.map(lambda y: local_whittle_fit(y, int(found.m[0])).peak))
 
 
 def doubts_of(
-    panel: Panel, found: Estimate, method: str, options: dict[str, Any], as_given: bool = True
+    panel: Panel,
+    found: Estimate,
+    method: str,
+    options: dict[str, Any],
+    as_given: bool = True,
+    peaks: np.ndarray | None = None,
 ) -> list[LongmemWarning]:
     """Return one warning for each kind of doubt, however many series share it.
 
-    A series that is not `as_given` is a proxy of volatility, and so no path.
+    A series that is not `as_given` is a proxy of volatility, and so no path. `peaks` is what
+    `peaks_of` gives, for a caller that has it already.
     """
 
     def cause(too_high: bool, row: int) -> str:
@@ -96,7 +102,9 @@ def doubts_of(
                 "a longer series; if it holds levels, give its differences."
             )
         )
-    rows = np.flatnonzero(peaks := peaks_of(panel, found, method, options))
+    if peaks is None:
+        peaks = peaks_of(panel, found, method, options)
+    rows = np.flatnonzero(peaks)
     if len(rows) and (limits.rival or limits.ladder):
         doubts.append(cycle_doubt(subject(rows), peaks[rows[0]], panel.values.shape[1]))
     elif len(rows):

@@ -1,6 +1,5 @@
 """`estimate_d`: check the input, run an estimator, and label what it finds."""
 
-import functools
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
@@ -25,7 +24,7 @@ from longmem_jax.semiparametric.methods import METHODS
 from longmem_jax.semiparametric.regression import REGRESSIONS
 from longmem_jax.semiparametric.scaling import slopes
 from longmem_jax.semiparametric.series import SHORTEST, as_series
-from longmem_jax.semiparametric.whittle import local_whittle_scale
+from longmem_jax.semiparametric.whittle import local_whittle_fit
 
 
 @waiting("estimating d")
@@ -75,10 +74,13 @@ def estimate_d(
     own = {"mean": mean, "trim": trim, "lags": lags, "keep": keep, "order": order, "scales": scales}
     options = checked_options(method, regression, period=period, **own)
     panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
-    found = run(panel, method, m, options)
-    doubts += doubts_of(panel, found, method, options, volatility is None)
+    if method == "local-whittle":
+        found, scale, peaks = _run_local_whittle(panel, m, options)
+    else:
+        found, scale, peaks = run(panel, method, m, options), None, None
+    doubts += doubts_of(panel, found, method, options, volatility is None, peaks)
     warn(doubts)
-    return result_of(panel, found, method, options, volatility, doubts)
+    return result_of(panel, found, method, options, volatility, doubts, scale)
 
 
 def result_of(
@@ -88,6 +90,7 @@ def result_of(
     options: dict[str, Any],
     volatility: str | None,
     doubts: list[LongmemWarning],
+    scale: np.ndarray | None = None,
 ) -> DEstimate:
     """Label the estimates."""
     scaling, period = None, options.get("period")
@@ -96,10 +99,6 @@ def result_of(
         bias = np.log(values) @ ladder.contrast() - ladder.excess - found.d
         table = panel.table(np.asarray(values), pd.Index(ladder.scales, name="scale"))
         scaling = Scaling(ladder, table, panel.wrap(bias, "bias"))
-    scale = None
-    if method == "local-whittle":
-        level = functools.partial(local_whittle_scale, m=int(found.m[0]), **options)
-        scale = panel.wrap(np.asarray(in_float64(panel.map)(level, found.d)), "scale")
     return DEstimate(
         d=panel.wrap(found.d, "d"),  # type: ignore[arg-type]
         se=panel.wrap(found.se, "se"),  # type: ignore[arg-type]
@@ -113,7 +112,7 @@ def result_of(
         _name=panel.name,
         _doubts=tuple(map(str, doubts)),
         _scaling=scaling,
-        scale=scale,
+        scale=None if scale is None else panel.wrap(scale, "scale"),
     )
 
 
@@ -154,6 +153,17 @@ def run(panel: Panel, method: str, m: int | None, options: dict[str, Any]) -> Es
             )
         raise zeros_error(panel, row, found.m[0])
     return found
+
+
+@in_float64
+def _run_local_whittle(
+    panel: Panel, m: int | None, options: dict[str, Any]
+) -> tuple[Estimate, np.ndarray, np.ndarray]:
+    """Return what `run` does, and the scales and peaks, which would each cost as much again."""
+    found, scale, peaks = panel.map(lambda y: local_whittle_fit(y, m, **options))
+    for row in np.flatnonzero(np.isnan(found.d))[:1]:
+        raise zeros_error(panel, row, found.m[0])
+    return found, np.asarray(scale), np.asarray(peaks)
 
 
 def zeros_error(panel: Panel, row: int, m: Any) -> DataError:
