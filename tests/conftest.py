@@ -70,7 +70,7 @@ def real_series():
 
 @pytest.fixture(scope="session")
 def peers():
-    """What other packages compute on the reference series."""
+    """Reference fits of the series that cannot be bundled. For the rest, see tests/peers.py."""
     return json.loads(_shared("peer_results.json").read_text())["entries"]
 
 

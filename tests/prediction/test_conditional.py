@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import longmem_jax as lm
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.prediction.innovations import one_step
+from tests import peers
 from tests.examples import ARFIMA11, PROCESSES, N
 from tests.reference import dense_conditional, draw, finite_differences, jit
 
@@ -79,9 +80,10 @@ def test_forecasts_are_differentiable_and_batch():
     assert np.isnan(both(np.array([0.7]))).all()
 
 
-def test_nile_forecasts_equal_those_of_r_arfima(peers):
-    peer = next(entry for entry in peers if entry["model"].endswith("forecast"))
-    d, mean, sigma2 = (peer["modes"][0]["estimates"][k] for k in ("d", "mean", "sigma2"))
+def test_nile_forecasts_equal_those_of_r_arfima():
+    params = peers.R_ARFIMA["ARFIMA(0,d,0)"]["params"]
+    d, mean, sigma2 = (params[name] for name in ("d", "const", "sigma2"))
+    forecast, std = np.transpose(peers.R_ARFIMA_FORECAST)
     found = lm.forecast(lm.ARFIMA(d, sigma2=sigma2), lm.datasets.nile() - mean, 10)
-    assert_allclose(found.mean + mean, peer["forecast"], atol=2e-4)
-    assert_allclose(found.std, peer["forecast_sd_exact"], atol=2e-5)
+    assert_allclose(found.mean + mean, forecast, atol=2e-4)
+    assert_allclose(found.std, std, atol=2e-5)

@@ -10,6 +10,7 @@ from statsmodels.tsa.stattools import acovf
 
 import longmem_jax as lm
 from longmem_jax import semiparametric as sp
+from tests import peers
 
 NILE = lm.datasets.nile().to_numpy()
 N = len(NILE)
@@ -50,28 +51,22 @@ def test_the_nile():
 
 
 @pytest.mark.parametrize(
-    ("model", "function", "options"),
+    ("peer", "function", "options"),
     [
-        ("GPH log-periodogram", sp.gph, {}),
-        ("local Whittle", sp.local_whittle, {}),
-        ("two-step exact local Whittle", sp.exact_local_whittle, {}),
-        ("exact local Whittle, sample mean removed", sp.exact_local_whittle, {"mean": "sample"}),
-        (
-            "exact local Whittle, no mean correction (default)",
-            sp.exact_local_whittle,
-            {"mean": False},
-        ),
+        (peers.R_FRACDIFF_GPH, sp.gph, {}),
+        (peers.PYELW_LW, sp.local_whittle, {}),
+        (peers.PYELW_TWO_STEP_ELW, sp.exact_local_whittle, {}),
+        (peers.PYELW_ELW_LESS_MEAN, sp.exact_local_whittle, {"mean": "sample"}),
+        (peers.PYELW_ELW, sp.exact_local_whittle, {"mean": False}),
     ],
+    ids=["fdGPH", "LW", "TwoStepELW", "ELW-less-mean", "ELW"],
 )
-def test_peers(peers, real_series, model, function, options):
-    entries = [entry for entry in peers if entry["model"] == model]
-    assert entries
-    for entry in entries:
-        y = real_series(entry["data"])
-        found = function(np.log(y) if entry.get("transform") else y, **options)
-        assert found.m == entry["m"]
-        assert found.d == pytest.approx(entry["estimates"]["d"], abs=2e-7)
-        assert found.se == pytest.approx(entry["standard_errors"]["d_asymptotic"], rel=1e-4)
+@pytest.mark.parametrize("name", peers.SERIES)
+def test_peers(name, peer, function, options):
+    found = function(peers.SERIES[name], **options)
+    assert found.m == peer["m"]
+    assert found.d == pytest.approx(peer["d"][name], abs=2e-7)
+    assert found.se == pytest.approx(peer["se"], rel=1e-4)
 
 
 @pytest.mark.parametrize("d", [-0.4, 0.0, 0.45, 0.55, 0.65, 0.8, 1.0, 1.4, 1.9])
@@ -200,4 +195,5 @@ def test_the_local_whittle_scale_minimises_robinsons_objective():
 @pytest.mark.parametrize("period", [None, 12])
 def test_the_scale_of_estimate_d_is_that_of_the_pure_function(period):
     found = lm.estimate_d(NILE, period=period)
-    assert found.scale == pytest.approx(sp.local_whittle_scale(NILE, found.d, period=period), 1e-12)
+    wanted = sp.local_whittle_scale(NILE, found.d, period=period)
+    np.testing.assert_allclose(found.scale, wanted, rtol=1e-12)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.api.inputs.models import describe, parse
+from tests.peers import R_ARFIMA_FGN
 from tests.reference import dense_loglik, draw, finite_differences
 
 NILE = lm.datasets.nile()
@@ -79,9 +80,9 @@ def test_the_grid_is_refined_when_the_search_reaches_its_limit():
 
 def test_the_nile_as_fractional_gaussian_noise():
     res = lm.fit(NILE, "fgn", mean="sample")
-    # R arfima 1.8, whose search leaves the mean at the sample mean.
-    assert_allclose([res.params["H"], res.bse["H"]], [0.83147738, 0.024564], atol=2e-5)
-    assert_allclose(res.llf, -3757.464319, atol=1e-4)
+    peer = R_ARFIMA_FGN  # whose search leaves the mean at the sample mean
+    assert_allclose([res.params["H"], res.bse["H"]], [peer["H"], peer["se"]], atol=2e-5)
+    assert_allclose(res.llf, peer["llf"], atol=1e-4)
 
 
 def test_noise_that_is_not_there_warns():

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.likelihoods import TruncatedAR, TruncatedMA, Whittle
+from tests.peers import R_FRACDIFF_D, R_LONGMEMO_D
 from tests.reference import dense_conditional
 
 NILE = lm.datasets.nile()
@@ -22,9 +23,9 @@ def test_the_nile_with_its_gaps_and_with_repeats_in_them(real_series):
 
 
 def test_approximations_equal_their_peers_on_the_nile():
-    assert abs(lm.fit(NILE, method="haslett-raftery").params["d"] - 0.3933) < 0.002  # R fracdiff
+    assert abs(lm.fit(NILE, method="haslett-raftery").params["d"] - R_FRACDIFF_D) < 0.002
     res = lm.fit(NILE, method=Whittle(normalized=True))  # R longmemo, whose search stops at 1e-4
-    assert_allclose(res.params["d"], 0.39916883, atol=1e-4)
+    assert_allclose(res.params["d"], R_LONGMEMO_D, atol=1e-4)
     assert lm.load_result(res.to_json()).summary() == res.summary()
 
 

@@ -18,6 +18,7 @@ from scipy import stats
 import longmem_jax as lm
 from longmem_jax.api.inputs.models import as_model, describe
 from longmem_jax.cli.main import main
+from tests.peers import ARCH_FIGARCH
 from tests.volatility import loops
 
 PRICES = sp500.load()["Adj Close"]
@@ -45,11 +46,10 @@ def test_figarch_matches_arch(res):
     assert_allclose(res.forecast_variance(5), [4.092, 3.645, 3.461, 3.367, 3.298], atol=5e-4)
 
 
-def test_figarch_matches_the_stored_numbers_of_arch(res, peers):
-    (entry,) = (entry for entry in peers if entry["peer"].startswith("arch "))
-    assert_allclose(res.params, list(entry["estimates"].values()), atol=1e-5)
-    assert_allclose(res.forecast_variance(5), entry["variance_forecast"], rtol=1e-5)
-    assert_allclose(res.llf, entry["loglik"], atol=1e-5)
+def test_figarch_matches_the_stored_numbers_of_arch(res):
+    assert_allclose(res.params, list(ARCH_FIGARCH["params"].values()), atol=1e-5)
+    assert_allclose(res.forecast_variance(5), ARCH_FIGARCH["variance_forecast"], rtol=1e-5)
+    assert_allclose(res.llf, ARCH_FIGARCH["llf"], atol=1e-5)
 
 
 @pytest.mark.parametrize("scale", [0.01, 1e-9, 1e9])
