@@ -98,7 +98,16 @@ def _peak_of(whitened: Array, band: FrequencyBand) -> Array:
 
 
 @program("period")
-def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> LocalWhittleFit:
+def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> Estimate:
+    def one(y: Array) -> tuple[Array, Array]:
+        return _local_d(bands.ordinates(series.standardised(y, period), band, period), band)
+
+    d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
+    return as_estimate(d, se, band.used, level)
+
+
+@program("period")
+def _local_fit(y: Array, band: FrequencyBand, se: Scalar, period: int) -> LocalWhittleFit:
     def one(y: Array) -> tuple[Array, Array, Array, Array]:
         ordinates = bands.ordinates(series.standardised(y, period), band, period)
         d, level = _local_d(ordinates, band)
@@ -146,8 +155,7 @@ def _exact(y: Array, band: FrequencyBand, se: Scalar, period: int, mean: bool | 
         data = jnp.fft.rfft(table, size), table[:, :1]
         grid, fixed = jnp.asarray(_GRID), lax.stop_gradient(data)
         values = lax.map(lambda d: objective(d, fixed), grid)
-        ordinates = bands.ordinates(series.standardised(y, period), band, period)
-        pilot, _ = _local_d(lax.stop_gradient(ordinates), band)
+        pilot = _local(lax.stop_gradient(y), band, se, period).d
         # A level that moves with d can open a false minimum, which may be the lower one.
         best = _downhill(values, jnp.argmin(abs(grid - pilot))) if mean is True else values.argmin()
         low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
@@ -164,7 +172,9 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
     It uses the lowest m Fourier frequencies, floor(n^0.65) by default, and has the standard error
     1 / (2 sqrt(m)). With `period` it estimates the seasonal D.
     """
-    return local_whittle_fit(y, m, period=period).estimate
+    y = series.as_series(y, series.SHORTEST)
+    period = series.seasons(period, y.shape[-1])
+    return _local(y, *_band(y.shape[-1], m, period), period)
 
 
 def local_whittle_fit(
@@ -173,7 +183,7 @@ def local_whittle_fit(
     """Return the estimate of `local_whittle` with its scale and any peak, from one periodogram."""
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
-    return _local(y, *_band(y.shape[-1], m, period), period)
+    return _local_fit(y, *_band(y.shape[-1], m, period), period)
 
 
 @program("period", kind="brief")
