@@ -226,3 +226,14 @@ def exact_local_whittle(
     y = series.as_series(y, series.SHORTEST)
     period = series.seasons(period, y.shape[-1])
     return _exact(y, *_band(y.shape[-1], m, period), period, mean)
+
+
+@program()
+def _peak(y: Array, band: FrequencyBand) -> Array:
+    return _local_fit(y, band, 0.0, 1).peak
+
+
+def peak(y: Any, m: int) -> Array:
+    """Return the `peak` of `local_whittle_fit` alone, which compiles sooner."""
+    y = series.as_series(y, series.SHORTEST)
+    return _peak(y, _band(y.shape[-1], m, 1)[0])

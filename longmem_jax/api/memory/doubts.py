@@ -11,7 +11,7 @@ from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarni
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.semiparametric.estimate import Estimate
 from longmem_jax.semiparametric.methods import METHODS
-from longmem_jax.semiparametric.whittle import local_whittle_fit
+from longmem_jax.semiparametric.whittle import peak
 
 WIDEST_SE = 0.25
 """Beyond this, an interval is as wide as the whole stationary range."""
@@ -48,7 +48,7 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
         return np.array([strongest_peak(y, m) for y in panel.values])
     if METHODS[method].takes("regression") or "period" in options:
         return np.zeros(len(found.d), int)
-    return np.asarray(panel.map(lambda y: local_whittle_fit(y, int(found.m[0])).peak))
+    return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
 
 
 def doubts_of(
