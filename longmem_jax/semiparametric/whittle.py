@@ -6,7 +6,7 @@ series itself.
 """
 
 import math
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,7 +18,7 @@ from longmem_jax.numerics.arrays import Scalar, as_float, within
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.fourier import fft_size
 from longmem_jax.semiparametric import bands, series
-from longmem_jax.semiparametric.bands import Band
+from longmem_jax.semiparametric.bands import FrequencyBand
 from longmem_jax.semiparametric.estimate import Estimate, as_estimate
 from longmem_jax.semiparametric.roots import minimise
 
@@ -30,7 +30,17 @@ _LOWEST, _HIGHEST = -2.0, 3.0
 _GRID = np.r_[_LOWEST, -1:0.25:6j, 0.4:0.85:10j, 1:2:5j, 2.5, _HIGHEST]
 
 
-def _band(n: int, m: int | None, period: int) -> tuple[Band, float]:
+class LocalWhittleFit(NamedTuple):
+    """The power law G omega^(-2d) that fits the periodogram, and a peak that it does not fit."""
+
+    estimate: Estimate
+    scale: Array
+    """G, as `local_whittle_scale` gives it."""
+    peak: Array
+    """The j <= m of an ordinate far above the fit; 0 if there is none, or the band is seasonal."""
+
+
+def _band(n: int, m: int | None, period: int) -> tuple[FrequencyBand, float]:
     """Return the band, and the standard error."""
     band = bands.nearest(n, bands.bandwidth(m, n, period, _EXPONENT), period)
     if period == 1:
@@ -39,17 +49,17 @@ def _band(n: int, m: int | None, period: int) -> tuple[Band, float]:
     return band, 1 / math.sqrt(band.used * np.var(band.x[: band.used]))
 
 
-def _mean(values: Any, band: Band) -> Array:
+def _mean(values: Any, band: FrequencyBand) -> Array:
     return jnp.sum(jnp.where(within(len(band.x), band.used), values, 0)) / band.used
 
 
-def _usable(ordinates: Array, band: Band) -> Array:
+def _usable(ordinates: Array, band: FrequencyBand) -> Array:
     """Allow for the few zeros that removing seasonal means leaves: they hardly move a mean."""
     return bands.zeros(ordinates, band) <= _SHARE_OF_ZEROS * band.used
 
 
 @program(kind="brief")
-def usable_ordinates(y: Array, band: Band) -> Array:
+def usable_ordinates(y: Array, band: FrequencyBand) -> Array:
     """Return the periodogram of each standardised series over `band`; NaN if it has many zeros."""
 
     def one(y: Array) -> Array:
@@ -59,22 +69,54 @@ def usable_ordinates(y: Array, band: Band) -> Array:
     return jnp.vectorize(one, signature="(n)->(m)")(y)
 
 
-@program("period")
-def _local(y: Array, band: Band, se: Scalar, period: int) -> Estimate:
+def _local_d(ordinates: Array, band: FrequencyBand) -> tuple[Array, Array]:
+    """Return the local Whittle d of one periodogram, and whether the objective is level there."""
     x = band.x - _mean(band.x, band)
 
     def objective(d: Array, ordinates: Array) -> Array:
         return jnp.log(_mean(ordinates * jnp.exp(-d * x), band))
 
+    low, high = jnp.array([_LOWEST, _HIGHEST])
+    logs = jnp.log(ordinates + jnp.finfo(ordinates.dtype).tiny)
+    start = _mean(x * logs, band) / _mean(x * x, band)
+    d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
+    return jnp.where(_usable(ordinates, band), d, jnp.nan), level
+
+
+def _scale_of(y: Array, whitened: Array, band: FrequencyBand) -> Array:
+    """Return G in the units of `y`, from its standardised ordinates over omega^(-2d)."""
+    return _mean(whitened, band) * jnp.max(series.centred(y) ** 2)
+
+
+def _peak_of(whitened: Array, band: FrequencyBand) -> Array:
+    """Return the number of the largest ordinate, or 0 if chance explains it.
+
+    The largest of m standard exponentials exceeds log(m) + c with probability exp(-c).
+    """
+    stands_out = whitened.max() > (jnp.log(band.used) + _PEAK) * _mean(whitened, band)
+    return jnp.where(stands_out, jnp.argmax(whitened) + 1, 0)
+
+
+@program("period")
+def _local(y: Array, band: FrequencyBand, se: Scalar, period: int) -> Estimate:
     def one(y: Array) -> tuple[Array, Array]:
-        ordinates = bands.ordinates(series.standardised(y, period), band, period)
-        low, high = jnp.array([_LOWEST, _HIGHEST])
-        start = _mean(x * jnp.log(ordinates + jnp.finfo(y.dtype).tiny), band) / _mean(x * x, band)
-        d, level = minimise(objective, ordinates, jnp.clip(start, low, high), low, high)
-        return jnp.where(_usable(ordinates, band), d, jnp.nan), level
+        return _local_d(bands.ordinates(series.standardised(y, period), band, period), band)
 
     d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
     return as_estimate(d, se, band.used, level)
+
+
+@program("period")
+def _local_fit(y: Array, band: FrequencyBand, se: Scalar, period: int) -> LocalWhittleFit:
+    def one(y: Array) -> tuple[Array, Array, Array, Array]:
+        ordinates = bands.ordinates(series.standardised(y, period), band, period)
+        d, level = _local_d(ordinates, band)
+        whitened = ordinates * jnp.exp(-d * band.x)
+        peak = _peak_of(whitened, band) if period == 1 else jnp.array(0)
+        return d, level, _scale_of(y, whitened, band), peak
+
+    d, level, scale, peak = jnp.vectorize(one, signature="(n)->(),(),(),()")(y)
+    return LocalWhittleFit(as_estimate(d, se, band.used, level), scale, peak)
 
 
 def _share_of_first(d: Array) -> Array:
@@ -91,7 +133,7 @@ def _downhill(values: Array, start: Array) -> Array:
 
 
 @program("period", "mean")
-def _exact(y: Array, band: Band, se: Scalar, period: int, mean: bool | str) -> Estimate:
+def _exact(y: Array, band: FrequencyBand, se: Scalar, period: int, mean: bool | str) -> Estimate:
     n = y.shape[-1]
     cycles = -(-n // period)
     size = fft_size(2 * cycles - 1)
@@ -135,11 +177,20 @@ def local_whittle(y: Any, m: int | None = None, *, period: int | None = None) ->
     return _local(y, *_band(y.shape[-1], m, period), period)
 
 
+def local_whittle_fit(
+    y: Any, m: int | None = None, *, period: int | None = None
+) -> LocalWhittleFit:
+    """Return the estimate of `local_whittle` with its scale and any peak, from one periodogram."""
+    y = series.as_series(y, series.SHORTEST)
+    period = series.seasons(period, y.shape[-1])
+    return _local_fit(y, *_band(y.shape[-1], m, period), period)
+
+
 @program("period", kind="brief")
-def _scale(y: Array, d: Array, band: Band, period: int) -> Array:
+def _scale(y: Array, d: Array, band: FrequencyBand, period: int) -> Array:
     def one(y: Array, d: Array) -> Array:
         ordinates = bands.ordinates(series.standardised(y, period), band, period)
-        return _mean(ordinates * jnp.exp(-d * band.x), band) * jnp.max(series.centred(y) ** 2)
+        return _scale_of(y, ordinates * jnp.exp(-d * band.x), band)
 
     return jnp.vectorize(one, signature="(n),()->()")(y, d)
 
@@ -178,20 +229,11 @@ def exact_local_whittle(
 
 
 @program()
-def _peak(y: Array, band: Band) -> Array:
-    def one(y: Array) -> Array:
-        ordinates = bands.ordinates(series.standardised(y), band, 1)
-        flat = ordinates * jnp.exp(-_local(y, band, 0.0, 1).d * band.x)
-        stands_out = flat.max() > (jnp.log(band.used) + _PEAK) * _mean(flat, band)
-        return jnp.where(stands_out, jnp.argmax(flat) + 1, 0)
-
-    return jnp.vectorize(one, signature="(n)->()")(y)
+def _peak(y: Array, band: FrequencyBand) -> Array:
+    return _local_fit(y, band, 0.0, 1).peak
 
 
 def peak(y: Any, m: int) -> Array:
-    """Return the j <= m of an ordinate far above the local Whittle fit, or 0 if there is none.
-
-    The largest of m standard exponentials exceeds log(m) + c with probability exp(-c).
-    """
+    """Return the `peak` of `local_whittle_fit` alone, which compiles sooner."""
     y = series.as_series(y, series.SHORTEST)
     return _peak(y, _band(y.shape[-1], m, 1)[0])

@@ -52,11 +52,17 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
 
 
 def doubts_of(
-    panel: Panel, found: Estimate, method: str, options: dict[str, Any], as_given: bool = True
+    panel: Panel,
+    found: Estimate,
+    method: str,
+    options: dict[str, Any],
+    as_given: bool = True,
+    peaks: np.ndarray | None = None,
 ) -> list[LongmemWarning]:
     """Return one warning for each kind of doubt, however many series share it.
 
-    A series that is not `as_given` is a proxy of volatility, and so no path.
+    A series that is not `as_given` is a proxy of volatility, and so no path. `peaks` is what
+    `peaks_of` gives, for a caller that has it already.
     """
 
     def cause(too_high: bool, row: int) -> str:
@@ -96,7 +102,9 @@ def doubts_of(
                 "a longer series; if it holds levels, give its differences."
             )
         )
-    rows = np.flatnonzero(peaks := peaks_of(panel, found, method, options))
+    if peaks is None:
+        peaks = peaks_of(panel, found, method, options)
+    rows = np.flatnonzero(peaks)
     if len(rows) and (limits.rival or limits.ladder):
         doubts.append(cycle_doubt(subject(rows), peaks[rows[0]], panel.values.shape[1]))
     elif len(rows):
