@@ -52,7 +52,7 @@ class ConvergenceWarning(LongmemWarning):
 
 
 class BoundaryWarning(LongmemWarning):
-    """An estimate lies at the edge of the region where the model or the method is valid."""
+    """An estimate lies at the boundary of the region where the model or the method is valid."""
 
 
 class DataWarning(LongmemWarning):
@@ -73,7 +73,7 @@ def stack_level() -> int:
     return level
 
 
-def warn(doubts: Iterable[LongmemWarning]) -> None:
+def warn(found: Iterable[LongmemWarning]) -> None:
     """Give the warnings, at the user's own line."""
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=stack_level())
+    for warning in found:
+        warnings.warn(warning, stacklevel=stack_level())

@@ -123,5 +123,11 @@ def test_no_module_reads_an_underscored_name_of_another():
     assert wrong == []
 
 
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    names = collections.Counter(x.name.lstrip("_") for x in nodes if isinstance(x, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 def is_private(name):
     return name.startswith("_") and not name.startswith("__")

@@ -42,7 +42,7 @@ def strongest_peak(y: np.ndarray, m: int, chance: float = _TO_WARN) -> int:
     return int(ratios.argmax()) + 1 if ratios.max() > _threshold(len(power), chance) else 0
 
 
-def cycle_doubt(subject: str, j: int, n: int) -> LongmemWarning:
+def cycle_warning(subject: str, j: int, n: int) -> LongmemWarning:
     """Return the warning that a peak at frequency number j distorts a result."""
     return LongmemWarning(
         f"The {subject} is distorted by a peak in the periodogram, at frequency number {j} (a "

@@ -81,7 +81,7 @@ def fit(
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
-        BoundaryWarning: An estimate lies at the edge of its region, or the data point beyond it.
+        BoundaryWarning: An estimate is at the boundary of its region, or the data point beyond.
         LongmemWarning: The model that "auto" chose leaves correlated residuals.
     """
     spec = specify(

@@ -50,14 +50,14 @@ def _time_axis(shape: tuple[int, ...], axis: Any) -> int:
         if not isinstance(axis, int | np.integer) or not -len(shape) <= axis < len(shape):
             raise OptionError(f"axis={axis!r} is not valid for y of shape {shape}.")
         return int(axis) % len(shape) - len(shape)
-    doubt = (
+    message = (
         f"y has shape {shape}, and time runs along its last axis, which has only {shape[-1]} "
         f"value(s); give axis={np.argmax(shape)} if time runs along that one, or else axis=-1."
     )
     if shape[-1] == 1 < max(shape):
-        raise DataError(doubt)
+        raise DataError(message)
     if shape[-1] <= _FEW_TIMES and max(shape) >= 5 * shape[-1]:
-        warnings.warn(doubt, DataWarning, stacklevel=stack_level())
+        warnings.warn(message, DataWarning, stacklevel=stack_level())
     return -1
 
 

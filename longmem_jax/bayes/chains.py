@@ -22,7 +22,7 @@ from longmem_jax.bayes.priors import OrdinaryFit
 from longmem_jax.bayes.target import Point, Target, bounded_mask, evaluate
 from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.likelihoods.engines.engine import Engine
-from longmem_jax.numerics.arrays import in_float64
+from longmem_jax.numerics.arrays import Matrix, in_float64
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid
 from longmem_jax.processes.model import Model, prepared_model
 
@@ -126,7 +126,7 @@ def _grid_for(processes: list[Model]) -> int:
     return min(max(needed, _SMALLEST_GRID), _LARGEST_GRID)
 
 
-def _processes(target: Target, params: np.ndarray) -> list[Model]:
+def _processes(target: Target, params: Matrix) -> list[Model]:
     return [target.prior.template.with_params(row[len(target.factors) :]) for row in params]
 
 
@@ -161,7 +161,7 @@ def _jumps(target: Target, found: list[Mode]) -> Jumps:
     log_weights[len(found) :] = -np.inf
     roots = np.linalg.cholesky([mode.hessian for mode in rows])
     prior, z = target.prior, found[0].point.z
-    slopes = np.exp([prior.factors[i].log_slope(z[i]) for i in prior.locations])
+    slopes = np.exp(np.array([prior.factors[i].log_slope(z[i]) for i in prior.locations]))
     return Jumps(
         log_weights - np.logaddexp.reduce(log_weights),
         np.array([mode.point.z for mode in rows]),

@@ -56,11 +56,11 @@ class StepSize(NamedTuple):
     average: Scalar
     centre: Scalar
     shortfall: Scalar
-    count: Scalar
+    updates: Scalar
 
     def updated(self, shortfall: Array) -> "StepSize":
         """Return the state after an acceptance rate this far below its target."""
-        count = self.count + 1
+        count = self.updates + 1
         mean = self.shortfall + (shortfall - self.shortfall) / (count + 10)
         now = self.centre - 10 * jnp.sqrt(count) * mean
         average = self.average + (now - self.average) * count**-0.75
@@ -117,7 +117,7 @@ def trajectory(
     return tree.z_proposal_grad, tree
 
 
-def _log_mixture(jumps: Jumps, z: Array) -> Array:
+def _log_mixture(jumps: Jumps, z: Vector) -> Array:
     distance = jnp.sum(jnp.einsum("mi,mij->mj", z - jumps.centres, jumps.roots) ** 2, axis=1)
     log_peaks = jnp.sum(jnp.log(jnp.diagonal(jumps.roots, axis1=1, axis2=2)), axis=1)
     decay = (_FREEDOM + len(z)) / 2 * jnp.log1p(distance / _FREEDOM)
@@ -150,7 +150,9 @@ def advance(
     target: Target, tuning: Tuning, count: Scalar, chain: Chain, seed: Vector
 ) -> tuple[Chain, Trace]:
     """Run `count` iterations, at most `BATCH`; only so many rows of the trace are filled."""
-    keys = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"), (BATCH, 2))
+    keys = jax.random.split(
+        jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32"), (BATCH, 2)
+    )
 
     def iterate(i: Array, state: tuple[Chain, Trace]) -> tuple[Chain, Trace]:
         chain, trace = state

@@ -18,6 +18,7 @@ from longmem_jax.inference.search.loops import PRUNED, minimise_all
 from longmem_jax.inference.search.pruning import Pruning
 from longmem_jax.inference.search.rule import Evaluation
 from longmem_jax.inference.search.starts import feasible, non_stationary_starts
+from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.processes.model import Model
 
 MOST_MODES = 8
@@ -101,7 +102,7 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
     steps[prior.locations] = 1e-3 / target.sample.size
     scalable = set(prior.template.variance_labels())
 
-    def at(z: np.ndarray) -> Point:
+    def at(z: Vector) -> Point:
         return jax.device_get(evaluate(placed, z))
 
     def first_point(process: Model) -> Point:
@@ -113,7 +114,7 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
         other = at(np.concatenate([prior.unconstrain(rescaled), coefficients]))
         return other if other.energy < point.energy else point
 
-    def evaluation(_: np.ndarray, zs: np.ndarray) -> Evaluation:
+    def evaluation(_: np.ndarray, zs: Matrix) -> Evaluation:
         points = [at(z) for z in zs]
 
         def information(wanted: np.ndarray) -> np.ndarray:

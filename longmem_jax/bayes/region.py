@@ -17,7 +17,7 @@ from jax import Array, lax
 from longmem_jax.bayes import priors
 from longmem_jax.bayes.priors import Factor
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, namespace
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.region import Region
@@ -72,7 +72,7 @@ class ProcessPrior:
         )
         return namespace(found).asarray([found[label] for label in self.labels], float)
 
-    def contains(self, process: Model) -> Scalar:
+    def contains(self, process: Model) -> Flag:
         """Tell whether `process` lies in its region, with its free frequencies in order."""
         inside = self.region.contains(process)
         for (labels, constraint), values in process.blocks_with_values():
@@ -80,7 +80,7 @@ class ProcessPrior:
                 inside &= (values[1:] > values[:-1]).all()
         return inside
 
-    def log_density(self, u: Array) -> Array:
+    def log_density(self, u: Vector) -> Array:
         """Return the log density of `u`, up to a constant."""
         process = self.process(u)
         values = process.params[~process.free_mask(self.labels)]
@@ -143,4 +143,4 @@ def _check_room(
                 f"The frequencies must ascend, but {label} is at most {high:g} and an earlier "
                 f"one is at least {floor:g}; number priors and fixed values from the lowest."
             )
-        floor = max(floor, low)
+        floor = max(floor, float(low))

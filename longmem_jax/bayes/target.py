@@ -152,7 +152,7 @@ def _energy(z: Array, target: Target) -> tuple[Array, tuple[Array, Array]]:
     u, v, k = z[:count], z[count:], 1 + int(np.sum(~bounded))
     process, density = target.prior.process(u), target.prior.log_density(u)
     beta = jnp.array([factor.constrain(v[i]) for i, factor in enumerate(target.factors)])
-    columns = target.sample.columns[:k]
+    columns = jnp.asarray(target.sample.columns[:k])
     if bounded.any():
         change = (beta - target.ordinary)[bounded]
         columns = columns.at[0].add(-change @ target.sample.columns[k:])

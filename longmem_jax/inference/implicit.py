@@ -52,7 +52,7 @@ def with_derivatives(
 def _jvp(options: MLEOptions, primals: Any, tangents: Any) -> tuple[MLEResult, MLEResult]:
     # Calling the decorated function keeps this rule in force for higher derivatives.
     found, data, changes = with_derivatives(options, *primals), primals[1:], tangents[1:]
-    x = _coordinates(build_problem(*data, options), found.process, found.beta)
+    x = _coordinates(build_problem(data[0], data[1], options), found.process, found.beta)
 
     def estimates_and_gradient(x: Array, start: Model, sample: Sample) -> Any:
         problem = build_problem(start, sample, options)
@@ -90,7 +90,9 @@ def influence(
     x = _coordinates(build_problem(model, sample, options), model, beta)
 
     def gradient_and_estimates(x: Array, y: Array) -> tuple[Array, Array]:
-        problem = build_problem(model, sample.with_columns(sample.columns.at[0].set(y)), options)
+        problem = build_problem(
+            model, sample.with_columns(jnp.asarray(sample.columns).at[0].set(y)), options
+        )
         gradient, (fitted, beta) = jax.grad(_loglik_and_estimates, has_aux=True)(x, problem)
         return jnp.concatenate([gradient, beta, fitted.params]), gradient
 

@@ -74,7 +74,8 @@ def mle(
     concrete = not is_traced((ready, sample, jax.device_put(0)))
     if concrete and condenses(ready, sample, chosen, one_search=True):
         # Outside a transformation NumPy makes the summary, and the fallback waits until needed.
-        return _maximum(*jax.tree.map(np.asarray, (ready, sample)), options, None)
+        ready, sample = jax.tree.map(np.asarray, (ready, sample))
+        return _maximum(ready, sample, options, None)
     return solve(ready, sample, options)
 
 

@@ -32,7 +32,7 @@ class Regression(NamedTuple):
         """Whether there is a constant that is no column."""
         return len(self.offset) == len(self.sample.columns)
 
-    def coefficients(self, beta: Vector) -> Array:
+    def coefficients(self, beta: Vector) -> Vector:
         """Return the coefficient of each column after the first, for the regression `beta`."""
         found = solve_upper(self.basis, beta - self.offset) if len(beta) else beta
         return found[len(beta) - len(self.sample.columns) + 1 :]

@@ -41,7 +41,7 @@ class MLEResult(NamedTuple):
     steps: Array
     """How many times the search evaluated the likelihood."""
     at_boundary: Array
-    """Whether an estimate is so near the edge of the region that `cov` is unreliable."""
+    """Whether an estimate is so near the boundary of the region that `cov` is unreliable."""
 
     @property
     def params(self) -> Array:

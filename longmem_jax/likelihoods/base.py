@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import MemoryLimitError, OptionError
-from longmem_jax.numerics.arrays import Length, Scalar
+from longmem_jax.numerics.arrays import Flag, Length, Matrix, Scalar, Vector
 from longmem_jax.numerics.dense import logdet_and_gram, positive_inverse
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.processes.base import Process
@@ -25,9 +25,9 @@ MEMORY_LIMIT = 4 * 2**30
 class Terms(NamedTuple):
     """What a Gaussian likelihood is made of, for columns X with covariance Sigma."""
 
-    logdet: Array
+    logdet: Scalar
     """log det Sigma."""
-    gram: Array
+    gram: Matrix
     """X' Sigma^-1 X."""
     nobs: Length
     """The dimension of Sigma: how many observations the method scores."""
@@ -92,7 +92,7 @@ class Likelihood(ABC):
         """Return the covariance of the sums of the process that have the weights in `rows`."""
         return rows @ toeplitz_product(process.acvf(rows.shape[1]), rows).T
 
-    def valid(self, process: Model) -> Scalar:
+    def valid(self, process: Model) -> Flag:
         """Tell whether `process` lies in the region where this method applies."""
         return self.region.contains(process)
 
@@ -127,7 +127,7 @@ def require_memory(what: str, needed: float, remedy: str) -> None:
         )
 
 
-def innovation_terms(errors: Array, variances: Array, scored: Array) -> Terms:
+def innovation_terms(errors: Vector, variances: Vector, scored: Array) -> Terms:
     """Return the terms from the prediction errors of each column, at the `scored` times."""
     variances = jnp.where(scored, variances, 1)
     errors = jnp.where(scored, errors, 0)
@@ -164,14 +164,14 @@ class Profile(NamedTuple):
     """The likelihood of the first column, at the best coefficients on the others and best scale."""
 
     loglik: Array
-    coefficients: Array
+    coefficients: Vector
     scale: Array
     """The factor on the autocovariances; 1 unless it is concentrated out."""
     coefficient_cov: Array
     nobs: Array
 
 
-def profile(terms: Terms, concentrate: Scalar) -> Profile:
+def profile(terms: Terms, concentrate: Flag) -> Profile:
     """Take out the regression by generalised least squares and, if asked, the scale.
 
     A column of zeros is spare, and gets the coefficient 0.

@@ -9,19 +9,23 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from longmem_jax.errors import PrecisionWarning
 
-Scalar: TypeAlias = Any
-"""A Python number, or a 0-d NumPy or JAX array."""
+Vector: TypeAlias = Array | NDArray[Any]
+"""A 1-d array: NumPy's where its values are known, and JAX's inside a compiled function."""
 
-Vector: TypeAlias = Any
-"""A sequence of numbers, or a 1-d NumPy or JAX array."""
+Matrix: TypeAlias = Array | NDArray[Any]
+"""A 2-d array, likewise."""
 
-Matrix: TypeAlias = Any
-"""A 2-d NumPy or JAX array."""
+Scalar: TypeAlias = float | Array | NDArray[Any]
+"""A number or a 0-d array."""
 
-Length: TypeAlias = int | Array
+Flag: TypeAlias = bool | np.bool | Array | NDArray[np.bool]
+"""A truth value, which may be traced."""
+
+Length: TypeAlias = int | Array | NDArray[Any]
 """How many leading entries of a padded array are real; it may be traced."""
 
 _Tree = TypeVar("_Tree")
@@ -82,13 +86,13 @@ def within(size: int, length: Length) -> Array:
     return jnp.arange(size) < length
 
 
-def padded(x: Array, size: int) -> Array:
+def padded(x: Vector, size: int) -> Array:
     """Return `x` with its last axis cut, or filled with zeros, to `size`."""
-    extra = size - x.shape[-1]
+    x, extra = jnp.asarray(x), size - x.shape[-1]
     return x[..., :size] if extra <= 0 else jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, extra)])
 
 
-def delayed(x: Array, lag: int = 1) -> Array:
+def delayed(x: Vector, lag: int = 1) -> Array:
     """Return `x` moved `lag` places later along its last axis, with zeros moving in."""
     return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(lag, 0)])[..., : x.shape[-1]]
 

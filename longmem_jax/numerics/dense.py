@@ -16,6 +16,8 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
+from longmem_jax.numerics.arrays import Matrix, Vector
+
 _SMALL = 256  # below this, starting LAPACK's threads can also cost more than the work
 
 
@@ -98,12 +100,12 @@ def _logdet_and_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tu
     return (logdet, inverse), (jnp.sum(inverse * tangents[0]), -inverse @ tangents[0] @ inverse)
 
 
-def positive_logdet(matrix: Array) -> Array:
+def positive_logdet(matrix: Matrix) -> Array:
     """Return log det of a positive definite matrix; NaN for any other."""
     return _logdet_and_inverse(matrix)[0]
 
 
-def logdet_and_gram(matrix: Array, rows: Array) -> tuple[Array, Array]:
+def logdet_and_gram(matrix: Matrix, rows: Matrix) -> tuple[Array, Array]:
     """Return log det A and X' A^-1 X, where A is `matrix` and X' is `rows`."""
     logdet, inverse = _logdet_and_inverse(matrix)
     solved = rows @ inverse
@@ -133,7 +135,7 @@ def _pivoted_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple
     return found, -product(found, product(tangents[0], found))
 
 
-def inverse(matrix: Array) -> Array:
+def inverse(matrix: Matrix) -> Matrix:
     """Return the inverse of any small, regular matrix."""
     return 1 / matrix if len(matrix) == 1 else _pivoted_inverse(matrix)
 
@@ -188,18 +190,18 @@ def product(a: Any, b: Any) -> Array:
     return jnp.sum(a[..., None] * b, axis=-2)
 
 
-def hankel(x: Array) -> Array:
+def hankel(x: Vector) -> Array:
     """Return the matrix with x[i + j] in row i and column j, and zeros past the end of x."""
     places = np.arange(len(x))
     return _take(x, places[:, None] + places)
 
 
-def upper_toeplitz(x: Array) -> Array:
+def upper_toeplitz(x: Vector) -> Array:
     """Return the matrix with x[j - i] in row i and column j, and zeros below the diagonal."""
     places = np.arange(len(x))
     return _take(x, places - places[:, None])
 
 
-def _take(x: Array, indices: np.ndarray) -> Array:
+def _take(x: Vector, indices: np.ndarray) -> Array:
     """Return x[indices], with 0 out of range, as arithmetic: a gather's derivative is a loop."""
     return jnp.sum((indices[..., None] == np.arange(len(x))) * x, axis=-1)

@@ -7,10 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.numerics.arrays import Vector
+
 _BATCHED_UP_TO = 8192
 
 
-def value_and_jacobian(function: Callable[[Array], Any], x: Array, size: int) -> tuple[Any, Any]:
+def value_and_jacobian(function: Callable[[Array], Any], x: Vector, size: int) -> tuple[Any, Any]:
     """Return `function(x)` and its derivatives, with the entries of `x` along the first axis.
 
     `size` is the length of the arrays that `function` works on. Past a few thousand the

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from longmem_jax.numerics.arrays import delayed, padded
+from longmem_jax.numerics.arrays import Vector, delayed, padded
 from longmem_jax.numerics.fourier import convolve
 
 _DIRECT = 128
@@ -16,7 +16,7 @@ _RADIX = 16
 
 
 def feed_back(
-    weights: Array, base: Array, inputs: Any, respond: Callable[[Array, Any], Array]
+    weights: Vector, base: Vector, inputs: Any, respond: Callable[[Array, Any], Array]
 ) -> Array:
     """Return h_t = base_t + sum_{j>=1} w_j x_{t-j}, where x_t = respond(h_t, inputs_t).
 

@@ -13,7 +13,7 @@ from longmem_jax.numerics.fourier import convolve
 _DIRECT_TAPS = 16
 
 
-def running_product(ratios: Array) -> Array:
+def running_product(ratios: Vector) -> Array:
     """Return (1, r_0, r_0 r_1, ...), as long as `ratios`.
 
     A scan, because the derivatives of `jnp.cumprod` take seconds to compile.
@@ -39,12 +39,12 @@ def _nonzero_product_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple
     return products, products * delayed(running_sum(tangents[0] / primals[0]))
 
 
-def running_sum(x: Array) -> Array:
+def running_sum(x: Vector) -> Array:
     """Return the cumulative sum, by a scan for the reason that `running_product` gives."""
-    return divide(-np.ones(1), x)
+    return jnp.asarray(divide(-np.ones(1), x))
 
 
-def multiply(coefficients: Vector, x: Array) -> Array:
+def multiply(coefficients: Vector, x: Vector) -> Vector:
     """Return (1 + c_1 B + ... + c_p B^p) x."""
     if coefficients.shape[0] > _DIRECT_TAPS:
         return x + delayed(convolve(coefficients, x))
@@ -54,7 +54,7 @@ def multiply(coefficients: Vector, x: Array) -> Array:
     return total
 
 
-def divide(coefficients: Vector, x: Array) -> Array:
+def divide(coefficients: Vector, x: Vector) -> Vector:
     """Return x / (1 + c_1 B + ... + c_p B^p).
 
     Stated as a linear solve, so that each derivative is one more plain recursion and stores

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.numerics.arrays import Length, delayed, padded
+from longmem_jax.numerics.arrays import Length, Vector, delayed, padded
 
 _SHORTEST_BLOCK = 128
 
@@ -15,7 +15,7 @@ def fft_size(n: int) -> int:
     return min(m * unit for m in (1, 2, 3, 4, 6, 8, 9, 10, 12, 15, 16) if m * unit >= n)
 
 
-def convolve(a: Array, x: Array) -> Array:
+def convolve(a: Vector, x: Vector) -> Array:
     """Return L(a) x, the causal convolution sum_j a_j x_{t-j}, with the length of `x`."""
     n = x.shape[-1]
     a = a[..., :n]
@@ -23,7 +23,7 @@ def convolve(a: Array, x: Array) -> Array:
     return jnp.fft.irfft(jnp.fft.rfft(a, size) * jnp.fft.rfft(x, size), size)[..., :n]
 
 
-def convolve_blocks(a: Array, x: Array) -> Array:
+def convolve_blocks(a: Vector, x: Vector) -> Array:
     """Return `convolve` of a vector with each row, by overlap-add if `a` is much the shorter."""
     if x.ndim > 1:
         return jax.vmap(convolve_blocks, (None, 0))(a, x)
@@ -62,14 +62,14 @@ def convolve_rows(a: Array, rows: Array) -> Array:
     return jnp.fft.irfft(spectra[0] * spectra[1:], size)[:, :n]
 
 
-def correlate(a: Array, x: Array) -> Array:
+def correlate(a: Array, x: Vector) -> Array:
     """Return L(a)' x, that is sum_j a_j x_{t+j}, with the length of `x`."""
     n = x.shape[-1]
     size = fft_size(n + a.shape[-1] - 1)
     return jnp.fft.irfft(jnp.fft.rfft(a, size).conj() * jnp.fft.rfft(x, size), size)[..., :n]
 
 
-def toeplitz_product(column: Array, x: Array) -> Array:
+def toeplitz_product(column: Vector, x: Vector) -> Array:
     """Return T x for the symmetric Toeplitz T with this first column; `x` may be shorter."""
     n = column.shape[-1]
     size = fft_size(2 * n - 1)
@@ -77,7 +77,7 @@ def toeplitz_product(column: Array, x: Array) -> Array:
     return jnp.fft.irfft(eigenvalues * jnp.fft.rfft(x, size), size)[..., :n]
 
 
-def half_dft(x: Array, length: Length) -> Array:
+def half_dft(x: Vector, length: Length) -> Vector:
     """Return the DFT of x[:length] at 2 pi j / length, for j = 0..size // 2.
 
     `x` is zero past `length`. Entries past j = length // 2 have no meaning. A traced length
@@ -96,6 +96,6 @@ def half_dft(x: Array, length: Length) -> Array:
     return jnp.fft.ifft(product)[..., :count] * chirp[:count].conj()
 
 
-def fejer_weighted(acvf: Array, length: Length) -> Array:
+def fejer_weighted(acvf: Vector, length: Length) -> Vector:
     """Return (1 - h / length) gamma(h), whose cosine series is 2 pi times the mean periodogram."""
     return acvf * jnp.clip(1 - jnp.arange(acvf.shape[-1]) / length, 0)

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from longmem_jax.numerics.arrays import delayed, impulse, padded
+from longmem_jax.numerics.arrays import Matrix, Vector, delayed, impulse, padded
 
 
 class StateSpace(NamedTuple):
@@ -25,7 +25,7 @@ class StateSpace(NamedTuple):
     initial: Array
     closure: Any = None
 
-    def advance(self, x: Array) -> Array:
+    def advance(self, x: Vector) -> Vector:
         """Return F x along the last axis."""
         if self.closure is None:
             return padded(x[..., 1:], x.shape[-1])
@@ -46,7 +46,7 @@ class Steps(NamedTuple):
     covariances: Array
 
 
-def riccati(model: StateSpace, rows: Array, observed: Array, kept: int = 0) -> Steps:
+def riccati(model: StateSpace, rows: Matrix, observed: Array, kept: int = 0) -> Steps:
     """Filter each of `rows` in O(m^2) a step, skipping the update where nothing is `observed`.
 
     With `kept`, also return the gains, and that many leading rows of each predicted state and of
@@ -68,8 +68,8 @@ def riccati(model: StateSpace, rows: Array, observed: Array, kept: int = 0) -> S
     first = jnp.zeros((len(rows), len(model.psi))), model.initial
     if model.closure is None:
         # The step is then linear in the covariance, so a gradient stores only vectors.
-        return lax.scan(step, first, (rows.T, observed))[1]
-    return _checkpointed_scan(step, first, (rows.T, observed))
+        return lax.scan(step, first, (jnp.transpose(rows), observed))[1]
+    return _checkpointed_scan(step, first, (jnp.transpose(rows), observed))
 
 
 def _checkpointed_scan(step: Callable[..., Any], first: Any, inputs: tuple[Array, ...]) -> Any:
@@ -87,7 +87,7 @@ def _checkpointed_scan(step: Callable[..., Any], first: Any, inputs: tuple[Array
     return jax.tree.map(lambda x: x.reshape(width**2, *x.shape[2:])[:n], outputs)
 
 
-def chandrasekhar(acvf: Array, rows: Array) -> tuple[Array, Array]:
+def chandrasekhar(acvf: Vector, rows: Matrix) -> tuple[Vector, Vector]:
     """Return the errors and variances of `riccati`, without gaps, in O(m) a step.
 
     From a stationary start the covariance changes by rank one at each step, so two vectors carry
@@ -104,7 +104,7 @@ def chandrasekhar(acvf: Array, rows: Array) -> tuple[Array, Array]:
         return later, state[1:, 0]
 
     first = jnp.pad(jnp.stack([padded(acvf[1:], size), acvf]), ((0, len(rows)), (0, 0)))
-    heads = lax.scan(step, first, rows.T)[1]
+    heads = lax.scan(step, first, jnp.transpose(rows))[1]
     return rows.T - heads[:, 1:], heads[:, 0]
 
 

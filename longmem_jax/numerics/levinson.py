@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from longmem_jax.numerics.arrays import Length, delayed, impulse, padded, within
+from longmem_jax.numerics.arrays import Length, Vector, delayed, impulse, padded, within
 
 
 class Predictor(NamedTuple):
@@ -17,12 +17,12 @@ class Predictor(NamedTuple):
     variance: Array
 
 
-def _first(column: Array) -> Predictor:
+def _first(column: Vector) -> Predictor:
     unit = impulse(column.shape[0])
     return Predictor(unit, unit, column[0])
 
 
-def _next(predictor: Predictor, column: Array, active: Array | bool) -> tuple[Predictor, Array]:
+def _next(predictor: Predictor, column: Vector, active: Array | bool) -> tuple[Predictor, Array]:
     """Raise the order by one; return the new predictor and its reflection coefficient."""
     forward, backward, variance = predictor
     backward = delayed(backward)
@@ -35,14 +35,14 @@ def _next(predictor: Predictor, column: Array, active: Array | bool) -> tuple[Pr
     return raised, reflection
 
 
-def levinson(column: Array, length: Length) -> tuple[Array, Array]:
+def levinson(column: Vector, length: Length) -> tuple[Array, Array]:
     """Return the filter of order length - 1, and the reflection coefficients of lags 1, 2, ..."""
     active = within(column.shape[0], length)[1:]
     last, reflections = lax.scan(lambda p, on: _next(p, column, on), _first(column), active)
     return last.forward, reflections
 
 
-def innovations(column: Array, x: Array) -> tuple[Array, Array]:
+def innovations(column: Vector, x: Array) -> tuple[Array, Array]:
     """Return the one-step prediction errors of each row of `x`, and their variances."""
 
     def step(predictor: Predictor, _: None) -> tuple[Predictor, tuple[Array, Array]]:
@@ -53,7 +53,7 @@ def innovations(column: Array, x: Array) -> tuple[Array, Array]:
     return jnp.moveaxis(errors, 0, -1), variances
 
 
-def colour(column: Array, noise: Array) -> Array:
+def colour(column: Vector, noise: Array) -> Array:
     """Return L noise for each row of `noise`, where L L' is the Toeplitz matrix of `column`."""
     n = column.shape[0]
 
@@ -67,7 +67,7 @@ def colour(column: Array, noise: Array) -> Array:
 
 
 def first_column_and_logdet(
-    column: Array, forward: Array, reflections: Array, length: Length
+    column: Vector, forward: Array, reflections: Array, length: Length
 ) -> tuple[Array, Array]:
     """Return T^-1 e_1 and log det T from the last filter and the reflection coefficients."""
     size = column.shape[0]

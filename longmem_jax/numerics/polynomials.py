@@ -32,12 +32,12 @@ def to_reflections(phi: Vector) -> Vector:
     return xp.concatenate(found[::-1])
 
 
-def squared_gain(coefficients: Array, omega: Array) -> Array:
+def squared_gain(coefficients: Vector, omega: Vector) -> Array:
     """Return |1 + c_1 z + ... + c_p z^p|^2 at z = exp(i omega), by Horner's rule."""
     return squared_gain_at(coefficients, jnp.cos(omega), jnp.sin(omega))
 
 
-def squared_gain_at(coefficients: Array, cosine: Array, sine: Array) -> Array:
+def squared_gain_at(coefficients: Vector, cosine: Vector, sine: Vector) -> Array:
     """Return `squared_gain` from the cosine and the sine of omega."""
     real, imaginary = jnp.zeros_like(sine), jnp.zeros_like(sine)
     for k in reversed(range(coefficients.shape[0])):

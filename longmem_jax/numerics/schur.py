@@ -24,20 +24,20 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
-from longmem_jax.numerics.arrays import Length, delayed, impulse, padded
+from longmem_jax.numerics.arrays import Length, Vector, delayed, impulse, padded
 from longmem_jax.numerics.fourier import toeplitz_product
 
 _BASE = 128
 _RADIX = 4
 
 
-def schur(column: Array, length: Length) -> tuple[Array, Array]:
+def schur(column: Vector, length: Length) -> tuple[Array, Array]:
     """Return the filter of order length - 1, and the reflection coefficients of lags 1, 2, ..."""
     (p, q), reflections, _ = _whole(column, length, None)
     return padded(p, len(p) + 1) + delayed(padded(q, len(q) + 1)), reflections
 
 
-def innovations(column: Array, x: Array) -> tuple[Array, Array]:
+def innovations(column: Vector, x: Array) -> tuple[Array, Array]:
     """Return the one-step prediction errors of each row of `x`, and their variances."""
     n = column.shape[0]
     _, reflections, errors = _whole(column, n, x)
@@ -45,13 +45,13 @@ def innovations(column: Array, x: Array) -> tuple[Array, Array]:
     return jnp.concatenate([x[:, :1], errors.T[:, : n - 1]], 1), column[0] * jnp.exp(shrinkage)
 
 
-def colour(column: Array, noise: Array) -> Array:
+def colour(column: Vector, noise: Array) -> Array:
     """Return L noise for each row, where T = L L'. That is T times the transpose of whitening."""
     _, transpose, variances = jax.vjp(lambda x: innovations(column, x), noise, has_aux=True)
     return toeplitz_product(column, transpose(noise / jnp.sqrt(variances))[0])
 
 
-def _whole(column: Array, length: Length, rows: Array | None) -> tuple[Array, Array, Array]:
+def _whole(column: Vector, length: Length, rows: Array | None) -> tuple[Array, Array, Array]:
     blocks, radices = -(-max(column.shape[0] - 1, 1) // _BASE), []
     while blocks > 2 * _RADIX:
         blocks = -(-blocks // _RADIX)

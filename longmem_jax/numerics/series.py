@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.fourier import fft_size
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -41,7 +42,7 @@ def exponential_sums(weights: Array, rates: np.ndarray, n: int) -> Array:
 
 
 def cosine_coefficients(
-    function: Callable[[Array], Array], poles: Array, n: int, power_law: bool = False
+    function: Callable[[Array], Vector], poles: Array, n: int, power_law: bool = False
 ) -> Array:
     """Return the integrals of function(w) cos(jw) over (0, pi), for j = 0..n-1.
 

@@ -17,10 +17,10 @@ from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.numerics import levinson, schur
-from longmem_jax.numerics.arrays import Length, within
+from longmem_jax.numerics.arrays import Length, Matrix, Scalar, Vector, within
 from longmem_jax.numerics.fourier import convolve, correlate, toeplitz_product
 
-Recursion = Callable[[Array, Length], tuple[Array, Array]]
+Recursion = Callable[[Vector, Length], tuple[Array, Array]]
 """Maps a first column and a length to the last prediction filter and the reflections."""
 
 SHORT = 4096
@@ -49,13 +49,13 @@ class ToeplitzInverse(NamedTuple):
         mirrored = jnp.where(self._mask & (t > 0), jnp.roll(self.column[::-1], self.length + 1), 0)
         return jnp.stack([self.column, mirrored]) / jnp.sqrt(self.column[0])
 
-    def solve(self, x: Array) -> Array:
+    def solve(self, x: Vector) -> Array:
         """Return T^-1 x along the last axis."""
         generators = self.generators
         both = convolve(generators, correlate(generators, x[..., None, :]))
         return jnp.where(self._mask, both[..., 0, :] - both[..., 1, :], 0)
 
-    def gram(self, rows: Array) -> Array:
+    def gram(self, rows: Matrix) -> Array:
         """Return X' T^-1 X, where X' is `rows`."""
         plus, minus = correlate(self.generators[:, None], rows)
         return plus @ plus.T - minus @ minus.T
@@ -107,7 +107,7 @@ class ToeplitzInverse(NamedTuple):
         return (total + total.T) / 2
 
 
-def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInverse:
+def invert(column: Vector, length: Length, recursion: Recursion) -> ToeplitzInverse:
     """Invert by `recursion`, with derivatives that never pass through it."""
     still, count = lax.stop_gradient(column), jnp.asarray(length)
     return known_inverse(
@@ -115,7 +115,7 @@ def invert(column: Array, length: Length, recursion: Recursion) -> ToeplitzInver
     )
 
 
-def known_inverse(column: Array, x: Array, logdet: Array, length: Length) -> ToeplitzInverse:
+def known_inverse(column: Vector, x: Vector, logdet: Scalar, length: Length) -> ToeplitzInverse:
     """Return the inverse whose first column is `x`, with its derivatives in the `column` of T."""
     return ToeplitzInverse(*_following(column, x, logdet, jnp.asarray(length, float)), length)
 
@@ -135,25 +135,25 @@ def _following_jvp(primals: Any, tangents: Any) -> tuple[tuple[Array, Array], tu
     return (x, logdet), (-inverse.solve(change), inverse.logdet_gradient() @ tangents[0])
 
 
-def innovations(column: Array, x: Array) -> tuple[Array, Array]:
+def innovations(column: Vector, x: Array) -> tuple[Array, Array]:
     """Return the one-step prediction errors of each row of `x`, and their variances."""
     return (levinson if len(column) <= SHORT else schur).innovations(column, x)
 
 
-def colour(column: Array, noise: Array) -> Array:
+def colour(column: Vector, noise: Array) -> Array:
     """Return L noise for each row of `noise`, where L L' is the Toeplitz matrix of `column`."""
     return (levinson if len(column) <= SHORT else schur).colour(column, noise)
 
 
 @program()
-def partial_correlations(column: Array) -> Array:
+def partial_correlations(column: Vector) -> Array:
     """Return 1, then the reflection coefficients of lags 1..n-1."""
     n = len(column)
     recursion = levinson.levinson if n <= SHORT else schur.schur
     return jnp.concatenate([jnp.ones(1), recursion(column, n)[1][: n - 1]])
 
 
-def dense(column: Array) -> Array:
+def dense(column: Vector) -> Array:
     """Return the symmetric Toeplitz matrix with this first column."""
     t = jnp.arange(column.shape[0])
     return column[jnp.abs(t[:, None] - t)]

@@ -11,7 +11,7 @@ from longmem_jax.likelihoods.engines.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.methods import exact
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import namespace, within
+from longmem_jax.numerics.arrays import Vector, namespace, within
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import toeplitz_product
@@ -25,8 +25,8 @@ from longmem_jax.processes.sample import Sample
 class Prediction(NamedTuple):
     """Conditional means, and the standard deviations of their errors."""
 
-    mean: Array
-    std: Array
+    mean: Vector
+    std: Vector
 
 
 def forecast(process: Model, y: Any, steps: int, *, observed: Any = None) -> Prediction:

@@ -42,7 +42,7 @@ class ErrorLaw(NamedTuple):
         farthest = int(np.abs(self.horizons).max(initial=0))
         count = max(1 << farthest.bit_length(), _MEMORY)
         psi = np.asarray(self.process.ma_weights(count))
-        summed, sums = accumulate(psi, self.lags), _Sums(self.law)
+        summed, sums = accumulate(psi, self.lags), _WeightedSums(self.law)
         found = np.zeros((len(self.horizons), len(shares)))
         for sign in set(np.sign(self.horizons)) - {0}:
             mixing = np.ones(1)
@@ -58,7 +58,7 @@ class ErrorLaw(NamedTuple):
         return found
 
 
-class _Sums:
+class _WeightedSums:
     """Weighted sums of independent draws from one law."""
 
     def __init__(self, law: Law) -> None:

@@ -14,7 +14,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.methods.cholesky import require_dense
 from longmem_jax.numerics import dense, toeplitz
-from longmem_jax.numerics.arrays import as_float, is_traced
+from longmem_jax.numerics.arrays import Scalar, Vector, as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
@@ -86,7 +86,7 @@ def draws(
         _NON_STATIONARY.check(process)
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))
         return _from_zero_past(ready, noise)
-    sums = 0
+    sums: Scalar = 0
     if kind == "I":
         _NON_STATIONARY.check(process)
         process, sums = stationary_differences(process)
@@ -144,7 +144,7 @@ def _embedded(key: Array, process: Process, n: int, count: int, fall_back: bool)
     return _embed(process.acvf(half + 1), jax.random.normal(key, (count, 2 * half)), n, fall_back)
 
 
-def _embed(acvf: Array, noise: Array, n: int, fall_back: bool) -> Array:
+def _embed(acvf: Vector, noise: Array, n: int, fall_back: bool) -> Array:
     """Colour `noise` by the circulant whose first row reflects `acvf` (Davies and Harte, 1987)."""
     half = acvf.shape[0] - 1
     eigenvalues = jnp.fft.rfft(jnp.concatenate([acvf, acvf[-2:0:-1]])).real

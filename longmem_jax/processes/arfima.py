@@ -36,7 +36,7 @@ class ARFIMA(Factored):
 
     difference_label = "d"
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         if not len(self.ar) and not len(self.ma):
             return self.sigma2 * fractional.acvf(self.d, n)
         # Take the covariance with y_1 of both sides of Phi(B) y_t = Theta(B) x_t + s_1[t - 1].
@@ -50,10 +50,10 @@ class ARFIMA(Factored):
     def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)
 
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         return arma.log_gain(self.ar, self.ma, omega)
 
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         return arma.cepstrum(self.ar, self.ma, n)
 
     def reciprocal(self) -> Self:
@@ -61,7 +61,7 @@ class ARFIMA(Factored):
 
     def filter_weights(self, n: int, power: int) -> Array:
         weights = difference_weights(-power * self.d, n)
-        return arma.apply(self.ar, self.ma, weights, power)
+        return jnp.asarray(arma.apply(self.ar, self.ma, weights, power))
 
     def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         return arma.starts(len(self.ar), len(self.ma), "d")
@@ -103,7 +103,7 @@ def initial_state(process: ARFIMA) -> InitialState:
     return InitialState(_solve_lyapunov(phi, a, g), c, weights, noise_weights)
 
 
-def _solve_lyapunov(phi: Array, a: Array, g: Array) -> Array:
+def _solve_lyapunov(phi: Vector, a: Array, g: Vector) -> Array:
     """Solve P = F P F' + a g' + g a' for the companion matrix F of `phi`.
 
     With p the first column of P, and b_i = p_{i+1} + phi_i p_0 / 2, the equation reads

@@ -6,23 +6,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.numerics.arrays import padded
+from longmem_jax.numerics.arrays import Vector, padded
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.numerics.polynomials import squared_gain
 
 
-def log_gain(ar: Array, ma: Array, omega: Array) -> Array:
+def log_gain(ar: Vector, ma: Vector, omega: Vector) -> Array:
     """Return log |Theta / Phi|^2 at exp(i omega)."""
     return jnp.log(squared_gain(ma, omega) / squared_gain(-ar, omega))
 
 
-def apply(ar: Array, ma: Array, x: Array, power: int) -> Array:
+def apply(ar: Vector, ma: Vector, x: Vector, power: int) -> Vector:
     """Return (Theta(B) / Phi(B))^power x from a zero past, for a power of 1 or -1."""
     top, bottom = (ma, -ar) if power == 1 else (-ar, ma)
     return divide(bottom, multiply(top, x))
 
 
-def cepstrum(ar: Array, ma: Array, n: int) -> Array:
+def cepstrum(ar: Vector, ma: Vector, n: int) -> Array:
     """Return g_1..g_n of log |Theta / Phi|^2 = sum_j g_j cos jw, without roots.
 
     The coefficients of z P'(z) / P(z) are j times those of log P.

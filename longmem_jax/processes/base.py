@@ -52,7 +52,7 @@ class Process(Model):
             for name in set(_FROM_THE_SPECTRUM) - set(vars(cls)):
                 setattr(cls, name, getattr(Process, name))
 
-    def acvf(self, n: int) -> Array:
+    def acvf(self, n: int) -> Vector:
         """Return the autocovariances at lags 0..n-1.
 
         A process that is not stationary raises if it is concrete, and gives NaN if it is traced.
@@ -64,7 +64,7 @@ class Process(Model):
         """Return f at `omega` radians, scaled so that it integrates to the variance."""
         return _density(floats(self), as_float(omega))
 
-    def acf(self, n: int) -> Array:
+    def acf(self, n: int) -> Vector:
         """Return the autocorrelations at lags 0..n-1."""
         acvf = self.acvf(n)
         return acvf / acvf[0]
@@ -114,17 +114,17 @@ class Process(Model):
 
     # A family of the package overrides these where it has a closed form.
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         """Return `acvf`, for parameters that are known to be stationary."""
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
-    def log_spectrum_formula(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Vector) -> Vector:
         """Return the family's own log f, which `spectral_density` gives unless it is overridden."""
         raise ModelError(
             f"{type(self).__name__} has no spectrum; define spectral_density(self, omega)."
         )
 
-    def log_spectral_density(self, omega: Array) -> Array:
+    def log_spectral_density(self, omega: Vector) -> Vector:
         """Return log f."""
         if type(self).spectral_density is Process.spectral_density:
             return self.log_spectrum_formula(omega)
@@ -152,7 +152,7 @@ class Process(Model):
         """Return the variance of the innovations."""
         return jnp.exp(self.log_one_step_variance())
 
-    def reciprocal_acvf(self, n: int) -> Array:
+    def reciprocal_acvf(self, n: int) -> Vector:
         """Return the autocovariances of the spectrum 1 / (4 pi^2 f)."""
         found = series.cosine_coefficients(
             lambda omega: jnp.exp(-self.log_spectral_density(omega)),
@@ -216,10 +216,10 @@ class Sum(Process):
         masks = [part.variance_mask() for part in self.parts]
         return np.concatenate(masks) & all(mask.any() for mask in masks)
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         return functools.reduce(jnp.add, (part.acvf(n) for part in self.parts))
 
-    def log_spectrum_formula(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Vector) -> Vector:
         return functools.reduce(
             jnp.logaddexp, (part.log_spectral_density(omega) for part in self.parts)
         )

@@ -11,7 +11,7 @@ from jax.scipy.special import gammaln
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import delayed, impulse, is_traced
+from longmem_jax.numerics.arrays import Matrix, delayed, impulse, is_traced
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.options import whole_number
 from longmem_jax.processes import fractional, gridded
@@ -43,7 +43,7 @@ def _factored(process: Process) -> Factored:
     return prepared(process)
 
 
-def _valid(process: Process, values: Array) -> Array:
+def _valid(process: Process, values: Matrix) -> Array:
     return jnp.where(process.in_region(), values, jnp.nan)
 
 
@@ -138,4 +138,6 @@ def sowell_acvf(process: Process, n: int) -> np.ndarray:
             both = root ** (2 * p) * noise[np.abs(h + k)] + noise[np.abs(k - h)]
             acvf[i] += (xi * (powers @ both - noise[abs(h)])).real
     theta = np.array([1, *process.ma])
-    return process.sigma2 * np.convolve(acvf, np.correlate(theta, theta, "full"), "valid")
+    return np.asarray(process.sigma2) * np.convolve(
+        acvf, np.correlate(theta, theta, "full"), "valid"
+    )

@@ -12,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, is_traced, namespace
 from longmem_jax.numerics.polynomials import from_reflections, to_reflections
 
 __all__ = [
@@ -45,7 +45,7 @@ class Constraint(ABC):
     is_memory_at_zero: ClassVar[bool] = False
     """Whether the block's first parameter raises the exponent of the pole at frequency zero."""
     advice: ClassVar[str] = "Try fixing it, or a simpler model."
-    """What to try when an estimate lies at the edge."""
+    """What to try when an estimate lies at the boundary."""
 
     @property
     @abstractmethod
@@ -53,7 +53,7 @@ class Constraint(ABC):
         """The region in words, to follow "must"."""
 
     @abstractmethod
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         """Tell whether the block lies inside the region."""
 
     @abstractmethod
@@ -65,7 +65,7 @@ class Constraint(ABC):
         """Return the unconstrained form of the free entries."""
 
     def near_edge(self, values: Vector) -> Vector:
-        """Tell, for each entry, whether it is too near the edge for the usual asymptotics."""
+        """Tell, for each entry, whether it is too near the boundary for the usual asymptotics."""
         return np.zeros(len(values), bool)
 
     def prior_ranges(self, size: int) -> list[tuple[float, float]]:
@@ -95,7 +95,7 @@ class Real(Constraint):
     def rule(self) -> str:
         return "be finite"
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return namespace(values).isfinite(values).all()
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
@@ -113,7 +113,7 @@ class Positive(Constraint):
     def rule(self) -> str:
         return "be positive and finite"
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return ((values > 0) & (values < np.inf)).all()
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
@@ -151,7 +151,7 @@ class Interval(Constraint):
     def _margin(self) -> float:
         return _MARGIN * (self.high - self.low) / 2
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return ((values > self.low) & (values < self.high)).all()
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
@@ -255,7 +255,7 @@ class SeasonalMemory(Constraint):
         xp, d = namespace(values), 0.0 if free[0] else values[0]
         return xp.maximum(-0.5, -0.5 - d), xp.minimum(self.seasonal_high, self.high - d)
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         total, seasonal = (region.contains(x) for region, x in self._exponents(values))
         return total & seasonal
 
@@ -300,7 +300,7 @@ class Frequencies(Constraint):
     def _runs(self, free: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.diff(free, prepend=False, append=False)).reshape(-1, 2)
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         distinct = (values[:, None] == values).sum() == len(values)
         return distinct & ((values > 0) & (values < np.pi)).all()
 
@@ -321,7 +321,7 @@ class Frequencies(Constraint):
         return xp.concatenate([xp.log(steps[a:b] / steps[b]) for a, b in self._runs(free)])
 
     def near_edge(self, values: Vector) -> Vector:
-        close = abs(self._steps(values)) < _FREQUENCY_MARGIN
+        close = namespace(values).abs(self._steps(values)) < _FREQUENCY_MARGIN
         return close[1:] | close[:-1]
 
     def prior_ranges(self, size: int) -> list[tuple[float, float]]:
@@ -334,7 +334,7 @@ class _RootsOutside(Constraint):
 
     With all of them free, the map goes through the reflection coefficients (Monahan, 1984). With
     some fixed, what is left has no such map and need not even be connected, so the free
-    coefficients stand for themselves and `contains` guards the edge.
+    coefficients stand for themselves and `contains` guards the boundary.
     """
 
     plain_if_partly_fixed = True
@@ -343,8 +343,8 @@ class _RootsOutside(Constraint):
     def _reflections(self, values: Vector) -> Vector:
         return to_reflections(self._sign * values)
 
-    def contains(self, values: Vector) -> Scalar:
-        return (abs(self._reflections(values)) < 1).all()
+    def contains(self, values: Vector) -> Flag:
+        return (namespace(values).abs(self._reflections(values)) < 1).all()
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
         return self._sign * from_reflections(namespace(u).tanh(u)) if free.all() else u
@@ -353,7 +353,7 @@ class _RootsOutside(Constraint):
         return namespace(values).arctanh(self._reflections(values)) if free.all() else values[free]
 
     def near_edge(self, values: Vector) -> Vector:
-        near = (abs(self._reflections(values)) > 1 - _MARGIN).any()
+        near = (namespace(values).abs(self._reflections(values)) > 1 - _MARGIN).any()
         return near & np.ones(len(values), bool)
 
     def prior_ranges(self, size: int) -> list[tuple[float, float]]:

@@ -77,10 +77,10 @@ class Rational(Gridded):
         ar: ClassVar[Vector]
         ma: ClassVar[Vector]
 
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         return arma.log_gain(self.ar, self.ma, omega)
 
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         return arma.cepstrum(self.ar, self.ma, n)
 
     def grid_for_short_memory(self, inverse: bool) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.processes import fractional
@@ -76,11 +75,11 @@ class Differenced(Process):
         for part, _ in self.lowered():
             yield from part.blocks_with_values()
 
-    def acvf(self, n: int) -> Array:
+    def acvf(self, n: int) -> Vector:
         # Under a bound below 1/2 the differences can lie just outside the invertible region.
         return self.unchecked_acvf(n) if self.bound < 0.5 else super().acvf(n)
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         parts, total = self.lowered(), jnp.zeros(n)
         spare = MOST_DIFFERENCES if len(parts) > 1 else 0
         for part, own_count in parts:
@@ -92,7 +91,7 @@ class Differenced(Process):
             total += acvf
         return total
 
-    def log_spectrum_formula(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Vector) -> Vector:
         gain = fractional.log_pole(-self.differences, omega)
         return self.process.log_spectral_density(omega) + gain
 

@@ -17,7 +17,7 @@ class Exponential:
         @property
         def g(self) -> Vector: ...
 
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         # Clenshaw's recursion needs one cosine, however many terms there are.
         cosine = jnp.cos(omega)
         now = later = jnp.zeros_like(omega)
@@ -25,7 +25,7 @@ class Exponential:
             now, later = self.g[j] + 2 * cosine * now - later, now
         return cosine * now - later
 
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         return padded(jnp.asarray(self.g), n)
 
     def grid_for_short_memory(self, inverse: bool) -> float:

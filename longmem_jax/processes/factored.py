@@ -57,11 +57,11 @@ class Factored(Process):
         """Return the frequency and the exponent of each pole."""
 
     @abstractmethod
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         """Return sum_j g_j cos(j omega)."""
 
     @abstractmethod
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         """Return g_1..g_n."""
 
     @abstractmethod
@@ -75,13 +75,13 @@ class Factored(Process):
         omega, c, _ = self.pole_table()
         return namespace(omega, c).where(omega == 0, c, 0).sum()
 
-    def log_poles(self, omega: Array) -> Array:
+    def log_poles(self, omega: Vector) -> Vector:
         """Return the poles' share of log f."""
         places, c = self.pole_table().whole_circle()
         each = (fractional.log_pole(c[i], omega - places[i]) for i in range(len(c)))
         return sum(each, jnp.zeros_like(omega))
 
-    def log_spectrum_formula(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Vector) -> Vector:
         return (
             jnp.log(self.sigma2 / (2 * jnp.pi))
             + self.log_short_memory(omega)
@@ -91,7 +91,7 @@ class Factored(Process):
     def log_one_step_variance(self) -> Array:
         return jnp.log(self.sigma2)
 
-    def reciprocal_acvf(self, n: int) -> Array:
+    def reciprocal_acvf(self, n: int) -> Vector:
         return self.reciprocal().acvf(n)
 
     def pole_cepstrum(self, n: int) -> Array:

@@ -2,10 +2,9 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.scipy.special import gammaln
 
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.numerics.special import hurwitz_zeta
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process
@@ -22,7 +21,7 @@ class FGN(Process):
     H: Scalar = parameter(0.5, Memory(0.0, 1.0))
     sigma2: Scalar = parameter(1.0, Variance())
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         # The second difference, as h^2H (e^m cosh(r) - 1), in which nothing cancels at long lags.
         h = jnp.arange(2.0, max(n, 2))
         m, r = self.H * jnp.log1p(-(h**-2)), 2 * self.H * jnp.arctanh(1 / h)
@@ -30,7 +29,7 @@ class FGN(Process):
         first = jnp.stack([jnp.ones(()), jnp.expm1((2 * self.H - 1) * np.log(2))])
         return self.sigma2 * jnp.concatenate([first, rest])[:n]
 
-    def log_spectrum_formula(self, omega: Array) -> Array:
+    def log_spectrum_formula(self, omega: Vector) -> Vector:
         # f is proportional to |1 - z|^2 times the sum of |omega + 2 pi k|^-s over all k. The
         # term k = 0 is taken out, since it holds the pole.
         s, x = 2 * self.H + 1, omega / (2 * jnp.pi)

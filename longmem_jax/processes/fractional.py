@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from longmem_jax.numerics.arrays import Scalar, delayed, impulse
+from longmem_jax.numerics.arrays import Scalar, Vector, delayed, impulse
 from longmem_jax.numerics.filters import nonzero_product
 
 _STEP = 0.25
@@ -20,7 +20,7 @@ def variance(d: Scalar) -> Array:
     return jnp.exp(logs[0] - 2 * logs[1])
 
 
-def acvf(d: Scalar, n: int) -> Array:
+def acvf(d: Scalar, n: int) -> Vector:
     """Return the autocovariances at lags 0..n-1, along a new last axis of `d`."""
     k, d = jnp.arange(1.0, n + 1), jnp.asarray(d)[..., None]
     # These are rho(k + 1) / rho(k). Lag 1 is kept apart, because it vanishes at d = 0.
@@ -41,7 +41,7 @@ def mixture_weights(d: Scalar) -> Array:
     return jnp.sin(jnp.pi * d) / jnp.pi * jnp.concatenate([below, terms])
 
 
-def predictor_ratios(d: Scalar, k: Array) -> list[Array]:
+def predictor_ratios(d: Scalar, k: Array) -> list[Vector]:
     """Return w_k / w_{k-1} and v_k / v_{k-1}, for k >= 1.
 
     The finite-past predictor factors as phi_tj = -pi_j w_{t-j} / w_t, where pi are the
@@ -55,12 +55,12 @@ def predictor_kernel(d: Scalar, w: Array) -> Array:
     return delayed(-d * w / jnp.arange(1, len(w) + 1))
 
 
-def log_gain(omega: Array) -> Array:
+def log_gain(omega: Vector) -> Array:
     """Return log |1 - exp(i omega)|^2."""
     return 2 * jnp.log(jnp.abs(2 * jnp.sin(omega / 2)))
 
 
-def log_pole(d: Scalar, omega: Array) -> Array:
+def log_pole(d: Scalar, omega: Vector) -> Vector:
     """Return log |1 - exp(i omega)|^(-2d), which is 0 on the pole itself when d is 0."""
     gain = log_gain(omega)
     return -d * jnp.where((d == 0) & jnp.isinf(gain), 0, gain)

@@ -108,7 +108,7 @@ class Gridded(Factored):
                 stacklevel=stack_level(),
             )
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         if self.truncation is not None:
             return truncated_acvf(self, n, self.truncation)
         size = self._size
@@ -144,7 +144,7 @@ def has_automatic_grid(model: Model) -> bool:
     return bool(parts) and all(part.grid is None for part in parts)
 
 
-def two_sided(acvf: Array, size: int, n: int) -> Array:
+def two_sided(acvf: Vector, size: int, n: int) -> Array:
     """Return the lags that `Gridded.spectral_pieces` asks for, from the lags 0..n + size/2 - 1."""
     return jnp.concatenate([acvf[..., size // 2 : 0 : -1], acvf[..., : n + size // 2 - 1]], -1)
 
@@ -172,7 +172,7 @@ def grid_for_exponential(g: Vector) -> float:
     return float(4 * np.arange(1, len(values) + 1) @ np.abs(values) + 40 * len(values))
 
 
-def truncated_acvf(process: Factored, n: int, truncation: int, tail: bool = True) -> Array:
+def truncated_acvf(process: Factored, n: int, truncation: int, tail: bool = True) -> Vector:
     """Return sum_{j<J} beta_j beta_{j+h} and its estimated tail (McElroy and Holan, 4.6-4.7)."""
     if n > truncation:
         raise ModelError(

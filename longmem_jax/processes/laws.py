@@ -14,7 +14,7 @@ from jax.scipy.special import digamma, gammaln, polygamma
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector
 from longmem_jax.processes.constraints import Interval, Positive, Tails
 from longmem_jax.processes.parameters import Parameters, parameter
 
@@ -37,7 +37,7 @@ class Law(Parameters):
 
     name: ClassVar[str] = "own"
 
-    def log_density(self, z: Array) -> Array:
+    def log_density(self, z: Vector) -> Array:
         """Return the smooth log-density, in JAX, of a variable with mean 0 and variance 1."""
         raise ModelError(f"{type(self).__name__} has no density; define log_density(self, z).")
 
@@ -84,7 +84,7 @@ class Normal(SymmetricLaw):
 
     name = "normal"
 
-    def log_density(self, z: Array) -> Array:
+    def log_density(self, z: Vector) -> Array:
         return -(jnp.log(2 * jnp.pi) + z**2) / 2
 
     def __call__(self, key: Array, shape: tuple[int, ...]) -> Array:
@@ -139,7 +139,7 @@ class NormalPower(SymmetricLaw):
         return Normal().upper_tail((x * self._concrete_scale()) ** (1 / self.power))
 
     def upper_quantile(self, alpha: float) -> float:
-        return Normal().upper_quantile(alpha) ** self.power / self._concrete_scale()
+        return float(Normal().upper_quantile(alpha) ** self.power / self._concrete_scale())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,7 +155,7 @@ class _AnyTails(Tails):
     def rule(self) -> str:
         return "exceed 2"
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return (values > self.low).all()
 
 
@@ -166,7 +166,7 @@ class StudentT(SymmetricLaw):
 
     name = "t"
 
-    def log_density(self, z: Array) -> Array:
+    def log_density(self, z: Vector) -> Array:
         nu = self.nu
         constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - jnp.log(jnp.pi * (nu - 2)) / 2
         return constant - (nu + 1) / 2 * jnp.log1p(z**2 / (nu - 2))
@@ -220,7 +220,7 @@ class SkewT(Law):
         mean = 4 * self.skew * peak * (self.nu - 2) / (self.nu - 1)
         return mean, jnp.sqrt(1 + 3 * self.skew**2 - mean**2)
 
-    def log_density(self, z: Array) -> Array:
+    def log_density(self, z: Vector) -> Array:
         mean, std = self._moments()
         x = mean + std * z
         stretch = 1 + jnp.where(x < 0, -self.skew, self.skew)

@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, is_traced, namespace
 from longmem_jax.options import one_of
 from longmem_jax.processes.constraints import Constraint, Frequencies, Real, Variance
 from longmem_jax.processes.region import Block, Region
@@ -167,16 +167,17 @@ class Parameters:
         """The parameters as one vector, ordered as `param_names`."""
         return self._flat()
 
-    def params_by_label(self) -> dict[str, Scalar]:
+    def params_by_label(self) -> dict[str, Any]:
         """Return the parameters under their labels."""
         return dict(zip(self.param_names, self.params, strict=True))
 
-    def with_params(self, params: Vector | Mapping[str, Scalar]) -> Self:
+    def with_params(self, params: Vector | Sequence[Scalar] | Mapping[str, Scalar]) -> Self:
         """Return a copy with new parameters: all of them as a vector, or some by label."""
         names = self.param_names
-        if hasattr(params, "keys"):
-            self.free_mask(params.keys())
-            params = [params.get(k, old) for k, old in zip(names, self.params, strict=True)]
+        if hasattr(params, "keys"):  # a pandas Series is no Mapping
+            changes = dict(params)  # type: ignore[arg-type]
+            self.free_mask(changes)
+            params = list((self.params_by_label() | changes).values())
         values = namespace(params).asarray(params, float)
         if values.shape != (len(names),):
             raise ModelError(
@@ -209,7 +210,7 @@ class Parameters:
         """Return the process that `u` stands for. The `fixed` parameters keep their value."""
         return Region().from_unconstrained(self, u, fixed)
 
-    def in_region(self, *, invertible: bool = True) -> Scalar:
+    def in_region(self, *, invertible: bool = True) -> Flag:
         """Tell whether the process is stationary and, unless told not to ask, invertible."""
         return Region(invertible=invertible).contains(self)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.arrays import Flag, Vector, is_traced, namespace
 from longmem_jax.processes.constraints import Constraint, Frequencies, Interval, Invertible
 
 
@@ -52,9 +52,9 @@ class Region:
                 widened = constraint.widened(self.max_memory_at_zero, self.max_memory_at_cycles)
                 yield Block(labels, widened), values
 
-    def contains(self, model: Constrained) -> Scalar:
+    def contains(self, model: Constrained) -> Flag:
         """Tell whether `model` lies inside."""
-        inside: Scalar = np.True_
+        inside: Flag = np.True_
         for block, values in self.blocks(model):
             inside = block.constraint.contains(values) & inside
         return inside

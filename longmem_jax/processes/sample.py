@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from longmem_jax.numerics.arrays import Length, Scalar, delayed, namespace
+from longmem_jax.numerics.arrays import Length, Matrix, Scalar, delayed, namespace
 
 
 @jax.tree_util.register_dataclass
@@ -19,8 +19,8 @@ class Sample:
     `nuisance` are regressors whose coefficients are integrated out; rows of zeros are spare.
     """
 
-    columns: Array
-    true_length: Array | None = None
+    columns: Matrix
+    true_length: Length | None = None
     observed: Array | None = None
     nuisance: Array | None = None
 
@@ -69,7 +69,7 @@ class Sample:
         )
         return dataclasses.replace(self, columns=columns, nuisance=nuisance)  # type: ignore[arg-type]
 
-    def with_columns(self, columns: Array) -> "Sample":
+    def with_columns(self, columns: Matrix) -> "Sample":
         """Return other series with the same length and gaps."""
         xp = namespace(self, columns)
         return dataclasses.replace(self, columns=xp.where(self.mask, columns, 0))

@@ -26,7 +26,7 @@ from longmem_jax.processes.parameters import parameter, setting
 _POINTS_PER_POLE = 64
 
 
-def interleaved(acvf: Array, period: int, n: int) -> Array:
+def interleaved(acvf: Vector, period: int, n: int) -> Array:
     """Return the autocovariances of `period` independent copies of a process, taken in turn."""
     return jnp.pad(acvf[:, None], ((0, 0), (0, period - 1))).ravel()[:n]
 
@@ -47,7 +47,7 @@ class Seasonal(Gridded):
         c = self.D + self.d * namespace(self).asarray(j == 0)
         return Poles(2 * np.pi * j / self.period, c, (j > 0) & (2 * j < self.period))
 
-    def log_poles(self, omega: Array) -> Array:
+    def log_poles(self, omega: Vector) -> Vector:
         at_zero = jnp.sin(omega / 2) == 0
         safe = jnp.where(at_zero, 1, omega)
         ratio = fractional.log_gain(self.period * safe) - fractional.log_gain(safe)
@@ -102,7 +102,7 @@ class SARFIMA(Seasonal):
 
     difference_label = "d"
 
-    def acvf(self, n: int) -> Array:
+    def acvf(self, n: int) -> Vector:
         pure = not (np.size(self.ar) or np.size(self.ma) or is_traced(self.d) or np.any(self.d))
         if not pure or self.truncation is not None:
             return super().acvf(n)
@@ -113,11 +113,11 @@ class SARFIMA(Seasonal):
     def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
         return super().label_of(field, position * (self.period if "seasonal" in field.name else 1))
 
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         seasonal = arma.log_gain(self.seasonal_ar, self.seasonal_ma, self.period * omega)
         return arma.log_gain(self.ar, self.ma, omega) + seasonal
 
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         seasonal = arma.cepstrum(self.seasonal_ar, self.seasonal_ma, n // self.period + 1)
         spread = interleaved(jnp.pad(seasonal, (1, 0)), self.period, n + 1)[1:]
         return arma.cepstrum(self.ar, self.ma, n) + spread

@@ -7,9 +7,8 @@ are compiled once, and only the step from parameters to autocovariances for each
 from typing import Any
 
 import numpy as np
-from jax import Array
 
-from longmem_jax.numerics.arrays import Scalar, Vector, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, namespace
 from longmem_jax.processes.base import Process
 
 
@@ -26,9 +25,9 @@ class Tabulated(Process):
     def parameter_blocks(self) -> list[Any]:
         return []
 
-    def in_region(self, *, invertible: bool = True) -> Scalar:
+    def in_region(self, *, invertible: bool = True) -> Flag:
         return namespace(self).isfinite(self.table[0])
 
-    def acvf(self, n: int) -> Array:
+    def acvf(self, n: int) -> Vector:
         assert n <= np.size(self.table)
         return self.table[:n]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from longmem_jax.numerics.arrays import Scalar, impulse
+from longmem_jax.numerics.arrays import Scalar, Vector, impulse
 from longmem_jax.processes.constraints import Variance
 from longmem_jax.processes.factored import Factored, Poles
 from longmem_jax.processes.parameters import parameter
@@ -19,16 +19,16 @@ class WhiteNoise(Factored):
 
     is_white_noise = True
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         return self.sigma2 * impulse(n)
 
     def pole_table(self) -> Poles:
         return Poles(np.zeros(0), np.zeros(0), np.zeros(0, bool))
 
-    def log_short_memory(self, omega: Array) -> Array:
+    def log_short_memory(self, omega: Vector) -> Array:
         return jnp.zeros_like(omega)
 
-    def short_cepstrum(self, n: int) -> Array:
+    def short_cepstrum(self, n: int) -> Vector:
         return jnp.zeros(n)
 
     def reciprocal(self) -> Self:

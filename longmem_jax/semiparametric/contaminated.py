@@ -26,7 +26,7 @@ _STEP_LENGTHS = 0.3 ** np.arange(7)
 _MAX_STEPS = 200
 
 
-class _Spectrum(NamedTuple):
+class _Components(NamedTuple):
     """The two components over a band."""
 
     x: Any
@@ -68,7 +68,7 @@ def _determinant(a: Array) -> Array:
     return a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
 
 
-def _start(spectrum: _Spectrum, ordinates: Array) -> Array:
+def _start(spectrum: _Components, ordinates: Array) -> Array:
     """Return the best point of a grid: memory and the second component can trade places."""
     ds, ratios = jnp.linspace(spectrum.lowest, spectrum.highest, _GRID_POINTS), jnp.array(_RATIOS)
 
@@ -81,7 +81,7 @@ def _start(spectrum: _Spectrum, ordinates: Array) -> Array:
     return jnp.stack([ds[i], ratios[j]])
 
 
-def _descend(spectrum: _Spectrum, ordinates: Array) -> tuple[Array, Array, Array]:
+def _descend(spectrum: _Components, ordinates: Array) -> tuple[Array, Array, Array]:
     """Return the minimum, which of its coordinates are off their bounds, and whether it settled.
 
     Newton's method in a box, with Fisher scoring where the curvature is not positive.
@@ -119,7 +119,7 @@ def _descend(spectrum: _Spectrum, ordinates: Array) -> tuple[Array, Array, Array
 
 
 @program()
-def _estimate(ordinates: Array, spectrum: _Spectrum) -> Estimate:
+def _estimate(ordinates: Array, spectrum: _Components) -> Estimate:
     def one(ordinates: Array) -> tuple[Array, Array, Array]:
         found, free, settled = _descend(spectrum, lax.stop_gradient(ordinates))
         point = implicit(
@@ -140,7 +140,7 @@ def _fitted(
     n = y.shape[-1]
     band = bands.nearest(n, bands.bandwidth(m, n, 1, exponent), 1)
     x = -2 * np.log(band.steps / (1 if c else band.used))
-    return _estimate(whittle.usable_ordinates(y, band), _Spectrum(x, band.used, c, *bounds))
+    return _estimate(whittle.usable_ordinates(y, band), _Components(x, band.used, c, *bounds))
 
 
 def hou_perron(y: Any, m: int | None = None) -> Estimate:

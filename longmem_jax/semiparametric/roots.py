@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.numerics.arrays import Vector
+
 _MAX_STEPS = 80
 
 
@@ -18,7 +20,7 @@ def tolerance(like: Array) -> float:
 def implicit(equations: Callable[[Array], Array], root: Array) -> Array:
     """Return `root`, with the derivatives that `equations(root) = 0` implies."""
 
-    def solve(linear: Callable[[Array], Array], right: Array) -> Array:
+    def solve(linear: Callable[[Vector], Vector], right: Array) -> Array:
         if right.ndim == 0:
             return right / linear(jnp.ones_like(right))
         return jnp.linalg.solve(jax.jacfwd(linear)(right), right)

@@ -77,12 +77,12 @@ def _step_forms(inverse: ToeplitzInverse) -> Array:
     return plus - minus
 
 
-def _searcher(process: Process, size: int, n: Length, edge: Length) -> Callable[[Array], Shift]:
+def _searcher(process: Process, size: int, n: Length, trim: Length) -> Callable[[Array], Shift]:
     """Do the work that needs no series; return the search in series padded to `size`."""
     inverse, t = exact.inverse(process, size, n), jnp.arange(size)
     weights = inverse.solve(within(size, n).astype(float))
     total = jnp.sum(weights)
-    allowed = (t >= edge) & (t <= n - edge)
+    allowed = (t >= trim) & (t <= n - trim)
     shared = total - delayed(running_sum(weights))
     information = jnp.where(allowed, _step_forms(inverse) - shared**2 / total, 1)
 
@@ -98,21 +98,21 @@ def _searcher(process: Process, size: int, n: Length, edge: Length) -> Callable[
         share = jnp.max(gains, axis=-1) / jnp.sum(residuals * solved, axis=-1)
         share = jnp.where(process.in_region(), jnp.minimum(share, 1), jnp.nan)
         step = jnp.take_along_axis(scores / information, best[..., None], axis=-1)[..., 0]
-        return Shift(-n * jnp.log1p(-share), best, jnp.where(jnp.isnan(share), share, unit * step))
+        return Shift(-jnp.log1p(-share) * n, best, jnp.where(jnp.isnan(share), share, unit * step))
 
     return search
 
 
 @program(kind="brief")
-def _best(process: Process, y: Array, n: Length, edge: Length) -> Shift:
-    return _searcher(process, y.shape[-1], n, edge)(y)
+def _best(process: Process, y: Array, n: Length, trim: Length) -> Shift:
+    return _searcher(process, y.shape[-1], n, trim)(y)
 
 
 @program()
-def _test(key: Array, process: Process, y: Array, n: Length, edge: Length, reps: int) -> ShiftTest:
+def _test(key: Array, process: Process, y: Array, n: Length, trim: Length, reps: int) -> ShiftTest:
     size = y.shape[-1]
     rows = min(max(_BATCH_VALUES // size, 1), _BATCH_ROWS)
-    search = _searcher(process, size, n, edge)
+    search = _searcher(process, size, n, trim)
     found = search(y)
 
     def count(batch: Array, beyond: Array) -> Array:

@@ -155,12 +155,16 @@ def _exact(y: Array, band: FrequencyBand, se: Scalar, period: int, mean: bool | 
         data = jnp.fft.rfft(table, size), table[:, :1]
         grid, fixed = jnp.asarray(_GRID), lax.stop_gradient(data)
         values = lax.map(lambda d: objective(d, fixed), grid)
-        pilot = _local(lax.stop_gradient(y), band, se, period).d
+        preliminary = _local(lax.stop_gradient(y), band, se, period).d
         # A level that moves with d can open a false minimum, which may be the lower one.
-        best = _downhill(values, jnp.argmin(abs(grid - pilot))) if mean is True else values.argmin()
+        best = (
+            _downhill(values, jnp.argmin(abs(grid - preliminary)))
+            if mean is True
+            else values.argmin()
+        )
         low, start, high = grid[jnp.clip(best + jnp.arange(-1, 2), 0, len(grid) - 1)]
         d, level = minimise(objective, data, start, low, high)
-        return jnp.where(jnp.isnan(pilot), jnp.nan, d), level
+        return jnp.where(jnp.isnan(preliminary), jnp.nan, d), level
 
     d, level = jnp.vectorize(one, signature="(n)->(),()")(y)
     return as_estimate(d, se, band.used, level)

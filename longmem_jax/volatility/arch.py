@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, as_float, delayed, padded
+from longmem_jax.numerics.arrays import Scalar, Vector, as_float, delayed, padded
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve_blocks
 from longmem_jax.processes.constraints import Interval, Tails
@@ -24,7 +24,7 @@ TRUNCATION = 1000
 _LEAST_ROOM = 1e-3
 
 
-def continued(weights: Array, known: Array) -> Array:
+def continued(weights: Vector, known: Array) -> Array:
     """Return the expected variances, where each square to come is replaced by its expectation."""
     return feed_back(weights, known, known, lambda variance, _: variance)
 
@@ -37,7 +37,7 @@ class ARCHInfinity(VarianceFilter):
     1,000 lags. A negative weight makes the likelihood -inf.
     """
 
-    def arch_weights(self, n: int) -> Array:
+    def arch_weights(self, n: int) -> Vector:
         """Return lambda_1..lambda_n, whatever the truncation."""
         raise ModelError(f"{type(self).__name__} has no weights; define arch_weights(self, n).")
 
@@ -49,7 +49,7 @@ class ARCHInfinity(VarianceFilter):
         """Return the constant of the variance, given the `total` of the weights."""
         return self.omega  # type: ignore[attr-defined]
 
-    def weights_in_use(self, n: int) -> tuple[Array, Scalar]:
+    def weights_in_use(self, n: int) -> tuple[Vector, Scalar]:
         """Return the weights in use, at least as far as lag n, and their sum over every lag."""
         truncation = getattr(self, "truncation", TRUNCATION)
         weights = self.arch_weights(truncation or n)
@@ -60,7 +60,7 @@ class ARCHInfinity(VarianceFilter):
         """Return what the squares before the sample are taken to be."""
         return backcast(presample, sample)
 
-    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Vector:
         weights, total = self.weights_in_use(sample.size)
         before = self.squares_before(sample, presample)
         changes = delayed(convolve_blocks(weights, sample.columns[0] ** 2 - before))
@@ -70,7 +70,7 @@ class ARCHInfinity(VarianceFilter):
         known = after_sample(self.filter_variance(sample, presample), sample, steps)
         return continued(self.weights_in_use(steps)[0], known)
 
-    def resting_square(self, weights: Array, total: Scalar) -> Scalar:
+    def resting_square(self, weights: Vector, total: Scalar) -> Scalar:
         """Return the squares before a simulation: the mean variance that its first lags imply."""
         return self.variance_intercept(total) / jnp.maximum(
             1 - jnp.sum(weights[:BURN]), _LEAST_ROOM
@@ -114,7 +114,7 @@ class WeightedARCH(ARCHInfinity):
         """The number of weights."""
         return len(self.weights)
 
-    def arch_weights(self, n: int) -> Array:
+    def arch_weights(self, n: int) -> Vector:
         return self.alpha * padded(as_float(np.array(self.weights)), n)
 
     def parameter_blocks(self) -> list[Block]:

@@ -27,7 +27,7 @@ from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility.quantiles import upper_quantile
 
-_REACH = 4.0  # a start on the edge of the region moves in to here
+_REACH = 4.0  # a start on the boundary of the region moves in to here
 _VANISHED = 1e-5
 
 PRICE_CORRELATION = 0.9
@@ -116,7 +116,7 @@ class VolatilityModel(PointwiseModel):
         log_variance = np.log(self.presample(Sample(y[None])).variance)  # type: ignore[arg-type]
         positive = dict(zip(self.param_names, self.mask_of(Positive), strict=True))
         logs = {label: power * log_variance for label, power in self.variance_powers.items()}
-        guesses = [
+        guesses: list[dict[str, Any]] = [
             guess
             | {k: guess[k] * np.exp(x) if positive[k] else guess[k] + x for k, x in logs.items()}
             for guess in self.unit_guesses()
@@ -199,7 +199,7 @@ def require_model(model: Any) -> VolatilityModel:
     return model
 
 
-def after_sample(x: Array, sample: Sample, steps: int) -> Array:
+def after_sample(x: Vector, sample: Sample, steps: int) -> Array:
     """Return the `steps` entries of `x` that follow the sample."""
     return lax.dynamic_slice_in_dim(x, sample.length, steps)
 

@@ -12,7 +12,7 @@ from jax import Array, lax
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.base import Evaluator, Likelihood
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import as_float, padded, within
+from longmem_jax.numerics.arrays import Vector, as_float, padded, within
 from longmem_jax.options import whole_number
 from longmem_jax.processes.model import OPENING, Innovations, Presample
 from longmem_jax.processes.sample import Sample
@@ -87,7 +87,7 @@ class VarianceFilter(Conditional):
     """A conditional model with zero mean, which filters its variance from the past returns."""
 
     @abstractmethod
-    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Vector:
         """Return sigma_t^2. Past the end of the sample, later shocks count for nothing."""
 
     @abstractmethod

@@ -38,13 +38,13 @@ class FIEGARCH(VarianceFilter):
 
     search_slack = 0.01  # |z| has a kink wherever the mean passes a return
 
-    def _news_weights(self, n: int) -> Array:
+    def _news_weights(self, n: int) -> Vector:
         return arma.apply(self.ar, self.ma, difference_weights(-self.d, self.truncation or n), 1)
 
     def _news(self, z: Array) -> Array:
         return self.alpha * (jnp.abs(z) - self.innovation_law().mean_absolute()) + self.gamma * z
 
-    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Vector:
         y = sample.columns[0]
         # The news is linear in 1 / sigma_t, which leaves little for the recursion to do.
         offset = self._news(jnp.zeros(()))

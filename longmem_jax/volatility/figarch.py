@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import difference_weights
@@ -27,7 +26,7 @@ class _Fractional(ARCHInfinity):
 
         def __getattr__(self, name: str) -> Vector: ...
 
-    def arch_weights(self, n: int) -> Array:
+    def arch_weights(self, n: int) -> Vector:
         model = floats(self)
         return -divide(-model.beta, multiply(-model.phi, difference_weights(model.d, n + 1)))[1:]
 
@@ -96,7 +95,7 @@ class LMARCH(_Fractional):
     def squares_before(self, sample: Sample, presample: Presample) -> Scalar:
         return self.sigma2
 
-    def resting_square(self, weights: Array, total: Scalar) -> Scalar:
+    def resting_square(self, weights: Vector, total: Scalar) -> Scalar:
         return self.sigma2
 
     def unit_guesses(self) -> list[dict[str, float]]:

@@ -2,7 +2,6 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, padded
@@ -28,17 +27,17 @@ class GARCH(ARCHInfinity):
         if np.size(self.alpha) == 0:
             raise ModelError("GARCH needs at least one alpha, or its variance would be constant.")
 
-    def arch_weights(self, n: int) -> Array:
+    def arch_weights(self, n: int) -> Vector:
         model = floats(self)
         return divide(-model.beta, padded(model.alpha, n))
 
-    def weights_in_use(self, n: int) -> tuple[Array, Scalar]:
+    def weights_in_use(self, n: int) -> tuple[Vector, Scalar]:
         return self.arch_weights(n), jnp.sum(self.alpha) / (1 - jnp.sum(self.beta))
 
     def variance_intercept(self, total: Scalar) -> Scalar:
         return self.omega / (1 - jnp.sum(self.beta))
 
-    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Vector:
         # Before the sample, the squares and the variances both equal the backcast.
         before = backcast(presample, sample)
         changes = sample.columns[0] ** 2 - before

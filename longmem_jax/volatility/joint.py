@@ -40,7 +40,7 @@ class ARFIMAGARCH(Conditional):
     d: Scalar = parameter(0.0, Memory())
     ar: Vector = parameter((), Stationary(), "ar.L{}")
     ma: Vector = parameter((), Invertible(), "ma.L{}")
-    vol: Any = GARCH(beta=0.8)
+    vol: Any = GARCH(beta=np.array([0.8]))
 
     largest_correlation = 0.99  # a mean with memory may well describe a persistent series
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, delayed
+from longmem_jax.numerics.arrays import Scalar, Vector, delayed
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes.model import Presample
@@ -44,13 +44,13 @@ class LARCH(VarianceFilter):
         if not isinstance(self.epsilon, numbers.Real) or not 0 < self.epsilon < math.inf:
             raise ModelError(f"epsilon={self.epsilon!r} is not valid; give a positive number.")
 
-    def _news_weights(self, n: int) -> Array:
+    def _news_weights(self, n: int) -> Vector:
         return self.c * jnp.exp((self.d - 1) * jnp.log(jnp.arange(1.0, n + 1)))
 
-    def _sigma(self, sample: Sample) -> Array:
+    def _sigma(self, sample: Sample) -> Vector:
         return self.a + delayed(convolve(self._news_weights(sample.size), sample.columns[0]))
 
-    def filter_variance(self, sample: Sample, presample: Presample) -> Array:
+    def filter_variance(self, sample: Sample, presample: Presample) -> Vector:
         return self._sigma(sample) ** 2
 
     def _lifted(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:

@@ -52,7 +52,7 @@ class LMSV(Latent):
     ar: Vector = parameter((), Stationary(), "ar.L{}")
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     sigma2: Scalar = parameter(1.0, Amplitude())
-    noise_sigma2: Scalar = parameter(None, Amplitude())
+    noise_sigma2: Scalar | None = parameter(None, Amplitude())
     nu: Scalar = parameter(None, Tails())
 
     takes_gaps = True

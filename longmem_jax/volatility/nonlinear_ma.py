@@ -68,7 +68,7 @@ class NLMA(Latent):
     def transform_process(self) -> Process:
         return _Squares(self)
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         """Return the autocovariances of y^2, by Isserlis's theorem."""
         rho = self.b**2 * self._driver().acvf(n)
         level, acvf = self.a**2 + rho[0], 4 * self.a**2 * rho + 2 * rho**2
@@ -91,10 +91,10 @@ class NLMA(Latent):
             z = jax.random.normal(second, x.shape)
         else:  # the prediction errors from a long past stand in for the innovations
             errors, variances = exact.innovations(self._driver(), x)
-            z = errors / jnp.sqrt(variances)
+            z = jnp.divide(errors, jnp.sqrt(variances))
         return (z * (self.a + self.b * delayed(x)))[:, BURN:]
 
-    def _law(self, change: Array) -> Predictive:
+    def _law(self, change: Vector) -> Predictive:
         level, zeros = self.transform_mean(), jnp.zeros_like(change)
         return Predictive(zeros, jnp.maximum(level + change, _FLOOR * level), zeros)
 
@@ -124,5 +124,5 @@ class _Squares(Process):
     def parameter_blocks(self) -> list[Block]:
         return self.model.parameter_blocks()
 
-    def unchecked_acvf(self, n: int) -> Array:
+    def unchecked_acvf(self, n: int) -> Vector:
         return self.model.unchecked_acvf(n)

@@ -3,13 +3,12 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import floats
+from longmem_jax.numerics.arrays import Vector, floats
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.sample import Sample
@@ -17,7 +16,7 @@ from longmem_jax.volatility.base import VolatilityModel, ahead, one_step, requir
 from longmem_jax.volatility.lmsv import LMSV
 
 
-def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None) -> Array:
+def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None) -> Vector:
     """Return the variance of each value of the zero-mean series `y`, given those before it.
 
     Outside its region, a concrete model raises and a traced one gives NaN.
@@ -26,7 +25,9 @@ def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None
     return one_step(floats(ready), *sample_for(ready, y, observed, Exact())).variance
 
 
-def forecast_variance(model: VolatilityModel, y: Any, steps: int, *, observed: Any = None) -> Array:
+def forecast_variance(
+    model: VolatilityModel, y: Any, steps: int, *, observed: Any = None
+) -> Vector:
     """Return the expected squares of the `steps` innovations after the zero-mean series `y`."""
     ready, steps = require_model(model), whole_number("steps", steps)
     return ahead(floats(ready), *sample_for(ready, y, observed, Exact()), steps)[0].variance

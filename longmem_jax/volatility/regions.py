@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, is_traced, namespace
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import divide
 from longmem_jax.numerics.special import hurwitz_zeta
@@ -87,7 +87,7 @@ class Persistence(Constraint):
     def rule(self) -> str:
         return "be at least 0 and add up to at most 1, or a variance could be negative or explode"
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return ((values >= 0) & (values < 1)).all() & (values.sum() <= 1 + rounding(values))
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:
@@ -110,7 +110,7 @@ class PositiveWeights(Constraint):
 
     The weights are linear in phi_1, so given the rest it has an interval, which the first 1,000
     lags decide. That makes the map exact up to order (1, d, 1). Where it reaches too far, at higher
-    orders or with phi_1 fixed, `contains` guards the edge.
+    orders or with phi_1 fixed, `contains` guards the boundary.
     """
 
     p: int = 0
@@ -157,11 +157,11 @@ class PositiveWeights(Constraint):
         if adjustable:
             rest, slopes = self._weights_and_slopes(values)
             tiny = rounding(slopes)
-            roots = -rest / xp.where(abs(slopes) > tiny, slopes, 1)
+            roots = -rest / xp.where(xp.abs(slopes) > tiny, slopes, 1)
             high = xp.where(slopes < -tiny, roots, 1 - sum(values[1:p])).min()
             yield 0, xp.where(slopes > tiny, roots, -np.inf).max(), high
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         p, tiny = self.p, rounding(values)
         with np.errstate(all="ignore"):
             rest, slopes = self._weights_and_slopes(values)
@@ -218,7 +218,7 @@ class SquareSummable(Constraint):
 
         return zeta(2 - 2 * np.clip(d, -0.5, 0.5)) ** -0.5
 
-    def contains(self, values: Vector) -> Scalar:
+    def contains(self, values: Vector) -> Flag:
         return (abs(values[1]) < 0.5) & (abs(values[0]) < self._largest(values[1]))
 
     def constrain(self, u: Vector, values: Vector, free: np.ndarray) -> Vector:

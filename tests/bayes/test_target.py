@@ -12,7 +12,7 @@ from scipy import stats
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import as_design
-from longmem_jax.bayes.target import evaluate, pose
+from longmem_jax.bayes.target import build_target, evaluate
 from longmem_jax.likelihoods import Exact, Whittle
 from tests.examples import ARFIMA11, GAPS, N
 from tests.reference import dense_loglik, draw, finite_differences
@@ -24,7 +24,9 @@ X = np.cos(np.arange(N))
 def posed(process, fixed=(), priors=None, regressors=None, design=None, method=None):
     design = design or as_design(as_data(Y), 0, False)
     sample_of = functools.partial(design.sample, method=method or Exact())
-    return pose(process, dict.fromkeys(fixed), design.y, regressors or {}, sample_of, priors or {})
+    return build_target(
+        process, dict.fromkeys(fixed), design.y, regressors or {}, sample_of, priors or {}
+    )
 
 
 def assert_density(target, log_posterior, free):

@@ -1,4 +1,4 @@
-"""The one search: what it shares, and that its two loops and its split derivatives are right."""
+"""The one search: what it shares, and that its two loops and its derivatives are right."""
 
 import itertools
 
@@ -11,11 +11,15 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.compilation import programs
-from longmem_jax.inference.lockstep import DROPPED, Evaluation, descend
-from longmem_jax.inference.optimizer import minimize
-from longmem_jax.inference.problem import pose
-from longmem_jax.inference.scorer import scorer_for
-from longmem_jax.inference.search import concrete_setting
+from longmem_jax.compilation.rows import RowProgram
+from longmem_jax.inference.options import mle_options
+from longmem_jax.inference.problem import build_problem
+from longmem_jax.inference.search.bfgs import BFGS
+from longmem_jax.inference.search.compiled import Compiled, Shaped
+from longmem_jax.inference.search.loops import PRUNED, minimise, minimise_all
+from longmem_jax.inference.search.pruning import Pruning
+from longmem_jax.inference.search.rule import Evaluation
+from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.likelihoods.inputs import bucketed
 from tests.examples import GAPS, PROCESSES, N
 from tests.reference import dense_loglik, draw, finite_differences
@@ -51,25 +55,43 @@ def test_the_number_of_gaps_is_data(compilations):
 
 
 @pytest.mark.parametrize(("name", "gaps"), [("ARFIMA", False), ("ARFIMA", True), ("own", False)])
-def test_the_split_derivatives_are_those_of_the_dense_likelihood(name, gaps):
+def test_the_compiled_derivatives_are_those_of_the_dense_likelihood(name, gaps):
     process = PROCESSES[name]
     y, observed = draw(process.acvf(N)), GAPS if gaps else np.ones(N, bool)
     sample, method = bucketed(np.where(observed, y, np.nan)[None], lm.likelihoods.Exact())
-    problem = pose(process, method, False, ["sigma2"], 1)
-    setting = concrete_setting(process, sample, problem)
-    form, scorer = scorer_for(problem.surface(process, setting))
-    places = np.array([form.param_names.index(label) for label in process.param_names])
+    problem = build_problem(process, sample, mle_options(process, method, False, ["sigma2"]))
+    engine = choose_engine(process, problem.sample, method, padded=True, spare_columns=True)
+    shaped = Shaped(problem, engine, None, spare_terms=True)
+    compiled, theta_at = Compiled([shaped]), problem.reparametrisation().theta
 
     def dense(params):
         return dense_loglik(process.with_params(params).acvf(N), y, observed)
 
-    found = scorer.derivatives(form.params, places)
-    value, gradient, _ = scorer.first_order(form.params[None], np.ones(1, bool))
-    assert_allclose(value, dense(process.params), atol=1e-9)
-    assert_allclose(gradient[0, places], finite_differences(dense, process.params), atol=1e-6)
-    assert_allclose(found.gradient, gradient[0, places], atol=1e-9)
+    x = problem.coordinates([problem.unconstrained(process)])
+    at_x = compiled.at_points(np.zeros(1, int), shaped.with_spare_coordinates(x))
+    assert_allclose(-at_x.loss[0], dense(process.params), atol=1e-9)
+    in_x = finite_differences(lambda x: dense(theta_at(x).vector), x[0])
+    assert_allclose(-at_x.gradient[0, shaped.slots], in_x, atol=1e-6)
+
+    (found,) = compiled.second_orders([0], at_x.theta, [shaped.positions])
+    assert_allclose(found.gradient, finite_differences(dense, process.params), atol=1e-6)
     hessian = finite_differences(lambda x: finite_differences(dense, x, 1e-3), process.params, 1e-3)
-    assert_allclose(found.changes.gradient, hessian, rtol=1e-5, atol=1e-4)
+    assert_allclose(found.derivatives.gradient, hessian, rtol=1e-5, atol=1e-4)
+
+
+def weighted(weights, x):
+    return jnp.sum(weights * x**2)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "gpu"])
+@pytest.mark.parametrize(("stacked", "count"), [(False, 3), (True, 70)])
+def test_each_row_meets_its_own_data_in_a_loop_or_at_once(monkeypatch, backend, stacked, count):
+    monkeypatch.setattr("jax.default_backend", lambda: backend)
+    rng = np.random.default_rng(0)
+    weights, owners = rng.normal(size=(count, 4)), np.sort(rng.integers(count, size=150))
+    x = rng.normal(size=(150, 4))
+    program = RowProgram(weighted, list(weights), x[0], 4, stacked, "brief")
+    assert_allclose(program(owners, x), np.sum(weights[owners] * x**2, axis=1))
 
 
 def valley(x):
@@ -77,49 +99,48 @@ def valley(x):
     return 5 * (x[..., 1] - x[..., 0] ** 2) ** 2 + (1 - x[..., 0]) ** 2
 
 
-def in_lockstep(starts, groups):
+def all_at_once(starts, pruning=None):
     def evaluate(rows, x):
         bend = 10 * (x[:, 1] - x[:, 0] ** 2)
         gradient = np.column_stack([-2 * x[:, 0] * bend - 2 * (1 - x[:, 0]), bend])
         value = np.where(x[:, 0] < 3, valley(x), np.inf)
-        return Evaluation(value, gradient, lambda _: np.tile(10 * np.eye(2), (len(x), 1, 1)), x)
+        return Evaluation(value, gradient, lambda _: np.tile(10 * np.eye(2), (len(x), 1, 1)))
 
-    return descend(evaluate, np.array(starts), np.full(len(starts), 2), np.array(groups), 500, 1e-8)
+    dimensions = np.full(len(starts), 2)
+    return minimise_all(evaluate, np.array(starts), dimensions, BFGS(500, 1e-8), pruning)
 
 
-@pytest.mark.long
 def test_both_loops_take_the_same_steps():
     starts = [[0.5, 0.5], [1.2, 1.0], [4.0, 0.0]]
-    found, last = in_lockstep(starts, [0, 1, 2])
+    found = all_at_once(starts)
     for i, start in enumerate(starts):
         objective = lambda x: jnp.where(x[0] < 3, valley(x), jnp.inf)  # noqa: E731
-        pure = minimize(objective, lambda x: 10 * jnp.eye(2), jnp.array([start]), 500)
+        pure = minimise(objective, lambda x: 10 * jnp.eye(2), jnp.array([start]), 500)
         assert (found.status[i], found.steps[i]) == (pure.status, pure.steps)
         assert_allclose(found.x[i], pure.x, atol=1e-5)
     assert found.status.tolist() == [lm.Status.CONVERGED] * 2 + [lm.Status.NOT_FINITE]
-    assert_allclose(last, found.x)
 
 
 @given(st.lists(st.tuples(st.floats(-2, 2), st.floats(-2, 2)), min_size=1, max_size=5))
-def test_searches_that_join_leave_one_that_reaches_the_floor(starts):
-    found, _ = in_lockstep(starts, [0] * len(starts))
-    assert set(found.status) <= {lm.Status.CONVERGED, DROPPED}
-    assert_allclose(found.x[np.argmin(found.value)], 1, atol=3e-3)
-    assert found.status[np.argmin(found.value)] == lm.Status.CONVERGED
+def test_searches_that_merge_leave_one_that_reaches_the_floor(starts):
+    found = all_at_once(starts, Pruning(np.zeros(len(starts), int), np.inf))
+    assert set(found.status) <= {lm.Status.CONVERGED, PRUNED}
+    assert_allclose(found.x[np.argmin(found.loss)], 1, atol=3e-3)
+    assert found.status[np.argmin(found.loss)] == lm.Status.CONVERGED
 
 
 @pytest.mark.parametrize("name", ["nile_min", "varve", "nbs_diff_1kg", "nile_min_1297"])
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
 def test_auto_chooses_the_first_row_of_the_whole_table(real_series, name):
-    y = real_series(name)
+    y = real_series(f"{name}.csv")
     res, table = lm.fit(y, "auto"), lm.select_order(y)
     assert res.model == table.index[0]
     assert_allclose(res.llf, dense_loglik(res.process.acvf(len(y)), y - res.params["const"]), 1e-9)
 
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
-def test_rounding_errors_in_a_corner_of_the_region_are_not_climbed(real_series):
-    y = real_series("nile_min_1297")
+def test_rounding_errors_in_a_corner_of_the_region_are_not_taken_for_a_maximum(real_series):
+    y = real_series("nile_min_1297.csv")
     corner = lm.ARFIMA(0.5 - 1e-13, [0.9986], [-1 + 3e-15], 0.44)
     assert lm.loglik(corner, y - y.mean()) == -np.inf
     assert_allclose(

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.likelihoods import Exact, Sample
+from longmem_jax.likelihoods.choice import with_spare_terms
 from longmem_jax.likelihoods.engines.cosine_summary import summarise
 from longmem_jax.likelihoods.loglik import sample_terms
 from longmem_jax.likelihoods.methods import condensed
@@ -22,7 +23,7 @@ SHARP = lm.ARFIMA(0.2, [2 * 0.998 * np.cos(1.0), -(0.998**2)], [0.0, 0.0])
 
 
 def arfima(d, ar=(), ma=()):
-    return lm.ARFIMA(d, ar, ma, 2.0).with_spare_terms()
+    return with_spare_terms(lm.ARFIMA(d, ar, ma, 2.0))
 
 
 def series(process, n=N):
@@ -113,7 +114,7 @@ def test_a_long_fit_is_the_maximum_of_the_other_engine_and_lengths_share_it(comp
     res = lm.fit(5 + t + y, "ARFIMA(1,d,1)", exog=t)
 
     def height(theta):
-        process = lm.ARFIMA(*theta[2:5], theta[5]).with_spare_terms()
+        process = with_spare_terms(lm.ARFIMA(*theta[2:5], theta[5]))
         terms = both_engines(process, 5 + t + y - theta[0] - theta[1] * t)[1]
         return -float(N * np.log(2 * np.pi) + terms.logdet + terms.gram[0, 0]) / 2
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from longmem_jax.errors import BoundaryWarning
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes import constraints
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import can_cross
@@ -47,7 +48,7 @@ def find(
         if free and is_linear and constraint.is_memory_at_zero:
             own = np.isin(names, labels)
             variance = cov[np.ix_(own, own)].sum() if method.is_exact and not shown else 0.0
-            if memory := _memory_at_boundary(labels, constraint, values.sum(), variance):
+            if memory := _memory_at_boundary(labels, constraint, float(values.sum()), variance):
                 found.append(memory._replace(shown=shown or memory.shown))
                 continue
         if shown:
@@ -73,7 +74,7 @@ def _memory_at_boundary(
     return None
 
 
-def _sign_of_roots(labels: tuple[str, ...], constraint: Any, values: np.ndarray) -> Sign:
+def _sign_of_roots(labels: tuple[str, ...], constraint: Any, values: Vector) -> Sign:
     """Tell where the root of an AR or MA polynomial that is nearest the unit circle lies."""
     if not isinstance(constraint, constraints.Stationary | constraints.Invertible):
         return "other"

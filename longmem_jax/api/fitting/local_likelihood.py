@@ -63,4 +63,5 @@ class LocalLikelihood:
         """Return minus the Hessian in these parameters, at the start."""
         places = np.array([self.places[label] for label in labels], int)
         (found,) = self._compiled.second_orders([0], [self.theta], [places])
-        return -(found.derivatives.gradient + found.derivatives.gradient.T) / 2
+        hessian = np.asarray(found.derivatives.gradient)
+        return -(hessian + hessian.T) / 2

@@ -76,7 +76,7 @@ def fit_many(
 
     Warns:
         ConvergenceWarning: Some series could not be fitted. It counts them by cause.
-        BoundaryWarning: Some estimates lie at the edge of their region.
+        BoundaryWarning: Some estimates lie at the boundary of their region.
     """
     batching = as_batching(batch_size, memory_budget, progress)
     spec = specify(

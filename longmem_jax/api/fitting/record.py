@@ -31,7 +31,7 @@ class Maximum(NamedTuple):
     @property
     def params(self) -> np.ndarray:
         """`beta`, the parameters of the process, then those of the law."""
-        extra = [] if self.law is None else self.law.params
+        extra = np.zeros(0) if self.law is None else self.law.params
         return np.concatenate([self.beta, self.process.params, extra])
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.errors import OptionError
-from longmem_jax.numerics.arrays import floats
+from longmem_jax.numerics.arrays import Vector, floats
 from longmem_jax.options import one_of
 from longmem_jax.processes.laws import NAMED, NODES, WEIGHTS, Law, density
 from longmem_jax.processes.parameters import setting
@@ -41,7 +41,7 @@ class SplineLaw(Law):
         slope = c + x * (2 * b + 3 * a * x)
         return d + x * (c + x * (b + x * a)) + slope * (z - inside), slope
 
-    def log_density(self, z: Array) -> Array:
+    def log_density(self, z: Vector) -> Array:
         at = lax.stop_gradient(z)
         values, slopes = self._value_and_slope(jnp.stack([at, at - _SMOOTHING, at + _SMOOTHING]))
         curvature = (slopes[2] - slopes[1]) / (2 * _SMOOTHING)

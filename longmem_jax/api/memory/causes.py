@@ -94,16 +94,16 @@ def cycle_advice(y: np.ndarray) -> str | None:
 def above_one_half(
     panel: Panel, d: Any, high: Any, subject: Callable[[np.ndarray], str]
 ) -> list[LongmemWarning]:
-    """Return the doubts of the `high` estimates, which their method allows but H = d + 1/2 not."""
-    doubts = []
+    """Return warnings for the `high` estimates, which their method allows but H = d + 1/2 not."""
+    warnings = []
     cycles = {
         row: text for row in np.flatnonzero(high) if (text := cycle_advice(panel.values[row]))
     }
     if len(rows := np.array(list(cycles), int)):
-        doubts.append(LongmemWarning(f"The {subject(rows)} is above 1/2. {cycles[rows[0]]}"))
+        warnings.append(LongmemWarning(f"The {subject(rows)} is above 1/2. {cycles[rows[0]]}"))
     paths = [x for x in np.flatnonzero(high) if x not in cycles and _like_a_path(panel.values[x])]
     if len(rows := np.array(paths, int)):
-        doubts.append(
+        warnings.append(
             LongmemWarning(
                 f"The {subject(rows)} is above 1/2, so the values look like the levels of a path, "
                 "and not like its increments. The Hurst exponent of such a path is d - 1/2 = "
@@ -111,4 +111,4 @@ def above_one_half(
                 "Shifts in the level can look the same, and lm.diagnose tells the two apart."
             )
         )
-    return doubts
+    return warnings

@@ -9,7 +9,7 @@ import pandas as pd
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.memory import causes
 from longmem_jax.api.memory.estimate_d import checked_options, result_of, run
-from longmem_jax.api.memory.estimate_warnings import advice, doubts_of, outside, peaks_of
+from longmem_jax.api.memory.estimate_warnings import advice, outside, peaks_of, warnings_of
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import BoundaryWarning, DataError, LongmemError, OptionError, warn
@@ -65,7 +65,7 @@ def compare_d(
     z = critical_value(alpha)
     several = isinstance(regression, list | tuple) and regression
     names = [one_of("regression", name, REGRESSIONS) for name in several or [regression]]
-    panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "compare_d"), volatility)
+    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "compare_d"), volatility)
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     listed = isinstance(methods, list | tuple) and methods
     for method in [one_of("method", name, METHODS) for name in listed or [methods]]:
@@ -90,13 +90,13 @@ def compare_d(
     if 2 * len(beyond) > table["d"].count():
         cycle = beyond.median() > 0 and not period and causes.cycle_advice(panel.values[0])
         cause = cycle or advice(beyond.median() > 0, "local-whittle", period)
-        doubts.append(
+        warnings.append(
             BoundaryWarning(
                 f"{len(beyond)} of the estimates are outside the range where their method is "
                 f"valid. {cause}"
             )
         )
-    warn(doubts)
+    warn(warnings)
     return table
 
 
@@ -128,19 +128,19 @@ def plot_d(
 
     z, options = critical_value(alpha), checked_options(method, **options)
     if METHODS[method].ladder:
-        panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
+        panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
         found = run(panel, method, m, options)  # type: ignore[arg-type]
-        warn(doubts := doubts + doubts_of(panel, found, method, options, volatility is None))
-        return result_of(panel, found, method, options, volatility, doubts).plot(ax)
+        warn(warnings := warnings + warnings_of(panel, found, method, options, volatility is None))
+        return result_of(panel, found, method, options, volatility, warnings).plot(ax)
     if not METHODS[method].spectral:
         raise OptionError(f"Method {method!r} has no bandwidth to plot; choose a spectral one.")
     if m is not None and (not np.iterable(m) or len(m := list(m)) < 2):
         raise OptionError(f"m={m!r} is not valid; give several bandwidths, as in range(10, 100).")
-    panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
+    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
     default = None
     if m is None:
         default = run(panel, method, None, options)
-        doubts += doubts_of(panel, default, method, options, volatility is None)
+        warnings += warnings_of(panel, default, method, options, volatility is None)
         m = _bandwidths(panel, default.m.item(), options)
     rows = []
     for k in m:
@@ -151,7 +151,7 @@ def plot_d(
                 raise
             break  # the default path ends at the first zero of the periodogram
     path = pd.DataFrame(rows)
-    warn(doubts)
+    warn(warnings)
     dot = None if default is None else (default.m.item(), default.d.item())
     valid = METHODS[method].low, METHODS[method].high
     ax = bandwidths.path(path.sort_values("m"), dot, valid, alpha, ax)

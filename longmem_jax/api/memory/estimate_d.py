@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.inputs.panel import Panel, as_panel
-from longmem_jax.api.memory.estimate_warnings import doubts_of
+from longmem_jax.api.memory.estimate_warnings import warnings_of
 from longmem_jax.api.memory.result import DEstimate, Scaling
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting
@@ -73,14 +73,14 @@ def estimate_d(
     """
     own = {"mean": mean, "trim": trim, "lags": lags, "keep": keep, "order": order, "scales": scales}
     options = checked_options(method, regression, period=period, **own)
-    panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
+    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST), volatility)
     if method == "local-whittle":
         found, scale, peaks = _run_local_whittle(panel, m, options)
     else:
         found, scale, peaks = run(panel, method, m, options), None, None
-    doubts += doubts_of(panel, found, method, options, volatility is None, peaks)
-    warn(doubts)
-    return result_of(panel, found, method, options, volatility, doubts, scale)
+    warnings += warnings_of(panel, found, method, options, volatility is None, peaks)
+    warn(warnings)
+    return result_of(panel, found, method, options, volatility, warnings, scale)
 
 
 def result_of(
@@ -89,7 +89,7 @@ def result_of(
     method: str,
     options: dict[str, Any],
     volatility: str | None,
-    doubts: list[LongmemWarning],
+    warnings: list[LongmemWarning],
     scale: np.ndarray | None = None,
 ) -> DEstimate:
     """Label the estimates."""
@@ -110,7 +110,7 @@ def result_of(
         period=None if period is None else int(period),
         volatility=volatility,
         _name=panel.name,
-        _doubts=tuple(map(str, doubts)),
+        _doubts=tuple(map(str, warnings)),
         _scaling=scaling,
         scale=None if scale is None else panel.wrap(scale, "scale"),
     )

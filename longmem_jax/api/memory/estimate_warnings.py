@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.cycles import cycle_warning, strongest_peak
 from longmem_jax.api.inputs.panel import Panel
 from longmem_jax.api.memory import causes
 from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, LongmemWarning
@@ -51,7 +51,7 @@ def peaks_of(panel: Panel, found: Estimate, method: str, options: dict[str, Any]
     return np.asarray(panel.map(lambda y: peak(y, int(found.m[0]))))
 
 
-def doubts_of(
+def warnings_of(
     panel: Panel,
     found: Estimate,
     method: str,
@@ -59,7 +59,7 @@ def doubts_of(
     as_given: bool = True,
     peaks: np.ndarray | None = None,
 ) -> list[LongmemWarning]:
-    """Return one warning for each kind of doubt, however many series share it.
+    """Return one warning for each kind of problem, however many series share it.
 
     A series that is not `as_given` is a proxy of volatility, and so no path. `peaks` is what
     `peaks_of` gives, for a caller that has it already.
@@ -74,28 +74,28 @@ def doubts_of(
         others = f" (like {len(rows) - 1} more of the {len(found.d)})" if len(rows) > 1 else ""
         return f"estimate {value}{f' of {panel.who(rows[0])}' if panel.shape else ''}{others}"
 
-    doubts: list[LongmemWarning] = []
+    warnings: list[LongmemWarning] = []
     limits, beyond = METHODS[method], outside(found.d, method)
     vague = (found.se > WIDEST_SE) & bool(limits.rival)
     if method == "hou-perron":  # it takes a random walk for shifts, and d can then be anything
         beyond &= ~vague
     for too_high in (True, False):
         if len(rows := np.flatnonzero(beyond & ((found.d > limits.low) == too_high))):
-            doubts.append(
+            warnings.append(
                 BoundaryWarning(
                     f"The {subject(rows)} is outside ({limits.low:g}, {limits.high:g}), where "
                     f"{method} is valid. {cause(too_high, rows[0])}"
                 )
             )
     if len(rows := np.flatnonzero(~found.converged & ~beyond & ~vague)):
-        doubts.append(
+        warnings.append(
             ConvergenceWarning(
                 f"The search for the {subject(rows)} did not settle; compare it with another "
                 "method or bandwidth."
             )
         )
     if len(rows := np.flatnonzero(vague & ~beyond)):
-        doubts.append(
+        warnings.append(
             LongmemWarning(
                 f"The {subject(rows)} says little: its standard error is {found.se[rows[0]]:.2g}, "
                 f"since these frequencies hardly tell memory from {limits.rival}. Raise m or give "
@@ -106,10 +106,10 @@ def doubts_of(
         peaks = peaks_of(panel, found, method, options)
     rows = np.flatnonzero(peaks)
     if len(rows) and (limits.rival or limits.ladder):
-        doubts.append(cycle_doubt(subject(rows), peaks[rows[0]], panel.values.shape[1]))
+        warnings.append(cycle_warning(subject(rows), peaks[rows[0]], panel.values.shape[1]))
     elif len(rows):
         j, n = peaks[rows[0]], panel.values.shape[1]
-        doubts.append(
+        warnings.append(
             LongmemWarning(
                 f"The {subject(rows)} is distorted by a peak in the periodogram, at frequency "
                 f"number {j} (a cycle of {n / j:.4g} values). Remove the cycle, keep m below "
@@ -119,7 +119,7 @@ def doubts_of(
     if method == "bartlett" and "lags" in options:
         reach = int(found.m[0]) // (2 if options.get("period", 1) > 2 else 1)
         if options["lags"] < (least := 2 * panel.values.shape[1] // reach):
-            doubts.append(
+            warnings.append(
                 LongmemWarning(
                     f"lags={options['lags']} smooths over most of the band, which pulls the "
                     f"estimate towards 0; give at least {least}, or raise m."
@@ -127,5 +127,5 @@ def doubts_of(
             )
     # The methods that reach beyond 1 are meant for levels.
     if as_given and "period" not in options and limits.high <= 1:
-        doubts += causes.above_one_half(panel, found.d, (found.d > 0.5) & ~beyond, subject)
-    return doubts
+        warnings += causes.above_one_half(panel, found.d, (found.d > 0.5) & ~beyond, subject)
+    return warnings

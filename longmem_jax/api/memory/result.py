@@ -122,7 +122,7 @@ class DEstimate:
             facts["m"] = f"{self.m} scales, from {ladder.scales[0]} to {ladder.scales[-1]} values"
         lines = [title, "=" * _WIDTH, *(f"{key + ':':<14}{text}" for key, text in facts.items())]
         lines += ["-" * _WIDTH, self._table(alpha), "=" * _WIDTH]
-        for note in [*self._notes(), *(f"Warning: {doubt}" for doubt in self._doubts)]:
+        for note in [*self._notes(), *(f"Warning: {warning}" for warning in self._doubts)]:
             lines += textwrap.wrap(note, _WIDTH)
         return Summary("\n".join(lines))
 

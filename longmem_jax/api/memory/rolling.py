@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.cycles import cycle_warning, strongest_peak
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
@@ -76,16 +76,16 @@ class _Windows:
         missed = _OVERSHOOT * np.std(np.diff(paths)) * (1 - np.sqrt(self.step / step))
         return float(np.quantile(furthest, 1 - alpha) + missed)
 
-    def doubts(self, y: np.ndarray, found: Estimate, ends: pd.Index) -> list[LongmemWarning]:
+    def warnings(self, y: np.ndarray, found: Estimate, ends: pd.Index) -> list[LongmemWarning]:
         def among(marked: Any) -> str:
             first = ends[int(marked.argmax())]
             return f"In {marked.sum()} of the {len(ends)} windows, the first ending at {first},"
 
         chosen, period = METHODS[self.method], self.options.get("period")
         failed, beyond = np.isnan(found.d), outside(found.d, self.method)
-        doubts: list[LongmemWarning] = []
+        warnings: list[LongmemWarning] = []
         if failed.any():
-            doubts.append(
+            warnings.append(
                 DataWarning(
                     f"{among(failed)} the series is constant or repeats exactly, so d is NaN "
                     "there; a longer window may avoid that."
@@ -96,18 +96,18 @@ class _Windows:
             cause = "Short windows stray by chance; a longer one strays less."
             if outside(typical, self.method):
                 cause = advice(typical > chosen.low, self.method, period)
-            doubts.append(
+            warnings.append(
                 BoundaryWarning(
                     f"{among(beyond)} the estimate is outside ({chosen.low:g}, {chosen.high:g}), "
                     f"where {self.method} is valid. {cause}"
                 )
             )
         if (unsettled := ~found.converged & ~beyond & ~failed).any():
-            doubts.append(
+            warnings.append(
                 ConvergenceWarning(f"{among(unsettled)} the search did not settle; try another m.")
             )
         if chosen.rival and (vague := found.se > WIDEST_SE).any():
-            doubts.append(
+            warnings.append(
                 LongmemWarning(
                     f"{among(vague)} the standard error exceeds {WIDEST_SE}, so the estimate says "
                     "little; give a longer window."
@@ -116,8 +116,8 @@ class _Windows:
         share = int(found.m[0]) / self.window if chosen.spectral else 1 / 8
         robust = self.options.get("regression", "ols") != "ols"
         if not (period or robust) and (j := strongest_peak(y, max(int(share * len(y)), 1))):
-            doubts.append(cycle_doubt("rolling estimate", j, len(y)))
-        return doubts
+            warnings.append(cycle_warning("rolling estimate", j, len(y)))
+        return warnings
 
 
 def _table(
@@ -125,7 +125,7 @@ def _table(
 ) -> tuple[pd.DataFrame, str | None, list[LongmemWarning]]:
     z, y = critical_value(alpha), read_series(y) if isinstance(y, str | os.PathLike) else y
     random_key(seed)
-    panel, doubts = volatility_of(one_series(as_panel(y, -1, SHORTEST), "rolling_d"), volatility)
+    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "rolling_d"), volatility)
     values = panel.values[0]
     labels = as_data(y if isinstance(y, pd.DataFrame) else np.squeeze(y)).labels
     ends = labels[window_starts(len(values), windows.window, windows.step) + windows.window - 1]
@@ -149,7 +149,7 @@ def _table(
         centre = float(np.nanmean(found.d))
         reach = windows.wander(len(values), centre, alpha, seed)
         table = table.assign(constant_lower=centre - reach, constant_upper=centre + reach)
-    return table, panel.name, doubts + windows.doubts(values, found, ends)
+    return table, panel.name, warnings + windows.warnings(values, found, ends)
 
 
 @waiting("estimating d in each window")
@@ -176,8 +176,8 @@ def rolling_d(
     series of fractional noise, which `seed` fixes.
     """
     windows = _Windows(window, step, method, m, checked_options(method, **options))
-    table, _, doubts = _table(y, windows, volatility, alpha, band, seed)
-    warn(doubts)
+    table, _, warnings = _table(y, windows, volatility, alpha, band, seed)
+    warn(warnings)
     return table
 
 
@@ -199,6 +199,6 @@ def plot_rolling_d(
     from longmem_jax.api.plots import memory
 
     windows = _Windows(window, step, method, m, checked_options(method, **options))
-    table, name, doubts = _table(y, windows, volatility, alpha, band, seed)
-    warn(doubts)
+    table, name, warnings = _table(y, windows, volatility, alpha, band, seed)
+    warn(warnings)
     return memory.rolling(table, alpha, name, f"{method} in windows of {window}", ax)

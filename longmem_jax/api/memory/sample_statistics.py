@@ -75,16 +75,16 @@ def lo_test(
     Returns `statistic`, the two-sided `pvalue`, and `lags`, which by default follows from the first
     autocorrelation (Andrews, 1991). `volatility` is as in `estimate_d`.
     """
-    panel, doubts = volatility_of(as_panel(y, axis, SHORTEST), volatility)
+    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST), volatility)
     found = panel.map(lambda y: semiparametric.lo_test(y, lags))
     n = panel.values.shape[1]
     for row in np.flatnonzero(_VALUES_PER_LAG * found.lags > n)[:1]:
-        doubts.append(
+        warnings.append(
             LongmemWarning(
                 f"Lo's test uses {found.lags[row]} lags for the {n} values of {panel.who(row)}, "
                 "which is too many for its p-value to hold. Give fewer lags, or the differences "
                 "if the series is not stationary."
             )
         )
-    warn(doubts)
+    warn(warnings)
     return LoTest(*map(panel.wrap, found, LoTest._fields))

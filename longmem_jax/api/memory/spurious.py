@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax import semiparametric
-from longmem_jax.api.cycles import cycle_doubt, strongest_peak
+from longmem_jax.api.cycles import cycle_warning, strongest_peak
 from longmem_jax.api.fit import fit
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.models import as_model
@@ -51,13 +51,13 @@ def qu_test(
         volatility: As in `estimate_d`.
         axis: The time axis of an array.
     """
-    panel, doubts = volatility_of(as_panel(y, axis, qu_statistic.SHORTEST), volatility)
+    panel, issued = volatility_of(as_panel(y, axis, qu_statistic.SHORTEST), volatility)
     found = in_float64(panel.map)(lambda y: semiparametric.qu_test(y, m, trim))
     for row in np.flatnonzero(np.isnan(found.statistic))[:1]:
         raise zeros_error(panel, row, found.m[0])
     for row in np.flatnonzero(outside(found.d, "local-whittle"))[:1]:
         remedy = "If it holds levels, test its differences."
-        doubts.append(
+        issued.append(
             BoundaryWarning(
                 f"Qu's test is for stationary series, but {panel.who(row)} has d = "
                 f"{found.d[row]:.2f}. "
@@ -66,9 +66,9 @@ def qu_test(
         )
     for row, values in enumerate(panel.values):
         if j := strongest_peak(values, int(found.m[0])):
-            doubts.append(cycle_doubt(f"test of {panel.who(row)}", j, len(values)))
+            issued.append(cycle_warning(f"test of {panel.who(row)}", j, len(values)))
             break
-    warn(doubts)
+    warn(issued)
     statistic = panel.wrap(np.asarray(found.statistic), "statistic")
     pvalue = panel.wrap(np.asarray(found.pvalue), "pvalue")
     if not panel.shape:
@@ -99,7 +99,7 @@ class BreakTest(NamedTuple):
         )
 
 
-def _fit_with_doubts(y: Any, model: str | Process, exog: Any) -> tuple[FitResult, list[Any]]:
+def _fit_with_warnings(y: Any, model: str | Process, exog: Any) -> tuple[FitResult, list[Any]]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         return fit(y, model, exog=exog), [warning.message for warning in caught]
 
@@ -146,20 +146,22 @@ def break_test(
         test = semiparametric.break_test(key, fitted.process, values, trim=trim, reps=reps)
         return jax.device_get(test)
 
-    without, earlier = _fit_with_doubts(y, model, None)
+    without, earlier = _fit_with_warnings(y, model, None)
     found = search(without, reps)
     better = int(found.position)
     for _ in range(_MOST_REFITS):
         position = better
         step = pd.Series(1.0 * (np.arange(n) >= position), data.index, name="shift")
-        shifted, doubts = _fit_with_doubts(y, without.model if automatic else model, step)
+        shifted, issued = _fit_with_warnings(y, without.model if automatic else model, step)
         # The fewest draws, since only the date is wanted, and `best_shift` would compile anew.
         if (better := int(search(shifted, shifts.FEWEST_DRAWS).position)) == position:
             break
-    # A large shift drives the fit without it to the edge, which is then no reason for doubt.
+    # A large shift drives the fit without it to the boundary, which is then no reason for doubt.
     explained = shifted.total_d < _NEAR_THE_EDGE and not shifted.at_boundary
-    earlier = [doubt for doubt in earlier if not (explained and isinstance(doubt, BoundaryWarning))]
-    warn({type(doubt): doubt for doubt in earlier + doubts}.values())
+    earlier = [
+        warning for warning in earlier if not (explained and isinstance(warning, BoundaryWarning))
+    ]
+    warn({type(warning): warning for warning in earlier + issued}.values())
     date, size = data.labels[position : position + 1].tolist()[0], float(shifted.params["shift"])
     statistic, pvalue = float(found.statistic), float(found.pvalue)
     return BreakTest(statistic, pvalue, date, position, size, without, shifted)

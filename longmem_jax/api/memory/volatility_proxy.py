@@ -38,11 +38,11 @@ def volatility_of(panel: Panel, volatility: str | None) -> tuple[Panel, list[Lon
             "the mean, so its log-square is infinite; use volatility='absolute' or 'squared'."
         )
     correlation = np.vecdot(returns[:, 1:], returns[:, :-1]) / np.vecdot(returns, returns)
-    doubts = [
+    warnings = [
         LongmemWarning(
             f"volatility needs returns, but {panel.who(row)} looks like prices: its first "
             f"autocorrelation is {correlation[row]:.2f}. Give the differences of their logarithms."
         )
         for row in np.flatnonzero(correlation > PRICE_CORRELATION)[:1]
     ]
-    return dataclasses.replace(panel, values=proxy(returns)), doubts
+    return dataclasses.replace(panel, values=proxy(returns)), warnings

@@ -44,7 +44,7 @@ def densities(
 ) -> Figure:
     """Draw a histogram of each, with its median and its central 1 - alpha interval.
 
-    Smoothing would blur the edge of a region, and the narrow peaks of a frequency.
+    Smoothing would blur the boundary of a region, and the narrow peaks of a frequency.
     """
     fig = _figure(fig, len(samples))
     for ax, label, draws in _panels(samples, title, fig):

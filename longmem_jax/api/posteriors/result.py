@@ -101,7 +101,7 @@ class Posterior:
     @property
     def converged(self) -> bool:
         """Whether the run gave no cause for a `ConvergenceWarning`."""
-        return not any(isinstance(x, ConvergenceWarning) for x in self.warnings())
+        return not any(isinstance(x, ConvergenceWarning) for x in self.doubts())
 
     @property
     def _free(self) -> dict[str, np.ndarray]:
@@ -236,7 +236,7 @@ class Posterior:
         """Write the draws and the data, without pickle, for `lm.load_posterior`."""
         write_atomically(path, archives.dumps(self._draws))
 
-    def warnings(self) -> list[LongmemWarning]:
+    def doubts(self) -> list[LongmemWarning]:
         """Return a warning for each reason to doubt the draws."""
         found: list[LongmemWarning] = []
         total, mixing = self._draws.statistics["diverging"].size, self._mixing

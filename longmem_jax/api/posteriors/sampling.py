@@ -88,7 +88,7 @@ def sample_posterior(
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
-        BoundaryWarning: The posterior piles up at the edge of the region.
+        BoundaryWarning: The posterior piles up at the boundary of the region.
         PrecisionWarning: The posterior reaches beyond what the grid of the process resolves.
     """
     plan = sampler.Schedule(
@@ -135,7 +135,7 @@ def sample_posterior(
     centred &= "const" not in values
     found = _sample(design, columns, process, values, likelihood, own, centred, plan, progress)
     posterior = Posterior(found)
-    warn(posterior.warnings())
+    warn(posterior.doubts())
     return posterior
 
 
@@ -184,7 +184,7 @@ def _sample(
             bar.update(count)
 
         run = sampler.run(density, ordinary, plan, report)
-    shape, params = run.trace.lp.shape, np.moveaxis(run.trace.params, -1, 0)
+    shape, params = run.trace.lp.shape, np.moveaxis(np.asarray(run.trace.params), -1, 0)
     samples = dict(zip([*regressors, *process.param_names], params, strict=True))
     samples |= {label: np.full(shape, value) for label, value in values.items()}
     if centred:

@@ -156,12 +156,12 @@ class Notation(NamedTuple):
             return seen
         if grouped and (seen == "," or (self.separator == ";" and len(sizes) > 1)):
             return other
-        doubt = f"In {self.source}, {marked[0]!r} may have a decimal mark or separate thousands"
+        message = f"In {self.source}, {marked[0]!r} may have a decimal mark or separate thousands"
         if self.separator not in (",", ";") and not grouped:
-            raise DataError(f"{doubt}; give the decimal mark with --decimal , or --decimal .")
+            raise DataError(f"{message}; give the decimal mark with --decimal , or --decimal .")
         mark, rest = (",", ".") if grouped else (".", ",")
         read = f"It is read as {_value(marked[0], mark):g}; else give --decimal {rest}"
-        warnings.warn(f"{doubt}. {read}", DataWarning, stack_level())
+        warnings.warn(f"{message}. {read}", DataWarning, stack_level())
         return mark
 
     def _warn_of_codes(self, values: np.ndarray, lines: Sequence[int]) -> None:

@@ -30,8 +30,8 @@ from longmem_jax.processes.base import Process, prepared
 def lr_test(restricted: FitResult, full: FitResult) -> HypothesisTest:
     """Return the likelihood-ratio test of a fit against a larger one that contains it.
 
-    The chi-squared limit fails if the smaller model lies on the edge of the larger one's region,
-    or leaves some of its parameters unidentified.
+    The chi-squared limit fails if the smaller model lies on the boundary of the larger one's
+    region, or leaves some of its parameters unidentified.
     """
     if not isinstance(restricted, FitResult) or not isinstance(full, FitResult):
         raise OptionError("lr_test takes two results of lm.fit.")

@@ -98,7 +98,7 @@ class Estimates:
 
     @property
     def at_boundary(self) -> bool:
-        """Whether an estimate lies at the edge of its region."""
+        """Whether an estimate lies at the boundary of its region."""
         return self.record.best.at_boundary
 
     @property
@@ -165,7 +165,7 @@ class Estimates:
 
     @property
     def modes(self) -> pd.DataFrame:
-        """The reported maximum, then the others by height: `llf`, parameters, `at_boundary`."""
+        """The reported maximum, then the others by likelihood: `llf`, parameters, `at_boundary`."""
         found = [self.record.best, *self.record.others]
         table = pd.DataFrame([mode.params for mode in found], columns=self.record.labels)
         table.insert(0, "llf", [mode.llf for mode in found], allow_duplicates=True)

@@ -61,7 +61,7 @@ def total_std(record: Record, predict: Predictor) -> np.ndarray:
     mean, std = predict(centre)[:2]
     variance, variance_of_log = std**2 + (predict(record)[0] - mean) ** 2, np.zeros_like(std)
     for direction in _directions(centre):
-        for step in (_STEP, -_STEP):  # one side may lie beyond an edge
+        for step in (_STEP, -_STEP):  # one side may lie beyond the boundary
             if centre.likelihood.valid((near := _moved(centre, step * direction)).best.process):
                 other_mean, other_std = predict(near)[:2]
                 variance += ((other_mean - mean) / step) ** 2

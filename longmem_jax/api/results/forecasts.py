@@ -157,7 +157,7 @@ class VolatilityForecast(PredictionResult):
     @property
     def variance(self) -> Any:
         """The expected conditional variance at each step: a Series for pandas input."""
-        return self._data.wrap(self._law.variance, self._index, "variance")
+        return self._data.wrap(np.asarray(self._law.variance), self._index, "variance")
 
     def _quantiles(self, alpha: float) -> np.ndarray:
         return np.outer(self._model.upper_quantile(alpha / 2, self._law.spread), [-1, 1])

@@ -21,7 +21,7 @@ from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import bucket, floats, in_float64
+from longmem_jax.numerics.arrays import Scalar, bucket, floats, in_float64
 from longmem_jax.options import boolean, probability, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
@@ -83,6 +83,7 @@ class VolatilityResult(FitResult):
     @functools.cached_property
     def one_step(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         record, design = self.record, self.record.design
+        mean: Scalar
         if isinstance(self.process, LMSV):
             mean, std = 0.0, np.exp(np.asarray(_log_variance(record).predicted_mean) / 2)
         else:

@@ -68,8 +68,8 @@ def estimates_at(
         cov=xp.where(np.outer(varies, varies), xp.where(failed, np.nan, cov), 0),
         converged=status == Status.CONVERGED,
         status=status,
-        steps=steps,
-        at_boundary=at_boundary,
+        steps=xp.asarray(steps),
+        at_boundary=xp.asarray(at_boundary),
     )
 
 

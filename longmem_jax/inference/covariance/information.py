@@ -16,7 +16,7 @@ from longmem_jax.likelihoods.loglik import sample_loglik
 from longmem_jax.likelihoods.methods import exact
 from longmem_jax.likelihoods.methods.whittle import Whittle, off_poles
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.numerics.arrays import Length, is_traced
+from longmem_jax.numerics.arrays import Flag, Length, Vector, is_traced
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process, prepared, spectral_rule
@@ -70,7 +70,7 @@ def observed_information(
     return sample_information(ready, sample, chosen)
 
 
-def _symmetric(matrix: Array, valid: Array) -> Array:
+def _symmetric(matrix: Array, valid: Flag) -> Array:
     return jnp.where(valid, (matrix + matrix.T) / 2, jnp.nan)
 
 
@@ -81,10 +81,9 @@ def limit_information(process: Process, region: Region = _STATIONARY) -> tuple[A
     regular = ~process.location_mask()
 
     def scores(process: Process, omega: Array) -> Array:
-        def log_f(theta: Array) -> Array:
-            return process.with_params(process.params.at[regular].set(theta)).log_spectral_density(
-                omega
-            )
+        def log_f(theta: Array) -> Vector:
+            params = jnp.asarray(process.params).at[regular].set(theta)
+            return process.with_params(params).log_spectral_density(omega)
 
         return jax.jacfwd(log_f)(process.params[regular])
 
@@ -118,7 +117,7 @@ def expected_information(process: Process, size: int, length: Length) -> Array:
     their derivatives in the parameters.
     """
 
-    def both(params: Array) -> tuple[Array, Array]:
+    def both(params: Array) -> tuple[Vector, Vector]:
         moved = process.with_params(params)
         return exact.inverse(moved, size, length).logdet_gradient(), moved.acvf(size)
 

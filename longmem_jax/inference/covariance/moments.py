@@ -9,7 +9,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.inference.regression import Regression
 from longmem_jax.likelihoods.base import Likelihood, evaluator
 from longmem_jax.likelihoods.methods.css import CSS
-from longmem_jax.numerics.arrays import Scalar, floats, is_traced
+from longmem_jax.numerics.arrays import Matrix, Scalar, Vector, floats, is_traced
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.numerics.fourier import correlate, toeplitz_product
 from longmem_jax.processes.base import Process
@@ -18,7 +18,7 @@ from longmem_jax.processes.sample import Sample
 
 
 @program(kind="brief")
-def projection_moments(process: Process, basis: Sample) -> tuple[Array, Array, Array]:
+def projection_moments(process: Process, basis: Sample) -> tuple[Matrix, Array, Array]:
     """Return Q'TQ for the orthonormal columns Q of `basis`, and the mean and variance of y'My.
 
     M = I - QQ' acts on the observed values, so those two are tr(MT) and 2 tr(MTMT).
@@ -39,8 +39,10 @@ def coefficient_covariance(process: Process, sample: Sample, method: Likelihood)
     Each coefficient is a weighted sum of the series, whose weights are its derivatives.
     """
 
-    def coefficients(y: Array) -> Array:
-        gram = evaluator(method, sample.with_columns(sample.columns.at[0].set(y)))(process).gram
+    def coefficients(y: Array) -> Vector:
+        gram = evaluator(method, sample.with_columns(jnp.asarray(sample.columns).at[0].set(y)))(
+            process
+        ).gram
         return positive_inverse(gram[1:, 1:]) @ gram[1:, 0]
 
     return method.covariance_of_sums(process, jax.jacrev(coefficients)(sample.columns[0]))

@@ -23,7 +23,7 @@ from longmem_jax.processes.sample import Sample
 @program("options", "exact", kind="brief")
 def sandwich(
     fitted: Process, beta: Vector, sample: Sample, options: MLEOptions, exact: Exact
-) -> Array:
+) -> Vector:
     """Return A^-1 B A^-1, from the scores of the one-step predictions.
 
     B is the sum of their outer products, and A that of their conditional variances under

@@ -18,7 +18,7 @@ from longmem_jax.inference.estimators.squares import SquaresFit, whittle_squares
 from longmem_jax.inference.result import Status
 from longmem_jax.inference.search.loops import minimise
 from longmem_jax.likelihoods.inputs import centred_series
-from longmem_jax.numerics.arrays import as_float
+from longmem_jax.numerics.arrays import Vector, as_float
 from longmem_jax.numerics.dense import cholesky, positive_inverse
 from longmem_jax.numerics.fourier import correlate, fejer_weighted
 from longmem_jax.options import whole_number
@@ -129,7 +129,7 @@ def _minimum_distance(start: Process, y: Array, weights: Array, unbiased: bool, 
     sample = correlate(y, y)[:count] / n
     root = cholesky(weights * count / jnp.trace(weights))[0] * jnp.sqrt(n) / sample[0]
 
-    def expected(process: Process) -> Array:
+    def expected(process: Process) -> Vector:
         if not unbiased:
             return process.acvf(count)
         acvf, pairs = process.acvf(n), n - jnp.arange(count)

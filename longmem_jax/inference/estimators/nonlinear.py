@@ -16,7 +16,7 @@ from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.loglik import sample_terms
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.numerics.arrays import as_float, is_traced
+from longmem_jax.numerics.arrays import Matrix, as_float, is_traced
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.base import Process, prepared
 
@@ -28,7 +28,7 @@ class _Round(NamedTuple):
     beta: Array
     linear: MLEResult
     """The regression on the derivatives of the mean at `beta`; its own beta is a step."""
-    gram: Array
+    gram: Matrix
     """The information about that step."""
     count: Any
 

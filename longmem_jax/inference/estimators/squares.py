@@ -21,7 +21,7 @@ from longmem_jax.numerics.arrays import floats
 from longmem_jax.volatility import FIGARCH, LMARCH, ARCHInfinity
 
 _WRAPS = 4  # weights without a truncation are summed over this many lengths of the series
-_REACH = 4.0  # a start on the edge of the region moves in to here
+_REACH = 4.0  # a start on the boundary of the region moves in to here
 
 
 class SquaresFit(NamedTuple):

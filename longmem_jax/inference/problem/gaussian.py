@@ -18,8 +18,7 @@ from longmem_jax.likelihoods.base import Likelihood, Profile, evaluator, profile
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.likelihoods.methods.css import CSS
 from longmem_jax.likelihoods.methods.whittle import Whittle
-from longmem_jax.numerics.arrays import Matrix, Scalar, floats, namespace
-from longmem_jax.processes.model import Model
+from longmem_jax.numerics.arrays import Flag, Matrix, floats, namespace
 from longmem_jax.processes.sample import Sample
 
 
@@ -29,7 +28,7 @@ class GaussianObjective(Objective):
     """The likelihood of the first column, at the best coefficients on the others."""
 
     sample: Sample
-    free_scale: Scalar
+    free_scale: Flag
     """Whether the scale is at its best too."""
     method: Likelihood = dataclasses.field(metadata={"static": True})
 
@@ -37,7 +36,7 @@ class GaussianObjective(Objective):
         terms = evaluator(self.method, self.sample)
         return lambda theta: profile(terms(theta.model), self.free_scale)
 
-    def valid(self, model: Any) -> Scalar:
+    def valid(self, model: Any) -> Flag:
         return self.method.valid(model)
 
 
@@ -87,7 +86,7 @@ class GaussianProblem(Problem):
             changes += [change | variances for change in changes]
         return changes
 
-    def coefficient_covariance(self, model: Model, profile: Profile) -> Matrix:
+    def coefficient_covariance(self, model: Any, profile: Profile) -> Matrix:
         method, xp = self.options.method, namespace(self, model)
         if len(profile.coefficients) and method.approximates_gls:
             return xp.asarray(moments.coefficient_covariance(floats(model), self.sample, method))

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.likelihoods.base import Profile
-from longmem_jax.numerics.arrays import Scalar, Vector, namespace
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, namespace
 
 
 class Theta(NamedTuple):
@@ -38,7 +38,7 @@ class Objective(ABC):
         """Do the work that needs no parameters; return the function that does the rest."""
 
     @abstractmethod
-    def valid(self, model: Any) -> Scalar:
+    def valid(self, model: Any) -> Flag:
         """Tell whether `model` lies in the region where the log-likelihood is defined."""
 
     def sandwich_terms(self, theta: Theta) -> Array:

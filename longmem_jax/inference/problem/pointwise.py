@@ -18,7 +18,7 @@ from longmem_jax.inference.regression import Mean, standardise
 from longmem_jax.likelihoods.base import Likelihood, Profile
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.likelihoods.methods.css import CSS
-from longmem_jax.numerics.arrays import Matrix, Scalar, Vector, floats, namespace
+from longmem_jax.numerics.arrays import Flag, Matrix, Vector, floats, namespace
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.processes.model import Model, Presample
 from longmem_jax.processes.sample import Sample
@@ -34,7 +34,7 @@ class PointwiseObjective(Objective):
 
     sample: Sample
     presample: Presample
-    free_scale: Scalar
+    free_scale: Flag
     method: Likelihood = dataclasses.field(metadata={"static": True})
 
     def _deviations(self, theta: Theta) -> Sample:
@@ -55,7 +55,7 @@ class PointwiseObjective(Objective):
 
         return evaluate
 
-    def valid(self, model: Any) -> Scalar:
+    def valid(self, model: Any) -> Flag:
         return self.method.valid(model)
 
     def sandwich_terms(self, theta: Theta) -> Array:
@@ -138,7 +138,7 @@ class PointwiseProblem(Problem):
     def guesses(self) -> list[Vector]:
         # They suit a series of unit variance, so they are already relative to the origin.
         zeros = self.reparametrisation().template.coefficients
-        found = []
+        found: list[Vector] = []
         for guess in self.start.unit_guesses():
             model = self.start.with_params({k: x for k, x in guess.items() if k not in self.held})
             found.append(jnp.concatenate([zeros, self.unconstrained(model)]))

@@ -6,7 +6,6 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from longmem_jax.inference.problem.objective import Theta
 from longmem_jax.numerics.arrays import Vector
@@ -31,7 +30,7 @@ class Reparametrisation:
         coefficients = np.ones(len(self.template.coefficients), bool)
         return np.concatenate([coefficients, self.template.model.free_mask(self.held)])
 
-    def theta(self, x: Array) -> Theta:
+    def theta(self, x: Vector) -> Theta:
         """Return the parameters at x."""
         u, k = self.origin + self.unit * x, len(self.template.coefficients)
         return Theta(u[:k], self.region.from_unconstrained(self.template.model, u[k:], self.held))
@@ -78,7 +77,7 @@ class SharedReparametrisation:
             template, origin, unit, moved & ~plain, moved & plain, own.region, tuple(held_jointly)
         )
 
-    def theta(self, x: Array) -> Theta:
+    def theta(self, x: Vector) -> Theta:
         """Return the parameters at x."""
         coefficients, model = self.template
         u = self.origin + self.unit * x

@@ -14,7 +14,7 @@ from longmem_jax.likelihoods.base import Profile, profile
 from longmem_jax.likelihoods.engines.cosine_summary import CosineSummary
 from longmem_jax.likelihoods.methods import whittle
 from longmem_jax.likelihoods.methods.whittle import Periodogram
-from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
+from longmem_jax.numerics.arrays import Flag, Vector, is_traced, namespace
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
@@ -33,13 +33,13 @@ class WhittleObjective(Objective):
     """Whittle's likelihood of the least-squares residuals. It is a `Guide` too."""
 
     periodogram: Periodogram
-    free_scale: Scalar
+    free_scale: Flag
     region: Region = dataclasses.field(metadata={"static": True})
 
     def prepare(self) -> Callable[[Theta], Profile]:
         return lambda theta: profile(whittle.terms(theta.model, self.periodogram), self.free_scale)
 
-    def valid(self, model: Any) -> Scalar:
+    def valid(self, model: Any) -> Flag:
         return self.region.contains(model)
 
     def information(self, theta_at: Callable[[Array], Theta], x: Array) -> Array:

@@ -19,11 +19,12 @@ from longmem_jax.inference.search.rule import (
     RUNNING,
     Evaluation,
     Minimum,
+    PerSearch,
     StepRule,
     longest_step,
     select,
 )
-from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
+from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.numerics.dense import positive_inverse
 
 _FAR = 4.0  # squared standard errors
@@ -37,9 +38,9 @@ class _Curvature(NamedTuple):
     inverse: Matrix
     information: Matrix
     """The guess that BFGS last restarted from."""
-    age: Scalar
+    age: PerSearch
     """The number of steps since then, that one included."""
-    far: Scalar
+    far: PerSearch
     """Whether that was far from a maximum, so that the next step restarts too."""
 
 
@@ -47,11 +48,11 @@ class _Iterate(NamedTuple):
     """An accepted point, with the direction to try from it."""
 
     x: Vector
-    loss: Scalar
+    loss: PerSearch
     gradient: Vector
     direction: Vector
     curvature: _Curvature
-    scoring_works: Scalar
+    scoring_works: PerSearch
     """False once a step has had to be cut back twice, which shows the information to be poor."""
 
 
@@ -59,11 +60,11 @@ class BFGSState(NamedTuple):
     """A search between two evaluations."""
 
     iterate: _Iterate
-    step_size: Scalar
-    backtracks: Scalar
-    steps: Scalar
-    status: Scalar
-    dimension: Scalar
+    step_size: PerSearch
+    backtracks: PerSearch
+    steps: PerSearch
+    status: PerSearch
+    dimension: PerSearch
 
     @property
     def trial(self) -> Vector:
@@ -76,7 +77,7 @@ class BFGSState(NamedTuple):
         return Minimum(self.iterate.x, self.iterate.loss, self.status, self.steps)
 
     @property
-    def distance(self) -> Scalar:
+    def distance(self) -> PerSearch:
         """The squared distance to the optimum in standard errors, as far as it is known."""
         return -_dot(self.iterate.gradient, self.iterate.direction)
 
@@ -88,7 +89,7 @@ class BFGS(StepRule):
     max_steps: int
     tolerance: float
 
-    def init(self, x: Vector, dimension: Scalar, steps: Scalar) -> BFGSState:
+    def init(self, x: Vector, dimension: PerSearch | int, steps: int) -> BFGSState:
         xp, batch, k = _module(x), x.shape[:-1], x.shape[-1]
         zero, one, flat = xp.zeros(batch, int), xp.ones(batch, x.dtype), xp.zeros_like(x)
         identity = xp.broadcast_to(xp.eye(k), (*batch, k, k))
@@ -101,7 +102,7 @@ class BFGS(StepRule):
         rise, slope = loss - old.loss, -state.distance
         # Near the optimum rounding hides a decrease, so a flatter slope serves as well.
         noise = self.tolerance + 100 * np.finfo(old.x.dtype).eps * abs(loss)
-        flatter = (rise < noise) & (abs(_dot(evaluation.gradient, old.direction)) < -0.9 * slope)
+        flatter = (rise < noise) & (xp.abs(_dot(evaluation.gradient, old.direction)) < -0.9 * slope)
         sufficient = rise <= _ARMIJO * state.step_size * slope
         finite = xp.isfinite(loss) & xp.isfinite(evaluation.gradient).all(-1)
         accepted = (sufficient | flatter) & finite
@@ -123,7 +124,7 @@ class BFGS(StepRule):
         return BFGSState(iterate, step_size, backtracks, steps, status.astype(int), state.dimension)
 
 
-def _advance(state: BFGSState, evaluation: Evaluation, accepted: Scalar) -> _Iterate:
+def _advance(state: BFGSState, evaluation: Evaluation, accepted: PerSearch) -> _Iterate:
     """Return the iterate at the trial point, for the searches that have `accepted` it."""
     old, (loss, gradient, information) = state.iterate, evaluation
     xp = _module(gradient)
@@ -137,7 +138,7 @@ def _advance(state: BFGSState, evaluation: Evaluation, accepted: Scalar) -> _Ite
         steep = _dot(gradient, gradient / guess.diagonal(0, -2, -1)) > _FAR
         far = big_gain | (scoring_works & steep)
         # A ridge that grows with the gradient keeps early steps out of flat directions.
-        ridge = xp.where(far, abs(gradient).max(-1, initial=0) / 2, 0)
+        ridge = xp.where(far, xp.abs(gradient).max(-1, initial=0) / 2, 0)
         guess = guess + ridge[..., None, None] * xp.eye(gradient.shape[-1])
         return _Curvature(positive_inverse(guess), guess, xp.ones_like(state.steps), far)
 
@@ -174,7 +175,7 @@ def _module(x: Any) -> Any:
     return np if isinstance(x, np.ndarray) else jnp
 
 
-def _dot(a: Vector, b: Vector) -> Scalar:
+def _dot(a: Vector, b: Vector) -> PerSearch:
     return (a * b).sum(-1)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.rows import RowProgram
+from longmem_jax.compilation.tuning import Kind
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.problem.objective import (
     FirstOrder,
@@ -24,11 +25,11 @@ from longmem_jax.inference.problem.objective import (
     loss_function,
 )
 from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation, positions
-from longmem_jax.inference.search.rule import Evaluation
+from longmem_jax.inference.search.rule import Evaluation, PerSearch
 from longmem_jax.likelihoods import choice
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.likelihoods.engines.engine import Engine
-from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
+from longmem_jax.numerics.arrays import Matrix, Vector
 
 
 class Shaped:
@@ -57,7 +58,7 @@ class Shaped:
         leaves, structure = jax.tree.flatten((self.objective, self.guide, self.reparametrisation))
         return structure, tuple(map(np.shape, leaves))
 
-    def with_spare_coordinates(self, x: np.ndarray) -> np.ndarray:
+    def with_spare_coordinates(self, x: Matrix) -> np.ndarray:
         """Return rows of the problem's own coordinates as those of the programs."""
         wide = np.zeros((len(x), len(self.reparametrisation.unit)))
         wide[:, self.slots] = x
@@ -67,11 +68,11 @@ class Shaped:
 class AtPoint(NamedTuple):
     """What is known at one point, or in rows at many."""
 
-    loss: Scalar
+    loss: PerSearch
     gradient: Vector
     theta: Vector
     coefficients: Vector
-    scale: Scalar
+    scale: PerSearch
 
 
 def _at_point(given: tuple[Objective, SharedReparametrisation], x: Array) -> AtPoint:
@@ -148,10 +149,10 @@ class Compiled:
         first = self.problems[0]
         given = [(x.objective, x.reparametrisation.template) for x in self.problems]
         row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
-        kind = "looped" if self.stacked or first.engine.coarser else "brief"
+        kind: Kind = "looped" if self.stacked or first.engine.coarser else "brief"
         return RowProgram(_along, given, (row, row), size, self.stacked, kind, one_row=True)
 
-    def evaluation(self, program: RowProgram, owners: np.ndarray, x: np.ndarray) -> Evaluation:
+    def evaluation(self, program: RowProgram, owners: np.ndarray, x: Matrix) -> Evaluation:
         """Return what a step rule needs, of the objective that `program` computes."""
         found = program(owners, x)
 
@@ -163,7 +164,7 @@ class Compiled:
         return Evaluation(found.loss, found.gradient, information)
 
     def second_orders(
-        self, owners: Sequence[int], thetas: Sequence[np.ndarray], slots: Sequence[np.ndarray]
+        self, owners: Sequence[int], thetas: Sequence[Vector], slots: Sequence[np.ndarray]
     ) -> list[SecondOrder]:
         """Return the derivatives at each of `thetas`, in its entries at `slots`."""
         identity = np.eye(len(thetas[0]))

@@ -7,6 +7,7 @@ import numpy as np
 from longmem_jax.inference.result import Status
 from longmem_jax.inference.search.compiled import AtPoint, Shaped
 from longmem_jax.inference.search.rule import Minimum
+from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.processes.constraints import Invertible
 
 _SAME_LOGLIK = 1e-5
@@ -18,13 +19,13 @@ class LocalMaximum(NamedTuple):
     """Where one or more searches ended."""
 
     process: Any
-    beta: np.ndarray
+    beta: Vector
     loglik: float
     status: Status
     steps: int
-    near_boundary: np.ndarray
+    near_boundary: Vector
     """The mask of the parameters that lie at the boundary."""
-    theta: np.ndarray
+    theta: Vector
     """The `Theta.vector` of the programs."""
 
     @property
@@ -58,7 +59,7 @@ def maxima(shaped: Shaped, ends: Minimum, at_ends: AtPoint, rows: np.ndarray) ->
                 own, at_ends.coefficients[row], at_ends.scale[row]
             )
             near = shaped.problem.near_boundary(model)
-        status, steps = Status(ends.status[row]), int(ends.steps[row])
+        status, steps = Status(int(ends.status[row])), int(ends.steps[row])
         maximum = LocalMaximum(model, beta, loglik, status, steps, near, theta)
         if not found or _is_settled(maximum):
             found.append(maximum)
@@ -82,7 +83,7 @@ def _reported_first(found: list[LocalMaximum]) -> list[LocalMaximum]:
     return [inner, *(x for x in found if x is not inner and _is_settled(x))]
 
 
-def _same(shaped: Shaped, loglik: float, theta: np.ndarray, other: LocalMaximum) -> bool:
+def _same(shaped: Shaped, loglik: float, theta: Vector, other: LocalMaximum) -> bool:
     gap = abs(loglik - other.loglik)
     if gap < _SAME_LOGLIK:
         return True
@@ -98,10 +99,10 @@ def apart(shaped: Shaped, thetas: np.ndarray, rows: np.ndarray) -> list[int]:
     return kept
 
 
-def _near_any(shaped: Shaped, theta: np.ndarray, others: np.ndarray) -> bool:
+def _near_any(shaped: Shaped, theta: Vector, others: Matrix) -> bool:
     """Tell whether any row of `others` holds about the same parameters as `theta`."""
     coefficients, form = shaped.reparametrisation.template
     k = len(coefficients)
     scale = np.where(form.variance_mask(), theta[k:], 1)
     scale = np.where(form.location_mask(), 0.01, scale)
-    return bool(np.all(abs(theta - others)[:, k:] < _SAME_PARAMETERS * scale, axis=1).any())
+    return bool(np.all(np.abs(theta - others)[:, k:] < _SAME_PARAMETERS * scale, axis=1).any())

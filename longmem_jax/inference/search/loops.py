@@ -65,7 +65,7 @@ def minimise(
 
 
 def minimise_all(
-    evaluate: Callable[[np.ndarray, np.ndarray], Evaluation],
+    evaluate: Callable[[np.ndarray, Matrix], Evaluation],
     starts: np.ndarray,
     dimensions: np.ndarray,
     rule: BFGS,

@@ -25,6 +25,7 @@ from longmem_jax.inference.search.rule import Minimum, default_tolerance
 from longmem_jax.inference.search.traced import search_from
 from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.likelihoods.engines.engine import Engine
+from longmem_jax.numerics.arrays import Matrix
 
 _WHITTLE_THRESHOLD = 50.0  # a maximum of Whittle's this far below the best is not followed
 
@@ -33,7 +34,7 @@ class Task(NamedTuple):
     """A problem, with the rows of coordinates to search from."""
 
     problem: Problem
-    starts: np.ndarray
+    starts: Matrix
     direct: int
     """How many of the first starts are searched from as they are, beside Whittle's maxima."""
     threshold: float = np.inf
@@ -133,7 +134,7 @@ def _starting_rows(tasks: Sequence[Task], compiled: Compiled) -> list[np.ndarray
     ends = _minimise(compiled, compiled.guide_at_points, owners, starts, rule, pruning)
     x = whittle.within_reach(ends.x, starts)
     thetas = compiled.guide_at_points(owners, x).theta
-    for owner in np.flatnonzero(helps):
+    for owner in np.flatnonzero(helps).tolist():
         rows = np.flatnonzero((owners == owner) & (ends.status != PRUNED))
         rows = rows[ends.loss[rows] <= ends.loss[rows].min() + _WHITTLE_THRESHOLD]
         kept = distinct.apart(

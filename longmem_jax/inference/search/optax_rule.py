@@ -18,6 +18,7 @@ from longmem_jax.inference.search.rule import (
     RUNNING,
     Evaluation,
     Minimum,
+    PerSearch,
     StepRule,
     default_tolerance,
     longest_step,
@@ -42,7 +43,7 @@ class OptaxState(NamedTuple):
     best: Minimum
 
     @property
-    def trial(self) -> Array:
+    def trial(self) -> Vector:
         """The point to evaluate next."""
         return self.start + (self.z + self.update) @ self.root
 
@@ -56,7 +57,7 @@ class OptaxRule(StepRule):
     nobs: Scalar
     max_steps: int
 
-    def init(self, x: Vector, dimension: Scalar, steps: Scalar) -> OptaxState:
+    def init(self, x: Vector, dimension: PerSearch | int, steps: int) -> OptaxState:
         zero, z = jnp.zeros((), int), jnp.zeros_like(x)
         nowhere = Minimum(x, jnp.full((), jnp.inf, x.dtype), zero + RUNNING, zero + steps)
         return OptaxState(x, jnp.eye(len(x)), z, z, self.optimizer.init(z), zero, nowhere)

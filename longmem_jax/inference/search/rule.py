@@ -6,24 +6,28 @@ a search that backtracks holds up no other.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from jax import lax
+from jax import Array, lax
+from numpy.typing import NDArray
 
-from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
+from longmem_jax.numerics.arrays import Matrix, Vector, namespace
 
 RUNNING = -1
 """The status of a search that has not ended."""
 
 MAX_BACKTRACKS = 20
 
+PerSearch: TypeAlias = Array | NDArray[Any]
+"""A number for each search: 0-d inside JAX, where there is one, and 1-d in NumPy."""
+
 
 class Evaluation(NamedTuple):
     """A loss, which is minus a log-likelihood, at the trial point. Outside the region it is inf."""
 
-    loss: Scalar
+    loss: PerSearch
     gradient: Vector
     information: Callable[[Any], Matrix]
     """Gives a positive definite guess at the Hessian, for the searches in a mask."""
@@ -33,16 +37,16 @@ class Minimum(NamedTuple):
     """The best point of a search so far. `steps` counts evaluations of the loss."""
 
     x: Vector
-    loss: Scalar
-    status: Scalar
-    steps: Scalar
+    loss: PerSearch
+    status: PerSearch
+    steps: PerSearch
 
 
 class StepRule(ABC):
     """A way to choose the next point. Its state has a `trial` point, and the `best` so far."""
 
     @abstractmethod
-    def init(self, x: Vector, dimension: Scalar, steps: Scalar) -> Any:
+    def init(self, x: Vector, dimension: PerSearch | int, steps: int) -> Any:
         """Return the state whose trial point is x, after `steps` evaluations of other starts.
 
         `dimension` is the number of coordinates that the loss depends on.
@@ -52,7 +56,7 @@ class StepRule(ABC):
     def step(self, state: Any, evaluation: Evaluation) -> Any:
         """Return the next state, given the loss at the trial point."""
 
-    def done(self, state: Any) -> Scalar:
+    def done(self, state: Any) -> PerSearch:
         """Tell whether the search has ended."""
         return state.best.status != RUNNING
 
@@ -62,9 +66,10 @@ def default_tolerance(dtype: Any) -> float:
     return 1e-8 if dtype == np.float64 else 1e-3
 
 
-def longest_step(x: Vector, direction: Vector) -> Scalar:
+def longest_step(x: Vector, direction: Vector) -> PerSearch:
     """Return up to 1: no coordinate moves far, lest it land where its map has gone flat."""
-    return 1 / (abs(direction) / (1 + abs(x) / 4)).max(-1, initial=1)
+    xp = namespace(x)
+    return 1 / (xp.abs(direction) / (1 + xp.abs(x) / 4)).max(-1, initial=1)
 
 
 def select(condition: Any, yes: Any, no: Any) -> Any:

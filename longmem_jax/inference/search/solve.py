@@ -14,6 +14,7 @@ from longmem_jax.inference.search.distinct import LocalMaximum
 from longmem_jax.inference.search.maxima import Solution, Task, find_maxima
 from longmem_jax.inference.search.starts import starting_models
 from longmem_jax.likelihoods.methods.exact_whittle import ExactWhittle
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
@@ -24,7 +25,7 @@ class KnownMaximum(NamedTuple):
     """A maximum of the same model on nearly the same data, or with nearly the same fixed values."""
 
     model: Any
-    beta: np.ndarray
+    beta: Vector
     at_boundary: bool
 
 

@@ -45,7 +45,7 @@ def search_from(problem: Problem, engine: Engine, starts: Matrix) -> Minimum:
     return minimise(loss, lambda x: guide.information(theta_at, x), starts, rule)
 
 
-def _whittle_start(problem: Problem, engine: Engine, x: Array) -> Vector:
+def _whittle_start(problem: Problem, engine: Engine, x: Vector) -> Vector:
     """Return the maximum of Whittle's likelihood, which is cheap and near the problem's own."""
     guide, theta_at = problem.guide(engine, problem.start), problem.reparametrisation().theta
     assert isinstance(guide, Objective)
@@ -58,13 +58,13 @@ def _whittle_start(problem: Problem, engine: Engine, x: Array) -> Vector:
 
 
 @program()
-def maximise(problem: Problem, engine: Engine, start: Array) -> tuple[MLEResult, Vector]:
+def maximise(problem: Problem, engine: Engine, start: Vector) -> tuple[MLEResult, Vector]:
     """Return the estimates, and their coordinates before the last Newton step.
 
     Unless it is a refit, the search begins at the best of `start`, the model's own guesses and
     Whittle's maximum.
     """
-    starts = [start] if problem.options.refit else [start, *problem.guesses()]
+    starts: list[Vector] = [start] if problem.options.refit else [start, *problem.guesses()]
     if problem.whittle_start_helps:
         starts.append(_whittle_start(problem, engine, start))
     end = search_from(problem, engine, jnp.stack(starts))

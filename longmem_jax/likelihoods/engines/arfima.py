@@ -19,7 +19,7 @@ from jax import Array, lax
 
 from longmem_jax.likelihoods.base import Terms
 from longmem_jax.numerics import dense
-from longmem_jax.numerics.arrays import Length, delayed, impulse, within
+from longmem_jax.numerics.arrays import Length, Matrix, Scalar, Vector, delayed, impulse, within
 from longmem_jax.numerics.filters import divide, multiply, nonzero_product
 from longmem_jax.numerics.fourier import convolve_rows
 from longmem_jax.numerics.series import exponential_sums
@@ -38,7 +38,7 @@ class _Whitened(NamedTuple):
     state_covariance: Array
 
 
-def _whiten(process: ARFIMA, columns: Array) -> _Whitened:
+def _whiten(process: ARFIMA, columns: Matrix) -> _Whitened:
     d, n = process.d, columns.shape[-1]
     r = max(len(process.ar), len(process.ma))
     rows, state_covariance = columns, jnp.zeros((0, 0))
@@ -82,7 +82,7 @@ def terms(process: ARFIMA, sample: Sample) -> Terms:
 def inverse(process: ARFIMA, size: int, length: Length) -> ToeplitzInverse:
     """Return T^-1, whose first column is the gradient of y' T^-1 y / 2 at y = e_1."""
 
-    def half_form(y: Array) -> tuple[Array, Array]:
+    def half_form(y: Array) -> tuple[Array, Scalar]:
         found = terms(process, Sample(y[None], jnp.asarray(length)))
         return found.gram[0, 0] / 2, found.logdet
 
@@ -90,7 +90,7 @@ def inverse(process: ARFIMA, size: int, length: Length) -> ToeplitzInverse:
     return ToeplitzInverse(jnp.where(within(size, length), column, 0), logdet, length)
 
 
-def innovations(process: ARFIMA, columns: Array) -> tuple[Array, Array]:
+def innovations(process: ARFIMA, columns: Array) -> tuple[Vector, Vector]:
     """Return the one-step prediction errors of each row of `columns`, and their variances.
 
     What is left after whitening is a regression on U whose coefficients have the formal

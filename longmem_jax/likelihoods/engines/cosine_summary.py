@@ -106,7 +106,7 @@ class CosineSummary(Sample):
         return dataclasses.replace(self, sums=jax.tree.map(pick, self.of_differences, self.sums))
 
 
-def _sums(columns: Vector, spare: int) -> Sums:
+def _sums(columns: Any, spare: int) -> Sums:
     import scipy.fft
 
     dct = jax.scipy.fft.dct if is_traced(columns) else scipy.fft.dct

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Flag
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, Sum
 from longmem_jax.processes.cyclical import FEXP
@@ -62,7 +62,7 @@ def condensed(model: Model) -> SignalAndNoise | None:
     return SignalAndNoise(signal, noise) if type(signal) is FGN else None
 
 
-def keeps_digits(model: Model) -> Scalar:
+def keeps_digits(model: Model) -> Flag:
     """Tell that this is not the corner where a unit MA root cancels a nearly infinite variance.
 
     Rounding errors there are as large as the likelihood's differences, and would be maximised.

@@ -35,7 +35,7 @@ from longmem_jax.likelihoods.base import Terms
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.cosine_summary import Band, CosineSummary, Grid, Half
 from longmem_jax.numerics import dense
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Scalar, Vector
 from longmem_jax.numerics.polynomials import squared_gain_at
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process
@@ -47,8 +47,8 @@ class _Mixture(NamedTuple):
     """A process as an ARMA filter of a mixture of kernels, plus noise."""
 
     d: Scalar
-    ar: Array
-    ma: Array
+    ar: Vector
+    ma: Vector
     sigma2: Scalar
     spectrum: Callable[[Band], Array]
     """F of the mixture alone."""
@@ -127,14 +127,14 @@ def _maps(r: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return shift, squares.reshape(-1, r + 1), (pick - pick.swapaxes(0, 1)).reshape(-1, r * r)
 
 
-def _in_u(coefficients: Array, r: int) -> Array:
+def _in_u(coefficients: Vector, r: int) -> Array:
     """Return |1 + c_1 z + ...|^2 on the unit circle as a polynomial in u, with no cancellation."""
     shift, squares, _ = _maps(r)
     c = shift[0] + dense.product(coefficients, shift[1 : 1 + len(coefficients)])
     return dense.product(jnp.outer(c, c).ravel(), squares)
 
 
-def _bezout(b: Array, a: Array) -> Array:
+def _bezout(b: Vector, a: Array) -> Array:
     """Return Z, where (b(x) a(y) - b(y) a(x)) / (x - y) is the sum of Z_ij x^i y^j."""
     r = len(a) - 1
     return dense.product(jnp.outer(b, a).ravel(), _maps(r)[2]).reshape(r, r)
@@ -146,7 +146,7 @@ def _gains(mixture: _Mixture, band: Band) -> tuple[Array, Array]:
     return a, mixture.sigma2 * b / a
 
 
-def _powers(u: Array, r: int) -> Array:
+def _powers(u: Vector, r: int) -> Array:
     return jnp.stack([u**i for i in range(r)])
 
 
@@ -194,7 +194,7 @@ def _with_lag_one(products: _Products, lag_one: Scalar) -> _Products:
     )
 
 
-def _kernel_pairs(cauchy: Array, tau: Array, weights: Array, single_sums: Array) -> Array:
+def _kernel_pairs(cauchy: Vector, tau: Array, weights: Array, single_sums: Array) -> Array:
     """Return the sums of weights q_k q_l over the nodes, given those of weights q_k.
 
     Since q_k q_l = (q_k - q_l) / (tau_l - tau_k), only the diagonal needs sums of its own.

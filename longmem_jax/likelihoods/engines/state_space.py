@@ -8,6 +8,7 @@ from jax import Array
 
 from longmem_jax.likelihoods.base import Likelihood, Terms, innovation_terms
 from longmem_jax.numerics import kalman, toeplitz
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.kalman import StateSpace
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample
@@ -29,7 +30,7 @@ class StateSpaceLikelihood(Likelihood):
         return innovation_terms(steps.errors.T, steps.variances, scored)
 
 
-def stationary_system(acvf: Array, weights: Array, variance: Array) -> StateSpace:
+def stationary_system(acvf: Vector, weights: Array, variance: Array) -> StateSpace:
     """Return the system with m states, from the lags 0..m-1 and the weights psi_0..psi_m.
 
     The forecasts have the covariance of the values less that of their errors, so no infinite sum
@@ -39,7 +40,7 @@ def stationary_system(acvf: Array, weights: Array, variance: Array) -> StateSpac
     return StateSpace(weights[1:], variance, toeplitz.dense(acvf) - variance * errors @ errors.T)
 
 
-def stationary_terms(acvf: Array, sample: Sample) -> Terms:
+def stationary_terms(acvf: Vector, sample: Sample) -> Terms:
     """Return the terms of a sample without gaps, for autocovariances that end with `acvf`."""
     errors, variances = kalman.chandrasekhar(acvf, sample.columns)
     return innovation_terms(errors.T, variances, sample.mask)

@@ -14,7 +14,7 @@ from longmem_jax.likelihoods.engines.cosine_summary import CosineSummary
 from longmem_jax.likelihoods.methods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.methods.superfast import Superfast
 from longmem_jax.numerics import toeplitz
-from longmem_jax.numerics.arrays import Length, Scalar
+from longmem_jax.numerics.arrays import Flag, Length, Vector
 from longmem_jax.numerics.branches import quick_or_slow
 from longmem_jax.numerics.toeplitz import ToeplitzInverse, known_inverse
 from longmem_jax.options import whole_number
@@ -42,7 +42,7 @@ class Exact(Likelihood):
         if self.max_gaps is not None:
             whole_number("max_gaps", self.max_gaps, minimum=0)
 
-    def valid(self, process: Model) -> Scalar:
+    def valid(self, process: Model) -> Flag:
         return super().valid(process) & coverage.keeps_digits(process)
 
     def prepare(self, sample: Sample) -> Evaluator:
@@ -107,7 +107,7 @@ def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
     return Superfast().toeplitz_inverse(process, size, length)
 
 
-def innovations(process: Process, columns: Array) -> tuple[Array, Array]:
+def innovations(process: Process, columns: Array) -> tuple[Vector, Vector]:
     """Return the one-step prediction errors of each row of `columns`, and their variances."""
     if simple := coverage.plain_arfima(process):
         return arfima.innovations(simple, columns)

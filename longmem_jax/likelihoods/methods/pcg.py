@@ -8,7 +8,7 @@ from jax.scipy.sparse.linalg import cg
 
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.methods.superfast import Superfast
-from longmem_jax.numerics.arrays import Length
+from longmem_jax.numerics.arrays import Length, Vector
 from longmem_jax.numerics.fourier import fejer_weighted, fft_size, toeplitz_product
 from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
@@ -41,7 +41,7 @@ class PCG(Likelihood):
 
         return terms
 
-    def _gram(self, acvf: Array, sample: Sample) -> Array:
+    def _gram(self, acvf: Vector, sample: Sample) -> Array:
         size, mask = fft_size(sample.size), sample.mask
         # T. Chan's (1988) circulant, whose eigenvalues are the expected periodogram.
         eigenvalues = lax.stop_gradient(

@@ -28,7 +28,7 @@ from longmem_jax.likelihoods.base import (
 )
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Scalar
+from longmem_jax.numerics.arrays import Flag
 from longmem_jax.numerics.dense import positive_logdet
 from longmem_jax.options import boolean
 from longmem_jax.processes.base import Process
@@ -66,7 +66,7 @@ class Restricted(Likelihood):
     def region(self) -> Region:
         return Region(max_memory_at_zero=1.5) if self.crosses else Region()
 
-    def valid(self, process: Model) -> Scalar:
+    def valid(self, process: Model) -> Flag:
         return super().valid(process) & coverage.keeps_digits(self.stationary(process))
 
     def stationary(self, process: Any) -> Any:

@@ -10,6 +10,7 @@ from jax import Array, lax
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
 from longmem_jax.likelihoods.engines.tapers import TAPERS, Taper
+from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.numerics.fourier import half_dft
 from longmem_jax.options import one_of
 from longmem_jax.processes.base import Process
@@ -24,9 +25,9 @@ _OVERSAMPLING = 8
 class Periodogram(NamedTuple):
     """Cross-periodograms Re(X X*) / (2 pi n) of some columns, on the upper half of the circle."""
 
-    omega: Array
-    values: Array
-    weights: Array
+    omega: Vector
+    values: Matrix
+    weights: Vector
     """How many frequencies of the whole circle each one stands for; 0 in the padding."""
 
 
@@ -89,7 +90,7 @@ class Whittle(Likelihood):
         centred = sample.columns - sample.columns.sum(1, keepdims=True) / sample.length
         tapered = self.window.apply(sample.with_columns(centred))
         omega, values, weights = (x[..., 1:] for x in cross_periodogram(tapered))
-        weights = weights.at[: max(self.window.reach - 1, 0)].set(0)
+        weights = jnp.asarray(weights).at[: max(self.window.reach - 1, 0)].set(0)
         return Periodogram(omega, values, weights * self.window.stride)
 
     def covariance_of_sums(self, process: Process, rows: Array) -> Array:
@@ -130,7 +131,7 @@ def periodogram(sample: Sample) -> Periodogram:
 
 
 def off_poles(
-    process: Process, omega: Array, weights: Array, reach: float = 0
+    process: Process, omega: Vector, weights: Vector, reach: float = 0
 ) -> tuple[Array, Array]:
     """Give no weight to a frequency on a pole, or less than `reach` steps from one.
 
@@ -148,7 +149,7 @@ def terms(process: Process, found: Periodogram, reach: float = 0) -> Terms:
     return spectrum_terms(process.log_spectral_density(omega), weights, found)
 
 
-def spectrum_terms(log_f: Array, weights: Array, found: Periodogram) -> Terms:
+def spectrum_terms(log_f: Vector, weights: Array, found: Periodogram) -> Terms:
     """Return those terms from log f, at the frequencies and weights of `off_poles`."""
     logdet = jnp.sum(weights * (log_f + jnp.log(2 * jnp.pi)))
     return Terms(logdet, found.values @ (weights * jnp.exp(-log_f)), jnp.sum(weights))

@@ -91,11 +91,11 @@ def log_moments(ladder: Ladder, d: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def fitted_logs(ladder: Ladder, d: float, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the standard deviation of log F at `d`, at the height of `logs`."""
+    """Return the mean and the standard deviation of log F at `d`, at the level of `logs`."""
     shortfall, covariance = log_moments(ladder, np.clip([d], _NODES[0], _NODES[-1]))
     mean = np.log(expected_squares(ladder, np.clip([d], _GRID[0], _GRID[-1]))[0]) / 2 + shortfall[0]
-    height = np.average(logs - mean, weights=ladder.weights())
-    return mean + height, np.sqrt(np.diag(covariance[0]))
+    level = np.average(logs - mean, weights=ladder.weights())
+    return mean + level, np.sqrt(np.diag(covariance[0]))
 
 
 @functools.lru_cache(maxsize=64)

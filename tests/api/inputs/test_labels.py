@@ -18,7 +18,7 @@ import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.posteriors import predictions
-from longmem_jax.api.reading.beyond import past
+from longmem_jax.api.reading.future_times import past
 from longmem_jax.api.results.extension import longer
 from longmem_jax.cli.main import main
 

@@ -10,7 +10,7 @@ import pytest
 
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.reading.beyond import future, past
+from longmem_jax.api.reading.future_times import future, past
 
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 SEEDS = range(150)

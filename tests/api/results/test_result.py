@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.reading.beyond import future
+from longmem_jax.api.reading.future_times import future
 from longmem_jax.api.results import storage
 from tests.examples import AR1
 
