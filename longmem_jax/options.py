@@ -1,15 +1,19 @@
 """Checks of the plain Python options that both layers take."""
 
 import difflib
+import functools
 import itertools
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from statistics import NormalDist
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from longmem_jax.errors import DataError, LongmemError, OptionError
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 def whole_number(
@@ -71,3 +75,18 @@ def require_same_labels(**given: Any) -> None:
         dated = own.dtype.kind == "M" or own.inferred_type in ("period", "date", "datetime")
         if dated and not own.is_monotonic_increasing:
             raise DataError(f"The dates of {name} are not sorted; call {name}.sort_index().")
+
+
+def refusing(**reasons: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:
+    """Make a function answer these options of `fit`, which it does not take, with the reason."""
+
+    def decorate(function: Callable[_P, _R]) -> Callable[_P, _R]:
+        @functools.wraps(function)
+        def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            for name in sorted(reasons.keys() & kwargs.keys()):
+                raise OptionError(f"{name}= does not apply here: {reasons[name]}")
+            return function(*args, **kwargs)
+
+        return call
+
+    return decorate

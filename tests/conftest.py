@@ -84,6 +84,12 @@ def _release_programs():
         programs.forget()
 
 
+@pytest.fixture(autouse=True)
+def _no_work_done():
+    """Which programs a test uses must not depend on the tests before it."""
+    programs.work_done.clear()
+
+
 @pytest.fixture
 def compilations():
     """A list that grows by one with each compilation."""

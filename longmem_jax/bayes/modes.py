@@ -14,8 +14,8 @@ from longmem_jax.bayes.region import ProcessPrior
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.errors import ModelError
 from longmem_jax.inference.search.bfgs import BFGS
-from longmem_jax.inference.search.loops import PRUNED, minimise_all
-from longmem_jax.inference.search.pruning import Pruning
+from longmem_jax.inference.search.loops import minimise_all
+from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Evaluation
 from longmem_jax.inference.search.starts import feasible, non_stationary_starts
 from longmem_jax.numerics.arrays import Matrix, Vector

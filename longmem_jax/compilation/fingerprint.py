@@ -8,6 +8,7 @@ import importlib.metadata
 import os
 import platform
 import sys
+import types
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,9 @@ def _spelled(x: Any) -> Any:
         return _spelled((type(x), [getattr(x, field.name) for field in dataclasses.fields(x)]))
     module, name = getattr(x, "__module__", None) or "", getattr(x, "__qualname__", "")
     found = getattr(sys.modules.get(module), name, None)
-    if x is type(None) or (found is x and module.partition(".")[0] in _VERSIONED):
+    if x in (types.NoneType, types.FunctionType) or (
+        found is x and module.partition(".")[0] in _VERSIONED
+    ):
         return module, name
     raise _UnknownCodeError
 

@@ -32,11 +32,15 @@ _contexts = itertools.count()
 _held: collections.OrderedDict[Hashable, Future[Any]] = collections.OrderedDict()
 _lock = threading.Lock()
 
+work_done: collections.Counter[Hashable] = collections.Counter()
+"""For each shape of problem, the work done by programs that faster ones could replace."""
+
 
 def forget() -> None:
     """Drop the programs that are held in memory."""
     with _lock:
         _held.clear()
+        work_done.clear()
 
 
 def held() -> list[Hashable]:

@@ -5,7 +5,6 @@ loops over the block, and shares the blocks between its cores. An accelerator ta
 """
 
 import itertools
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,11 +14,12 @@ import numpy as np
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
+from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 
 _BLOCK = 32
+_WORTH_A_THREAD = 2048  # rows times their length
 _LONGEST_AT_ONCE = 2**17  # each row that runs beside another needs memory of its own
-_CORES = min(os.cpu_count() or 1, 4)
 
 
 @program("function", "vectorised")
@@ -75,7 +75,8 @@ class RowProgram:
         self._depth = _BLOCK if stacked else 1
         self._block = self._depth if one_row else _BLOCK
         vectorised = jax.default_backend() != "cpu" and size * self._block <= 8 * _LONGEST_AT_ONCE
-        self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else _CORES
+        self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
+        self._fewest = -(-_WORTH_A_THREAD // max(size, 1))
         stacks = [self._stack(data[i : i + self._depth]) for i in range(0, len(data), self._depth)]
         self._stacks = [jax.device_put(jax.tree.leaves(stack)) for stack in stacks]
         rows = jax.tree.map(lambda x: np.zeros((self._block, *x.shape)), row)
@@ -95,19 +96,16 @@ class RowProgram:
             arguments = [_padded(places.astype(np.int32), self._block)]
             arguments += [_padded(x[part], self._block) for x in leaves]
             found = compiled(*self._stacks[stack[0]], *arguments, np.int32(len(places)))
-            return found, len(places)
+            return jax.tree.map(lambda x: np.asarray(x)[: len(places)], found)
 
-        results = [run(part) for part in self._parts(owners)]
-        counts = [count for _, count in results]
-
-        def joined(*blocks: Array) -> np.ndarray:
-            return np.concatenate([np.asarray(x)[:n] for x, n in zip(blocks, counts, strict=True)])
-
-        return jax.tree.map(joined, *(found for found, _ in results))
+        results = map_on_cores(run, self._parts(owners), self._cores)
+        if len(results) == 1:
+            return results[0]
+        return jax.tree.map(lambda *blocks: np.concatenate(blocks), *results)
 
     def _parts(self, owners: np.ndarray) -> list[slice]:
         """Cut the rows where their stack changes, and into enough blocks for every core."""
-        longest = min(self._block, -(-len(owners) // self._cores))
+        longest = min(self._block, max(-(-len(owners) // self._cores), self._fewest))
         changes = np.flatnonzero(np.diff(owners // self._depth)) + 1
         cuts = [0, *changes.tolist(), len(owners)]
         return [

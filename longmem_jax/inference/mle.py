@@ -22,11 +22,19 @@ from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import Vector, as_float, is_traced
-from longmem_jax.options import require_same_labels
+from longmem_jax.options import refusing, require_same_labels
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
+_AS_GIVEN = "mle takes the series as given; prepare y first, or use lm.fit."
+_AS_EXOG = "mle has no calendar; give the columns as exog=, or use lm.fit."
 
+
+@refusing(
+    **dict.fromkeys(["diff", "transform"], _AS_GIVEN),
+    **dict.fromkeys(["trend", "period", "harmonics"], _AS_EXOG),
+    dist="mle takes the law of the innovations from its model; use lm.fit.",
+)
 def mle(
     start: Model,
     y: Any,

@@ -92,6 +92,10 @@ class Likelihood(ABC):
         """Return the covariance of the sums of the process that have the weights in `rows`."""
         return rows @ toeplitz_product(process.acvf(rows.shape[1]), rows).T
 
+    def stationary(self, process: Any) -> Any:
+        """Return the process of the columns that the engine gets."""
+        return process
+
     def valid(self, process: Model) -> Flag:
         """Tell whether `process` lies in the region where this method applies."""
         return self.region.contains(process)

@@ -14,7 +14,7 @@ from jax import Array
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.engines import coverage
-from longmem_jax.likelihoods.engines.cosine_summary import CosineSummary, can_summarise
+from longmem_jax.likelihoods.engines.cosine_summary import can_summarise
 from longmem_jax.likelihoods.engines.engine import Engine, condensed_engine
 from longmem_jax.likelihoods.methods.condensed import Condensed
 from longmem_jax.likelihoods.methods.exact import Exact
@@ -66,7 +66,7 @@ def choose_engine(
         method: The likelihood that the user asked for.
         one_search: Whether only one search will use the engine.
         padded: Whether to pad a concrete sample to a length that fits share.
-        spare_columns: Whether to add columns of zeros likewise. They get the coefficient 0.
+        spare_columns: Whether to give a padded or condensed one columns of zeros likewise.
     """
     if not _is_exact(method):
         return Engine(method, sample)
@@ -80,10 +80,14 @@ def choose_engine(
     return general
 
 
-def has_common_shapes(model: Model, engine: Engine) -> bool:
+def can_tabulate(model: Model, sample: Sample, method: Likelihood) -> bool:
+    """Tell whether the engine can be padded, and take the model as a `Tabulated`."""
+    return _is_exact(method) and _can_pad(model, sample) and not condenses(model, sample, method)
+
+
+def shares_programs(model: Model, sample: Sample, method: Likelihood) -> bool:
     """Tell whether the engine's programs serve many lengths, and so are worth sharing by orders."""
-    summarised = isinstance(engine.sample, CosineSummary)
-    return summarised or (_is_exact(engine.method) and _can_pad(model, engine.sample))
+    return condenses(model, sample, method) or can_tabulate(model, sample, method)
 
 
 def with_spare_terms(model: Any) -> Any:
@@ -124,7 +128,7 @@ def _padded(engine: Engine, columns: int) -> Engine:
 
 
 @program(kind="looped")
-def _inverted(acvf: Vector, length: Length) -> tuple[Array, Array]:
+def inverted(acvf: Vector, length: Length) -> tuple[Array, Array]:
     """Return `Tabulated.inverse`. This recursion alone is worth compiling with full effort."""
     return toeplitz.invert(acvf, length, schur)[:2]
 
@@ -140,5 +144,5 @@ def for_prediction(
     horizon = _power_of_two(steps, size) if steps else 0
     acvf = with_spare_terms(process).acvf(max(size + horizon, 2 * SHORT))
     table = np.asarray(acvf)[: size + horizon]
-    tabulated = Tabulated(table, _inverted(table[:size], engine.sample.length))
+    tabulated = Tabulated(table, inverted(table[:size], engine.sample.length))
     return tabulated, engine.sample, engine.method, horizon

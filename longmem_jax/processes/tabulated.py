@@ -1,7 +1,7 @@
 """A process that is nothing but its first autocovariances.
 
-Whatever is compiled for one serves every family and order, so the predictions from a short series
-are compiled once, and only the step from parameters to autocovariances for each family.
+Whatever is compiled for one serves every family and order. So the likelihood and the predictions
+of a short series are compiled once, and only the autocovariances for each family.
 """
 
 from typing import Any
@@ -18,6 +18,8 @@ class Tabulated(Process):
     table: Vector
     inverse: tuple[Vector, Scalar]
     """The first column of T^-1, and log det T, for the length of the series at hand."""
+    differences: Scalar | None = None
+    """If it stands for a `Differenced`, how often that differences the series."""
 
     def __post_init__(self) -> None:
         pass

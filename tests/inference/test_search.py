@@ -14,12 +14,13 @@ from longmem_jax.compilation import programs
 from longmem_jax.compilation.rows import RowProgram
 from longmem_jax.inference.options import mle_options
 from longmem_jax.inference.problem import build_problem
+from longmem_jax.inference.search import shapes
 from longmem_jax.inference.search.bfgs import BFGS
-from longmem_jax.inference.search.compiled import Compiled, Shaped
-from longmem_jax.inference.search.loops import PRUNED, minimise, minimise_all
-from longmem_jax.inference.search.pruning import Pruning
+from longmem_jax.inference.search.loops import minimise, minimise_all
+from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Evaluation
-from longmem_jax.likelihoods.choice import choose_engine
+from longmem_jax.inference.search.shapes import Shaped
+from longmem_jax.inference.search.split import programs_for
 from longmem_jax.likelihoods.inputs import bucketed
 from tests.examples import GAPS, PROCESSES, N
 from tests.reference import dense_loglik, draw, finite_differences
@@ -46,6 +47,19 @@ def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compile
     assert compilations == [] and set(programs.held()) == ready
 
 
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_the_closed_form_takes_over_in_a_loop_and_gives_the_same_fit(monkeypatch, compilations):
+    monkeypatch.setattr(shapes, "_PATIENCE", 200_000)
+    programs.work_done.clear()
+    first = lm.fit(NILE, "ARFIMA(1,d,1)")
+    compilations.clear()
+    fits = [lm.fit(NILE, "ARFIMA(1,d,1)") for _ in range(4)]
+    assert compilations
+    assert_allclose(fits[-1].params, first.params, 1e-7)
+    assert_allclose(fits[-1].bse, first.bse, 1e-6)
+    assert_allclose(fits[-1].modes["llf"], first.modes["llf"], atol=1e-4)
+
+
 def test_the_number_of_gaps_is_data(compilations):
     lm.fit(np.where(np.arange(663) % 200 == 7, np.nan, NILE))
     ready = set(programs.held())
@@ -54,15 +68,23 @@ def test_the_number_of_gaps_is_data(compilations):
     assert compilations == [] and set(programs.held()) <= ready
 
 
-@pytest.mark.parametrize(("name", "gaps"), [("ARFIMA", False), ("ARFIMA", True), ("own", False)])
-def test_the_compiled_derivatives_are_those_of_the_dense_likelihood(name, gaps):
+@pytest.mark.parametrize(
+    ("name", "gaps", "split"),
+    [
+        ("ARFIMA", False, True),
+        ("ARFIMA", True, True),
+        ("own", False, True),
+        ("ARFIMA", False, False),
+    ],
+)
+def test_the_compiled_derivatives_are_those_of_the_dense_likelihood(name, gaps, split):
     process = PROCESSES[name]
     y, observed = draw(process.acvf(N)), GAPS if gaps else np.ones(N, bool)
     sample, method = bucketed(np.where(observed, y, np.nan)[None], lm.likelihoods.Exact())
     problem = build_problem(process, sample, mle_options(process, method, False, ["sigma2"]))
-    engine = choose_engine(process, problem.sample, method, padded=True, spare_columns=True)
-    shaped = Shaped(problem, engine, None, spare_terms=True)
-    compiled, theta_at = Compiled([shaped]), problem.reparametrisation().theta
+    shaped = Shaped(problem, stacked=not split)
+    assert shaped.split == split
+    compiled, theta_at = programs_for([shaped]), problem.reparametrisation().theta
 
     def dense(params):
         return dense_loglik(process.with_params(params).acvf(N), y, observed)

@@ -11,8 +11,8 @@ import longmem_jax as lm
 from longmem_jax.likelihoods import Exact, Sample
 from longmem_jax.likelihoods.choice import with_spare_terms
 from longmem_jax.likelihoods.engines.cosine_summary import summarise
+from longmem_jax.likelihoods.engines.engine import TOLERANCE, Engine, condensed_engine
 from longmem_jax.likelihoods.loglik import sample_terms
-from longmem_jax.likelihoods.methods import condensed
 from longmem_jax.numerics import panels
 from longmem_jax.processes.base import prepared
 from longmem_jax.processes.differenced import Differenced
@@ -35,7 +35,7 @@ def both_engines(process, y):
     sample = Sample(np.stack([y, np.ones(len(y))]), np.asarray(len(y)))
     pair, process = summarise(sample), prepared(process)
     ours, theirs = (sample_terms(process, x, Exact()) for x in (pair[0], sample))
-    return ours, theirs, float(condensed.error(process, pair, Exact()))
+    return ours, theirs, float(condensed_engine(Engine(Exact(), sample)).error(process))
 
 
 def misfit(ours, theirs):
@@ -80,7 +80,7 @@ def test_what_passes_the_estimate_of_the_error_is_exact(d, radius, angle, theta)
     y = np.random.default_rng(0).normal(size=N)
     y = np.fft.irfft(np.fft.rfft(y, 2 * N) * np.fft.rfft(process.ma_weights(N), 2 * N))[:N]
     ours, theirs, error = both_engines(process, y)
-    assert error > condensed.TOLERANCE or misfit(ours, theirs) < 1e-6
+    assert error > TOLERANCE or misfit(ours, theirs) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from longmem_jax.api.fitting.record import Record
 from longmem_jax.inference.problem import build_problem
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.problem.objective import Theta
-from longmem_jax.inference.search.compiled import Compiled, Shaped
-from longmem_jax.likelihoods.choice import choose_engine
+from longmem_jax.inference.search.shapes import Shaped
+from longmem_jax.inference.search.split import programs_for
 from longmem_jax.processes.gridded import grid_in_use, with_grid
 
 
@@ -27,13 +27,14 @@ class LocalLikelihood:
 
     def __init__(self, problem: Problem, beta: np.ndarray | None = None) -> None:
         start, method = problem.start, problem.options.method
-        chosen = choose_engine(start, problem.sample, method, padded=True, spare_columns=True)
-        engine = chosen.checked(lambda: chosen.error(start), lambda: chosen, lambda other: other)
-        shaped = Shaped(problem, engine, None, spare_terms=True)
+        usual = Shaped(problem)
+        shaped = usual.engine.checked(
+            lambda: usual.engine.error(start), lambda: usual, lambda other: Shaped(problem, other)
+        )
         coefficients, form = self._template = shaped.reparametrisation.template
         if len(coefficients) and beta is not None:
             coefficients = problem.regression.coefficients(beta)
-        self._compiled, self._method = Compiled([shaped]), method
+        self._compiled, self._method = programs_for([shaped]), method
         self.theta = Theta(coefficients, form).vector
         self.places = dict(
             zip(start.param_names, shaped.positions[len(coefficients) :], strict=True)

@@ -14,7 +14,6 @@ from longmem_jax.api.fitting.specification import Specification, region_of, spec
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
@@ -23,7 +22,7 @@ from longmem_jax.inference.search import orders
 from longmem_jax.inference.search.orders import Order
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import one_of, whole_number
+from longmem_jax.options import one_of, refusing, whole_number
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.laws import law_labels
 from longmem_jax.semiparametric import local_whittle

@@ -11,7 +11,6 @@ from tqdm import tqdm
 from longmem_jax.api.fitting.fit_warnings import warn_of_data
 from longmem_jax.api.fitting.specification import region_of, specify
 from longmem_jax.api.inputs.design import Design
-from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
@@ -26,7 +25,7 @@ from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import probability, whole_number
+from longmem_jax.options import probability, refusing, whole_number
 from longmem_jax.processes.model import Model
 
 

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 from longmem_jax.api.inputs.batching import as_batching
-from longmem_jax.api.inputs.refusals import refusing
 from longmem_jax.api.studies import checkpoints
 from longmem_jax.api.studies.checkpoints import Checkpoint
 from longmem_jax.api.studies.plan import as_plan
@@ -18,7 +17,7 @@ from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ConvergenceWarning, stack_level
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import whole_number
+from longmem_jax.options import refusing, whole_number
 from longmem_jax.processes.gridded import grid_in_use
 from longmem_jax.processes.model import Innovations, Model
 

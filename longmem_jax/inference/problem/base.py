@@ -76,7 +76,7 @@ class Problem(ABC):
 
     @property
     def pruning_threshold(self) -> float:
-        """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
+        """How far below another start's maximum, in log-likelihood, a search is given up."""
         return np.inf
 
     def starting_changes(self, y: np.ndarray) -> list[dict[str, float]]:

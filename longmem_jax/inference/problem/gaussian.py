@@ -1,6 +1,7 @@
 """The fit of a Gaussian process, whose regression and scale are concentrated out."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -20,6 +21,8 @@ from longmem_jax.likelihoods.methods.css import CSS
 from longmem_jax.likelihoods.methods.whittle import Whittle
 from longmem_jax.numerics.arrays import Flag, Matrix, floats, namespace
 from longmem_jax.processes.sample import Sample
+
+_PRUNING_THRESHOLD = 6.0  # twice the depth to which `modes` is meant to be complete
 
 
 @jax.tree_util.register_dataclass
@@ -57,13 +60,21 @@ class GaussianProblem(Problem):
         variances = self.start.variance_labels()
         return variances[0] if variances and not set(variances) & set(self.options.fixed) else None
 
+    @functools.cached_property
+    def _moves_a_pole(self) -> bool:
+        return bool(np.any(self.start.free_mask(self.held) & self.start.location_mask()))
+
     @property
     def whittle_start_helps(self) -> bool:
-        searched = self.start.free_mask(self.held)
         # Whittle's likelihood would keep a pole away from the very frequency of its peak.
-        moves_a_pole = np.any(searched & self.start.location_mask())
-        is_cheap = isinstance(self.options.method, Whittle)
-        return bool(searched.sum() > 1 and not (moves_a_pole or is_cheap or self.options.refit))
+        if self.options.refit or isinstance(self.options.method, Whittle) or self._moves_a_pole:
+            return False
+        return len(self.start.param_names) - len(self.held) > 1
+
+    @property
+    def pruning_threshold(self) -> float:
+        """A pole's likelihood is a row of narrow peaks, whose slopes say little of their tops."""
+        return np.inf if self._moves_a_pole else _PRUNING_THRESHOLD
 
     def objective(self, engine: Engine) -> GaussianObjective:
         return GaussianObjective(

@@ -5,7 +5,7 @@ Everything that differs between two fits of one shape is data, so they share the
 
 import dataclasses
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +14,6 @@ from jax import Array
 
 from longmem_jax.compilation.rows import RowProgram
 from longmem_jax.compilation.tuning import Kind
-from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.problem.objective import (
     FirstOrder,
     Guide,
@@ -24,45 +23,11 @@ from longmem_jax.inference.problem.objective import (
     first_order_function,
     loss_function,
 )
-from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation, positions
+from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation
 from longmem_jax.inference.search.rule import Evaluation, PerSearch
-from longmem_jax.likelihoods import choice
+from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.likelihoods.base import Profile
-from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix, Vector
-
-
-class Shaped:
-    """A concrete problem in the shapes of its programs, whose model may have spare terms.
-
-    Attributes:
-        engine: What computes the likelihood.
-        positions: Where each entry of the problem's `Theta.vector` lies in that of the programs.
-        slots: The same for each of its coordinates.
-    """
-
-    def __init__(self, problem: Problem, engine: Engine, form: Any, spare_terms: bool) -> None:
-        own = problem.reparametrisation()
-        form = problem.start if form is None else form
-        if spare_terms and choice.has_common_shapes(form, engine):
-            form = choice.with_spare_terms(form)
-        self.problem, self.engine, self.template = problem, engine, own.template
-        self.positions = positions(own.template, form)
-        self.slots = self.positions[own.searched]
-        self.reparametrisation = SharedReparametrisation.of(own, form)
-        self.objective, self.guide = problem.objective(engine), problem.guide(engine, form)
-
-    @property
-    def shapes(self) -> Hashable:
-        """What the problems that share programs have in common."""
-        leaves, structure = jax.tree.flatten((self.objective, self.guide, self.reparametrisation))
-        return structure, tuple(map(np.shape, leaves))
-
-    def with_spare_coordinates(self, x: Matrix) -> np.ndarray:
-        """Return rows of the problem's own coordinates as those of the programs."""
-        wide = np.zeros((len(x), len(self.reparametrisation.unit)))
-        wide[:, self.slots] = x
-        return wide
 
 
 class AtPoint(NamedTuple):
@@ -107,41 +72,46 @@ class Compiled:
     stacked: bool = False
     """Whether one call serves several problems. That needs programs of its own."""
 
+    @property
+    def effort(self) -> Kind:
+        """How to compile what a search calls at each step."""
+        return "looped"
+
     def begin(self, covariance: bool) -> None:
         """Begin to compile all that a search will need, the slowest first, so that they overlap."""
-        programs = [self.at_points, self.information]
+        programs = [self.along] if covariance else []
+        programs += [self.at_points, self.information]
         if any(x.problem.whittle_start_helps for x in self.problems):
             programs.append(self.guide_at_points)
-        if covariance:
-            programs.append(self.along)
 
-    def _program(self, function: Callable[..., Any], parts: Sequence[Any]) -> RowProgram:
+    def row_program(self, function: Callable[..., Any], parts: Sequence[Any]) -> RowProgram:
+        """Return `function` of a part of each problem with its reparametrisation, and of x."""
         first = self.problems[0]
         given = [(x, y.reparametrisation) for x, y in zip(parts, self.problems, strict=True)]
         row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
-        return RowProgram(function, given, row, size, self.stacked, "looped")
+        return RowProgram(function, given, row, size, self.stacked, self.effort)
 
     @functools.cached_property
     def at_points(self) -> RowProgram:
         """From coordinates to an `AtPoint` of the likelihood."""
-        return self._program(_at_point, [x.objective for x in self.problems])
+        return self.row_program(_at_point, [x.objective for x in self.problems])
 
     @functools.cached_property
     def guide_at_points(self) -> RowProgram:
         """The same for the guide, where that is an objective."""
-        return self._program(_at_point, [x.guide for x in self.problems])
+        return self.row_program(_at_point, [x.guide for x in self.problems])
 
     @functools.cached_property
     def coarser_at_points(self) -> RowProgram:
         """The same on the engine's coarser form of the data."""
         engines = [dataclasses.replace(x.engine, sample=x.engine.coarser) for x in self.problems]  # type: ignore[arg-type]
         objectives = [x.problem.objective(e) for x, e in zip(self.problems, engines, strict=True)]
-        return self._program(_at_point, objectives)
+        return self.row_program(_at_point, objectives)
 
     @functools.cached_property
     def information(self) -> RowProgram:
         """From coordinates to the guide's information."""
-        return self._program(_information, [x.guide for x in self.problems])
+        return self.row_program(_information, [x.guide for x in self.problems])
 
     @functools.cached_property
     def along(self) -> RowProgram:
@@ -149,10 +119,12 @@ class Compiled:
         first = self.problems[0]
         given = [(x.objective, x.reparametrisation.template) for x in self.problems]
         row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
-        kind: Kind = "looped" if self.stacked or first.engine.coarser else "brief"
+        kind: Kind = "looped" if self.stacked or first.shares_programs else "brief"
         return RowProgram(_along, given, (row, row), size, self.stacked, kind, one_row=True)
 
-    def evaluation(self, program: RowProgram, owners: np.ndarray, x: Matrix) -> Evaluation:
+    def evaluation(
+        self, program: Callable[..., AtPoint], owners: np.ndarray, x: Matrix
+    ) -> Evaluation:
         """Return what a step rule needs, of the objective that `program` computes."""
         found = program(owners, x)
 

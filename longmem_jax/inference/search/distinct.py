@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from longmem_jax.inference.result import Status
-from longmem_jax.inference.search.compiled import AtPoint, Shaped
+from longmem_jax.inference.search.compiled import AtPoint
 from longmem_jax.inference.search.rule import Minimum
+from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.processes.constraints import Invertible
 
-_SAME_LOGLIK = 1e-5
+_SAME_LOGLIK = 5e-5
+_NEAR_LOGLIK = 0.01
 _SAME_PARAMETERS = 0.01
 _UNIT_ROOT_GAIN = 2.0  # in log-likelihood: about a test at the 5% level
 
@@ -87,7 +89,7 @@ def _same(shaped: Shaped, loglik: float, theta: Vector, other: LocalMaximum) -> 
     gap = abs(loglik - other.loglik)
     if gap < _SAME_LOGLIK:
         return True
-    return gap < 1e3 * _SAME_LOGLIK and _near_any(shaped, theta, other.theta[None])
+    return gap < _NEAR_LOGLIK and _near_any(shaped, theta, other.theta[None])
 
 
 def apart(shaped: Shaped, thetas: np.ndarray, rows: np.ndarray) -> list[int]:

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from longmem_jax.inference.search.bfgs import BFGS, BFGSState
+from longmem_jax.inference.search.bfgs import BFGS
+from longmem_jax.inference.search.pruning import Pruning
 from longmem_jax.inference.search.rule import (
     RUNNING,
     Evaluation,
@@ -18,12 +19,6 @@ from longmem_jax.inference.search.rule import (
     select,
 )
 from longmem_jax.numerics.arrays import Matrix
-
-PRUNED = -2
-"""The status of a search that was given up for a better one."""
-
-Pruner = Callable[[BFGSState, np.ndarray, Minimum], np.ndarray]
-"""From the running searches, their numbers and the best of all searches, to those to give up."""
 
 
 def minimise(
@@ -69,7 +64,7 @@ def minimise_all(
     starts: np.ndarray,
     dimensions: np.ndarray,
     rule: BFGS,
-    prune: Pruner | None = None,
+    pruning: Pruning | None = None,
 ) -> Minimum:
     """Minimise from every row of `starts`, all in step; return the minima as rows.
 
@@ -78,7 +73,7 @@ def minimise_all(
         starts: A point for each search.
         dimensions: How many coordinates each search can move.
         rule: The step rule.
-        prune: Says which searches to give up.
+        pruning: Says which searches to end early.
     """
     count = len(starts)
     best = Minimum(
@@ -91,8 +86,8 @@ def minimise_all(
             state = rule.step(state, evaluation)
             for of_all, of_running in zip(best, state.best, strict=True):
                 of_all[rows] = of_running
-            if prune is not None and count > 1:
-                best.status[rows[prune(state, rows, best) & ~rule.done(state)]] = PRUNED
+            if pruning is not None and count > 1:
+                best.status[rows] = pruning.statuses(state, rows, best)
         running = best.status[rows] == RUNNING
         if not running.all():
             rows, state = rows[running], jax.tree.map(lambda x, kept=running: x[kept], state)

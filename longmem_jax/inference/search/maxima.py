@@ -17,13 +17,14 @@ from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.result import MLEResult
 from longmem_jax.inference.search import distinct
 from longmem_jax.inference.search.bfgs import BFGS
-from longmem_jax.inference.search.compiled import Compiled, Shaped
+from longmem_jax.inference.search.compiled import Compiled
 from longmem_jax.inference.search.distinct import LocalMaximum
-from longmem_jax.inference.search.loops import PRUNED, minimise_all
-from longmem_jax.inference.search.pruning import Pruning
+from longmem_jax.inference.search.loops import minimise_all
+from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Minimum, default_tolerance
+from longmem_jax.inference.search.shapes import Shaped
+from longmem_jax.inference.search.split import programs_for
 from longmem_jax.inference.search.traced import search_from
-from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
@@ -38,7 +39,7 @@ class Task(NamedTuple):
     direct: int
     """How many of the first starts are searched from as they are, beside Whittle's maxima."""
     threshold: float = np.inf
-    """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
+    """How far below another start's maximum, in log-likelihood, a search is given up."""
     floor: float = -np.inf
     """A log-likelihood below which a maximum is of no interest. There may then be none."""
     engine: Engine | None = None
@@ -65,20 +66,12 @@ def find_maxima(
     """
     groups = collections.defaultdict(list)
     for number, task in enumerate(tasks):
-        problem = task.problem
-        engine = task.engine or choose_engine(
-            problem.start,
-            problem.sample,
-            problem.options.method,
-            spare_columns=not many,
-            padded=True,
-        )
-        shaped = Shaped(problem, engine, task.form, spare_terms=not many)
+        shaped = Shaped(task.problem, task.engine, task.form, len(tasks), many)
         groups[shaped.shapes].append((number, task, shaped))
     solutions: dict[int, Solution] = {}
     for members in groups.values():
         numbers, own_tasks, problems = zip(*members, strict=True)
-        found = _solve(own_tasks, Compiled(problems, many), covariance)
+        found = _solve(own_tasks, programs_for(problems, many), covariance)
         solutions.update(zip(numbers, found, strict=True))
     return [solutions[number] for number in range(len(tasks))]
 

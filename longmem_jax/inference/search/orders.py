@@ -9,12 +9,13 @@ import numpy as np
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.search.distinct import LocalMaximum
 from longmem_jax.inference.search.maxima import Task, find_maxima
+from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.inference.search.starts import non_stationary_starts
-from longmem_jax.likelihoods.choice import choose_engine
+from longmem_jax.likelihoods.choice import condenses
 from longmem_jax.processes import arma
 from longmem_jax.processes.arfima import ARFIMA
 
-_THRESHOLD = 3.0  # in log-likelihood: more than a unit MA root must gain to be reported
+_THRESHOLD = 5.0  # in log-likelihood: well above what a unit MA root must gain to be reported
 
 
 class Order(NamedTuple):
@@ -44,9 +45,9 @@ def maxima(
     only the best order is wanted, and others may be left out.
     """
     largest = Order(max(x.p for x in orders), True, max(x.q for x in orders)).blank
-    engine = choose_engine(
-        largest, problem.sample, problem.options.method, padded=True, spare_columns=True
-    )
+    engine = None
+    if condenses(largest, problem.sample, problem.options.method):  # once for all orders
+        engine = Shaped(problem, form=largest).engine
     found: dict[Order, LocalMaximum] = {}
 
     def task(order: Order) -> Task:

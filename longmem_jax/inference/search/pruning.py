@@ -1,4 +1,4 @@
-"""Which searches can be given up, because another one makes them needless."""
+"""Which searches can end early, because another one does better."""
 
 import numpy as np
 
@@ -6,16 +6,21 @@ from longmem_jax.inference.result import Status
 from longmem_jax.inference.search.bfgs import BFGSState
 from longmem_jax.inference.search.rule import RUNNING, Minimum
 
-_MERGED = 0.05  # in log-likelihood, and in squared standard errors
-_SETTLING = 0.1  # in squared standard errors from its own maximum
+PRUNED = -2
+"""The status of a search that was given up for a better one."""
+
+_MERGED = 1.0  # in log-likelihood, and in squared standard errors
+_HOPE = 2.0  # a search may gain this times its squared distance: four times what Newton predicts
+_LOOSE_TOLERANCE = 1e-5  # in squared standard errors: enough for a maximum that is not the best
+_BEHIND = 0.01  # in log-likelihood
 
 
 class Pruning:
-    """Gives up a search that has merged with a better one, or is settling too low.
+    """Gives up a search that has merged with a better one, or has no hope of coming near it.
 
     Args:
         groups: Ascending numbers, equal for the searches that share an objective.
-        threshold: How far below an earlier search of its group is too low, in log-likelihood.
+        threshold: How far below another search of its group is too low, in log-likelihood.
         floors: For each search, a log-likelihood that is too low whatever the others do.
     """
 
@@ -27,16 +32,21 @@ class Pruning:
         self._rivals = np.minimum(first[:, None] + places, stop[:, None] - 1)
         self._threshold, self._floors = threshold, np.broadcast_to(floors, len(groups))
 
-    def __call__(self, state: BFGSState, rows: np.ndarray, best: Minimum) -> np.ndarray:
-        """Return the mask of the running searches `rows` that are to be given up."""
+    def statuses(self, state: BFGSState, rows: np.ndarray, best: Minimum) -> np.ndarray:
+        """Return the status of each search of `rows`, which have just taken a step."""
         rivals, loss = self._rivals[rows], best.loss[rows]
         alive = (best.status == RUNNING) | (best.status == Status.CONVERGED)
         lead = np.where(alive[rivals], loss[:, None] - best.loss[rivals], 0)
 
         apart = best.x[rivals] - best.x[rows, None]
-        distance = ((apart @ state.iterate.curvature.information) * apart).sum(-1)
-        merged = ((lead > 0) & (lead < _MERGED) & (distance < _MERGED)).any(1)
+        separation = ((apart @ state.iterate.curvature.information) * apart).sum(-1)
+        merged = ((lead > 0) & (lead < _MERGED) & (separation < _MERGED)).any(1)
 
-        outrun = ((rivals < rows[:, None]) & (lead > self._threshold)).any(1)
-        too_low = outrun | (-loss < self._floors[rows])
-        return merged | (too_low & (state.distance < _SETTLING))
+        distance = np.abs(state.distance)
+        lowest = np.maximum(lead.max(1) - loss - self._threshold, self._floors[rows])
+        too_low = _HOPE * distance - loss < lowest
+        near_enough = (lead > _BEHIND).any(1) & (distance < _LOOSE_TOLERANCE)
+
+        status = np.where(near_enough, int(Status.CONVERGED), RUNNING)
+        status = np.where(merged | too_low, PRUNED, status)
+        return np.where(state.status == RUNNING, status, state.status)

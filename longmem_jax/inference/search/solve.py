@@ -18,6 +18,7 @@ from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
+_FEW_PARAMETERS = 3  # and with no more than these, those starts find all that Whittle's would
 _USUAL_GRID, _FINEST_GRID = 2**12, 2**17
 
 
@@ -55,8 +56,12 @@ def solve_all(
 def _from_all_starts(problem: Problem) -> Task:
     models = starting_models(problem)
     starts = problem.coordinates([problem.unconstrained(model) for model in models])
-    direct = len(starts) if problem.sample.size <= _SHORT else 1
-    return Task(_on_the_grid_of(problem, models), starts, direct, problem.pruning_threshold)
+    problem, direct = _on_the_grid_of(problem, models), 1
+    if problem.sample.size <= _SHORT:
+        direct = len(starts)
+        if starts.shape[1] <= _FEW_PARAMETERS:
+            problem = problem.as_refit()
+    return Task(problem, starts, direct, problem.pruning_threshold)
 
 
 def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:

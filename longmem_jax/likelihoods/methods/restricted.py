@@ -36,6 +36,7 @@ from longmem_jax.processes.differenced import Differenced, can_cross
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.tabulated import Tabulated
 
 BOUND = 0.499
 _BYTES_OF_A_DUMMY = 200  # for each value, during a gradient
@@ -70,8 +71,9 @@ class Restricted(Likelihood):
         return super().valid(process) & coverage.keeps_digits(self.stationary(process))
 
     def stationary(self, process: Any) -> Any:
-        """Return the process of the columns that the engine gets."""
-        return Differenced(process, BOUND) if self.crosses else process
+        if not self.crosses or isinstance(process, Tabulated):
+            return process
+        return Differenced(process, BOUND)
 
     def check_length(self, observed: Any, needed: int) -> None:
         self.method.check_length(observed, needed)
