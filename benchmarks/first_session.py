@@ -17,6 +17,7 @@ from benchmarks.harness import Row, compare, python, seconds
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SERIES = {
     "nile": ("nile_min", 663),
+    "england": ("central_england_temp", 318),
     "varve": ("varve", 634),
     "north": ("nhemi_temp", 1632),
     "ozone": ("ozone_arosa_missing", 546),
@@ -111,7 +112,7 @@ def run() -> Iterator[Row]:
         empty, warm, peer = np.sum(rounds, axis=2).min(axis=0)
         what = "All of it" if DATA.exists() else "All of it, on stand-ins"
         yield compare(f"{what}, empty cache", empty, peer, "times statsmodels", 3)
-        yield compare(f"{what}, warm cache", warm, peer, "times statsmodels", 1)
+        yield compare(f"{what}, warm cache", warm, peer, "times statsmodels", 0.6)
         for call, (before, code) in FIRST_CALLS.items():
             cache = tempfile.mkdtemp(dir=folder)
             (_, empty), (_, warm, again) = (

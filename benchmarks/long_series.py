@@ -21,7 +21,7 @@ TRUTH = lm.ARFIMA(d=0.3, ar=[0.5], ma=[0.2])
 NEUTRAL = lm.ARFIMA(d=0.0, ar=[0.0], ma=[0.0])
 MODEL = "ARFIMA(1,d,1)"
 LENGTHS = (500, 2000, 8000, 32_000, 125_000, 500_000)
-LIMITS = {2000: (1.5, 5), 32_000: (0.7, 2), 500_000: (0.25, 0.4)}  # of `mle` and of `fit`
+LIMITS = {500_000: (0.25, 0.4)}  # of `mle` and of `fit`; `headline` has those of shorter series
 PICTURE = Path(__file__).parents[1] / "build" / "time-against-length.png"
 OURS, FRACDIFF, STATSMODELS = "lm.fit, exact", "R fracdiff, approximate", "statsmodels, ARMA(1,1)"
 

@@ -8,7 +8,7 @@ from arch import arch_model
 from arch.data import sp500
 
 import longmem_jax as lm
-from benchmarks.harness import Row, compare, peak_memory, seconds, side_by_side
+from benchmarks.harness import Row, compare, first_call, peak_memory, seconds, side_by_side
 
 MILLION = """
 model = lm.FIGARCH(0.05, 0.2, 0.45, 0.5, truncation=None)
@@ -21,12 +21,17 @@ assert found.converged and abs(found.params["d"] - 0.45) < 5 * found.bse["d"]
 def run() -> Iterator[Row]:
     """Yield the rows."""
     returns = 100 * sp500.load()["Adj Close"].pct_change().dropna()
-    for ours, theirs, limit in (("FIGARCH(1,d,1)", "FIGARCH", 0.2), ("GARCH(1,1)", "GARCH", None)):
+    for ours, theirs, limit in (
+        ("FIGARCH(1,d,1)", "FIGARCH", 1 / 6),
+        ("GARCH(1,1)", "GARCH", None),
+    ):
+        first = first_call(lambda model=ours: lm.fit(returns, model).llf)
         times = side_by_side(
             lambda model=ours: lm.fit(returns, model).bse,
             lambda model=theirs: arch_model(returns, vol=model).fit(disp="off").std_err,
         )
-        yield compare(f"`fit` of {ours} with standard errors, S&P 500", *times, "of arch", limit)
+        row = compare(f"`fit` of {ours} with standard errors, S&P 500", *times, "of arch", limit)
+        yield row._replace(detail=f"{row.detail}; the first call {seconds(first)}")
 
     model, sizes = lm.FIGARCH(0.05, 0.2, 0.45, 0.5, truncation=None), (2**14, 2**17, 2**20)
     y = lm.simulate(jax.random.key(0), model, sizes[-1])

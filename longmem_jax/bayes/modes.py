@@ -125,7 +125,7 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
         return Evaluation(energies, np.array([x.gradient for x in points]), information)
 
     firsts = np.array([first_point(process).z for process in processes])
-    pruning = Pruning(np.zeros(len(firsts), int), np.inf)
+    pruning = Pruning(np.zeros(len(firsts), int), np.inf, radius=0.05)
     ends = minimise_all(evaluation, firsts, np.full(len(firsts), len(steps)), _RULE, pruning)
     modes: list[Mode] = []
     for row in np.argsort(ends.loss):

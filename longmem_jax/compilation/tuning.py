@@ -18,9 +18,15 @@ _USUAL = {
 _LOOPED = _USUAL | {"xla_cpu_experimental_ynn_fusion_type": ""}
 # Without optimisation a program compiles four times as fast, and runs about three times as long.
 _BRIEF = _LOOPED | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
+# Waking other threads takes longer than a small FFT does.
+_ONE_THREAD = {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
 _OPTIONS: dict[Kind, dict[str, Any]] = {
     "usual": _USUAL,
-    "looped": _LOOPED,
+    "looped": _LOOPED | _ONE_THREAD,
     "batched": _LOOPED,
     "brief": _BRIEF,
 }

@@ -19,8 +19,8 @@ from longmem_jax.processes.base import Process
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 
-MAX_STEPS = 30
-TOLERANCE = 1e-3
+MAX_STEPS = 60
+TOLERANCE = 1e-4
 
 _REACH = 3.0
 _RIDGE = 2.0  # the curvature that the log-determinant keeps where the region's map goes flat

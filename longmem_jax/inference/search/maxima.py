@@ -29,6 +29,8 @@ from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
 _WHITTLE_THRESHOLD = 50.0  # a maximum of Whittle's this far below the best is not followed
+_WHITTLE_RADIUS = 0.05  # its steps are cheap, and its near maxima may lead far apart
+_LENIENCE = 1e4  # how much less exact than the reported maximum the others may be
 
 
 class Task(NamedTuple):
@@ -94,7 +96,9 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
 
         def error() -> float:
             coarser = compiled.coarser_at_points(owners[own], ends.x[own])
-            return np.max(abs(coarser.loss - at_ends.loss[own]), initial=0)
+            reported = np.isin(-ends.loss[own], [x.loglik for x in maxima[owner][:1]])
+            errors = np.abs(coarser.loss - at_ends.loss[own])
+            return np.max(np.where(reported, errors, errors / _LENIENCE), initial=0)
 
         def redo(fallback: Engine) -> Solution:
             starts = ends.x[own][:, shaped.slots]
@@ -123,7 +127,8 @@ def _starting_rows(tasks: Sequence[Task], compiled: Compiled) -> list[np.ndarray
     owners, starts = _rows_of(
         [x if wanted else x[:0] for x, wanted in zip(given, helps, strict=True)]
     )
-    rule, pruning = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE), Pruning(owners, _WHITTLE_THRESHOLD)
+    rule = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
+    pruning = Pruning(owners, _WHITTLE_THRESHOLD, radius=_WHITTLE_RADIUS)
     ends = _minimise(compiled, compiled.guide_at_points, owners, starts, rule, pruning)
     x = whittle.within_reach(ends.x, starts)
     thetas = compiled.guide_at_points(owners, x).theta

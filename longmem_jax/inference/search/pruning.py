@@ -9,8 +9,7 @@ from longmem_jax.inference.search.rule import RUNNING, Minimum
 PRUNED = -2
 """The status of a search that was given up for a better one."""
 
-_MERGED = 1.0  # in log-likelihood, and in squared standard errors
-_HOPE = 2.0  # a search may gain this times its squared distance: four times what Newton predicts
+_HOPE = 3.0  # a search may gain this times its squared distance: six times what Newton predicts
 _LOOSE_TOLERANCE = 1e-5  # in squared standard errors: enough for a maximum that is not the best
 _BEHIND = 0.01  # in log-likelihood
 
@@ -22,14 +21,20 @@ class Pruning:
         groups: Ascending numbers, equal for the searches that share an objective.
         threshold: How far below another search of its group is too low, in log-likelihood.
         floors: For each search, a log-likelihood that is too low whatever the others do.
+        radius: Two searches have merged within this, in log-likelihood and squared standard errors.
     """
 
     def __init__(
-        self, groups: np.ndarray, threshold: float, floors: np.ndarray | float = -np.inf
+        self,
+        groups: np.ndarray,
+        threshold: float,
+        floors: np.ndarray | float = -np.inf,
+        radius: float = 1.0,
     ) -> None:
         first, stop = np.searchsorted(groups, groups), np.searchsorted(groups, groups, "right")
         places = np.arange(np.max(stop - first, initial=0))
         self._rivals = np.minimum(first[:, None] + places, stop[:, None] - 1)
+        self._radius = radius
         self._threshold, self._floors = threshold, np.broadcast_to(floors, len(groups))
 
     def statuses(self, state: BFGSState, rows: np.ndarray, best: Minimum) -> np.ndarray:
@@ -40,7 +45,7 @@ class Pruning:
 
         apart = best.x[rivals] - best.x[rows, None]
         separation = ((apart @ state.iterate.curvature.information) * apart).sum(-1)
-        merged = ((lead > 0) & (lead < _MERGED) & (separation < _MERGED)).any(1)
+        merged = ((lead > 0) & (lead < self._radius) & (separation < self._radius)).any(1)
 
         distance = np.abs(state.distance)
         lowest = np.maximum(lead.max(1) - loss - self._threshold, self._floors[rows])

@@ -21,7 +21,7 @@ from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
-_PATIENCE = 800_000  # evaluations times their length
+_PATIENCE = 600_000  # evaluations times their length
 _EVALUATIONS_OF_A_FIT = 10  # at the least
 
 

@@ -18,7 +18,7 @@ from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
-_FEW_PARAMETERS = 3  # and with no more than these, those starts find all that Whittle's would
+_FEW_PARAMETERS = 2  # and with no more than these, those starts find all that Whittle's would
 _USUAL_GRID, _FINEST_GRID = 2**12, 2**17
 
 
