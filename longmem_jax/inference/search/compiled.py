@@ -29,6 +29,8 @@ from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Matrix, Vector
 
+_CHEAP = 64  # the length of a series whose likelihood costs about as much as Whittle's in bands
+
 
 class AtPoint(NamedTuple):
     """What is known at one point, or in rows at many."""
@@ -84,12 +86,16 @@ class Compiled:
         if any(x.problem.whittle_start_helps for x in self.problems):
             programs.append(self.guide_at_points)
 
-    def row_program(self, function: Callable[..., Any], parts: Sequence[Any]) -> RowProgram:
+    def row_program(
+        self, function: Callable[..., Any], parts: Sequence[Any], cheap: bool = False
+    ) -> RowProgram:
         """Return `function` of a part of each problem with its reparametrisation, and of x."""
         first = self.problems[0]
         given = [(x, y.reparametrisation) for x, y in zip(parts, self.problems, strict=True)]
         row, size = np.zeros_like(first.reparametrisation.unit), first.engine.sample.size
-        return RowProgram(function, given, row, size, self.stacked, self.effort)
+        return RowProgram(
+            function, given, row, _CHEAP if cheap else size, self.stacked, self.effort
+        )
 
     @functools.cached_property
     def at_points(self) -> RowProgram:
@@ -99,7 +105,7 @@ class Compiled:
     @functools.cached_property
     def guide_at_points(self) -> RowProgram:
         """The same for the guide, where that is an objective."""
-        return self.row_program(_at_point, [x.guide for x in self.problems])
+        return self.row_program(_at_point, [x.guide for x in self.problems], cheap=True)
 
     @functools.cached_property
     def coarser_at_points(self) -> RowProgram:
@@ -111,7 +117,8 @@ class Compiled:
     @functools.cached_property
     def information(self) -> RowProgram:
         """From coordinates to the guide's information."""
-        return self.row_program(_information, [x.guide for x in self.problems])
+        guides = [x.guide for x in self.problems]
+        return self.row_program(_information, guides, cheap=isinstance(guides[0], Objective))
 
     @functools.cached_property
     def along(self) -> RowProgram:

@@ -21,7 +21,7 @@ from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
-_PATIENCE = 600_000  # evaluations times their length
+_PATIENCE = 600_000  # evaluations times their padded length
 _EVALUATIONS_OF_A_FIT = 10  # at the least
 
 
@@ -82,7 +82,7 @@ class Shaped:
 
     def count_work(self, evaluations: int) -> None:
         """Add to the work that the closed form could have done."""
-        programs.work_done[self._work_key] += evaluations * self.problem.sample.size
+        programs.work_done[self._work_key] += evaluations * self.engine.sample.size
 
     def with_spare_coordinates(self, x: Matrix) -> np.ndarray:
         """Return rows of the problem's own coordinates as those of the programs."""

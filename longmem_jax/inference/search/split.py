@@ -40,7 +40,7 @@ from longmem_jax.processes.base import Process
 from longmem_jax.processes.tabulated import Tabulated
 
 _LEAST_LAGS = 2048  # so that the common lengths share a family's programs
-_EVALUATIONS_OF_A_DIRECTION = 3
+_EVALUATIONS_OF_A_DIRECTION = 5
 
 
 def programs_for(problems: Sequence[Shaped], stacked: bool = False) -> Compiled:
@@ -161,7 +161,7 @@ class Split(Compiled):
     def _on_cores(
         self, function: Callable[[int], Any], rows: Sequence[int], cost: int
     ) -> list[Any]:
-        self.problems[0].count_work(cost * len(rows))
+        self.problems[0].count_work(cost * len(rows) + 1)
         return map_on_cores(np.errstate(all="ignore")(function), rows)
 
     @functools.cached_property
@@ -169,7 +169,7 @@ class Split(Compiled):
         tabulate, first_order = self._tabulate, self._begun(_first_order)
         method = self._method.with_unrestricted(Exact())
         no_data = dataclasses.replace(self.problems[0].objective, sample=None, method=method)  # type: ignore[type-var]
-        mapped: RowProgram = self.row_program(_mapped, [no_data] * len(self.problems))
+        mapped: RowProgram = self.row_program(_mapped, [no_data] * len(self.problems), cheap=True)
         spare = np.zeros(len(self.problems[0].engine.sample.columns) - 1)
 
         def at_points(owners: np.ndarray, x: Matrix) -> AtPoint:

@@ -57,7 +57,7 @@ def _whittle_start(problem: Problem, engine: Engine, x: Vector) -> Vector:
     return whittle.within_reach(end.x, x)
 
 
-@program()
+@program(kind="looped")
 def maximise(problem: Problem, engine: Engine, start: Vector) -> tuple[MLEResult, Vector]:
     """Return the estimates, and their coordinates before the last Newton step.
 

@@ -64,7 +64,7 @@ def condensed_engine(general: Engine, spare_columns: int = 0) -> Engine:
     return Engine(general.method, fine, coarse, general)
 
 
-@program("method", kind="brief")
+@program("method", kind="looped")
 def _error(process: Process, fine: Sample, coarse: Sample, method: Likelihood) -> Array:
     both = jax.tree.map(lambda *leaves: jnp.stack(leaves), fine, coarse)
     logdets, grams, nobs = lax.map(lambda summary: evaluator(method, summary)(process), both)
