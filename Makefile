@@ -8,8 +8,12 @@ NEWEST ?= $(shell for python in python3.14 python3.13 python3.12 \
 QUICK := tests/compilation tests/inference/test_search.py tests/test_promises.py
 # They also install ArviZ 1, where 3.11 has an older one.
 QUICK += tests/api/posteriors/test_posterior.py::test_arviz_takes_it_whichever_its_version
+# With the slow tests that check standard errors, and the compiler options that users get.
+OPTIMISED := tests/api/fitting/test_standard_errors.py tests/api/fitting/test_laws.py
+OPTIMISED += tests/inference/test_estimators.py tests/inference/test_search.py
+OPTIMISED += tests/test_peers.py tests/api/fitting/test_fit.py
 
-.PHONY: demo test test-long test-all test-newest lint benchmark replication notebooks site clean
+.PHONY: demo test test-long test-optimised test-all test-newest lint benchmark replication notebooks site clean
 
 demo: $(VENV)/.base
 	$(BIN)/longmem fit
@@ -19,6 +23,9 @@ test: $(VENV)/.test
 
 test-long: $(VENV)/.test
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "long and not slow" --unoptimised
+
+test-optimised: $(VENV)/.test
+	$(BIN)/pytest -q -n 2 --dist worksteal $(OPTIMISED)
 
 test-all: $(VENV)/.test
 	$(BIN)/pytest -q -n 2

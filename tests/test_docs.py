@@ -52,6 +52,13 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("name", ["papers.md", "extending.md"])
+def test_the_source_files_that_a_page_names_exist(name):
+    files = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / name).read_text())
+    folders = (ROOT, ROOT / "longmem_jax")
+    assert files and [x for x in files if not any((top / x).exists() for top in folders)] == []
+
+
 def test_the_contents_list_each_page_once_for_the_site_and_once_as_a_link():
     text = (ROOT / "docs" / "contents.md").read_text()
     names = sorted(page.stem for page in PAGES[1:] if page.stem != "contents")

@@ -111,7 +111,7 @@ class PointwiseModel(Model):
     search_slack: ClassVar[float] = 0.0
     """How far short, in squared standard errors, a search may end if the likelihood has kinks."""
     pruning_threshold: ClassVar[float] = math.inf
-    """How far below an earlier start's maximum, in log-likelihood, a search is given up."""
+    """How far below another start's maximum, in log-likelihood, a search is given up."""
 
     @abstractmethod
     def pointwise(self, sample: Sample, presample: Presample) -> Array:

@@ -24,9 +24,7 @@ def test_a_table_of_unequal_series_is_fitted_as_one_by_one():
     for name, y in columns.items():
         res, row = lm.fit(y), table.loc[name]
         wanted = [res.nobs, *res.params, *res.bse, res.llf, res.aic, res.bic]
-        assert_allclose(
-            row.drop(["converged", "at_boundary", "status"]).astype(float), wanted, 1e-6
-        )
+        assert_allclose(row[:"bic"].drop("converged").astype(float), wanted, 1e-6)
     assert "constant" in table["status"]["flat"] and "missing" in table["status"]["none"]
     assert table["converged"].tolist() == [True] * 3 + [False] * 2
 
@@ -41,6 +39,49 @@ def test_the_best_of_several_maxima_is_the_one_that_fit_reports():
     assert max(len(res.modes) for res in fits) > 1
     assert_allclose(table["llf"], [res.llf for res in fits], atol=1e-4)
     assert (table["trend.1"] == 0).all() and table["se.trend.1"].isna().all()
+
+
+def test_each_series_may_have_its_own_regressors():
+    rng = np.random.default_rng(0)
+    ys, xs = NILE.to_numpy()[:600].reshape(2, 300), rng.normal(size=(2, 300, 2))
+    expected = [lm.fit(y, exog=x).params for y, x in zip(ys, xs, strict=True)]
+    for exog in (xs, list(xs), {1: xs[1], 0: xs[0]}):
+        assert_allclose(lm.fit_many(ys, exog=exog)[expected[0].index], expected, 1e-6)
+    with pytest.raises(lm.DataError, match="exog"):
+        lm.fit_many(ys, exog={0: xs[0]})
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
+def test_auto_chooses_for_each_series():
+    noise = np.random.default_rng(0).normal(size=400)
+    series = {"nile": NILE.to_numpy()[:400], "moving average": noise[1:] + 0.8 * noise[:-1]}
+    table = lm.fit_many(series, "auto")
+    assert table["model"].nunique() == 2
+    for name, y in series.items():
+        res = lm.fit(y, "auto")
+        assert table.loc[name, "model"] == res.model
+        assert_allclose(table.loc[name, res.params.index].astype(float), res.params, 1e-6)
+
+
+def test_failures_have_no_estimates_and_are_counted_by_cause():
+    y = NILE.to_numpy()[:300]
+    series = {f"empty {i}": np.nan * y for i in range(7)} | {"flat": 0 * y, "hurried": y}
+    with pytest.warns(lm.ConvergenceWarning) as caught:
+        table = lm.fit_many(series, max_steps=2)
+    assert table.filter(regex="d$|const|sigma2|llf").drop(columns="converged").isna().all(axis=None)
+    message = str(caught[0].message)
+    assert "in 7 series" in message and "MAX_STEPS, in 1 series ('hurried')" in message
+
+
+@pytest.mark.long
+def test_a_thousand_series_get_programs_of_their_own_and_the_same_estimates():
+    ys = np.asarray(lm.simulate(jax.random.key(0), lm.ARFIMA(0.1), 200, shape=1030))
+    table = lm.fit_many(ys)
+    for i in (0, 31, 32, 700, 1029):
+        res = lm.fit(ys[i])
+        assert_allclose(
+            table.loc[i, ["d", "se.d"]].astype(float), [res.params["d"], res.bse["d"]], 1e-4
+        )
 
 
 @pytest.mark.parametrize("series", [[], {}, [1.0, 2.0], np.ones(9), NILE, [[1.0], [2.0]]])

@@ -1,0 +1,60 @@
+"""A subclass of ARFIMA with a field of its own is never taken for a plain ARFIMA."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import longmem_jax as lm
+from longmem_jax.likelihoods.engines import coverage
+from tests.reference import dense_loglik, draw
+
+
+class Nugget(lm.ARFIMA):
+    """ARFIMA with white noise added."""
+
+    nugget: float = lm.parameter(1.0, lm.constraints.Variance())
+
+    def acvf(self, n):
+        return self.plain.acvf(n) + self.nugget * (jnp.arange(n) == 0)
+
+    def spectral_density(self, omega):
+        return self.plain.spectral_density(omega) + self.nugget / (2 * jnp.pi)
+
+    @property
+    def plain(self):
+        return lm.ARFIMA(self.d, self.ar, self.ma, self.sigma2)
+
+
+PROCESS = Nugget(d=0.35, sigma2=1.0, nugget=2.0)
+SAME = lm.ARFIMA(0.35) + lm.WhiteNoise(2.0)
+Y = draw(SAME.acvf(200))
+
+
+def test_no_fast_engine_covers_it():
+    tests = (coverage.closed_form, coverage.condensed, coverage.filtered_fractional_noise)
+    assert [covers(PROCESS) for covers in tests] == [None] * 3
+    assert all(covers(PROCESS.plain) for covers in tests)
+
+
+@pytest.mark.parametrize("method", ["exact", "durbin-levinson", "kalman", "superfast"])
+def test_the_exact_methods_use_its_own_autocovariances(method):
+    assert_allclose(lm.loglik(PROCESS, Y, method), dense_loglik(SAME.acvf(200), Y), 1e-10)
+
+
+@pytest.mark.parametrize("method", ["whittle", "whittle-exact", "ar", "ma", "css"])
+def test_the_approximations_are_those_of_the_same_sum(method):
+    assert_allclose(lm.loglik(PROCESS, Y, method), lm.loglik(SAME, Y, method), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["haslett-raftery", "condensed"])
+def test_a_method_for_plain_arfima_refuses_it(method):
+    with pytest.raises(lm.LongmemError, match="ARFIMA"):
+        lm.loglik(PROCESS, Y, method)
+
+
+def test_its_fit_and_forecast_are_those_of_the_same_sum():
+    y = draw(SAME.acvf(500), seed=1)
+    own, same = lm.fit(y, PROCESS), lm.fit(y, SAME)
+    assert_allclose(np.sort(own.params), np.sort(same.params), 1e-5)
+    assert_allclose(own.forecast(5), same.forecast(5), atol=1e-5)
