@@ -70,7 +70,7 @@ def fit(
         cov_type: "hessian" (the default), "fisher" for Gamma(theta), or "robust".
         max_steps: The most evaluations of the likelihood to spend on each start.
         reml: Maximise the restricted likelihood, which takes out the bias that an unknown mean
-            causes, and lets the memory at frequency zero lie anywhere in (-1/2, 3/2).
+            causes, and in most models lets the memory at frequency zero lie in (-1/2, 3/2).
         transform: "log" or a Box-Cox power, to apply to `y`. Predictions and the log-likelihood
             are in the units of `y` as given.
         period: The number of values in a season, for "auto" or for `harmonics`.

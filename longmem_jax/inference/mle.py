@@ -118,6 +118,6 @@ def _maximum(start: Model, sample: Sample, options: MLEOptions, beta: Vector | N
     found, x = maximise(problem, engine, first)
 
     def redo(fallback: Engine) -> MLEResult:
-        return maximise(problem.as_refit(), fallback, x)[0]
+        return maximise(problem.from_given_starts(), fallback, x)[0]
 
     return engine.checked(lambda: engine.error(found.process), lambda: found, redo)

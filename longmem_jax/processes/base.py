@@ -137,6 +137,8 @@ class Process(Model):
         return series.exponential(power * cepstrum.at[0].set(0) / jnp.pi)
 
     def memory_at_zero(self) -> Any:
+        if self.difference_label is not None:
+            return self.params_by_label()[self.difference_label]
         near = np.array([1e-12, 1e-11])
         low, high = np.log(np.asarray(in_float64(self.spectral_density)(near)))
         return round((low - high) / (2 * np.log(10)), 6)

@@ -44,6 +44,8 @@ class Model(Parameters, ABC):
     takes_gaps: ClassVar[bool] = False
     keeps_zeros: ClassVar[bool] = False
     """Whether a value of exactly zero stays zero when the mean is removed."""
+    regression_first: ClassVar[bool] = False
+    """Whether the regression is estimated beforehand by least squares, and not with the rest."""
     variance_powers: ClassVar[dict[str, float]] = {}
     """For each parameter that is searched in the data's units, the power of the variance in it."""
     refusals: ClassVar[Mapping[str, str]] = {}
@@ -106,8 +108,6 @@ class Model(Parameters, ABC):
 class PointwiseModel(Model):
     """A model whose log-likelihood has a term for each time, and no closed form in its scale."""
 
-    regression_first: ClassVar[bool] = False
-    """Whether the regression is estimated beforehand by least squares, and not with the rest."""
     search_slack: ClassVar[float] = 0.0
     """How far short, in squared standard errors, a search may end if the likelihood has kinks."""
     pruning_threshold: ClassVar[float] = math.inf

@@ -1,4 +1,4 @@
-"""A linear process under any law of the innovations (Giraitis and Robinson, section 3.1)."""
+"""A linear process under any law of the innovations (Giraitis and Robinson, equation 3.1)."""
 
 from typing import Any, Self
 

@@ -1,4 +1,4 @@
-"""A subclass of ARFIMA with a field of its own is never taken for a plain ARFIMA."""
+"""Processes of a user's own. One with a further field is never taken for a plain ARFIMA."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from longmem_jax.likelihoods.engines import coverage
+from longmem_jax.processes import fractional
 from tests.reference import dense_loglik, draw
 
 
@@ -58,3 +59,38 @@ def test_its_fit_and_forecast_are_those_of_the_same_sum():
     own, same = lm.fit(y, PROCESS), lm.fit(y, SAME)
     assert_allclose(np.sort(own.params), np.sort(same.params), 1e-5)
     assert_allclose(own.forecast(5), same.forecast(5), atol=1e-5)
+
+
+class Renamed(lm.Process):
+    """Fractional noise under other labels, with no autocovariances from lag 1,500 on."""
+
+    delta: float = lm.parameter(0.1, lm.constraints.Memory())
+    s2: float = lm.parameter(1.0, lm.constraints.Variance())
+    difference_label = "delta"
+
+    def acvf(self, n):
+        return fractional.acvf(self.delta, n) * self.s2 * np.where(np.arange(n) < 1500, 1, np.nan)
+
+    def spectral_density(self, omega):
+        return self.s2 / (2 * jnp.pi) * (2 * jnp.sin(omega / 2)) ** (-2 * self.delta)
+
+
+def test_the_memory_is_found_whatever_its_label_and_unused_lags_do_no_harm():
+    own, plain = lm.fit(lm.datasets.nile(), Renamed()), lm.fit(lm.datasets.nile())
+    assert_allclose(own.bse, plain.bse, 1e-5)
+    assert_allclose(own.profile_interval(), plain.profile_interval(), atol=1e-5)
+
+
+def test_a_declared_difference_lets_the_memory_pass_one_half():
+    walk = np.random.default_rng(0).normal(size=300).cumsum()
+    own, plain = lm.fit(walk, Renamed(), reml=True), lm.fit(walk, reml=True)
+    assert_allclose(own.params, plain.params, 1e-5)
+
+
+def test_a_starting_value_with_an_unknown_label_is_refused():
+    class Mistaken(Renamed):
+        def starting_values(self, y, fixed):
+            return [{"d": 0.4}]
+
+    with pytest.raises(lm.ModelError, match="'d'"):
+        lm.fit(Y, Mistaken())

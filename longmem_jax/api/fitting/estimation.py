@@ -50,7 +50,8 @@ def estimated(spec: Specification, design: Design) -> Record:
     if record.status == Status.NOT_FINITE:
         raise DataError(
             f"The likelihood of {describe(spec.process, spec.fixed)} is not finite at any start; "
-            "check the fixed values, or try a simpler model."
+            "check any fixed values, or try a simpler model. A process of your own needs finite "
+            "autocovariances at lags well past the series."
         )
     return with_covariance(record)
 

@@ -216,7 +216,7 @@ class Posterior:
         design = self._draws.design
         y = difference(design.data.y, design.lags)
         seen = ~np.isnan(y)
-        log_likelihood &= not getattr(self._draws.template, "regression_first", False)
+        log_likelihood &= not self._draws.template.regression_first
         groups: dict[str, Any] = {
             "posterior": self._free,
             "sample_stats": {name: x.copy() for name, x in self._draws.statistics.items()},

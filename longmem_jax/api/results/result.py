@@ -308,9 +308,14 @@ class FitResult(Estimates):
     def profile(self, label: str = "d", values: Any = None) -> pd.Series:
         """Return the highest log-likelihood with `label` held at each of `values`.
 
-        By default they span four standard errors each way. Outside the region it is NaN.
+        By default they span four standard errors each way. Outside the region it is NaN. In a model
+        whose memory has another label, "d" stands for that.
         """
-        return profiles.profile(self.record, label, values)
+        return profiles.profile(self.record, self._labelled(label), values)
+
+    def _labelled(self, label: str) -> str:
+        memories = self.process.memory_labels()
+        return memories[0] if memories and label == "d" and "d" not in self.params else label
 
     def plot_profile(
         self, label: str = "d", values: Any = None, *, alpha: float = 0.05, ax: Any = None
@@ -318,6 +323,7 @@ class FitResult(Estimates):
         """Draw `profile`, with the level that bounds the 1 - alpha interval; return the axes."""
         from longmem_jax.api.plots import diagnostics
 
+        label = self._labelled(label)
         drops = self.profile(label, values) - self.llf
         factor = self.record.likelihood.variance_factor
         estimate = self.params[label], self.bse[label]
@@ -329,7 +335,7 @@ class FitResult(Estimates):
         """Return the 1 - alpha profile-likelihood interval, which the region may cut short."""
         if label in self._frequencies:
             return self._frequencies[label].interval(probability("alpha", alpha))
-        return profiles.profile_interval(self.record, label, alpha)
+        return profiles.profile_interval(self.record, self._labelled(label), alpha)
 
     @in_float64
     def bootstrap(

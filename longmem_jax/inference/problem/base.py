@@ -104,7 +104,7 @@ class Problem(ABC):
         scale = self.scale_label
         return self.options.fixed if scale is None else (*self.options.fixed, scale)
 
-    def as_refit(self) -> Self:
+    def from_given_starts(self) -> Self:
         """Return the same problem, to be searched only from the starts that it is given."""
         return dataclasses.replace(self, options=dataclasses.replace(self.options, refit=True))
 

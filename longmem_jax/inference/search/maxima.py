@@ -103,7 +103,7 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
         def redo(fallback: Engine) -> Solution:
             starts = ends.x[own][:, shaped.slots]
             task = tasks[owner]._replace(
-                problem=shaped.problem.as_refit(), starts=starts, engine=fallback
+                problem=shaped.problem.from_given_starts(), starts=starts, engine=fallback
             )
             return find_maxima([task], covariance)[0]
 
@@ -153,7 +153,8 @@ def _search(
         return owners, Minimum(*map(np.array, zip(*each, strict=True)))
     floors = np.array([task.floor for task in tasks])[owners]
     rule = BFGS(options.max_steps, default_tolerance(np.float64))
-    pruning = Pruning(owners, tasks[0].threshold, floors)
+    thresholds = np.array([task.threshold for task in tasks])[owners]
+    pruning = Pruning(owners, thresholds, floors)
     ends = _minimise(compiled, compiled.at_points, owners, starts, rule, pruning)
     kept = ends.status != PRUNED
     return owners[kept], Minimum(*(part[kept] for part in ends))

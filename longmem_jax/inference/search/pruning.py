@@ -17,9 +17,11 @@ _BEHIND = 0.01  # in log-likelihood
 class Pruning:
     """Gives up a search that has merged with a better one, or has no hope of coming near it.
 
+    A search that is behind another also gets a looser tolerance.
+
     Args:
         groups: Ascending numbers, equal for the searches that share an objective.
-        threshold: How far below another search of its group is too low, in log-likelihood.
+        thresholds: How far below another search of its group is too low, in log-likelihood.
         floors: For each search, a log-likelihood that is too low whatever the others do.
         radius: Two searches have merged within this, in log-likelihood and squared standard errors.
     """
@@ -27,7 +29,7 @@ class Pruning:
     def __init__(
         self,
         groups: np.ndarray,
-        threshold: float,
+        thresholds: np.ndarray | float,
         floors: np.ndarray | float = -np.inf,
         radius: float = 1.0,
     ) -> None:
@@ -35,7 +37,8 @@ class Pruning:
         places = np.arange(np.max(stop - first, initial=0))
         self._rivals = np.minimum(first[:, None] + places, stop[:, None] - 1)
         self._radius = radius
-        self._threshold, self._floors = threshold, np.broadcast_to(floors, len(groups))
+        self._thresholds = np.broadcast_to(thresholds, len(groups))
+        self._floors = np.broadcast_to(floors, len(groups))
 
     def statuses(self, state: BFGSState, rows: np.ndarray, best: Minimum) -> np.ndarray:
         """Return the status of each search of `rows`, which have just taken a step."""
@@ -48,8 +51,10 @@ class Pruning:
         merged = ((lead > 0) & (lead < self._radius) & (separation < self._radius)).any(1)
 
         distance = np.abs(state.distance)
-        lowest = np.maximum(lead.max(1) - loss - self._threshold, self._floors[rows])
-        too_low = _HOPE * distance - loss < lowest
+        loglik = -loss
+        highest = loglik + lead.max(1)
+        lowest_of_interest = np.maximum(highest - self._thresholds[rows], self._floors[rows])
+        too_low = loglik + _HOPE * distance < lowest_of_interest
         near_enough = (lead > _BEHIND).any(1) & (distance < _LOOSE_TOLERANCE)
 
         status = np.where(near_enough, int(Status.CONVERGED), RUNNING)

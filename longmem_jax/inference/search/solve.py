@@ -60,7 +60,7 @@ def _from_all_starts(problem: Problem) -> Task:
     if problem.sample.size <= _SHORT:
         direct = len(starts)
         if starts.shape[1] <= _FEW_PARAMETERS:
-            problem = problem.as_refit()
+            problem = problem.from_given_starts()
     return Task(problem, starts, direct, problem.pruning_threshold)
 
 
@@ -77,7 +77,7 @@ def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:
             models.append(model)
     if not models:
         return _from_all_starts(problem)
-    problem = _on_the_grid_of(problem, models).as_refit()
+    problem = _on_the_grid_of(problem, models).from_given_starts()
     return Task(problem, np.array(rows), len(rows), problem.pruning_threshold)
 
 

@@ -37,10 +37,11 @@ from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Flag, Matrix, Vector
 from longmem_jax.processes.base import Process
+from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.tabulated import Tabulated
 
 _LEAST_LAGS = 2048  # so that the common lengths share a family's programs
-_EVALUATIONS_OF_A_DIRECTION = 5
+_EVALUATIONS_OF_A_DIRECTION, _EVALUATIONS_OF_A_CALL = 5, 1  # what each costs
 
 
 def programs_for(problems: Sequence[Shaped], stacked: bool = False) -> Compiled:
@@ -78,7 +79,12 @@ def _weighted_hessian(
     process: Process, lags: int, theta: Vector, direction: Vector, weights: Vector
 ) -> Array:
     """Return the Hessian of weights' gamma, times `direction`."""
-    return jax.jvp(lambda x: _table(process, lags, x)[1] @ weights, (theta,), (direction,))[1]
+
+    def gradient(theta: Array) -> Array:
+        # The lags past the series have no weight, and must do no harm if they are not finite.
+        return jnp.where(weights == 0, 0, _table(process, lags, theta)[1]) @ weights
+
+    return jax.jvp(gradient, (theta,), (direction,))[1]
 
 
 @program()
@@ -125,13 +131,17 @@ class Split(Compiled):
         """The process whose autocovariances the engine takes. Its values do not matter."""
         return self._method.stationary(self.problems[0].reparametrisation.template.model)
 
+    @property
+    def _is_differenced(self) -> bool:
+        """Whether that is the process of the differences, as when `reml` lets d pass 1/2."""
+        return isinstance(self._family, Differenced)
+
     @functools.cached_property
     def _tabulate(self) -> Callable[[int, np.ndarray], tuple[Tabulated, np.ndarray]]:
         """From a problem's number and theta, to gamma with the inverse of its matrix, and J'."""
         family, size = self._family, self._size
-        form = self.problems[0].reparametrisation.template.model
         kind: Kind = "looped" if coverage.plain_arfima(family) else "brief"  # it has many starts
-        table = _table.begin(kind, family, self._lags, form.params)
+        table = _table.begin(kind, family, self._lags, family.params)
         lengths = [x.engine.sample.length for x in self.problems]
         inverted = choice.inverted.begin("looped", np.zeros(size), lengths[0])
         leaves = jax.tree.leaves(family)
@@ -139,7 +149,7 @@ class Split(Compiled):
         def tabulate(owner: int, theta: np.ndarray) -> tuple[Tabulated, np.ndarray]:
             gamma, jacobian = (np.asarray(x)[..., :size] for x in table()(*leaves, theta))
             inverse = inverted()(gamma, lengths[owner])
-            if family is form:
+            if not self._is_differenced:
                 return Tabulated(gamma, inverse), jacobian
             return Tabulated(gamma, inverse, family.with_params(theta).differences), jacobian  # type: ignore[attr-defined]
 
@@ -148,8 +158,7 @@ class Split(Compiled):
     def _begun(self, function: Any) -> Callable[[int, Tabulated, Vector], Any]:
         """Return a program of an objective, a `Tabulated` and a vector, by the problem's number."""
         zeros, first = np.zeros(self._size), self.problems[0]
-        crosses = self._family is not first.reparametrisation.template.model
-        example = Tabulated(zeros, (zeros, zeros[0]), zeros[0] if crosses else None)
+        example = Tabulated(zeros, (zeros, zeros[0]), zeros[0] if self._is_differenced else None)
         compiled = function.begin("brief", first.objective, example, zeros)
         data = [jax.tree.leaves(x.objective) for x in self.problems]
 
@@ -161,7 +170,7 @@ class Split(Compiled):
     def _on_cores(
         self, function: Callable[[int], Any], rows: Sequence[int], cost: int
     ) -> list[Any]:
-        self.problems[0].count_work(cost * len(rows) + 1)
+        self.problems[0].count_work(cost * len(rows) + _EVALUATIONS_OF_A_CALL)
         return map_on_cores(np.errstate(all="ignore")(function), rows)
 
     @functools.cached_property

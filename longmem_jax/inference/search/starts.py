@@ -23,6 +23,7 @@ def starting_models(problem: Problem) -> list[Any]:
     start, sample = problem.start, problem.sample
     changes = problem.starting_changes(np.asarray(sample.columns[0, : int(sample.length)]))
     changes += non_stationary_starts(start, changes, problem.region)
+    start.free_mask({label for change in changes for label in change})  # raises if one is unknown
     values, held = start.params_by_label(), problem.held
     rows = (
         tuple(x if label in held else change.get(label, x) for label, x in values.items())
