@@ -35,7 +35,7 @@ NO_FIT = {
     ("many_gaps", "dist"): "gaps",
 }
 NOT_TAKEN = {
-    "select_order": {"dist"},
+    "select_order": {"dist", "fixed"},
     "mle": {"diff", "harmonics", "transform", "dist"},
     "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist"},
     "sample_posterior": {"transform", "dist"},
@@ -123,7 +123,7 @@ def by_refit(case, tmp_path):
     kept, options = case.n - 2, case.options
     earlier = options | {"exog": case.exog[:kept]} if "exog" in case else options
     res = lm.fit(case.y[:kept], MODEL, **earlier)
-    res = res.append(case.y[kept:], case.exog[kept:] if "exog" in case else None, refit=True)
+    res = res.append(case.y[kept:], exog=case.exog[kept:] if "exog" in case else None, refit=True)
     assert_agrees(res.params, case.fit)
     assert_allclose(res.bse, case.fit.bse, 1e-3)
 
@@ -144,7 +144,7 @@ def by_a_long_loop(case, tmp_path):
 def by_saved_result(case, tmp_path):
     case.fit.to_json(tmp_path / "fit.json")
     res = lm.load_result(tmp_path / "fit.json")
-    assert_agrees(res.apply(case.y, case.options.get("exog"), refit=True).params, case.fit)
+    assert_agrees(res.apply(case.y, exog=case.options.get("exog"), refit=True).params, case.fit)
 
 
 def by_command(case, tmp_path):
@@ -224,7 +224,7 @@ def cells():
 def test_a_cell_agrees_with_fit_or_is_refused(case, entry_point, tmp_path, capsys):
     by = ENTRY_POINTS[entry_point]
     if NOT_TAKEN.get(entry_point, set()) & set(case.chosen):
-        with pytest.raises(lm.OptionError, match="does not apply here: "):
+        with pytest.raises(lm.LongmemError, match=r"does not apply here: |cannot fix 'ar\.L1'"):
             by(case, tmp_path)
     elif case.chosen not in NO_FIT:
         by(case, tmp_path)
@@ -260,5 +260,6 @@ def test_the_fit_itself_has_the_dense_likelihood(case):
     if "reml" in case:
         expected = contrasts_loglik(cov, z, x)
     if "transform" in case:
-        expected -= y[seen][int("diff" in case) :].sum()
+        logs = y[seen][int("diff" in case) :]
+        expected -= logs.mean() * (len(logs) - x.shape[1] * ("reml" in case))
     assert_allclose(res.llf, expected, atol=1e-6)

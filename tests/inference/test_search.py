@@ -29,9 +29,12 @@ NILE = lm.datasets.nile().to_numpy()
 
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
-def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compiles(compilations):
+def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compiles(
+    compilations, monkeypatch
+):
+    monkeypatch.setattr(shapes, "_PATIENCE", np.inf)
     programs.forget()
-    lm.fit(NILE).get_forecast(1)
+    lm.fit(NILE, "ARFIMA(1,d,1)").get_forecast(1)
     ready = set(programs.held())
     compilations.clear()
     for p, d, q in itertools.product(range(3), ("d", 0), range(3)):
@@ -48,13 +51,13 @@ def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compile
 
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
-def test_the_closed_form_takes_over_in_a_loop_and_gives_the_same_fit(monkeypatch, compilations):
+def test_the_closed_form_takes_over_in_a_loop_and_gives_the_same_fit(monkeypatch):
     monkeypatch.setattr(shapes, "_PATIENCE", 200_000)
-    programs.work_done.clear()
+    programs.forget()
     first = lm.fit(NILE, "ARFIMA(1,d,1)")
-    compilations.clear()
+    split = set(programs.held())
     fits = [lm.fit(NILE, "ARFIMA(1,d,1)") for _ in range(4)]
-    assert compilations
+    assert set(programs.held()) > split
     assert_allclose(fits[-1].params, first.params, 1e-7)
     assert_allclose(fits[-1].bse, first.bse, 1e-6)
     assert_allclose(fits[-1].modes["llf"], first.modes["llf"], atol=1e-4)
