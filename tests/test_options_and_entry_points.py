@@ -216,6 +216,8 @@ def cells():
     for case, (name, function) in itertools.product(CASES, ENTRY_POINTS.items()):
         quick = function in QUICK and not {"long", "dist"} & set(case.chosen)
         marks = () if quick else pytest.mark.long
+        if function in (by_bootstrap, by_sample_posterior) and len(case.chosen) == 2:
+            marks = pytest.mark.slow
         yield pytest.param(case, name, marks=marks, id=f"{case}-{name}")
 
 

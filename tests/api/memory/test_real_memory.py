@@ -15,6 +15,7 @@ import pytest
 import longmem_jax as lm
 from longmem_jax.api.cycles import strongest_peak, without_cycles
 from longmem_jax.cli.main import main
+from longmem_jax.compilation import programs
 
 NILE = lm.datasets.nile()
 Y, N, T = NILE.to_numpy(), len(NILE), np.arange(len(NILE))
@@ -209,6 +210,7 @@ def test_the_temperatures_of_the_manual(real_series):
 def test_the_commands(capsys, tmp_path):
     picture = str(tmp_path / "picture.png")
     assert main(["diagnose", "--json", "--plot", picture]) == 0
+    programs.work_done.clear()  # as in a new process, where the command runs
     content, found = (
         json.loads(capsys.readouterr().out),
         pickle.loads(pickle.dumps(lm.diagnose(NILE))),
