@@ -7,6 +7,7 @@ point adds a function to `ENTRY_POINTS`.
 import dataclasses
 import functools
 import itertools
+import warnings
 from unittest import mock
 
 import jax
@@ -198,7 +199,8 @@ def by_bootstrap(case, tmp_path):
 
 def by_sample_posterior(case, tmp_path):
     """Under flat priors the posterior is near the normal law of the estimates."""
-    found = lm.sample_posterior(case.y, MODEL, chains=2, warmup=150, draws=250, **case.options)
+    with warnings.catch_warnings(action="ignore", category=lm.ConvergenceWarning):  # of few draws
+        found = lm.sample_posterior(case.y, MODEL, chains=2, warmup=150, draws=250, **case.options)
     summary, res = found.summary(), case.fit
     for label in {"d", "ar.L1", "x1"} & set(res.bse.dropna().index):
         assert abs(summary.loc[label, "mean"] - res.params[label]) < 0.75 * res.bse[label]

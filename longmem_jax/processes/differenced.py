@@ -10,6 +10,7 @@ from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.constraints import Memory, SeasonalMemory
+from longmem_jax.processes.factored import is_factored
 from longmem_jax.processes.parameters import setting
 from longmem_jax.processes.region import Block
 
@@ -83,7 +84,8 @@ class Differenced(Process):
         parts, total = self.lowered(), jnp.zeros(n)
         spare = MOST_DIFFERENCES if len(parts) > 1 else 0
         for part, own_count in parts:
-            acvf = part.unchecked_acvf(n + spare) if part.difference_label else part.acvf(n + spare)
+            is_family = part.difference_label and is_factored(part)
+            acvf = part.unchecked_acvf(n + spare) if is_family else part.acvf(n + spare)
             for done in range(spare):
                 earlier = jnp.concatenate([acvf[1:2], acvf[:-2]])
                 of_difference = 2 * acvf[:-1] - acvf[1:] - earlier

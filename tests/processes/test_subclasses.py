@@ -38,7 +38,7 @@ def test_no_fast_engine_covers_it():
     assert all(covers(PROCESS.plain) for covers in tests)
 
 
-@pytest.mark.parametrize("method", ["exact", "durbin-levinson", "kalman", "superfast"])
+@pytest.mark.parametrize("method", ["exact", "durbin-levinson", "kalman", "condensed"])
 def test_the_exact_methods_use_its_own_autocovariances(method):
     assert_allclose(lm.loglik(PROCESS, Y, method), dense_loglik(SAME.acvf(200), Y), 1e-10)
 
@@ -48,12 +48,12 @@ def test_the_approximations_are_those_of_the_same_sum(method):
     assert_allclose(lm.loglik(PROCESS, Y, method), lm.loglik(SAME, Y, method), 1e-6)
 
 
-@pytest.mark.parametrize("method", ["haslett-raftery", "condensed"])
-def test_a_method_for_plain_arfima_refuses_it(method):
+def test_a_method_for_plain_arfima_refuses_it():
     with pytest.raises(lm.LongmemError, match="ARFIMA"):
-        lm.loglik(PROCESS, Y, method)
+        lm.loglik(PROCESS, Y, "haslett-raftery")
 
 
+@pytest.mark.filterwarnings("ignore:The data point to a memory beyond")
 def test_its_fit_and_forecast_are_those_of_the_same_sum():
     y = draw(SAME.acvf(500), seed=1)
     own, same = lm.fit(y, PROCESS), lm.fit(y, SAME)

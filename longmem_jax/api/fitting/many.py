@@ -103,7 +103,9 @@ def fit_many(
             bar.update()
     rows = [found[number] for number in range(len(found))]
     if not any(row.labels for row in rows):
-        raise DataError(f"No series can be fitted. The first, {given.names[0]!r}: {rows[0].status}")
+        firsts = [numbers[0] for numbers in many_table.failures_by_cause(rows).values()]
+        reasons = " ".join(f"{given.names[i]!r}: {rows[i].status}" for i in firsts)
+        raise DataError(f"No series can be fitted. {reasons}")
     warn(many_table.warnings_of(rows, given.names, spec))
     return many_table.table(rows, given.names, spec)
 

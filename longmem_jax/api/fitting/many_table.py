@@ -98,9 +98,7 @@ def warnings_of(rows: list[Row], names: pd.Index, spec: Specification) -> list[L
 
     found: list[LongmemWarning] = []
     if failed := [i for i, row in enumerate(rows) if not row.cells["converged"]]:
-        by_cause = collections.defaultdict(list)
-        for i in failed:
-            by_cause[_cause(rows[i].status)].append(i)
+        by_cause = failures_by_cause(rows)
         causes = "; ".join(f"{cause}, in {who(numbers)}" for cause, numbers in by_cause.items())
         found.append(
             ConvergenceWarning(
@@ -122,6 +120,15 @@ def warnings_of(rows: list[Row], names: pd.Index, spec: Specification) -> list[L
         found.append(
             DataWarning(f"{who(unsuitable)} may not suit the model. Of the first: {first}")
         )
+    return found
+
+
+def failures_by_cause(rows: list[Row]) -> dict[str, list[int]]:
+    """Return the numbers of the rows that have no estimates, for each cause."""
+    found = collections.defaultdict(list)
+    for number, row in enumerate(rows):
+        if not row.cells["converged"]:
+            found[_cause(row.status)].append(number)
     return found
 
 
