@@ -2,7 +2,7 @@
 
 A short series begins with programs that are quick to compile, and that many fits share: see
 `split`. ARFIMA's closed form is three times as fast, but takes seconds more to compile. So it
-takes over once the fits of one shape have done about a second's work in this process. Work is
+takes over once the fits of one shape have done about two seconds of work in this process. Work is
 counted and not timed, so that a script gives the same bits each time it runs.
 """
 
@@ -21,7 +21,7 @@ from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
-_PATIENCE = 600_000  # evaluations times their padded length
+_PATIENCE = 1_200_000  # evaluations times their padded length
 _EVALUATIONS_OF_A_FIT = 10  # at the least
 
 
