@@ -63,6 +63,8 @@ def seconds(value: float) -> str:
 
 def ratio(value: float) -> str:
     """Format a ratio, as a fraction if it is small."""
+    if value >= 10:
+        return f"{value:.0f}"
     return f"{value:.2g}" if value > 0.4 else f"1/{1 / value:.3g}"
 
 

@@ -8,7 +8,16 @@ import jax
 import numpy as np
 
 import longmem_jax as lm
-from benchmarks.harness import Row, compare, peak_memory, python, side_by_side, solve
+from benchmarks.harness import (
+    Row,
+    compare,
+    first_call,
+    peak_memory,
+    python,
+    seconds,
+    side_by_side,
+    solve,
+)
 
 REPS = 4096
 FRACDIFF = """
@@ -55,5 +64,9 @@ def run() -> Iterator[Row]:
 
     draws = np.asarray(lm.simulate(jax.random.key(0), lm.ARFIMA(0.3), 500, shape=200))
     ys = [y[: 300 + i] for i, y in enumerate(draws)]
+    first = first_call(lambda: lm.fit_many(ys))
     times = side_by_side(lambda: lm.fit_many(ys), lambda: [lm.fit(y).llf for y in ys], rounds=2)
-    yield compare("`fit_many`, 200 series of 300 to 499 values", *times, "of a loop of `fit`")
+    row = compare("`fit_many`, 200 series of 300 to 499 values", *times, "of a loop of `fit`", 1)
+    yield row._replace(detail=f"{row.detail}; the first call {seconds(first)}")
+    times = side_by_side(lambda: lm.fit_many(ys[:3]), lambda: [lm.fit(y).llf for y in ys[:3]])
+    yield compare("Three of them", *times, "of a loop of `fit`", 1)
