@@ -60,13 +60,13 @@ def _wave(y: np.ndarray, j: float) -> np.ndarray:
 
 def without_cycles(y: np.ndarray) -> tuple[np.ndarray, list[float], bool]:
     """Return `y` less a sinusoid for each peak, their periods, and whether a peak is left."""
-    from scipy.optimize import minimize_scalar
-
     n, periods = len(y), list[float]()
     t = np.linspace(-1, 1, n)
     while j := strongest_peak(y - t * (t @ y) / (t @ t), n // 2, _TO_REMOVE):
         if len(periods) == _MOST_CYCLES:
             return y, periods, True
+        from scipy.optimize import minimize_scalar  # slow to import, and most series have no peak
+
         best = minimize_scalar(
             lambda shift, y=y, j=j: np.var(np.diff(y - _wave(y, j + shift))),
             bounds=(-0.7, min(0.7, n / 2 - j)),

@@ -13,12 +13,12 @@ from longmem_jax.bayes.priors import OrdinaryFit
 from longmem_jax.bayes.region import ProcessPrior
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.errors import ModelError
-from longmem_jax.inference.search.bfgs import BFGS
+from longmem_jax.inference.search.bfgs import BFGS, BFGSState
 from longmem_jax.inference.search.loops import minimise_all
 from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Evaluation
 from longmem_jax.inference.search.starts import feasible, non_stationary_starts
-from longmem_jax.numerics.arrays import Matrix, Vector
+from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.model import Model
 
 MOST_MODES = 8
@@ -114,19 +114,20 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
         other = at(np.concatenate([prior.unconstrain(rescaled), coefficients]))
         return other if other.energy < point.energy else point
 
-    def evaluation(_: np.ndarray, zs: Matrix) -> Evaluation:
-        points = [at(z) for z in zs]
+    def advance(_: np.ndarray, state: BFGSState) -> BFGSState:
+        points = [at(z) for z in state.trial]
 
         def information(wanted: np.ndarray) -> np.ndarray:
             pairs = zip(points, wanted, strict=True)
             return np.array([_hessian(at, x, steps) if w else np.eye(len(steps)) for x, w in pairs])
 
         energies = np.array([x.energy for x in points])
-        return Evaluation(energies, np.array([x.gradient for x in points]), information)
+        gradients = np.array([x.gradient for x in points])
+        return _RULE.step(state, Evaluation(energies, gradients, information))
 
     firsts = np.array([first_point(process).z for process in processes])
     pruning = Pruning(np.zeros(len(firsts), int), np.inf, radius=0.05)
-    ends = minimise_all(evaluation, firsts, np.full(len(firsts), len(steps)), _RULE, pruning)
+    ends = minimise_all(advance, firsts, np.full(len(firsts), len(steps)), _RULE, pruning)
     modes: list[Mode] = []
     for row in np.argsort(ends.loss):
         if np.isfinite(ends.loss[row]) and ends.status[row] != PRUNED:

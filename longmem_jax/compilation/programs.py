@@ -20,6 +20,7 @@ import jax
 import numpy as np
 
 from longmem_jax.compilation import store, tuning, waiting
+from longmem_jax.compilation.threads import in_background
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -27,7 +28,6 @@ _R = TypeVar("_R")
 MOST_HELD = 200
 """How many programs stay in memory. Each takes memory maps, of which Linux allows 65,530."""
 
-_LONG = 8192  # on arrays longer than this, a brief program repays its optimisation
 _contexts = itertools.count()
 _held: collections.OrderedDict[Hashable, Future[Any]] = collections.OrderedDict()
 _lock = threading.Lock()
@@ -68,22 +68,6 @@ def _without_collection() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
-
-
-def _in_background(work: Callable[[], Any]) -> Future[Any]:
-    """Run `work` on a thread of its own, in the caller's precision."""
-    future: Future[Any] = Future()
-    wide = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def run() -> None:
-        try:
-            with jax.enable_x64(wide):
-                future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run).start()
-    return future
 
 
 class _Call(NamedTuple):
@@ -161,7 +145,7 @@ class Program(Generic[_P, _R]):
                 return key, _held[key]
         path = store.path_of(key[:-1])
         if path is not None and path.exists():
-            return key, self._hold(key, _in_background(functools.partial(store.read, path)))
+            return key, self._hold(key, in_background(functools.partial(store.read, path)))
         return key, self._hold(key, self._compiling(call, path))
 
     def _hold(self, key: Hashable, future: Future[Any]) -> Future[Any]:
@@ -187,7 +171,7 @@ class Program(Generic[_P, _R]):
             lowered = jax.jit(flat).lower(*call.leaves)
         sizes = [x for x in static.values() if type(x) is int]
         longest = max([*sizes, *(n for leaf in call.leaves for n in np.shape(leaf))], default=0)
-        options = tuning.options("usual" if longest > _LONG and call.kind == "brief" else call.kind)
+        options = tuning.options(call.kind, longest)
 
         def work() -> Any:
             compiled = lowered.compile(options)
@@ -195,7 +179,7 @@ class Program(Generic[_P, _R]):
                 store.write(path, compiled)
             return compiled
 
-        return _in_background(work)
+        return in_background(work)
 
 
 def _debugging() -> bool:

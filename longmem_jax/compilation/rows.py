@@ -13,12 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation.packing import Packed, pack
 from longmem_jax.compilation.programs import program
 from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 
 _BLOCK = 32
-_WORTH_A_THREAD = 2048  # rows times their length
 _LONGEST_AT_ONCE = 2**17  # each row that runs beside another needs memory of its own
 
 
@@ -28,25 +28,32 @@ def _block(
     vectorised: bool,
     stack: Any,
     owners: Array,
-    rows: Any,
+    rows: Packed,
     count: Array,
-) -> Any:
+) -> Packed:
     """Return `function(stack[owner], row)` for the first `count` rows."""
 
-    @jax.jit
-    def one(i: Array) -> Any:
+    def one(i: Any) -> Packed:
         given = jax.tree.map(lambda x: x[owners[i] if len(x) > 1 else 0], stack)
-        return function(given, jax.tree.map(lambda x: x[i], rows))
+        return pack(function(given, rows.with_values(rows.values[i]).unpacked()))
 
+    if len(owners) == 1:
+        return jax.tree.map(lambda x: x[None], one(0))
     if vectorised:
         return jax.vmap(one)(jnp.arange(len(owners)))
-    shapes = one.eval_shape(count)
-    blank = jax.tree.map(lambda x: jnp.zeros((len(owners), *x.shape), x.dtype), shapes)
+    traced_once = jax.jit(one)
+    first = traced_once.eval_shape(count)
 
-    def fill(i: Array, table: Any) -> Any:
-        return jax.tree.map(lambda x, value: x.at[i].set(value), table, one(i))
+    def fill(i: Array, table: Array) -> Array:
+        return table.at[i].set(traced_once(i).values)
 
-    return lax.fori_loop(jnp.zeros_like(count), count, fill, blank)
+    blank = jnp.zeros((len(owners), *first.values.shape))
+    return first.with_values(lax.fori_loop(jnp.zeros_like(count), count, fill, blank))
+
+
+def stacked_rows(rows: Sequence[Any]) -> Any:
+    """Return concrete pytrees of the same shapes as one, whose leaves have a row for each."""
+    return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
 
 
 class RowProgram:
@@ -76,38 +83,35 @@ class RowProgram:
         self._block = self._depth if one_row else _BLOCK
         vectorised = jax.default_backend() != "cpu" and size * self._block <= 8 * _LONGEST_AT_ONCE
         self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
-        self._fewest = -(-_WORTH_A_THREAD // max(size, 1))
-        stacks = [self._stack(data[i : i + self._depth]) for i in range(0, len(data), self._depth)]
+        filled = [*data, *[data[0]] * (-len(data) % self._depth)]
+        stacks = [
+            stacked_rows(filled[i : i + self._depth]) for i in range(0, len(filled), self._depth)
+        ]
         self._stacks = [jax.device_put(jax.tree.leaves(stack)) for stack in stacks]
-        rows = jax.tree.map(lambda x: np.zeros((self._block, *x.shape)), row)
+        packed = pack(row)
+        rows = packed.with_values(np.zeros((self._block, len(packed.values))))
         example = stacks[0], np.zeros(self._block, np.int32), rows, np.int32(0)
-        self._compiled = _block.begin(kind, function, vectorised or self._block == 1, *example)
-
-    def _stack(self, data: Sequence[Any]) -> Any:
-        padded = [*data, *[data[0]] * (self._depth - len(data))]
-        return jax.tree.map(lambda *leaves: np.array(leaves), *padded)
+        self._compiled = _block.begin(kind, function, vectorised, *example)
 
     def __call__(self, owners: np.ndarray, rows: Any) -> Any:
         """Return the results as rows. `owners` ascends, and gives the data of each row."""
-        compiled, leaves = self._compiled(), jax.tree.leaves(rows)
+        compiled, values = self._compiled(), np.asarray(pack(rows, owners.shape).values)
+        stacks, places = np.divmod(owners.astype(np.int32), self._depth)
 
-        def run(part: slice) -> Any:
-            stack, places = np.divmod(owners[part], self._depth)
-            arguments = [_padded(places.astype(np.int32), self._block)]
-            arguments += [_padded(x[part], self._block) for x in leaves]
-            found = compiled(*self._stacks[stack[0]], *arguments, np.int32(len(places)))
-            return jax.tree.map(lambda x: np.asarray(x)[: len(places)], found)
+        def run(part: slice) -> Packed:
+            count = part.stop - part.start
+            block = _padded(places[part], self._block), _padded(values[part], self._block)
+            found = compiled(*self._stacks[stacks[part.start]], *block, np.int32(count))
+            return found.with_values(np.asarray(found.values)[:count])
 
-        results = map_on_cores(run, self._parts(owners), self._cores)
-        if len(results) == 1:
-            return results[0]
-        return jax.tree.map(lambda *blocks: np.concatenate(blocks), *results)
+        blocks = map_on_cores(run, self._parts(stacks), self._cores)
+        return blocks[0].with_values(np.concatenate([x.values for x in blocks])).unpacked()
 
-    def _parts(self, owners: np.ndarray) -> list[slice]:
+    def _parts(self, stacks: np.ndarray) -> list[slice]:
         """Cut the rows where their stack changes, and into enough blocks for every core."""
-        longest = min(self._block, max(-(-len(owners) // self._cores), self._fewest))
-        changes = np.flatnonzero(np.diff(owners // self._depth)) + 1
-        cuts = [0, *changes.tolist(), len(owners)]
+        longest = min(self._block, -(-len(stacks) // self._cores))
+        changes = np.flatnonzero(stacks[1:] != stacks[:-1]) + 1
+        cuts = [0, *changes.tolist(), len(stacks)]
         return [
             slice(first, min(first + longest, stop))
             for start, stop in itertools.pairwise(cuts)

@@ -1,9 +1,10 @@
-"""Calls of compiled programs on several cores. XLA frees the interpreter while one runs."""
+"""Work on other cores. XLA frees the interpreter while it compiles or runs a program."""
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
@@ -20,17 +21,35 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(CORES - 1, 1))
 
 
+def _in_this_precision(work: Callable[[], _Result]) -> Callable[[], _Result]:
+    """JAX keeps its settings for each thread."""
+    return jax.enable_x64(jax.config.jax_enable_x64)(work)  # type: ignore[attr-defined]
+
+
+def in_background(work: Callable[[], _Result]) -> Future[_Result]:
+    """Run `work` on a thread of its own."""
+    future: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=_in_this_precision(run)).start()
+    return future
+
+
 def map_on_cores(
     function: Callable[[_Item], _Result], items: Sequence[_Item], cores: int = CORES
 ) -> list[_Result]:
-    """Return `function` of each item, in the caller's precision. The caller takes a share too."""
-    wide, length = jax.config.jax_enable_x64, -(-len(items) // cores)  # type: ignore[attr-defined]
+    """Return `function` of each item. The caller takes a share too."""
+    cores = min(cores, len(items))
 
-    def share(first: int) -> list[_Result]:
-        with jax.enable_x64(wide):
-            return [function(item) for item in items[first : first + length]]
+    def share(core: int) -> list[_Result]:
+        return [function(item) for item in items[core::cores]]
 
-    if len(items) <= length:
-        return [function(item) for item in items]
-    others = [_pool(os.getpid()).submit(share, i) for i in range(length, len(items), length)]
-    return share(0) + [result for other in others for result in other.result()]
+    pool = _pool(os.getpid())
+    others = [pool.submit(_in_this_precision(functools.partial(share, i))) for i in range(1, cores)]
+    shares = [share(0), *(other.result() for other in others)]
+    return [shares[i % cores][i // cores] for i in range(len(items))]

@@ -18,30 +18,36 @@ _USUAL = {
 _LOOPED = _USUAL | {"xla_cpu_experimental_ynn_fusion_type": ""}
 # Without optimisation a program compiles four times as fast, and runs about three times as long.
 _BRIEF = _LOOPED | {"xla_backend_optimization_level": 0, "xla_cpu_parallel_codegen_split_count": 1}
-# Waking other threads takes longer than a small FFT does.
-_ONE_THREAD = {
+# Waking other threads takes longer than a small FFT does, and one thread can use wide vectors.
+_SMALL_ARRAYS = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,
 }
 _OPTIONS: dict[Kind, dict[str, Any]] = {
     "usual": _USUAL,
-    "looped": _LOOPED | _ONE_THREAD,
+    "looped": _LOOPED | _SMALL_ARRAYS,
     "batched": _LOOPED,
     "brief": _BRIEF,
 }
+_LONG = 8192
+# On longer arrays than that, optimisation and threads are both repaid.
+_IF_LONG: dict[Kind, Kind] = {"brief": "usual", "looped": "batched"}
 
 
 @functools.cache
-def _accepted(name: str, value: object) -> bool:
+def _accepted(wanted: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
     try:
-        jax.jit(lambda: None, compiler_options={name: value}).lower().compile()
+        jax.jit(lambda: None, compiler_options=dict(wanted)).lower().compile()
     except Exception:
-        return False
-    return True
+        each = wanted if len(wanted) > 1 else ()
+        return {name: value for name, value in each if _accepted(((name, value),))}
+    return dict(wanted)
 
 
-def options(kind: Kind) -> dict[str, Any]:
-    """Return the options for this kind of program that the installed JAX takes."""
-    wanted = _OPTIONS[kind] if jax.default_backend() == "cpu" else {}
-    return {name: value for name, value in wanted.items() if _accepted(name, value)}
+def options(kind: Kind, longest: int = 0) -> dict[str, Any]:
+    """Return the options that the installed JAX takes, for arrays up to the `longest`."""
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = _OPTIONS[_IF_LONG.get(kind, kind) if longest > _LONG else kind]
+    return dict(_accepted(tuple(wanted.items())))

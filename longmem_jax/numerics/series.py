@@ -14,6 +14,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MIN_PANELS = 4096
 _HALVINGS = 30
 _TAYLOR_TERMS = 18
+_SLOW_RATES = 13
 
 
 def exponential(coefficients: Array) -> Array:
@@ -34,11 +35,26 @@ def exponential_sums(weights: Array, rates: np.ndarray, n: int) -> Array:
 
     With h = i width + j it is one matrix product, of two tables that each have about sqrt(n) rows.
     """
+    rates, shares = _fewer_rates(rates, n)
+    weights = jnp.matmul(weights, shares, precision="highest")
     width = math.isqrt(n - 1) + 1
     coarse = np.exp(-np.outer(np.arange(0, n, width), rates))
     fine = np.exp(-np.outer(rates, np.arange(width)))
     sums = jnp.matmul(weights[..., None, :] * coarse, fine, precision="highest")
     return sums.reshape(*weights.shape[:-1], -1)[..., :n]
+
+
+def _fewer_rates(rates: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return rates that serve up to lag n, and the share of each old one's weight that they take.
+
+    For t below 1/n, exp(-t h) is a polynomial in t to rounding error. So it is interpolated from
+    Chebyshev's points, of which t = 0 is one.
+    """
+    nodes = (1 - np.cos(np.linspace(0, np.pi, _SLOW_RATES))) / (2 * n)
+    slow, others = rates < 1 / n, ~np.eye(_SLOW_RATES, dtype=bool)
+    ratios = (rates[:, None, None] - nodes) / np.where(others, nodes[:, None] - nodes, 1)
+    lagrange = np.prod(ratios, axis=2, where=others & slow[:, None, None]) * slow[:, None]
+    return np.append(nodes, rates[~slow]), np.hstack([lagrange, np.eye(len(rates))[:, ~slow]])
 
 
 def cosine_coefficients(

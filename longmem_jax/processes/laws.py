@@ -15,6 +15,7 @@ from jax.scipy.special import digamma, gammaln, polygamma
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Flag, Scalar, Vector
+from longmem_jax.numerics.tails import normal_tail
 from longmem_jax.processes.constraints import Interval, Positive, Tails
 from longmem_jax.processes.parameters import Parameters, parameter
 
@@ -97,9 +98,7 @@ class Normal(SymmetricLaw):
         return NORMAL_LOG_SQUARE_MEAN, NORMAL_LOG_SQUARE_VARIANCE
 
     def upper_tail(self, x: np.ndarray) -> np.ndarray:
-        from scipy.special import ndtr
-
-        return ndtr(-x)
+        return normal_tail(x)
 
     def upper_quantile(self, alpha: float) -> float:
         return -NormalDist().inv_cdf(alpha)

@@ -52,7 +52,7 @@ class VolatilityModel(PointwiseModel):
 
     covariance_types: ClassVar[tuple[str, ...]] = ("robust", "hessian")
     variance_powers: ClassVar[dict[str, float]] = {"omega": 1.0}
-    pruning_threshold = 12.0
+    pruning_threshold = 6.0
     refusals: ClassVar[Mapping[str, str]] = {
         "transform": "transform does not apply to a volatility model; give the returns.",
         "diff='auto'": "diff='auto' does not apply to a volatility model; give a number.",

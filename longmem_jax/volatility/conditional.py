@@ -67,12 +67,13 @@ class Conditional(VolatilityModel):
 
     def pointwise(self, sample: Sample, presample: Presample) -> Array:
         errors, variances = self.errors_and_variances(sample, presample)
-        terms = self.innovation_law().log_density(errors / variances**0.5) - jnp.log(variances) / 2
+        terms = self.innovation_law().log_density(errors / jnp.sqrt(variances))
+        terms -= jnp.log(variances) / 2
         return jnp.where(sample.mask, terms, 0)
 
     def information_rows(self, sample: Sample, presample: Presample) -> Array:
         errors, variances = self.errors_and_variances(sample, presample)
-        scale = lax.stop_gradient(variances) ** -0.5
+        scale = 1 / jnp.sqrt(lax.stop_gradient(variances))
         rows = [errors * scale, jnp.log(variances) * 0.5**0.5]
         if (law := self.innovation_law()).param_names:
             rows.append(law.log_density(lax.stop_gradient(errors * scale)))

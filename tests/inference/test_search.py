@@ -93,7 +93,7 @@ def test_the_compiled_derivatives_are_those_of_the_dense_likelihood(name, gaps, 
         return dense_loglik(process.with_params(params).acvf(N), y, observed)
 
     x = problem.coordinates([problem.unconstrained(process)])
-    at_x = compiled.at_points(np.zeros(1, int), shaped.with_spare_coordinates(x))
+    at_x = compiled.likelihood.at(np.zeros(1, int), shaped.with_spare_coordinates(x))
     assert_allclose(-at_x.loss[0], dense(process.params), atol=1e-9)
     in_x = finite_differences(lambda x: dense(theta_at(x).vector), x[0])
     assert_allclose(-at_x.gradient[0, shaped.slots], in_x, atol=1e-6)
@@ -125,14 +125,18 @@ def valley(x):
 
 
 def all_at_once(starts, pruning=None):
-    def evaluate(rows, x):
+    rule = BFGS(500, 1e-8)
+
+    def advance(rows, state):
+        x = state.trial
         bend = 10 * (x[:, 1] - x[:, 0] ** 2)
         gradient = np.column_stack([-2 * x[:, 0] * bend - 2 * (1 - x[:, 0]), bend])
         value = np.where(x[:, 0] < 3, valley(x), np.inf)
-        return Evaluation(value, gradient, lambda _: np.tile(10 * np.eye(2), (len(x), 1, 1)))
+        information = np.tile(10 * np.eye(2), (len(x), 1, 1))
+        return rule.step(state, Evaluation(value, gradient, lambda _: information))
 
     dimensions = np.full(len(starts), 2)
-    return minimise_all(evaluate, np.array(starts), dimensions, BFGS(500, 1e-8), pruning)
+    return minimise_all(advance, np.array(starts), dimensions, rule, pruning)
 
 
 def test_both_loops_take_the_same_steps():

@@ -55,7 +55,9 @@ class LocalLikelihood:
     def at(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log-likelihood at each row, or -inf, and its gradient."""
         valid = np.array([self._method.valid(self._template.with_vector(x).model) for x in thetas])
-        found = self._compiled.along(np.zeros(len(thetas), int), (thetas, np.zeros_like(thetas)))
+        found = self._compiled.hessian_products(
+            np.zeros(len(thetas), int), (thetas, np.zeros_like(thetas))
+        )
         valid &= np.isfinite(found.profile.loglik)
         gradients = np.where(valid[:, None], np.nan_to_num(found.gradient), 0)
         return np.where(valid, found.profile.loglik, -np.inf), gradients

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from longmem_jax.numerics.tails import normal_tail
 from longmem_jax.options import critical_value
 
 
@@ -28,9 +29,7 @@ class Contrasts:
     @property
     def pvalue(self) -> np.ndarray:
         """The two-sided p-values."""
-        from scipy.special import ndtr
-
-        return 2 * ndtr(-np.abs(self.tvalue))
+        return 2 * normal_tail(np.abs(self.tvalue))
 
     def conf_int(self, alpha: float = 0.05) -> np.ndarray:
         """Return a row for each effect, with the ends of its 1 - alpha interval."""

@@ -13,6 +13,7 @@ from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.api.inputs.equations import equations
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
+from longmem_jax.numerics.tails import chi_squared_tail
 from longmem_jax.options import boolean, one_of, whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.laws import law_labels
@@ -29,9 +30,7 @@ class HypothesisTest(NamedTuple):
 
 
 def _chi_squared(statistic: float, df: int) -> HypothesisTest:
-    from scipy.special import chdtrc
-
-    return HypothesisTest(float(statistic), float(chdtrc(df, statistic)), df)
+    return HypothesisTest(float(statistic), chi_squared_tail(float(statistic), df), df)
 
 
 def ljung_box(
@@ -68,8 +67,6 @@ def serial_correlation(
     record: Record, z: np.ndarray, method: Any, df_adjust: Any, lags: Any
 ) -> np.ndarray:
     """Return the statistics and the p-values at each lag, with the defaults of statsmodels."""
-    from scipy.special import chdtrc
-
     method = one_of("method", "ljungbox" if method is None else method, ["ljungbox", "boxpierce"])
     if lags is None:
         season = getattr(record.best.process, "period", 0) or max(record.design.lags, default=1)
@@ -78,7 +75,8 @@ def serial_correlation(
     lags = np.array([whole_number("a lag", lag) for lag in asked[: len(z)]], int)
     statistics = _portmanteau(z, lags.max(initial=1), method)[lags - 1]
     df = lags - boolean("df_adjust", df_adjust) * max(record.estimates - 1, 0)
-    return np.array([[statistics, np.where(df > 0, chdtrc(np.maximum(df, 1), statistics), np.nan)]])
+    pairs = zip(statistics, df, strict=True)
+    return np.array([[statistics, [chi_squared_tail(x, k) if k > 0 else np.nan for x, k in pairs]]])
 
 
 def jarque_bera(z: np.ndarray) -> HypothesisTest:

@@ -54,7 +54,7 @@ class GaussianProblem(Problem):
         problem = cls(start, regression, regression.sample, None, options)
         return dataclasses.replace(problem, start=problem.normalised(start))
 
-    @property
+    @functools.cached_property
     def scale_label(self) -> str | None:
         """The first variance, unless one is fixed."""
         variances = self.start.variance_labels()

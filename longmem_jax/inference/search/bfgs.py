@@ -9,6 +9,7 @@ row for each of many.
 import dataclasses
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -82,6 +83,7 @@ class BFGSState(NamedTuple):
         return -_dot(self.iterate.gradient, self.iterate.direction)
 
 
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class BFGS(StepRule):
     """It stops once g' H^-1 g is below `tolerance`."""

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from longmem_jax.inference.result import Status
-from longmem_jax.inference.search.compiled import AtPoint
 from longmem_jax.inference.search.rule import Minimum
 from longmem_jax.inference.search.shapes import Shaped
+from longmem_jax.inference.search.stages import AtPoint
 from longmem_jax.numerics.arrays import Matrix, Vector
 from longmem_jax.processes.constraints import Invertible
 
@@ -92,7 +92,7 @@ def _same(shaped: Shaped, loglik: float, theta: Vector, other: LocalMaximum) -> 
     return gap < _NEAR_LOGLIK and _near_any(shaped, theta, other.theta[None])
 
 
-def apart(shaped: Shaped, thetas: np.ndarray, rows: np.ndarray) -> list[int]:
+def apart(shaped: Shaped, thetas: Matrix, rows: np.ndarray) -> list[int]:
     """Return those of `rows` whose parameters are not about those of an earlier one."""
     kept: list[int] = []
     for row in rows:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from longmem_jax.inference.search.bfgs import BFGS
+from longmem_jax.inference.search.bfgs import BFGS, BFGSState
 from longmem_jax.inference.search.pruning import Pruning
 from longmem_jax.inference.search.rule import (
     RUNNING,
@@ -60,7 +60,7 @@ def minimise(
 
 
 def minimise_all(
-    evaluate: Callable[[np.ndarray, Matrix], Evaluation],
+    advance: Callable[[np.ndarray, BFGSState], BFGSState],
     starts: np.ndarray,
     dimensions: np.ndarray,
     rule: BFGS,
@@ -69,7 +69,7 @@ def minimise_all(
     """Minimise from every row of `starts`, all in step; return the minima as rows.
 
     Args:
-        evaluate: From the numbers of the searches that still run, and their trial points.
+        advance: From the numbers and the states of the searches that still run, to later states.
         starts: A point for each search.
         dimensions: How many coordinates each search can move.
         rule: The step rule.
@@ -81,9 +81,8 @@ def minimise_all(
     )
     rows, state = np.arange(count), rule.init(starts, dimensions, 0)
     while len(rows):
-        evaluation = evaluate(rows, state.trial)
         with np.errstate(all="ignore"):
-            state = rule.step(state, evaluation)
+            state = advance(rows, state)
             for of_all, of_running in zip(best, state.best, strict=True):
                 of_all[rows] = of_running
             if pruning is not None and count > 1:

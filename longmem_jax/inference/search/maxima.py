@@ -16,14 +16,14 @@ from longmem_jax.inference.problem import whittle
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.result import MLEResult
 from longmem_jax.inference.search import distinct
-from longmem_jax.inference.search.bfgs import BFGS
 from longmem_jax.inference.search.compiled import Compiled
 from longmem_jax.inference.search.distinct import LocalMaximum
 from longmem_jax.inference.search.loops import minimise_all
 from longmem_jax.inference.search.pruning import PRUNED, Pruning
-from longmem_jax.inference.search.rule import Minimum, default_tolerance
+from longmem_jax.inference.search.rule import Minimum
 from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.inference.search.split import programs_for
+from longmem_jax.inference.search.stages import Stage
 from longmem_jax.inference.search.traced import search_from
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
@@ -83,7 +83,7 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
     owners, ends = _search(tasks, compiled, _starting_rows(tasks, compiled))
     if not len(owners):
         return [Solution([], None) for _ in tasks]
-    at_ends = compiled.at_points(owners, ends.x)
+    at_ends = compiled.likelihood.at(owners, ends.x)
     maxima = [
         distinct.maxima(shaped, ends, at_ends, np.flatnonzero(owners == owner))
         for owner, shaped in enumerate(compiled.problems)
@@ -95,7 +95,7 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
         shaped, own = compiled.problems[owner], owners == owner
 
         def error() -> float:
-            coarser = compiled.coarser_at_points(owners[own], ends.x[own])
+            coarser = compiled.coarser.at(owners[own], ends.x[own])
             reported = np.isin(-ends.loss[own], [x.loglik for x in maxima[owner][:1]])
             errors = np.abs(coarser.loss - at_ends.loss[own])
             return np.max(np.where(reported, errors, errors / _LENIENCE), initial=0)
@@ -127,11 +127,10 @@ def _starting_rows(tasks: Sequence[Task], compiled: Compiled) -> list[np.ndarray
     owners, starts = _rows_of(
         [x if wanted else x[:0] for x, wanted in zip(given, helps, strict=True)]
     )
-    rule = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
     pruning = Pruning(owners, _WHITTLE_THRESHOLD, radius=_WHITTLE_RADIUS)
-    ends = _minimise(compiled, compiled.guide_at_points, owners, starts, rule, pruning)
+    ends = _minimise(compiled, compiled.whittle, owners, starts, pruning)
     x = whittle.within_reach(ends.x, starts)
-    thetas = compiled.guide_at_points(owners, x).theta
+    thetas = compiled.whittle.at(owners, x).theta
     for owner in np.flatnonzero(helps).tolist():
         rows = np.flatnonzero((owners == owner) & (ends.status != PRUNED))
         rows = rows[ends.loss[rows] <= ends.loss[rows].min() + _WHITTLE_THRESHOLD]
@@ -152,28 +151,22 @@ def _search(
         each = [_by_optax(compiled.problems[i], x) for i, x in zip(owners, starts, strict=True)]
         return owners, Minimum(*map(np.array, zip(*each, strict=True)))
     floors = np.array([task.floor for task in tasks])[owners]
-    rule = BFGS(options.max_steps, default_tolerance(np.float64))
     thresholds = np.array([task.threshold for task in tasks])[owners]
     pruning = Pruning(owners, thresholds, floors)
-    ends = _minimise(compiled, compiled.at_points, owners, starts, rule, pruning)
+    ends = _minimise(compiled, compiled.likelihood, owners, starts, pruning)
     kept = ends.status != PRUNED
     return owners[kept], Minimum(*(part[kept] for part in ends))
 
 
 def _minimise(
-    compiled: Compiled,
-    program: Any,
-    owners: np.ndarray,
-    starts: np.ndarray,
-    rule: BFGS,
-    pruning: Pruning,
+    compiled: Compiled, stage: Stage, owners: np.ndarray, starts: np.ndarray, pruning: Pruning
 ) -> Minimum:
     dimensions = np.array([len(x.slots) for x in compiled.problems])[owners]
     return minimise_all(
-        lambda rows, x: compiled.evaluation(program, owners[rows], x),
+        lambda rows, state: stage.advance(owners[rows], state),
         starts,
         dimensions,
-        rule,
+        stage.rule,
         pruning,
     )
 

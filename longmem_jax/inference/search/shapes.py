@@ -36,7 +36,6 @@ class Shaped:
         stacked: Whether they are so many as to repay programs for their very model.
 
     Attributes:
-        shares_programs: Whether other orders and lengths use the same programs.
         split: Whether the likelihood is split at the autocovariances.
         positions: Where each entry of the problem's `Theta.vector` lies in that of the programs.
         slots: The same for each of its coordinates.
@@ -52,8 +51,7 @@ class Shaped:
     ) -> None:
         sample, method = problem.sample, problem.options.method
         form = problem.start if form is None else form
-        self.shares_programs = not stacked and choice.shares_programs(form, sample, method)
-        if self.shares_programs:
+        if not stacked and choice.shares_programs(form, sample, method):
             form = choice.with_spare_terms(form)
         self.problem = problem
         self.split = not stacked and choice.can_tabulate(form, sample, method)

@@ -18,7 +18,7 @@ from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
-_FEW_PARAMETERS = 2  # and with no more than these, those starts find all that Whittle's would
+_FEW_STARTS = 4  # a model with so few has few maxima, and Whittle's likelihood leads to no others
 _USUAL_GRID, _FINEST_GRID = 2**12, 2**17
 
 
@@ -59,7 +59,7 @@ def _from_all_starts(problem: Problem) -> Task:
     problem, direct = _on_the_grid_of(problem, models), 1
     if problem.sample.size <= _SHORT:
         direct = len(starts)
-        if starts.shape[1] <= _FEW_PARAMETERS:
+        if len(starts) <= _FEW_STARTS:
             problem = problem.from_given_starts()
     return Task(problem, starts, direct, problem.pruning_threshold)
 

@@ -18,24 +18,32 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.compilation.rows import RowProgram
-from longmem_jax.compilation.threads import map_on_cores
+from longmem_jax.compilation.rows import RowProgram, stacked_rows
+from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 from longmem_jax.inference.problem.objective import (
     FirstOrder,
+    Guide,
     Objective,
     SecondOrder,
     Theta,
     first_order_function,
 )
 from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation
-from longmem_jax.inference.search.compiled import AtPoint, Compiled
+from longmem_jax.inference.search.bfgs import BFGSState
+from longmem_jax.inference.search.compiled import (
+    Compiled,
+    HessianProducts,
+)
+from longmem_jax.inference.search.rule import Evaluation, PerSearch
 from longmem_jax.inference.search.shapes import Shaped
+from longmem_jax.inference.search.stages import AtPoint, Stage, information_at, theta_at
 from longmem_jax.likelihoods import choice
 from longmem_jax.likelihoods.base import Likelihood, Profile
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Flag, Matrix, Vector
+from longmem_jax.numerics.arrays import Matrix, Vector
+from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.tabulated import Tabulated
@@ -50,18 +58,21 @@ def programs_for(problems: Sequence[Shaped], stacked: bool = False) -> Compiled:
 
 
 class _Mapped(NamedTuple):
-    """The parameters at x."""
+    """All that is known at x without the likelihood."""
 
     theta: Vector
     jacobian: Matrix
-    valid: Flag
+    valid: PerSearch
+    information: Matrix
 
 
-def _mapped(given: tuple[Objective, SharedReparametrisation], x: Array) -> _Mapped:
-    objective, reparametrisation = given
-    jacobian = jax.jacfwd(lambda x: reparametrisation.theta(x).vector)(x)
-    theta = reparametrisation.theta(x)
-    return _Mapped(theta.vector, jacobian, objective.valid(theta.model))
+def _mapped(given: tuple[Objective, Guide, SharedReparametrisation], x: Array) -> _Mapped:
+    objective, guide, reparametrisation = given
+    vector, jacobian = value_and_jacobian(lambda x: theta_at(reparametrisation, x).vector, x, 0)
+    valid = objective.valid(reparametrisation.template.with_vector(vector).model)
+    return _Mapped(
+        vector, jacobian, jnp.asarray(valid), information_at(guide, reparametrisation, x)
+    )
 
 
 @program("lags")
@@ -88,6 +99,7 @@ def _weighted_hessian(
 
 
 @program()
+@jax.jit  # so that this and `_second_order` share one trace
 def _first_order(objective: Objective, at: Tabulated, gamma: Vector) -> tuple[FirstOrder, Profile]:
     def theta_at(gamma: Array) -> Theta:
         return Theta(np.zeros(0), dataclasses.replace(at, table=gamma))
@@ -102,8 +114,28 @@ def _second_order(objective: Objective, at: Tabulated, direction: Vector) -> Sec
     return SecondOrder(profile, first.gradient, derivatives)
 
 
-def _stacked(rows: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
+@dataclasses.dataclass
+class _SplitStage(Stage):
+    """Its steps are taken in NumPy, so that they add nothing to compile."""
+
+    mapped: Callable[[np.ndarray, Matrix], _Mapped]
+    evaluate: Callable[[np.ndarray, _Mapped], AtPoint]
+
+    def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
+        return self.evaluate(owners, self.mapped(owners, x))
+
+    def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        state, stops = jax.tree.map(np.array, state), state.steps + self.legs(owners, state)
+        while (rows := np.flatnonzero(~self.rule.done(state) & (state.steps < stops))).size:
+            moved = self._step(owners[rows], jax.tree.map(lambda x, rows=rows: x[rows], state))
+            for of_all, of_moved in zip(*map(jax.tree.leaves, (state, moved)), strict=True):
+                of_all[rows] = of_moved
+        return state
+
+    def _step(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        mapped = self.mapped(owners, state.trial)
+        at = self.evaluate(owners, mapped)
+        return self.rule.step(state, Evaluation(at.loss, at.gradient, lambda _: mapped.information))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -111,16 +143,8 @@ class Split(Compiled):
     """It gives the same numbers as `Compiled`, up to rounding."""
 
     @property
-    def effort(self) -> Kind:
-        return "brief"
-
-    @property
-    def _size(self) -> int:
-        return self.problems[0].engine.sample.size
-
-    @property
     def _lags(self) -> int:
-        return max(self._size, _LEAST_LAGS)
+        return max(self.size, _LEAST_LAGS)
 
     @property
     def _method(self) -> Likelihood:
@@ -137,16 +161,16 @@ class Split(Compiled):
         return isinstance(self._family, Differenced)
 
     @functools.cached_property
-    def _tabulate(self) -> Callable[[int, np.ndarray], tuple[Tabulated, np.ndarray]]:
+    def _tabulate(self) -> Callable[[int, Vector], tuple[Tabulated, np.ndarray]]:
         """From a problem's number and theta, to gamma with the inverse of its matrix, and J'."""
-        family, size = self._family, self._size
+        family, size = self._family, self.size
         kind: Kind = "looped" if coverage.plain_arfima(family) else "brief"  # it has many starts
         table = _table.begin(kind, family, self._lags, family.params)
         lengths = [x.engine.sample.length for x in self.problems]
         inverted = choice.inverted.begin("looped", np.zeros(size), lengths[0])
         leaves = jax.tree.leaves(family)
 
-        def tabulate(owner: int, theta: np.ndarray) -> tuple[Tabulated, np.ndarray]:
+        def tabulate(owner: int, theta: Vector) -> tuple[Tabulated, np.ndarray]:
             gamma, jacobian = (np.asarray(x)[..., :size] for x in table()(*leaves, theta))
             inverse = inverted()(gamma, lengths[owner])
             if not self._is_differenced:
@@ -157,7 +181,7 @@ class Split(Compiled):
 
     def _begun(self, function: Any) -> Callable[[int, Tabulated, Vector], Any]:
         """Return a program of an objective, a `Tabulated` and a vector, by the problem's number."""
-        zeros, first = np.zeros(self._size), self.problems[0]
+        zeros, first = np.zeros(self.size), self.problems[0]
         example = Tabulated(zeros, (zeros, zeros[0]), zeros[0] if self._is_differenced else None)
         compiled = function.begin("brief", first.objective, example, zeros)
         data = [jax.tree.leaves(x.objective) for x in self.problems]
@@ -167,48 +191,56 @@ class Split(Compiled):
 
         return call
 
-    def _on_cores(
-        self, function: Callable[[int], Any], rows: Sequence[int], cost: int
-    ) -> list[Any]:
-        self.problems[0].count_work(cost * len(rows) + _EVALUATIONS_OF_A_CALL)
-        return map_on_cores(np.errstate(all="ignore")(function), rows)
+    def _on_cores(self, function: Callable[[int], Any], count: int, cost: int) -> Any:
+        self.problems[0].count_work(cost * count + _EVALUATIONS_OF_A_CALL)
+        return stacked_rows(map_on_cores(np.errstate(all="ignore")(function), range(count)))
 
     @functools.cached_property
-    def at_points(self) -> Callable[[np.ndarray, Matrix], AtPoint]:  # type: ignore[override]
+    def _mapped(self) -> RowProgram:
+        first, method = self.problems[0], self._method.with_unrestricted(Exact())
+        no_data = dataclasses.replace(first.objective, sample=None, method=method)  # type: ignore[type-var]
+        given = [(no_data, x.guide, x.reparametrisation) for x in self.problems]
+        origin = np.zeros_like(first.reparametrisation.unit)
+        return RowProgram(_mapped, given, origin, self.size, False, "brief")
+
+    @functools.cached_property
+    def likelihood(self) -> Stage:
         tabulate, first_order = self._tabulate, self._begun(_first_order)
-        method = self._method.with_unrestricted(Exact())
-        no_data = dataclasses.replace(self.problems[0].objective, sample=None, method=method)  # type: ignore[type-var]
-        mapped: RowProgram = self.row_program(_mapped, [no_data] * len(self.problems), cheap=True)
         spare = np.zeros(len(self.problems[0].engine.sample.columns) - 1)
 
-        def at_points(owners: np.ndarray, x: Matrix) -> AtPoint:
-            thetas, jacobians, valid = mapped(owners, x)
-
+        def evaluate(owners: np.ndarray, mapped: _Mapped) -> AtPoint:
             def at(row: int) -> AtPoint:
-                if not valid[row]:
-                    return AtPoint(np.array(np.inf), 0 * x[row], thetas[row], spare, np.array(1.0))
-                table, of_gamma = tabulate(owners[row], thetas[row])
-                first, profile = first_order(owners[row], table, table.table)
-                gradient = of_gamma @ first.gradient @ jacobians[row]
+                theta = mapped.theta[row]
+                if not mapped.valid[row]:
+                    return AtPoint(np.array(np.inf), 0 * theta, theta, spare, np.array(1.0))
+                table, of_gamma = tabulate(owners[row], theta)
+                found, profile = first_order(owners[row], table, table.table)
+                gradient = mapped.jacobian[row] @ of_gamma @ found.gradient
                 return AtPoint(
-                    -profile.loglik, -gradient, thetas[row], profile.coefficients, profile.scale
+                    -profile.loglik, -gradient, theta, profile.coefficients, profile.scale
                 )
 
-            return _stacked(self._on_cores(at, range(len(owners)), 1))
+            return self._on_cores(at, len(owners), 1)
 
-        return at_points
+        return _SplitStage(self.rule, 1, self._mapped, evaluate)
 
     @functools.cached_property
-    def along(self) -> Callable[[np.ndarray, Any], SecondOrder]:  # type: ignore[override]
+    def hessian_products(self) -> HessianProducts:
         family, lags, zeros = self._family, self._lags, np.zeros(len(self._family.param_names))
         weighted = _weighted_hessian.begin("brief", family, lags, zeros, zeros, np.zeros(lags))
         second_order, tabulate = self._begun(_second_order), self._tabulate
         leaves = jax.tree.leaves(family)
 
-        def along(owners: np.ndarray, rows: tuple[np.ndarray, np.ndarray]) -> SecondOrder:
+        def products(owners: np.ndarray, rows: tuple[Matrix, Matrix]) -> SecondOrder:
+            thetas, directions = map(np.asarray, rows)
+
+            @functools.lru_cache(CORES)  # the directions at one point come together
+            def table_at(owner: int, theta: tuple[float, ...]) -> tuple[Tabulated, np.ndarray]:
+                return tabulate(owner, np.array(theta))
+
             def at(row: int) -> SecondOrder:
-                theta, direction = rows[0][row], rows[1][row]
-                table, of_gamma = tabulate(owners[row], theta)
+                theta, direction = thetas[row], directions[row]
+                table, of_gamma = table_at(owners[row], tuple(theta))
                 profile, gradient, changes = second_order(owners[row], table, direction @ of_gamma)
                 hessian = of_gamma @ changes.gradient
                 if direction.any():
@@ -216,6 +248,6 @@ class Split(Compiled):
                     hessian += np.asarray(weighted()(*leaves, theta, direction, weights))
                 return SecondOrder(profile, of_gamma @ gradient, changes._replace(gradient=hessian))
 
-            return _stacked(self._on_cores(at, range(len(owners)), _EVALUATIONS_OF_A_DIRECTION))
+            return self._on_cores(at, len(owners), _EVALUATIONS_OF_A_DIRECTION)
 
-        return along
+        return products

@@ -67,7 +67,7 @@ def test_a_higher_maximum_beyond_the_bounds_of_arch():
     ours, theirs = lm.fit(oil, FIGARCH), arch_model(oil, vol="FIGARCH")
     assert ours.params["phi"] > (1 - ours.params["d"]) / 2
     assert_allclose(ours.llf, theirs.fix(ours.params.to_numpy()).loglikelihood, rtol=1e-12)
-    assert ours.llf > ours.modes["llf"][1] > theirs.fit(disp="off").loglikelihood - 1e-3
+    assert ours.llf > theirs.fit(disp="off").loglikelihood + 9
 
 
 @pytest.mark.long

@@ -1,0 +1,43 @@
+"""A pytree as one array. Each array that enters or leaves a program costs about 30 microseconds."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from longmem_jax.numerics.arrays import Matrix, namespace
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Packed:
+    """The leaves of a pytree side by side along the last axis, as floats."""
+
+    values: Matrix
+    structure: Any = dataclasses.field(metadata={"static": True})
+    types: tuple[tuple[tuple[int, ...], str], ...] = dataclasses.field(metadata={"static": True})
+    """The shape and the dtype of each leaf, without the axis of rows."""
+
+    def with_values(self, values: Matrix) -> "Packed":
+        """Return other rows of the same kind."""
+        return Packed(values, self.structure, self.types)
+
+    def unpacked(self) -> Any:
+        """Return the pytree."""
+        leaves, first, rows = [], 0, self.values.shape[:-1]
+        for shape, dtype in self.types:
+            stop = first + math.prod(shape)
+            leaves.append(self.values[..., first:stop].reshape((*rows, *shape)).astype(dtype))
+            first = stop
+        return jax.tree.unflatten(self.structure, leaves)
+
+
+def pack(tree: Any, rows: tuple[int, ...] = ()) -> Packed:
+    """Pack a pytree whose leaves all have the leading shape `rows`."""
+    leaves, structure = jax.tree.flatten(tree)
+    xp = namespace(leaves)
+    types = tuple((np.shape(x)[len(rows) :], xp.result_type(x).char) for x in leaves)
+    flat = [xp.reshape(x, (*rows, -1)) for x in leaves]
+    return Packed(xp.concatenate(flat, axis=-1, dtype=float), structure, types)

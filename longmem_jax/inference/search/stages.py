@@ -1,0 +1,119 @@
+"""A stage of the search: one objective of some concrete problems, and the steps taken on it.
+
+Each method takes rows, and for each row the number of the problem that it belongs to.
+"""
+
+import dataclasses
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from longmem_jax.compilation.rows import RowProgram
+from longmem_jax.inference.problem.objective import Guide, Objective, loss_function
+from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation
+from longmem_jax.inference.search.bfgs import BFGS, BFGSState
+from longmem_jax.inference.search.rule import Evaluation, PerSearch
+from longmem_jax.numerics.arrays import Matrix, Vector
+
+_GROWTH = 5
+_CALL = 3  # about what a call and a comparison cost, in steps
+
+
+class AtPoint(NamedTuple):
+    """What is known at one point, or in rows at many."""
+
+    loss: PerSearch
+    gradient: Vector
+    theta: Vector
+    coefficients: Vector
+    scale: PerSearch
+
+
+@dataclasses.dataclass
+class Stage(ABC):
+    """What a search asks of an objective."""
+
+    rule: BFGS
+    pace: int
+    """A factor on the legs, for an objective whose steps are cheap."""
+
+    @abstractmethod
+    def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
+        """Evaluate the objective at some coordinates."""
+
+    @abstractmethod
+    def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        """Take each search one leg further."""
+
+    def legs(self, owners: np.ndarray, state: BFGSState) -> PerSearch:
+        """Return how many steps each search takes before they are compared again.
+
+        Most that are given up are given up early, so the legs grow as the searches go on and as
+        they become few. They depend on no other problem.
+        """
+        rivals = np.bincount(owners)[owners]
+        return self.pace * (1 + state.steps // _GROWTH + _CALL // (rivals + 1))
+
+
+class Ascent(NamedTuple):
+    """All that the steps of one problem depend on."""
+
+    objective: Objective
+    guide: Guide
+    reparametrisation: SharedReparametrisation
+    rule: BFGS
+
+
+# Several programs use these two, and JAX traces a jitted function only once.
+theta_at = jax.jit(SharedReparametrisation.theta)
+
+
+@jax.jit
+def information_at(guide: Guide, reparametrisation: SharedReparametrisation, x: Array) -> Array:
+    """Return the guide's information in the coordinates x."""
+    return guide.information(functools.partial(theta_at, reparametrisation), x)
+
+
+def _steps(ascent: Ascent, row: tuple[BFGSState, Array]) -> tuple[BFGSState, AtPoint]:
+    """Take at most a given number of steps; return the state and the last evaluation."""
+    (objective, guide, reparametrisation, rule), (first, count) = ascent, row
+    function = loss_function(objective, functools.partial(theta_at, reparametrisation))
+
+    @jax.jit
+    def step(state: BFGSState) -> tuple[BFGSState, AtPoint]:
+        x = state.trial
+        (loss, profile), gradient = jax.value_and_grad(function, has_aux=True)(x)
+        evaluation = Evaluation(
+            loss, gradient, lambda _: information_at(guide, reparametrisation, x)
+        )
+        theta = theta_at(reparametrisation, x).vector
+        at = AtPoint(loss, gradient, theta, profile.coefficients, profile.scale)
+        return rule.step(state, evaluation), at
+
+    def running(carry: tuple[BFGSState, AtPoint]) -> PerSearch:
+        return ~rule.done(carry[0]) & (carry[0].steps < first.steps + count)
+
+    blank = jax.tree.map(jnp.zeros_like, step.eval_shape(first)[1])
+    return lax.while_loop(running, lambda carry: step(carry[0]), (first, blank))
+
+
+class CompiledStage(Stage):
+    """Its program takes a whole leg, since a call costs as much as a few steps."""
+
+    def __init__(self, ascents: Sequence[Ascent], size: int, stacked: bool, pace: int) -> None:
+        super().__init__(ascents[0].rule, pace)
+        origin = np.zeros_like(ascents[0].reparametrisation.unit)
+        row = self.rule.init(origin, 0, 0), 0
+        self._program = RowProgram(_steps, ascents, row, size, stacked, "looped")
+
+    def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
+        return self._program(owners, (self.rule.init(x, 0, 0), np.ones_like(owners)))[1]
+
+    def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        return self._program(owners, (state, self.legs(owners, state)))[0]

@@ -1,0 +1,22 @@
+"""The p-values of a summary. Importing SciPy for them would take longer than a fit does."""
+
+import math
+
+import numpy as np
+
+
+def normal_tail(z: np.ndarray) -> np.ndarray:
+    """Return the probability that a standard normal variable exceeds each z."""
+    return np.vectorize(math.erfc, [float])(z / math.sqrt(2)) / 2
+
+
+def chi_squared_tail(x: float, df: int) -> float:
+    """Return the probability that a chi-squared variable exceeds x.
+
+    Each two further degrees of freedom add a term of Poisson's form.
+    """
+    if x <= 0 or math.isinf(x):
+        return float(x <= 0)
+    powers = np.arange(df % 2, df, 2) / 2
+    terms = (math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
+    return min(df % 2 * math.erfc(math.sqrt(x / 2)) + sum(terms), 1.0)
