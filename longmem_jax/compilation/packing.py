@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import jax
-import numpy as np
 
 from longmem_jax.numerics.arrays import Matrix, namespace
 
@@ -24,6 +23,10 @@ class Packed:
         """Return other rows of the same kind."""
         return Packed(values, self.structure, self.types)
 
+    def row(self, number: Any) -> "Packed":
+        """Return one of the rows."""
+        return self.with_values(self.values[number])
+
     def unpacked(self) -> Any:
         """Return the pytree."""
         leaves, first, rows = [], 0, self.values.shape[:-1]
@@ -38,6 +41,7 @@ def pack(tree: Any, rows: tuple[int, ...] = ()) -> Packed:
     """Pack a pytree whose leaves all have the leading shape `rows`."""
     leaves, structure = jax.tree.flatten(tree)
     xp = namespace(leaves)
-    types = tuple((np.shape(x)[len(rows) :], xp.result_type(x).char) for x in leaves)
-    flat = [xp.reshape(x, (*rows, -1)) for x in leaves]
+    arrays = [xp.asarray(x) for x in leaves]
+    types = tuple((x.shape[len(rows) :], x.dtype.char) for x in arrays)
+    flat = [x.reshape((*rows, -1)) for x in arrays]
     return Packed(xp.concatenate(flat, axis=-1, dtype=float), structure, types)

@@ -26,7 +26,7 @@ _LONGEST_AT_ONCE = 2**17  # each row that runs beside another needs memory of it
 def _block(
     function: Callable[[Any, Any], Any],
     vectorised: bool,
-    stack: Any,
+    stack: Packed,
     owners: Array,
     rows: Packed,
     count: Array,
@@ -34,8 +34,8 @@ def _block(
     """Return `function(stack[owner], row)` for the first `count` rows."""
 
     def one(i: Any) -> Packed:
-        given = jax.tree.map(lambda x: x[owners[i] if len(x) > 1 else 0], stack)
-        return pack(function(given, rows.with_values(rows.values[i]).unpacked()))
+        given = stack.row(owners[i] if len(stack.values) > 1 else 0)
+        return pack(function(given.unpacked(), rows.row(i).unpacked()))
 
     if len(owners) == 1:
         return jax.tree.map(lambda x: x[None], one(0))
@@ -49,11 +49,6 @@ def _block(
 
     blank = jnp.zeros((len(owners), *first.values.shape))
     return first.with_values(lax.fori_loop(jnp.zeros_like(count), count, fill, blank))
-
-
-def stacked_rows(rows: Sequence[Any]) -> Any:
-    """Return concrete pytrees of the same shapes as one, whose leaves have a row for each."""
-    return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
 
 
 class RowProgram:
@@ -83,14 +78,13 @@ class RowProgram:
         self._block = self._depth if one_row else _BLOCK
         vectorised = jax.default_backend() != "cpu" and size * self._block <= 8 * _LONGEST_AT_ONCE
         self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
-        filled = [*data, *[data[0]] * (-len(data) % self._depth)]
-        stacks = [
-            stacked_rows(filled[i : i + self._depth]) for i in range(0, len(filled), self._depth)
-        ]
-        self._stacks = [jax.device_put(jax.tree.leaves(stack)) for stack in stacks]
-        packed = pack(row)
-        rows = packed.with_values(np.zeros((self._block, len(packed.values))))
-        example = stacks[0], np.zeros(self._block, np.int32), rows, np.int32(0)
+        given, blank = [pack(x) for x in data], pack(row)
+        table = np.array([x.values for x in given])
+        stacks = (table[i : i + self._depth] for i in range(0, len(table), self._depth))
+        self._stacks = [jax.device_put(_padded(x, self._depth)) for x in stacks]
+        rows = blank.with_values(np.zeros((self._block, len(blank.values))))
+        owners, count = np.zeros(self._block, np.int32), np.int32(0)
+        example = given[0].with_values(self._stacks[0]), owners, rows, count
         self._compiled = _block.begin(kind, function, vectorised, *example)
 
     def __call__(self, owners: np.ndarray, rows: Any) -> Any:
@@ -101,7 +95,7 @@ class RowProgram:
         def run(part: slice) -> Packed:
             count = part.stop - part.start
             block = _padded(places[part], self._block), _padded(values[part], self._block)
-            found = compiled(*self._stacks[stacks[part.start]], *block, np.int32(count))
+            found = compiled(self._stacks[stacks[part.start]], *block, np.int32(count))
             return found.with_values(np.asarray(found.values)[:count])
 
         blocks = map_on_cores(run, self._parts(stacks), self._cores)

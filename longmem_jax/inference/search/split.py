@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.programs import program
-from longmem_jax.compilation.rows import RowProgram, stacked_rows
+from longmem_jax.compilation.rows import RowProgram
 from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 from longmem_jax.inference.problem.objective import (
@@ -193,7 +193,8 @@ class Split(Compiled):
 
     def _on_cores(self, function: Callable[[int], Any], count: int, cost: int) -> Any:
         self.problems[0].count_work(cost * count + _EVALUATIONS_OF_A_CALL)
-        return stacked_rows(map_on_cores(np.errstate(all="ignore")(function), range(count)))
+        rows = map_on_cores(np.errstate(all="ignore")(function), range(count))
+        return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
 
     @functools.cached_property
     def _mapped(self) -> RowProgram:
