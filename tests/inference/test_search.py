@@ -52,7 +52,7 @@ def test_after_one_fit_no_order_fixed_value_trend_horizon_or_near_length_compile
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
 def test_the_closed_form_takes_over_in_a_loop_and_gives_the_same_fit(monkeypatch):
-    monkeypatch.setattr(shapes, "_PATIENCE", 200_000)
+    monkeypatch.setattr(shapes, "_PATIENCE", 200)
     programs.forget()
     first = lm.fit(NILE, "ARFIMA(1,d,1)")
     split = set(programs.held())

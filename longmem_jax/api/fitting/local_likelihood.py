@@ -54,6 +54,7 @@ class LocalLikelihood:
 
     def at(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log-likelihood at each row, or -inf, and its gradient."""
+        # The Hessian's program gives them too, and spares compiling another.
         valid = np.array([self._method.valid(self._template.with_vector(x).model) for x in thetas])
         found = self._compiled.hessian_products(
             np.zeros(len(thetas), int), (thetas, np.zeros_like(thetas))

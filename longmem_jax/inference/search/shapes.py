@@ -1,7 +1,7 @@
 """Which programs serve a concrete problem, and the problem in their shapes.
 
 A short series begins with programs that are quick to compile, and that many fits share: see
-`split`. ARFIMA's closed form is three times as fast, but takes seconds more to compile. So it
+`split`. ARFIMA's closed form is five times as fast, but takes seconds more to compile. So it
 takes over once the fits of one shape have done about two seconds of work in this process. Work is
 counted and not timed, so that a script gives the same bits each time it runs.
 """
@@ -21,7 +21,7 @@ from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
-_PATIENCE = 1_200_000  # evaluations times their padded length
+_PATIENCE = 1200  # evaluations
 _EVALUATIONS_OF_A_FIT = 10  # at the least
 
 
@@ -57,8 +57,7 @@ class Shaped:
         self.split = not stacked and choice.can_tabulate(form, sample, method)
         self._work_key = _structure(form), sample.columns.shape, method
         if self.split and coverage.closed_form(form) and sample.observed is None:
-            expected = count * _EVALUATIONS_OF_A_FIT * sample.size
-            if programs.work_done[self._work_key] + expected > _PATIENCE:
+            if programs.work_done[self._work_key] + count * _EVALUATIONS_OF_A_FIT > _PATIENCE:
                 programs.work_done[self._work_key], self.split = _PATIENCE, False
         self.engine = engine or choice.choose_engine(
             form, sample, method, padded=self.split, spare_columns=not stacked
@@ -80,7 +79,7 @@ class Shaped:
 
     def count_work(self, evaluations: int) -> None:
         """Add to the work that the closed form could have done."""
-        programs.work_done[self._work_key] += evaluations * self.engine.sample.size
+        programs.work_done[self._work_key] += evaluations
 
     def with_spare_coordinates(self, x: Matrix) -> np.ndarray:
         """Return rows of the problem's own coordinates as those of the programs."""
