@@ -31,7 +31,7 @@ class Pruning:
         groups: np.ndarray,
         thresholds: np.ndarray | float,
         floors: np.ndarray | float = -np.inf,
-        radius: float = 1.0,
+        radius: float = 0.5,
     ) -> None:
         first, stop = np.searchsorted(groups, groups), np.searchsorted(groups, groups, "right")
         places = np.arange(np.max(stop - first, initial=0))
