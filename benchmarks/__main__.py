@@ -1,6 +1,7 @@
 """Run the named benchmarks, or all of them, and print a Markdown table for each."""
 
 import argparse
+import compileall
 import importlib
 import os
 import pkgutil
@@ -34,6 +35,7 @@ def main() -> None:
     if unknown := set(chosen) - set(names):
         parser.error(f"unknown benchmark {unknown.pop()!r}; choose from {', '.join(names)}")
     os.environ["LONGMEM_CACHE_DIR"] = ""  # so that a first call is a first call
+    compileall.compile_dir(Path(lm.__file__).parent, quiet=1)  # as pip has done for the peers
     jax.config.update("jax_enable_x64", True)
     print(hardware())
     for name in chosen:

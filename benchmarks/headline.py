@@ -5,6 +5,7 @@ table. It reports the first call, the second, and the least of those that follow
 release is taken from git, so an unpacked archive of the source has no such figures.
 """
 
+import compileall
 import contextlib
 import io
 import subprocess
@@ -79,6 +80,7 @@ def unpacked_release(folder: Path) -> Path | None:
         return None
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(folder, filter="data")
+    compileall.compile_dir(folder, quiet=1)
     return folder
 
 

@@ -21,6 +21,16 @@ def python(code, **options):
     return done.stdout.strip()
 
 
+def test_a_fit_with_its_summary_and_forecast_does_not_wait_for_scipy():
+    code = """
+import sys, longmem_jax as lm
+res = lm.fit(lm.datasets.nile())
+str(res.summary()), res.get_forecast(5).summary_frame()
+print(sorted({"scipy.special", "scipy.optimize", "scipy.linalg", "scipy.stats"} & set(sys.modules)))
+"""
+    assert python(code) == "[]"
+
+
 def test_importing_is_light_and_float32_warns_once():
     code = """
 import sys, warnings, jax

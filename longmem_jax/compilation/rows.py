@@ -61,6 +61,7 @@ class RowProgram:
         size: The length of the arrays that the function works on.
         stacked: Whether a call takes many of `data`, and not one.
         kind: How to compile it.
+        fewest: How many rows repay a thread.
         one_row: Whether a call takes only as many rows as data, because each result is large.
     """
 
@@ -72,9 +73,10 @@ class RowProgram:
         size: int,
         stacked: bool,
         kind: Kind,
+        fewest: int = 1,
         one_row: bool = False,
     ) -> None:
-        self._depth = _BLOCK if stacked else 1
+        self._depth, self._fewest = _BLOCK if stacked else 1, fewest
         self._block = self._depth if one_row else _BLOCK
         vectorised = jax.default_backend() != "cpu" and size * self._block <= 8 * _LONGEST_AT_ONCE
         self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
@@ -103,7 +105,7 @@ class RowProgram:
 
     def _parts(self, stacks: np.ndarray) -> list[slice]:
         """Cut the rows where their stack changes, and into enough blocks for every core."""
-        longest = min(self._block, -(-len(stacks) // self._cores))
+        longest = min(self._block, max(-(-len(stacks) // self._cores), self._fewest))
         changes = np.flatnonzero(stacks[1:] != stacks[:-1]) + 1
         cuts = [0, *changes.tolist(), len(stacks)]
         return [

@@ -15,8 +15,9 @@ def chi_squared_tail(x: float, df: int) -> float:
 
     Each two further degrees of freedom add a term of Poisson's form.
     """
-    if x <= 0 or math.isinf(x):
-        return float(x <= 0)
+    half = x / 2
+    if half <= 0 or math.isinf(half):
+        return float(half <= 0)
     powers = np.arange(df % 2, df, 2) / 2
-    terms = (math.exp(a * math.log(x / 2) - x / 2 - math.lgamma(a + 1)) for a in powers)
-    return min(df % 2 * math.erfc(math.sqrt(x / 2)) + sum(terms), 1.0)
+    terms = (math.exp(a * math.log(half) - half - math.lgamma(a + 1)) for a in powers)
+    return min(df % 2 * math.erfc(math.sqrt(half)) + sum(terms), 1.0)

@@ -14,10 +14,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import longmem_jax as lm
 from longmem_jax.compilation import fingerprint, programs, store, tuning, waiting
+from longmem_jax.compilation.packing import pack
 
 NOISE = lm.ARFIMA(0.3)
 RHO = 0.3 / 0.7  # its first autocorrelation
@@ -164,6 +165,29 @@ def test_each_compiler_option_is_probed_alone(monkeypatch):
     assert "xla_backend_optimization_level" in known
     monkeypatch.setitem(tuning._OPTIONS, "brief", {"xla_no_such_option": True} | known)
     assert tuning.options("brief") == known
+
+
+def test_long_arrays_get_threads_and_optimisation():
+    assert tuning.options("looped", 500)["xla_cpu_multi_thread_eigen"] is False
+    assert "xla_cpu_multi_thread_eigen" not in tuning.options("looped", 1_000_000)
+    assert tuning.options("brief", 1_000_000) == tuning.options("usual")
+
+
+@pytest.mark.parametrize("count", [1, 5])
+def test_packing_keeps_values_shapes_and_types(count):
+    rng = np.random.default_rng(0)
+    tree = {
+        "matrix": rng.normal(size=(count, 2, 3)),
+        "pair": (rng.integers(2**52, size=count), rng.random(count) < 0.5),
+        "empty": np.zeros((count, 0)),
+        "not finite": np.tile([np.nan, -np.inf], (count, 1)),
+    }
+    packed = pack(tree, (count,))
+    assert packed.values.shape == (count, 10)
+    jax.tree.map(lambda a, b: assert_array_equal(a, b, strict=True), packed.unpacked(), tree)
+    last = jax.jit(lambda x: pack(x.row(count - 1).unpacked()))(packed)
+    assert last.types == packed.types
+    assert_array_equal(last.values, packed.values[-1])
 
 
 class Terminal(io.StringIO):

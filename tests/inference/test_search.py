@@ -63,6 +63,12 @@ def test_the_closed_form_takes_over_in_a_loop_and_gives_the_same_fit(monkeypatch
     assert_allclose(fits[-1].modes["llf"], first.modes["llf"], atol=1e-4)
 
 
+def test_many_short_series_take_the_closed_form_at_once():
+    sample, method = bucketed(NILE[None, :100], lm.likelihoods.Exact())
+    problem = build_problem(lm.ARFIMA(), sample, mle_options(lm.ARFIMA(), method, True))
+    assert [Shaped(problem, count=count).split for count in (3, 200, 1)] == [True, False, False]
+
+
 def test_the_number_of_gaps_is_data(compilations):
     lm.fit(np.where(np.arange(663) % 200 == 7, np.nan, NILE))
     ready = set(programs.held())
@@ -102,6 +108,23 @@ def test_the_compiled_derivatives_are_those_of_the_dense_likelihood(name, gaps, 
     assert_allclose(found.gradient, finite_differences(dense, process.params), atol=1e-6)
     hessian = finite_differences(lambda x: finite_differences(dense, x, 1e-3), process.params, 1e-3)
     assert_allclose(found.derivatives.gradient, hessian, rtol=1e-5, atol=1e-4)
+
+
+def test_a_leg_inside_a_program_takes_the_steps_that_numpy_takes():
+    process = PROCESSES["ARFIMA"]
+    sample, method = bucketed(draw(process.acvf(N))[None], lm.likelihoods.Exact())
+    problem = build_problem(process, sample, mle_options(process, method, False, ["sigma2"]))
+    x = problem.coordinates([problem.unconstrained(process)]) + np.array([[0.0], [0.5], [-0.5]])
+    ends = []
+    for shaped in (Shaped(problem), Shaped(problem, stacked=True)):
+        stage = programs_for([shaped]).likelihood
+        state = stage.rule.init(shaped.with_spare_coordinates(x), x.shape[1], 0)
+        for _ in range(6):
+            state = stage.advance(np.zeros(3, int), state)
+        ends.append(state.best._replace(x=state.best.x[:, shaped.slots]))
+    assert ends[0].steps.max() == 7  # the sixth leg has two steps
+    for in_numpy, compiled in zip(*ends, strict=True):
+        assert_allclose(compiled, in_numpy, atol=1e-7)
 
 
 def weighted(weights, x):
@@ -165,6 +188,12 @@ def test_auto_chooses_the_first_row_of_the_whole_table(real_series, name):
     res, table = lm.fit(y, "auto"), lm.select_order(y)
     assert res.model == table.index[0]
     assert_allclose(res.llf, dense_loglik(res.process.acvf(len(y)), y - res.params["const"]), 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_a_shallow_maximum_beside_a_higher_one_is_kept(real_series):
+    modes = lm.fit(real_series("central_england_temp.csv"), "ARFIMA(2,d,2)").modes
+    assert np.abs(modes["llf"] + 277.065616).min() < 1e-4
 
 
 @pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
+import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -18,6 +19,7 @@ from longmem_jax.numerics import (
     schur,
     series,
     special,
+    tails,
     toeplitz,
 )
 from longmem_jax.numerics.arrays import bucket
@@ -165,3 +167,24 @@ def test_special_functions_equal_mpmath():
         assert_allclose(jit(special.hurwitz_zeta)(s, x + 0.5), wanted, rtol=1e-13)
     wanted = [float(mpmath.hyp2f1(0.55, 0.1, 1.1, -v)) for v in x[:3]]
     assert_allclose(jit(special.incomplete_hypergeometric)(0.55, 0.1, x[:3]), wanted, rtol=1e-14)
+
+
+@pytest.mark.parametrize("n", [1, 7, 663, 100_000])
+def test_each_exponential_is_kept_to_rounding_although_the_slow_ones_are_interpolated(n):
+    rates = np.append(0, np.exp(np.arange(-36, 4.5, 0.25)))
+    found = jit(lambda weights: series.exponential_sums(weights, rates, n))(np.eye(len(rates)))
+    assert_allclose(found, np.exp(-np.outer(rates, np.arange(n))), rtol=0, atol=3e-15)
+
+
+@given(st.floats(0, 3), st.integers(1, 2000))
+def test_the_chi_squared_tail_is_that_of_scipy(ratio, df):
+    expected = scipy.special.chdtrc(df, ratio * df)
+    assert_allclose(tails.chi_squared_tail(ratio * df, df), expected, rtol=1e-10, atol=1e-300)
+
+
+def test_the_tails_far_out_and_where_they_are_not_known():
+    x = np.array([0, 5e-324, 1e-30, 2.5, 30, 900, np.inf, np.nan])
+    assert_allclose(tails.normal_tail(np.r_[x, -x]), scipy.special.ndtr(np.r_[-x, x]), rtol=1e-12)
+    for df in (1, 2, 19):
+        found = [tails.chi_squared_tail(value, df) for value in x]
+        assert_allclose(found, scipy.special.chdtrc(df, x), rtol=1e-12)

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.compilation.rows import RowProgram
+from longmem_jax.compilation.tuning import Kind
 from longmem_jax.inference.problem import whittle
 from longmem_jax.inference.problem.objective import (
     FirstOrder,
@@ -27,8 +28,8 @@ from longmem_jax.inference.search.stages import Ascent, CompiledStage, Stage
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Matrix, Vector
 
-_WHITTLE_RULE = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
-_WHITTLE_PACE = 5
+WHITTLE_RULE = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
+WHITTLE_PACE = 5
 
 HessianProducts = Callable[[np.ndarray, tuple[Matrix, Matrix]], SecondOrder]
 """From the owners of rows, and a `Theta.vector` and a direction in each, to the derivatives."""
@@ -78,7 +79,7 @@ class Compiled:
     @functools.cached_property
     def whittle(self) -> Stage:
         """That of the guide, where it is an objective."""
-        return self._stage([x.guide for x in self.problems], _WHITTLE_RULE, _WHITTLE_PACE)  # type: ignore[misc]
+        return self._stage([x.guide for x in self.problems], WHITTLE_RULE, WHITTLE_PACE)  # type: ignore[misc]
 
     @functools.cached_property
     def coarser(self) -> Stage:
@@ -98,8 +99,9 @@ class Compiled:
         first = self.problems[0]
         given = [(x.objective, x.reparametrisation.template) for x in self.problems]
         row = np.zeros_like(first.reparametrisation.unit)
+        kind: Kind = "looped" if self.stacked or first.shares_programs else "brief"
         return RowProgram(
-            _hessian_product, given, (row, row), self.size, self.stacked, "looped", one_row=True
+            _hessian_product, given, (row, row), self.size, self.stacked, kind, one_row=True
         )
 
     def second_orders(

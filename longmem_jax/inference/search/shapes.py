@@ -36,6 +36,7 @@ class Shaped:
         stacked: Whether they are so many as to repay programs for their very model.
 
     Attributes:
+        shares_programs: Whether other orders and lengths use the same programs.
         split: Whether the likelihood is split at the autocovariances.
         positions: Where each entry of the problem's `Theta.vector` lies in that of the programs.
         slots: The same for each of its coordinates.
@@ -51,14 +52,16 @@ class Shaped:
     ) -> None:
         sample, method = problem.sample, problem.options.method
         form = problem.start if form is None else form
-        if not stacked and choice.shares_programs(form, sample, method):
+        self.shares_programs = not stacked and choice.shares_programs(form, sample, method)
+        if self.shares_programs:
             form = choice.with_spare_terms(form)
         self.problem = problem
         self.split = not stacked and choice.can_tabulate(form, sample, method)
         self._work_key = _structure(form), sample.columns.shape, method
-        if self.split and coverage.closed_form(form) and sample.observed is None:
-            if programs.work_done[self._work_key] + count * _EVALUATIONS_OF_A_FIT > _PATIENCE:
-                programs.work_done[self._work_key], self.split = _PATIENCE, False
+        work = programs.work_done[self._work_key] + count * _EVALUATIONS_OF_A_FIT
+        has_closed_form = coverage.closed_form(form) and sample.observed is None
+        if self.split and has_closed_form and work > _PATIENCE:
+            programs.work_done[self._work_key], self.split = _PATIENCE, False
         self.engine = engine or choice.choose_engine(
             form, sample, method, padded=self.split, spare_columns=not stacked
         )

@@ -23,32 +23,39 @@ from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 from longmem_jax.inference.problem.objective import (
     FirstOrder,
-    Guide,
     Objective,
     SecondOrder,
     Theta,
     first_order_function,
 )
 from longmem_jax.inference.problem.reparametrisation import SharedReparametrisation
-from longmem_jax.inference.search.bfgs import BFGSState
 from longmem_jax.inference.search.compiled import (
+    WHITTLE_PACE,
+    WHITTLE_RULE,
     Compiled,
     HessianProducts,
 )
-from longmem_jax.inference.search.rule import Evaluation, PerSearch
+from longmem_jax.inference.search.rule import PerSearch
 from longmem_jax.inference.search.shapes import Shaped
-from longmem_jax.inference.search.stages import AtPoint, Stage, information_at, theta_at
+from longmem_jax.inference.search.stages import (
+    AtPoint,
+    Stage,
+    SteppedStage,
+    at_point,
+    information_at,
+    theta_at,
+)
 from longmem_jax.likelihoods import choice
 from longmem_jax.likelihoods.base import Likelihood, Profile
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Matrix, Vector
-from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.tabulated import Tabulated
 
 _LEAST_LAGS = 2048  # so that the common lengths share a family's programs
+_CHEAP_ROWS = 16  # fewer rows of Whittle's likelihood do not repay a thread
 _EVALUATIONS_OF_A_DIRECTION, _EVALUATIONS_OF_A_CALL = 5, 1  # what each costs
 
 
@@ -58,21 +65,18 @@ def programs_for(problems: Sequence[Shaped], stacked: bool = False) -> Compiled:
 
 
 class _Mapped(NamedTuple):
-    """All that is known at x without the likelihood."""
+    """The parameters at x."""
 
     theta: Vector
     jacobian: Matrix
     valid: PerSearch
-    information: Matrix
 
 
-def _mapped(given: tuple[Objective, Guide, SharedReparametrisation], x: Array) -> _Mapped:
-    objective, guide, reparametrisation = given
-    vector, jacobian = value_and_jacobian(lambda x: theta_at(reparametrisation, x).vector, x, 0)
-    valid = objective.valid(reparametrisation.template.with_vector(vector).model)
-    return _Mapped(
-        vector, jacobian, jnp.asarray(valid), information_at(guide, reparametrisation, x)
-    )
+def _mapped(given: tuple[Objective, SharedReparametrisation], x: Array) -> _Mapped:
+    objective, reparametrisation = given
+    theta = theta_at(reparametrisation, x)
+    jacobian = jax.jacfwd(lambda x: theta_at(reparametrisation, x).vector)(x)
+    return _Mapped(theta.vector, jacobian, jnp.asarray(objective.valid(theta.model)))
 
 
 @program("lags")
@@ -112,30 +116,6 @@ def _second_order(objective: Objective, at: Tabulated, direction: Vector) -> Sec
     function = functools.partial(_first_order, objective, at)
     first, derivatives, profile = jax.jvp(function, (at.table,), (direction,), has_aux=True)
     return SecondOrder(profile, first.gradient, derivatives)
-
-
-@dataclasses.dataclass
-class _SplitStage(Stage):
-    """Its steps are taken in NumPy, so that they add nothing to compile."""
-
-    mapped: Callable[[np.ndarray, Matrix], _Mapped]
-    evaluate: Callable[[np.ndarray, _Mapped], AtPoint]
-
-    def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
-        return self.evaluate(owners, self.mapped(owners, x))
-
-    def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
-        state, stops = jax.tree.map(np.array, state), state.steps + self.legs(owners, state)
-        while (rows := np.flatnonzero(~self.rule.done(state) & (state.steps < stops))).size:
-            moved = self._step(owners[rows], jax.tree.map(lambda x, rows=rows: x[rows], state))
-            for of_all, of_moved in zip(*map(jax.tree.leaves, (state, moved)), strict=True):
-                of_all[rows] = of_moved
-        return state
-
-    def _step(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
-        mapped = self.mapped(owners, state.trial)
-        at = self.evaluate(owners, mapped)
-        return self.rule.step(state, Evaluation(at.loss, at.gradient, lambda _: mapped.information))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -196,34 +176,46 @@ class Split(Compiled):
         rows = map_on_cores(np.errstate(all="ignore")(function), range(count))
         return jax.tree.map(lambda *leaves: np.array(leaves), *rows)
 
+    def _row_program(self, function: Callable[..., Any], parts: Sequence[Any]) -> RowProgram:
+        """Return `function` of a part of each problem with its reparametrisation, and of x."""
+        given = [(x, y.reparametrisation) for x, y in zip(parts, self.problems, strict=True)]
+        origin = np.zeros_like(self.problems[0].reparametrisation.unit)
+        return RowProgram(function, given, origin, self.size, False, "brief", _CHEAP_ROWS)
+
     @functools.cached_property
-    def _mapped(self) -> RowProgram:
-        first, method = self.problems[0], self._method.with_unrestricted(Exact())
-        no_data = dataclasses.replace(first.objective, sample=None, method=method)  # type: ignore[type-var]
-        given = [(no_data, x.guide, x.reparametrisation) for x in self.problems]
-        origin = np.zeros_like(first.reparametrisation.unit)
-        return RowProgram(_mapped, given, origin, self.size, False, "brief")
+    def _information(self) -> RowProgram:
+        return self._row_program(information_at, [x.guide for x in self.problems])
+
+    @functools.cached_property
+    def whittle(self) -> Stage:
+        evaluate = self._row_program(at_point, [x.guide for x in self.problems])
+        return SteppedStage(WHITTLE_RULE, WHITTLE_PACE, evaluate, self._information)
 
     @functools.cached_property
     def likelihood(self) -> Stage:
-        tabulate, first_order = self._tabulate, self._begun(_first_order)
-        spare = np.zeros(len(self.problems[0].engine.sample.columns) - 1)
+        tabulate, first_order, first = self._tabulate, self._begun(_first_order), self.problems[0]
+        method = self._method.with_unrestricted(Exact())
+        no_data = dataclasses.replace(first.objective, sample=None, method=method)  # type: ignore[type-var]
+        mapping = self._row_program(_mapped, [no_data] * len(self.problems))
+        spare = np.zeros(len(first.engine.sample.columns) - 1)
 
-        def evaluate(owners: np.ndarray, mapped: _Mapped) -> AtPoint:
+        def evaluate(owners: np.ndarray, x: Matrix) -> AtPoint:
+            mapped: _Mapped = mapping(owners, x)
+
             def at(row: int) -> AtPoint:
                 theta = mapped.theta[row]
                 if not mapped.valid[row]:
                     return AtPoint(np.array(np.inf), 0 * theta, theta, spare, np.array(1.0))
                 table, of_gamma = tabulate(owners[row], theta)
                 found, profile = first_order(owners[row], table, table.table)
-                gradient = mapped.jacobian[row] @ of_gamma @ found.gradient
+                gradient = of_gamma @ found.gradient @ mapped.jacobian[row]
                 return AtPoint(
                     -profile.loglik, -gradient, theta, profile.coefficients, profile.scale
                 )
 
             return self._on_cores(at, len(owners), 1)
 
-        return _SplitStage(self.rule, 1, self._mapped, evaluate)
+        return SteppedStage(self.rule, 1, evaluate, self._information)
 
     @functools.cached_property
     def hessian_products(self) -> HessianProducts:

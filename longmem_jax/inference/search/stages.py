@@ -6,7 +6,7 @@ Each method takes rows, and for each row the number of the problem that it belon
 import dataclasses
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax
@@ -61,6 +61,36 @@ class Stage(ABC):
         return self.pace * (1 + state.steps // _GROWTH + _CALL // (rivals + 1))
 
 
+@dataclasses.dataclass
+class SteppedStage(Stage):
+    """Its steps are taken in NumPy, so that they add nothing to compile."""
+
+    evaluate: Callable[[np.ndarray, Matrix], AtPoint]
+    information: Callable[[np.ndarray, Matrix], Matrix]
+
+    def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
+        return self.evaluate(owners, x)
+
+    def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        state, stops = jax.tree.map(np.array, state), state.steps + self.legs(owners, state)
+        while (rows := np.flatnonzero(~self.rule.done(state) & (state.steps < stops))).size:
+            moved = self._step(owners[rows], jax.tree.map(lambda x, rows=rows: x[rows], state))
+            for of_all, of_moved in zip(*map(jax.tree.leaves, (state, moved)), strict=True):
+                of_all[rows] = of_moved
+        return state
+
+    def _step(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
+        x = state.trial
+        at = self.evaluate(owners, x)
+
+        def information(wanted: np.ndarray) -> np.ndarray:
+            matrices = np.tile(np.eye(x.shape[1]), (len(x), 1, 1))
+            matrices[wanted] = self.information(owners[wanted], x[wanted])
+            return matrices
+
+        return self.rule.step(state, Evaluation(at.loss, at.gradient, information))
+
+
 class Ascent(NamedTuple):
     """All that the steps of one problem depend on."""
 
@@ -70,31 +100,39 @@ class Ascent(NamedTuple):
     rule: BFGS
 
 
-# Several programs use these two, and JAX traces a jitted function only once.
 theta_at = jax.jit(SharedReparametrisation.theta)
+"""Several programs need it, and JAX traces a jitted function only once."""
+
+
+def at_point(given: tuple[Objective, SharedReparametrisation], x: Vector) -> AtPoint:
+    """Evaluate an objective at the coordinates x."""
+    objective, reparametrisation = given
+    function = loss_function(objective, functools.partial(theta_at, reparametrisation))
+    (loss, profile), gradient = jax.value_and_grad(function, has_aux=True)(x)
+    theta = theta_at(reparametrisation, x).vector
+    return AtPoint(loss, gradient, theta, profile.coefficients, profile.scale)
 
 
 @jax.jit
-def information_at(guide: Guide, reparametrisation: SharedReparametrisation, x: Array) -> Array:
+def information_at(given: tuple[Guide, SharedReparametrisation], x: Array) -> Array:
     """Return the guide's information in the coordinates x."""
+    guide, reparametrisation = given
     return guide.information(functools.partial(theta_at, reparametrisation), x)
 
 
 def _steps(ascent: Ascent, row: tuple[BFGSState, Array]) -> tuple[BFGSState, AtPoint]:
     """Take at most a given number of steps; return the state and the last evaluation."""
     (objective, guide, reparametrisation, rule), (first, count) = ascent, row
-    function = loss_function(objective, functools.partial(theta_at, reparametrisation))
 
     @jax.jit
     def step(state: BFGSState) -> tuple[BFGSState, AtPoint]:
         x = state.trial
-        (loss, profile), gradient = jax.value_and_grad(function, has_aux=True)(x)
-        evaluation = Evaluation(
-            loss, gradient, lambda _: information_at(guide, reparametrisation, x)
-        )
-        theta = theta_at(reparametrisation, x).vector
-        at = AtPoint(loss, gradient, theta, profile.coefficients, profile.scale)
-        return rule.step(state, evaluation), at
+        at = at_point((objective, reparametrisation), x)
+
+        def information(_: object) -> Array:
+            return information_at((guide, reparametrisation), x)
+
+        return rule.step(state, Evaluation(at.loss, at.gradient, information)), at
 
     def running(carry: tuple[BFGSState, AtPoint]) -> PerSearch:
         return ~rule.done(carry[0]) & (carry[0].steps < first.steps + count)
