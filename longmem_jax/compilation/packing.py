@@ -5,8 +5,8 @@ import math
 from typing import Any
 
 import jax
-
-from longmem_jax.numerics.arrays import Matrix, namespace
+import jax.numpy as jnp
+import numpy as np
 
 
 @jax.tree_util.register_dataclass
@@ -14,12 +14,12 @@ from longmem_jax.numerics.arrays import Matrix, namespace
 class Packed:
     """The leaves of a pytree side by side along the last axis, as floats."""
 
-    values: Matrix
+    values: jax.Array | np.ndarray
     structure: Any = dataclasses.field(metadata={"static": True})
     types: tuple[tuple[tuple[int, ...], str], ...] = dataclasses.field(metadata={"static": True})
     """The shape and the dtype of each leaf, without the axis of rows."""
 
-    def with_values(self, values: Matrix) -> "Packed":
+    def with_values(self, values: jax.Array | np.ndarray) -> "Packed":
         """Return other rows of the same kind."""
         return Packed(values, self.structure, self.types)
 
@@ -40,7 +40,7 @@ class Packed:
 def pack(tree: Any, rows: tuple[int, ...] = ()) -> Packed:
     """Pack a pytree whose leaves all have the leading shape `rows`."""
     leaves, structure = jax.tree.flatten(tree)
-    xp = namespace(leaves)
+    xp: Any = jnp if any(isinstance(x, jax.core.Tracer) for x in leaves) else np
     arrays = [xp.asarray(x) for x in leaves]
     types = tuple((x.shape[len(rows) :], x.dtype.char) for x in arrays)
     flat = [x.reshape((*rows, -1)) for x in arrays]

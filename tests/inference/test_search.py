@@ -69,6 +69,18 @@ def test_many_short_series_take_the_closed_form_at_once():
     assert [Shaped(problem, count=count).split for count in (3, 200, 1)] == [True, False, False]
 
 
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_the_searches_side_by_side_as_on_a_gpu_give_the_same_fit(monkeypatch):
+    expected = lm.fit(NILE[:200], "ARFIMA(1,d,1)")
+    monkeypatch.setattr(shapes, "_PATIENCE", 0)
+    monkeypatch.setattr("jax.default_backend", lambda: "gpu")
+    found = lm.fit(NILE[:200], "ARFIMA(1,d,1)", max_steps=10**30)
+    programs.forget()
+    assert_allclose(found.params, expected.params, 1e-6)
+    assert_allclose(found.modes["llf"], expected.modes["llf"], atol=1e-4)
+
+
 def test_the_number_of_gaps_is_data(compilations):
     lm.fit(np.where(np.arange(663) % 200 == 7, np.nan, NILE))
     ready = set(programs.held())

@@ -30,6 +30,7 @@ from longmem_jax.numerics.arrays import Matrix, Vector
 
 WHITTLE_RULE = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
 WHITTLE_PACE = 5
+_MOST_STEPS = 2**53  # a program is given the limit as a float
 
 HessianProducts = Callable[[np.ndarray, tuple[Matrix, Matrix]], SecondOrder]
 """From the owners of rows, and a `Theta.vector` and a direction in each, to the derivatives."""
@@ -61,7 +62,8 @@ class Compiled:
     @property
     def rule(self) -> BFGS:
         """The step rule for the problems' own likelihood."""
-        return BFGS(self.problems[0].problem.options.max_steps, default_tolerance(np.float64))
+        max_steps = min(self.problems[0].problem.options.max_steps, _MOST_STEPS)
+        return BFGS(max_steps, default_tolerance(np.float64))
 
     def begin(self, covariance: bool) -> None:
         """Begin to compile all that a search will need, the slowest first, so that they overlap."""

@@ -105,10 +105,10 @@ def _weighted_hessian(
 @program()
 @jax.jit  # so that this and `_second_order` share one trace
 def _first_order(objective: Objective, at: Tabulated, gamma: Vector) -> tuple[FirstOrder, Profile]:
-    def theta_at(gamma: Array) -> Theta:
+    def tabulated(gamma: Array) -> Theta:
         return Theta(np.zeros(0), dataclasses.replace(at, table=gamma))
 
-    return first_order_function(objective, theta_at)(jnp.asarray(gamma))
+    return first_order_function(objective, tabulated)(jnp.asarray(gamma))
 
 
 @program()

@@ -1,5 +1,7 @@
 """A stage of the search: one objective of some concrete problems, and the steps taken on it.
 
+A *leg* is the steps that a search takes between two comparisons with its rivals.
+
 Each method takes rows, and for each row the number of the problem that it belongs to.
 """
 
@@ -21,7 +23,7 @@ from longmem_jax.inference.search.bfgs import BFGS, BFGSState
 from longmem_jax.inference.search.rule import Evaluation, PerSearch
 from longmem_jax.numerics.arrays import Matrix, Vector
 
-_GROWTH = 5
+_GROWTH = 5  # a leg grows by one for every so many steps taken
 _CALL = 3  # about what a call and a comparison cost, in steps
 
 
@@ -88,7 +90,8 @@ class SteppedStage(Stage):
             matrices[wanted] = self.information(owners[wanted], x[wanted])
             return matrices
 
-        return self.rule.step(state, Evaluation(at.loss, at.gradient, information))
+        with np.errstate(all="ignore"):
+            return self.rule.step(state, Evaluation(at.loss, at.gradient, information))
 
 
 class Ascent(NamedTuple):
