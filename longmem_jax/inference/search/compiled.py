@@ -29,7 +29,7 @@ from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Matrix, Vector
 
 WHITTLE_RULE = BFGS(whittle.MAX_STEPS, whittle.TOLERANCE)
-WHITTLE_PACE = 5
+WHITTLE_PACE = 3
 _MOST_STEPS = 2**53  # a program is given the limit as a float
 
 HessianProducts = Callable[[np.ndarray, tuple[Matrix, Matrix]], SecondOrder]

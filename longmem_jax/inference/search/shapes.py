@@ -22,6 +22,7 @@ from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 
 _PATIENCE = 1200  # evaluations
+_USUAL_SIZE = 1024  # an evaluation of a longer series counts for more
 _EVALUATIONS_OF_A_FIT = 10  # at the least
 
 
@@ -82,7 +83,8 @@ class Shaped:
 
     def count_work(self, evaluations: int) -> None:
         """Add to the work that the closed form could have done."""
-        programs.work_done[self._work_key] += evaluations
+        size = max(self.engine.sample.size, _USUAL_SIZE)
+        programs.work_done[self._work_key] += evaluations * size // _USUAL_SIZE
 
     def with_spare_coordinates(self, x: Matrix) -> np.ndarray:
         """Return rows of the problem's own coordinates as those of the programs."""

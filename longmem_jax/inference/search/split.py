@@ -188,7 +188,12 @@ class Split(Compiled):
 
     @functools.cached_property
     def whittle(self) -> Stage:
-        evaluate = self._row_program(at_point, [x.guide for x in self.problems])
+        at_points = self._row_program(at_point, [x.guide for x in self.problems])
+
+        def evaluate(owners: np.ndarray, x: Matrix) -> AtPoint:
+            self.problems[0].count_work(_EVALUATIONS_OF_A_CALL)
+            return at_points(owners, x)
+
         return SteppedStage(WHITTLE_RULE, WHITTLE_PACE, evaluate, self._information)
 
     @functools.cached_property
