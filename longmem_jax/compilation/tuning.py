@@ -31,7 +31,7 @@ _OPTIONS: dict[Kind, dict[str, Any]] = {
     "brief": _BRIEF,
 }
 _LONG = 8192
-# On longer arrays than that, optimisation and threads are both repaid.
+# On longer arrays than that, optimisation and threads are both repaid. Packed data are one array.
 _IF_LONG: dict[Kind, Kind] = {"brief": "usual", "looped": "batched"}
 
 

@@ -18,7 +18,7 @@ from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
-_FEW_STARTS = 4  # a model with so few has few maxima, and Whittle's likelihood leads to no others
+_FEW_STARTS = 4  # a model with so few has few maxima, and Whittle's seldom lead to others
 _USUAL_GRID, _FINEST_GRID = 2**12, 2**17
 
 
