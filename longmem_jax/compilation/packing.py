@@ -1,4 +1,4 @@
-"""A pytree as one array. Each array that enters or leaves a program costs about 30 microseconds."""
+"""A pytree as one array. Each array that enters or leaves a program adds to the cost of a call."""
 
 import dataclasses
 import math

@@ -42,13 +42,13 @@ def _block(
     if vectorised:
         return jax.vmap(one)(jnp.arange(len(owners)))
     traced_once = jax.jit(one)
-    first = traced_once.eval_shape(count)
+    layout = traced_once.eval_shape(count)
 
     def fill(i: Array, table: Array) -> Array:
         return table.at[i].set(traced_once(i).values)
 
-    blank = jnp.zeros((len(owners), *first.values.shape))
-    return first.with_values(lax.fori_loop(jnp.zeros_like(count), count, fill, blank))
+    blank = jnp.zeros((len(owners), *layout.values.shape))
+    return layout.with_values(lax.fori_loop(jnp.zeros_like(count), count, fill, blank))
 
 
 class RowProgram:

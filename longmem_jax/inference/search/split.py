@@ -180,7 +180,9 @@ class Split(Compiled):
         """Return `function` of a part of each problem with its reparametrisation, and of x."""
         given = [(x, y.reparametrisation) for x, y in zip(parts, self.problems, strict=True)]
         origin = np.zeros_like(self.problems[0].reparametrisation.unit)
-        return RowProgram(function, given, origin, self.size, False, "brief", _CHEAP_ROWS)
+        return RowProgram(
+            function, given, origin, self.size, stacked=False, kind="brief", fewest=_CHEAP_ROWS
+        )
 
     @functools.cached_property
     def _information(self) -> RowProgram:
@@ -218,9 +220,9 @@ class Split(Compiled):
                     -profile.loglik, -gradient, theta, profile.coefficients, profile.scale
                 )
 
-            return self._on_cores(at, len(owners), 1)
+            return self._on_cores(at, len(owners), cost=1)
 
-        return SteppedStage(self.rule, 1, evaluate, self._information)
+        return SteppedStage(self.rule, pace=1, evaluate=evaluate, information=self._information)
 
     @functools.cached_property
     def hessian_products(self) -> HessianProducts:

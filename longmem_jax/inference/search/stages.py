@@ -59,8 +59,8 @@ class Stage(ABC):
         Most that are given up are given up early, so the legs grow as the searches go on and as
         they become few. They depend on no other problem.
         """
-        rivals = np.bincount(owners)[owners]
-        return self.pace * (1 + state.steps // _GROWTH + _CALL // (rivals + 1))
+        still_running = np.bincount(owners)[owners]
+        return self.pace * (1 + state.steps // _GROWTH + _CALL // (still_running + 1))
 
 
 @dataclasses.dataclass
@@ -123,7 +123,7 @@ def information_at(given: tuple[Guide, SharedReparametrisation], x: Array) -> Ar
     return guide.information(functools.partial(theta_at, reparametrisation), x)
 
 
-def _steps(ascent: Ascent, row: tuple[BFGSState, Array]) -> tuple[BFGSState, AtPoint]:
+def _leg(ascent: Ascent, row: tuple[BFGSState, Array]) -> tuple[BFGSState, AtPoint]:
     """Take at most a given number of steps; return the state and the last evaluation."""
     (objective, guide, reparametrisation, rule), (first, count) = ascent, row
 
@@ -151,7 +151,7 @@ class CompiledStage(Stage):
         super().__init__(ascents[0].rule, pace)
         origin = np.zeros_like(ascents[0].reparametrisation.unit)
         row = self.rule.init(origin, 0, 0), 0
-        self._program = RowProgram(_steps, ascents, row, size, stacked, "looped")
+        self._program = RowProgram(_leg, ascents, row, size, stacked, "looped")
 
     def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
         return self._program(owners, (self.rule.init(x, 0, 0), np.ones_like(owners)))[1]
