@@ -42,7 +42,7 @@ def nuts(law: Callable[..., Any], y: np.ndarray, priors: dict[str, Any], post: l
 
     def model() -> None:
         const, c, omega, g, sigma2 = (numpyro.sample(*site) for site in priors.items())
-        process = lm.GEXP([c], [omega], [g], sigma2=sigma2, grid=1024)
+        process = lm.GEXP([c], [omega], [g], sigma2=sigma2)
         numpyro.sample("y", law(process, len(y), loc=const), obs=y)
 
     labels, draws = tuple(priors), {k: x.ravel() for k, x in post.samples.items()}

@@ -61,6 +61,7 @@ if TYPE_CHECKING:
         smoothed_periodogram,
     )
     from longmem_jax.api.memory.spurious import BreakTest, break_test, qu_test
+    from longmem_jax.api.posteriors.comparison import compare_posteriors
     from longmem_jax.api.posteriors.result import Posterior, load_posterior
     from longmem_jax.api.posteriors.sampling import sample_posterior
     from longmem_jax.api.reading.series import read_series
@@ -93,6 +94,7 @@ _LAZY = {
     "Posterior": "api.posteriors.result",
     "PredictionResult": "api.results.forecasts",
     "compare_d": "api.memory.comparison",
+    "compare_posteriors": "api.posteriors.comparison",
     "estimate_d": "api.memory.estimate_d",
     "fit": "api.fit",
     "HypothesisTest": "api.results.hypotheses",
@@ -171,6 +173,7 @@ __all__ = [
     "break_test",
     "classical",
     "compare_d",
+    "compare_posteriors",
     "constraints",
     "datasets",
     "diagnose",

@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import itertools
 import numbers
 from collections.abc import Callable, Iterable
 from statistics import NormalDist
@@ -10,10 +9,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from longmem_jax.errors import DataError, LongmemError, OptionError
+from longmem_jax.errors import LongmemError, OptionError
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+_LARGEST_COUNT = 2**32
 
 
 def whole_number(
@@ -29,6 +29,16 @@ def whole_number(
         except TypeError:
             raise error(f"{name} sets a shape, so it must be static under jit.") from None
     raise error(f"{name}={value!r} is not valid; give a whole number of at least {minimum}.")
+
+
+def feasible_count(name: str, value: Any, minimum: int = 1) -> int:
+    """Return `whole_number` for a count of draws or steps, or raise if no run could finish it."""
+    count = whole_number(name, value, minimum)
+    if count > _LARGEST_COUNT:
+        raise OptionError(
+            f"{name} is {count:,}, over the limit of {_LARGEST_COUNT:,}; ask for fewer."
+        )
+    return count
 
 
 def one_of(
@@ -60,21 +70,6 @@ def probability(name: str, value: Any) -> float:
 def critical_value(alpha: float) -> float:
     """Return z such that a normal variable lies beyond +-z with probability `alpha`."""
     return -NormalDist().inv_cdf(probability("alpha", alpha) / 2)
-
-
-def require_same_labels(**given: Any) -> None:
-    """Refuse pandas arguments that a function of plain arrays would pair, or order, wrongly."""
-    found = {k: x.index for k, x in given.items() if hasattr(getattr(x, "index", None), "equals")}
-    for (name, own), (other, theirs) in itertools.pairwise(found.items()):
-        if not own.equals(theirs):
-            raise DataError(
-                f"{other} has another index than {name}, and this function pairs them by "
-                f"position; align them with {other}.reindex({name}.index)."
-            )
-    for name, own in found.items():
-        dated = own.dtype.kind == "M" or own.inferred_type in ("period", "date", "datetime")
-        if dated and not own.is_monotonic_increasing:
-            raise DataError(f"The dates of {name} are not sorted; call {name}.sort_index().")
 
 
 def refusing(**reasons: str) -> Callable[[Callable[_P, _R]], Callable[_P, _R]]:

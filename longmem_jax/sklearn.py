@@ -12,8 +12,10 @@ import pandas as pd
 from longmem_jax.api.cycles import without_cycles
 from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.api.inputs.alignment import by_label
+from longmem_jax.api.inputs.arrays import as_pandas, has_labels
 from longmem_jax.api.inputs.history import History, times_of
 from longmem_jax.errors import DataWarning, OptionError, stack_level
+from longmem_jax.foreign import require_no_mask
 from longmem_jax.numerics.arrays import bucket, in_float64
 from longmem_jax.options import probability
 from longmem_jax.semiparametric import local_whittle
@@ -55,6 +57,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose d where it is "auto", and remember X as the past of what follows."""
+        X = _as_table(X)
         values, times = self._values(X, reset=True), times_of(X)
         self.d_ = self._orders(values)
         self._level = np.where(self.d_ == 0, 0, values[0])
@@ -65,6 +68,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
     def transform(self, X: Any) -> Any:
         """Return the differences, with the labels of X."""
         check_is_fitted(self)
+        X = _as_table(X)
         values = self._values(X)
         whole = self._given.followed_by(values, times_of(X))
         return _labelled(_filtered(whole - self._level, self.d_)[-len(values) :], X)
@@ -72,6 +76,7 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
     def inverse_transform(self, X: Any) -> Any:
         """Return the values that have the differences X, such as forecasts of them."""
         check_is_fitted(self)
+        X = _as_table(X)
         names: Any = getattr(self, "feature_names_in_", None)
         if not isinstance(X, pd.Series | pd.DataFrame) and np.shape(X)[1:] == np.shape(names):
             values = self._values(pd.DataFrame(X, columns=names))  # as a later step returns them
@@ -102,6 +107,13 @@ class FractionalDifferencer(OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         if (unknown := unknown & (np.ptp(values, axis=0) > 0)).any():
             orders[unknown] = _least_orders(values[:, unknown], alpha)
         return orders
+
+
+def _as_table(X: Any) -> Any:
+    """Return pandas for anything that has times. scikit-learn reads the rest, but drops a mask."""
+    require_no_mask("X", X)
+    table = as_pandas("X", X)
+    return table if has_labels(table) else X
 
 
 @in_float64

@@ -3,18 +3,24 @@
 import functools
 import warnings
 from collections.abc import Callable, Mapping
+from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
 
 from longmem_jax.api.fit import fit
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.horizons import coming_times, following_steps, horizon_at, position_in
 from longmem_jax.api.inputs.identification import NothingToModelError
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.errors import DataError, DataWarning, stack_level
 
 try:
+    from sktime.base._proba._base import BaseDistribution
     from sktime.forecasting.base import BaseForecaster
 except ImportError as error:
     raise ImportError(
@@ -24,6 +30,7 @@ except ImportError as error:
 __all__ = ["ARFIMAForecaster"]
 
 _JITTER = 1e-9
+_SCORES = np.linspace(-4.4, 4.4, 177)
 
 
 class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
@@ -71,6 +78,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         period: float | None = None,
         harmonics: int = 0,
         estimation_error: bool = False,
+        calendar: Any = None,
     ) -> None:
         self.model = model
         self.method = method
@@ -84,6 +92,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         self.period = period
         self.harmonics = harmonics
         self.estimation_error = estimation_error
+        self.calendar = calendar
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
@@ -110,19 +119,20 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
 
     def _prediction(self, fh: Any, X: pd.DataFrame | None) -> tuple[PredictionResult, Any]:
         """Return the predictions that span `fh`, and what takes their rows at its times."""
-        steps, times = np.asarray(fh.to_relative(self.cutoff)), fh.to_absolute_index(self.cutoff)
-        places, exog = len(self.result_.record.design.data.whole.y) - 1 + steps, None
-        if self._regressors is not None and steps.max() > 0:
-            # A regressor moves only the prediction of its own time, so the rest may be anything.
-            exog = np.zeros((steps.max(), self._regressors.shape[1]))
-            exog[steps[steps > 0] - 1] = _rows(X, times[steps > 0], self._regressors.columns)
+        data = self.result_.record.design.data
+        times, places, coming = _horizon(data, fh, X)
+        future = None
+        if len(coming):
+            exog, ahead = None, places >= len(data.whole.y)
+            if self._regressors is not None:
+                # A regressor moves only the prediction of its own time, so the rest can be zero.
+                exog = np.zeros((len(coming), self._regressors.shape[1]))
+                given = _rows(X, times[ahead], self._regressors.columns)
+                exog[places[ahead] - len(data.whole.y)] = given
+            future = horizon_at(data, coming, exog)
         first, last = (max(int(x), 0) for x in (places.min(), places.max()))
-        span: Any = first, last
-        if times.dtype.kind in "iu":  # as labels, since a position could pass for one
-            span = (str(self._series.index[0] + place) for place in span)
-        found = self.result_.get_prediction(
-            *span, exog=exog, estimation_error=self.estimation_error
-        )
+        span = slice(first, last + 1)
+        found = self.result_.predict_span(span, future, False, self.estimation_error)
 
         def at_times(values: Any) -> pd.Series:
             every = pd.Series(np.asarray(values), range(first, last + 1), name=self._series.name)
@@ -151,10 +161,88 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
             .set_axis(self._get_columns(method="predict_var"), axis=1)
         )
 
+    def _predict_proba(self, fh: Any, X: pd.DataFrame | None, marginal: bool = True) -> Any:
+        if self.result_.transform is None and self.result_.dist == "normal":
+            return super()._predict_proba(fh=fh, X=X, marginal=marginal)
+        found, at_times = self._prediction(fh, X)
+        quantiles = [at_times(_quantile(found, share)) for share in ndtr(_SCORES)]
+        mean = at_times(found.predicted_mean)
+        table = np.column_stack([mean, at_times(found.se_mean**2), *quantiles])
+        return _QuantileLaws(table, mean.index, self._get_columns(method="predict_var"))
+
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return the arguments with which sktime's checks build it."""
         return [{}, {"model": "ARFIMA(1,0,0)", "trend": "ct", "estimation_error": True}]
+
+
+class _QuantileLaws(BaseDistribution):  # type: ignore[misc]
+    """A law for each time. Its row has the mean, the variance, and the quantiles at `_SCORES`."""
+
+    def __init__(self, table: np.ndarray, index: pd.Index, columns: pd.Index) -> None:
+        self.table = table
+        super().__init__(index=index, columns=columns)
+
+    def _subset_params(self, rowidx: Any, colidx: Any) -> dict[str, np.ndarray]:
+        return {"table": self.table if rowidx is None else self.table[rowidx]}
+
+    def _each(self, function: Callable[[Any, float], float], at: pd.DataFrame) -> pd.DataFrame:
+        """Apply a function to the quantile of each time, as a curve in the normal score."""
+        rows = self.table[self.index.get_indexer(at.index), 2:]
+        curves = (PchipInterpolator(_SCORES, row) for row in rows)
+        values = [function(curve, x) for curve, x in zip(curves, at.iloc[:, 0], strict=True)]
+        return pd.DataFrame(np.array(values, float), at.index, at.columns)
+
+    def mean(self) -> pd.DataFrame:
+        return pd.DataFrame(self.table[:, 0], self.index, self.columns)
+
+    def var(self) -> pd.DataFrame:
+        return pd.DataFrame(self.table[:, 1], self.index, self.columns)
+
+    def ppf(self, p: pd.DataFrame) -> pd.DataFrame:
+        return self._each(lambda curve, p: curve(np.clip(ndtri(p), *_SCORES[[0, -1]])), p)
+
+    def cdf(self, x: pd.DataFrame) -> pd.DataFrame:
+        return self._each(lambda curve, x: ndtr(_score(curve, x)), x)
+
+    def pdf(self, x: pd.DataFrame) -> pd.DataFrame:
+        def density(curve: Any, x: float) -> float:
+            score = _score(curve, x)
+            return NormalDist().pdf(score) / curve(score, 1) if np.isfinite(score) else 0.0
+
+        return self._each(density, x)
+
+
+def _score(curve: Any, x: float) -> float:
+    """Return the normal score whose quantile is `x`."""
+    roots = curve.solve(x, extrapolate=False)
+    return roots[0] if len(roots) else np.copysign(np.inf, x - curve(0.0))
+
+
+def _horizon(data: Data, fh: Any, X: pd.DataFrame | None) -> tuple[pd.Index, np.ndarray, pd.Index]:
+    """Return the times of `fh`, their positions, and all the steps to come up to the last."""
+    labels, n = data.whole.labels, len(data.whole.y)
+    if fh.is_relative:
+        steps = np.asarray(fh.to_pandas())
+        coming = coming_times(data, max(steps.max(), 0), X)
+        earlier = data.calendar.before(labels, max(1 - n - steps.min(), 0))
+        every = earlier.append(labels).append(coming)
+        return every[len(earlier) + n - 1 + steps], n - 1 + steps, coming
+    times = fh.to_pandas()
+    later = times[times > labels[-1]]
+    coming = labels[:0]
+    if len(later):
+        coming = coming_times(data, position_in("fh", str(later[-1]), data, X) + 1 - n, X)
+        # A run of trading times that skips a few has skipped their holidays.
+        if len(coming) < 1.5 * len(later) and data.calendar.skips != "nothing":
+            coming = following_steps(data, later)
+    places = labels.append(coming).get_indexer(times)
+    for time in times[(places < 0) & (times > labels[0])][:1]:
+        raise DataError(
+            f"The time {time} of fh is no step of the calendar of y ({data.calendar}); leave it "
+            "out, or give the forecaster another calendar=."
+        )
+    return times, places, coming
 
 
 def _fitted(estimate: Callable[[pd.Series], FitResult], y: pd.Series) -> FitResult:

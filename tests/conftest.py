@@ -13,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from longmem_jax.compilation import programs, tuning
+from longmem_jax.compilation import settings as jax_settings
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, whose idle threads would spin
@@ -34,6 +35,7 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--unoptimised", action="store_true", help="compile quickly, to slower code")
+    parser.addoption("--accelerator-forms", action="store_true", help="run a GPU's forms on a CPU")
 
 
 def pytest_configure(config):
@@ -88,6 +90,33 @@ def _release_programs():
 def _no_work_done():
     """Which programs a test uses must not depend on the tests before it."""
     programs.work_done.clear()
+
+
+_FORMS = jax.make_user_context("of this machine")
+
+
+@pytest.fixture
+def accelerator_forms(monkeypatch):
+    """A context in which the CPU runs what a GPU would, and shares no trace with other tests."""
+
+    @contextlib.contextmanager
+    def forced():
+        with monkeypatch.context() as patch, _FORMS("of an accelerator"):
+            patch.setattr(jax.lax, "platform_dependent", lambda *x, cpu, default: default(*x))
+            patch.setattr(jax_settings, "on_cpu", lambda: False)
+            patch.setenv("LONGMEM_CACHE_DIR", "")
+            yield
+
+    return forced
+
+
+@pytest.fixture(autouse=True)
+def _forms_of_the_run(request):
+    if not request.config.getoption("--accelerator-forms"):
+        yield
+        return
+    with request.getfixturevalue("accelerator_forms")():
+        yield
 
 
 @pytest.fixture

@@ -7,10 +7,20 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "longmem_jax"
 LAYERS = (
-    *("errors", "options", "old_paths", "compilation", "numerics", "processes", "likelihoods"),
+    *(
+        "errors",
+        "options",
+        "foreign",
+        "old_paths",
+        "compilation",
+        "numerics",
+        "processes",
+        "likelihoods",
+    ),
     *("prediction", "volatility", "semiparametric", "inference", "bayes", "datasets"),
     *(
         "api.files",
+        "api.calendars",
         "api.reading",
         "api.inputs",
         "api.fracdiff",
@@ -35,7 +45,7 @@ TREES = {
     for path in PACKAGE.rglob("*.py")
 }
 HEAVY = {"pandas", "matplotlib", "numpyro", "scipy", "optax", "tqdm", "arviz", "openpyxl"}
-HEAVY |= {"charset_normalizer", "jax.experimental"}
+HEAVY |= {"charset_normalizer", "narwhals", "cftime", "jax.experimental"}
 
 
 def targets(node):

@@ -25,7 +25,7 @@ from tests.reference import contrasts_loglik
 pytestmark = pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 
 OPTIONS = ("reml", "few_gaps", "many_gaps", "diff", "exog", "harmonics")
-OPTIONS += ("transform", "fixed", "dist", "long")
+OPTIONS += ("transform", "fixed", "dist", "calendar", "long")
 MODEL, TRUTH = "ARFIMA(1,d,0)", lm.ARFIMA(0.15, [-0.3], sigma2=0.01)
 CLOSE = 2e-3  # standard errors
 
@@ -37,9 +37,9 @@ NO_FIT = {
 }
 NOT_TAKEN = {
     "select_order": {"dist", "fixed"},
-    "mle": {"diff", "harmonics", "transform", "dist"},
-    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist"},
-    "sample_posterior": {"transform", "dist"},
+    "mle": {"diff", "harmonics", "transform", "dist", "calendar"},
+    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar"},
+    "sample_posterior": {"dist"},
 }
 
 
@@ -73,7 +73,9 @@ class Case:
         y = np.r_[0, np.cumsum(deviations)] if "diff" in self else np.array(deviations)
         y += 5 + 0.1 * self.exog[:, 0] * ("exog" in self)
         y[self.gaps] = np.nan
-        return np.exp(y) if "transform" in self else y
+        y = np.exp(y) if "transform" in self else y
+        # Left to itself, the calendar would take a few gaps among weekdays for holidays.
+        return pd.Series(y, pd.bdate_range("2001", periods=self.n)) if "calendar" in self else y
 
     @functools.cached_property
     def y(self):
@@ -90,6 +92,7 @@ class Case:
             "transform": {"transform": "log"},
             "fixed": {"fixed": {"ar.L1": -0.3}},
             "dist": {"dist": "t"},
+            "calendar": {"calendar": "B"},
         }
         return {k: x for option in self.chosen for k, x in each.get(option, {}).items()}
 
@@ -158,6 +161,7 @@ def by_command(case, tmp_path):
         "transform": "--transform log",
         "fixed": "--fix ar.L1=-0.3",
         "dist": "--dist t",
+        "calendar": "--calendar B",
     }
     given = " ".join(flags.get(option, "") for option in case.chosen).split()
     saved = tmp_path / "fit.json"
@@ -246,8 +250,8 @@ GAUSSIAN = [case for case in CASES if not {"long", "dist"} & set(case.chosen)]
 
 @pytest.mark.parametrize("case", GAUSSIAN, ids=str)
 def test_the_fit_itself_has_the_dense_likelihood(case):
-    res, seen, t = case.fit, ~np.isnan(case.y), np.arange(case.n)
-    y = np.log(case.y) if "transform" in case else case.y
+    y = np.asarray(np.log(case.y) if "transform" in case else case.y)
+    res, seen, t = case.fit, ~np.isnan(y), np.arange(case.n)
     columns = [np.ones(case.n), *case.exog.T[: "exog" in case]]
     if "harmonics" in case:
         columns += [np.cos(np.pi * t / 6), np.sin(np.pi * t / 6)]

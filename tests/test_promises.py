@@ -72,6 +72,22 @@ def test_stored_results_of_every_kind_open_and_forecast(name):
     assert_allclose(res.get_forecast(2).summary_frame(), stored["forecast"], rtol=1e-8)
 
 
+STORED_CALENDARS = {
+    f"{name}, v{version}": stored
+    for version in (2, 3)
+    for name, stored in json.loads((SAMPLES / f"calendars-v{version}.json").read_text()).items()
+}
+
+
+@pytest.mark.parametrize("stored", STORED_CALENDARS.values(), ids=STORED_CALENDARS)
+def test_stored_results_keep_their_forecasts_and_dates(stored):
+    res = lm.load_result(stored["text"])
+    for result in (res, lm.load_result(res.to_json())):
+        found = result.forecast(3)
+        assert list(map(str, found.index)) == stored["times"]
+        assert_allclose(found, stored["forecast"], atol=1e-4)
+
+
 def test_a_stored_restricted_posterior_opens():
     post = lm.load_posterior(SAMPLES / "posterior-v1-reml.npz")
     assert_allclose(post.samples["d"].mean(), 0.14912576589902765, rtol=1e-12)

@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sktime.forecasting.base import ForecastingHorizon
 
 import longmem_jax as lm
 from longmem_jax.sktime import ARFIMAForecaster
+from tests.calendars import HOLIDAYS, TRADING, on
 from tests.examples import N
 from tests.reference import dense_conditional, draw
 
@@ -76,3 +78,46 @@ def test_a_series_without_noise_is_continued():
         with pytest.warns(lm.DataWarning, match="exactly"):
             model = ARFIMAForecaster().fit(y[:N], X[:N])
         assert_allclose(model.predict_quantiles([12], X[N:]), y.iloc[-1], atol=1e-7)
+
+
+def test_a_horizon_of_trading_dates():
+    y, last = on(TRADING), TRADING.searchsorted(HOLIDAYS[-1]) - 2
+    model = ARFIMAForecaster().fit(y[:last])
+    expected = model.result_.forecast(5)
+    for rows, steps in (([0, 1, 2, 3, 4], slice(5)), ([1], [1])):
+        times = TRADING[last:][rows]
+        found = model.predict(ForecastingHorizon(times, is_relative=False))
+        assert found.index.equals(times)
+        assert_allclose(found, expected.iloc[steps])
+    assert model.predict([1, 5]).equals(expected.iloc[[0, 4]])
+    within = ForecastingHorizon(TRADING[5:40], is_relative=False)
+    assert_allclose(model.predict(within), model.result_.fittedvalues[5:40])
+    assert model.predict([-60]).index[0] == TRADING[last - 61]
+    with pytest.raises(lm.DataError, match="no step of the calendar"):
+        model.predict(ForecastingHorizon(HOLIDAYS[:1], is_relative=False))
+    stated = ARFIMAForecaster(calendar="B").fit(y)
+    assert_allclose(stated.predict([1, 2]), lm.fit(y, calendar="B").forecast(2))
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.filterwarnings("ignore:A future version of pandas")  # of a call that sktime makes
+def test_an_index_of_every_second_month(dated):
+    times = pd.period_range("1980-01", periods=2 * N + 6, freq="M")[::2]
+    times = pd.DatetimeIndex(list(times.to_timestamp())) if dated else times
+    model = ARFIMAForecaster().fit(Y[:N].set_axis(times[:N]))
+    for fh in ([1, 3], ForecastingHorizon(times[[N, N + 2]], is_relative=False)):
+        found = model.predict(fh)
+        assert found.index.equals(times[[N, N + 2]])
+        assert_allclose(found, lm.fit(Y[:N]).forecast(3).iloc[[0, 2]])
+
+
+def test_the_predictive_law_of_a_logarithm_is_lognormal():
+    found = ARFIMAForecaster(transform="log").fit(np.exp(Y[:N])).predict_proba([1, 4])
+    logs = lm.fit(Y[:N]).get_forecast(4).summary_frame().iloc[[0, 3]]
+    law = stats.lognorm(logs[["mean_se"]], scale=np.exp(logs[["mean"]]))
+    shares = np.array([0.013, 0.5, 0.99])
+    assert_allclose(found.quantile(shares.tolist()), law.ppf(shares), rtol=1e-5)
+    assert_allclose([found.mean(), found.var()], [law.mean(), law.var()], rtol=1e-5)
+    at = 1.3 * found.mean()
+    assert_allclose([found.cdf(at), found.pdf(at)], [law.cdf(at), law.pdf(at)], rtol=1e-3)
+    assert_allclose(found.iloc[[1]].cdf(-at[1:]), 0)

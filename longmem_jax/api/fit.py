@@ -8,11 +8,12 @@ from typing import Any
 from longmem_jax.api.fitting.automatic import fitted
 from longmem_jax.api.fitting.fit_warnings import warn_of_data, warn_of_fit
 from longmem_jax.api.fitting.specification import NO_DIFF, specify
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level
+from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level, warn
 from longmem_jax.inference.options import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -42,12 +43,13 @@ def fit(
     period: float | None = None,
     harmonics: int = 0,
     optimizer: Any = None,
+    calendar: Any = None,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
     Args:
-        y: A list, an array, a Series, a one-column frame, or the path of a CSV file. NaN, and a
-            date absent from a regular index, is a missing value.
+        y: A list, an array, a Series, a DataArray, a data frame of any library with one series, or
+            the path of a file. NaN, a masked value and an absent step of the calendar are gaps.
         model: A string such as "ARFIMA(1,d,1)", where a fraction in place of d fixes it and a
             whole number takes differences; "auto", which chooses the order, the treatment of a
             season and, unless `diff` is given, the differences; or a process, which gives the order
@@ -78,6 +80,8 @@ def fit(
             period gives each season a mean of its own.
         optimizer: An optax transformation, such as `optax.adam(0.05)`, to search from each start
             in place of BFGS.
+        calendar: What a step is, if the dates are not to tell: "rows" for each row that has a
+            value, a frequency or an offset of pandas, "noleap" or "360_day".
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
@@ -99,10 +103,12 @@ def fit(
         period=period,
         harmonics=harmonics,
         optimizer=optimizer,
+        calendar=calendar,
     )
     record = fitted(spec, spec.design(y, exog))
     warn_of_data(record.design, record.best.process, spec.fixed)
     warn_of_fit(record)
+    warn(seasonal_warnings(record.design, record.best.process))
     result = result_of(record)
     if spec.choices.model:
         with contextlib.suppress(MemoryLimitError):

@@ -11,12 +11,14 @@ import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
+from longmem_jax.compilation import settings
 from longmem_jax.errors import DataError, ModelError
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import as_float, concrete, namespace
-from longmem_jax.options import require_same_labels, whole_number
+from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.parameters import Parameters
@@ -56,7 +58,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
     ) -> None:
         require_process(process)
         n = whole_number("n", n)
-        require_same_labels(loc=loc, observed=observed)
+        require_plain_arrays(loc=loc, observed=observed)
         self.process, self.loc = process, as_float(loc)
         self.method = None if method is None else as_likelihood(method, process)
         if self.loc.shape[-1:] not in ((), (1,), (n,)):
@@ -147,9 +149,10 @@ class TimeSeries(Distribution):  # type: ignore[misc]
         found = jax.vmap(function)(processes, *(x if x is None else flat(x, 1) for x in series))
         return found.reshape(shape + found.shape[1:])
 
+    @settings.pure
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
         """Return the log-likelihood of each series in `value`, whose last axis is time."""
-        require_same_labels(value=value)
+        require_plain_arrays(value=value)
         (n,), value = self.event_shape, namespace(value).asarray(value)
         if value.shape[-1:] != (n,):
             raise DataError(
@@ -170,6 +173,7 @@ class TimeSeries(Distribution):  # type: ignore[misc]
         found = self._each(score, shape, as_float(value) - self.loc, self.observed)
         return jnp.where(jnp.isnan(found), -jnp.inf, found)
 
+    @settings.pure
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         """Return exact draws, of shape `sample_shape + batch_shape + (n,)`."""
         (n,), batch = self.event_shape, self.batch_shape

@@ -2,7 +2,7 @@
 
 The posterior of a frequency is a cluster of peaks about 1/n wide, and that of an ARFIMA(1,d,1)
 often has two modes. Trajectories seldom cross the valleys between them, so each iteration also
-proposes a fresh draw from around the known modes, and heavy-tailed steps in each frequency.
+proposes a fresh draw from around the known modes, or a heavy-tailed step in a frequency.
 """
 
 import functools
@@ -13,16 +13,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.special import ndtri
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 
 from longmem_jax.bayes.target import Point, Target, evaluate
 from longmem_jax.compilation.programs import program
-from longmem_jax.numerics.arrays import Scalar, Vector
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector
 
 BATCH = 25
 """The most iterations of one call, after which the progress bar moves."""
 MAX_DEPTH = 10
-_STEPS_PER_FREQUENCY = 2
+MOST_MODES = 8
+_NOWHERE = 1e300  # an energy
 _FAR, _FAR_SHARE = 0.3, 0.2  # the scale of the steps that look for a distant peak, and their share
 _FREEDOM = 6  # of the Student-t around each mode
 
@@ -37,6 +39,19 @@ class Jumps(NamedTuple):
     inverse_roots: Vector
     reach: Vector
     """For each frequency, the step in its coordinate from one peak to the next."""
+    per_iteration: Scalar
+    """How many jumps follow each trajectory."""
+    fresh_share: Scalar
+    """The chance that a jump is a fresh draw."""
+
+
+class Proposal(NamedTuple):
+    """Where a jump would go, if the move `is_jump`."""
+
+    is_jump: Flag
+    z: Vector
+    log_ratio: Scalar
+    """The log density of proposing the way back, less that of the way there."""
 
 
 class Tuning(NamedTuple):
@@ -58,6 +73,11 @@ class StepSize(NamedTuple):
     shortfall: Scalar
     updates: Scalar
 
+    @classmethod
+    def at(cls, log_step: Any) -> "StepSize":
+        """Return the state that begins with this step."""
+        return cls(*np.array([log_step, log_step, log_step, 0, 0]))
+
     def updated(self, shortfall: Array) -> "StepSize":
         """Return the state after an acceptance rate this far below its target."""
         count = self.updates + 1
@@ -77,6 +97,7 @@ class Chain(NamedTuple):
 class Trace(NamedTuple):
     """What each iteration records."""
 
+    z: Vector
     params: Vector
     gradient: Vector
     lp: Vector
@@ -87,10 +108,13 @@ class Trace(NamedTuple):
     step_size: Vector
 
 
-def trajectory(
-    at: Callable[[Array], Point], chain: Chain, tuning: Tuning, key: Array
+def move(
+    at: Callable[[Array], Point], chain: Chain, tuning: Tuning, proposal: Proposal, key: Array
 ) -> tuple[Point, Any]:
-    """Return the next point of a NUTS chain, and its tree. `at` evaluates a place.
+    """Return the point after a NUTS trajectory or a jump, and its tree. `at` evaluates a place.
+
+    A jump is a tree of one step, which NUTS accepts by Metropolis's rule. So the program holds the
+    gradient once, and takes half as long to compile.
 
     NumPyro's public kernels cannot carry a point's parameters along, so this calls its
     `build_tree`, which is undocumented; pyproject.toml admits only the releases that were tested.
@@ -99,9 +123,11 @@ def trajectory(
     # The tree carries the gradient as an opaque pytree, so the whole point rides in its place.
     def leapfrog(step: Array, inverse_mass: Array, state: Any) -> Any:
         z, momentum, _, old = state
+        step = jnp.where(proposal.is_jump, 0, step)
         momentum -= step / 2 * old.gradient
-        new = at(z + step * inverse_mass @ momentum)
-        return IntegratorState(new.z, momentum - step / 2 * new.gradient, new.energy, new)
+        new = at(jnp.where(proposal.is_jump, proposal.z, z + step * inverse_mass @ momentum))
+        energy = new.energy - jnp.where(proposal.is_jump, proposal.log_ratio, 0)
+        return IntegratorState(new.z, momentum - step / 2 * new.gradient, energy, new)
 
     point, (first, second) = chain.point, jax.random.split(key)
     momentum = tuning.mass_root @ jax.random.normal(first, point.z.shape)
@@ -112,7 +138,7 @@ def trajectory(
         tuning.inverse_mass,
         jnp.exp(chain.step.now),
         second,
-        max_tree_depth=MAX_DEPTH,
+        max_tree_depth=(jnp.where(proposal.is_jump, 1, MAX_DEPTH), MAX_DEPTH),
     )
     return tree.z_proposal_grad, tree
 
@@ -124,59 +150,84 @@ def _log_mixture(jumps: Jumps, z: Vector) -> Array:
     return jax.nn.logsumexp(jumps.log_weights + log_peaks - decay)
 
 
-def _jump(target: Target, point: Point, jumps: Jumps, key: Array) -> Point:
-    size, places = len(point.z), np.tile(target.prior.locations, _STEPS_PER_FREQUENCY)
-    first, second = jax.random.split(key)
-    normal = jax.random.normal(first, (size + _FREEDOM,))
-    choice, angle, chance = jax.random.uniform(second, (3, 1 + len(places)))
-    mode = jnp.argmax(jnp.cumsum(jnp.exp(jumps.log_weights)) > choice[0])
-    student = normal[:size] / jnp.sqrt(jnp.mean(normal[size:] ** 2))
+def _proposal(z: Vector, locations: np.ndarray, jumps: Jumps, key: Array) -> tuple[Array, Scalar]:
+    """Return a fresh draw or a step in one of the frequencies, and its `Proposal.log_ratio`."""
+    uniform = jax.random.uniform(key, (4 + len(z) + _FREEDOM,), minval=1e-300)
+    (kind, choice, far, angle), normal = uniform[:4], ndtri(uniform[4:])
+    mode = jnp.argmax(jnp.cumsum(jnp.exp(jumps.log_weights)) > choice)
+    student = normal[: len(z)] / jnp.sqrt(jnp.mean(normal[len(z) :] ** 2))
     fresh = jumps.centres[mode] + student @ jumps.inverse_roots[mode]
-    reach = jnp.where(choice[1:] < _FAR_SHARE, _FAR, jnp.tile(jumps.reach, _STEPS_PER_FREQUENCY))
-    steps = (reach * jnp.tan(jnp.pi * angle[1:]))[:, None] * np.eye(size)[places]
-    steps = jnp.concatenate([jnp.zeros((1, size)), steps])
-    correction = _log_mixture(jumps, point.z) - _log_mixture(jumps, fresh)
-
-    def attempt(i: Array, old: Point) -> Point:
-        new = evaluate(target, jnp.where(i == 0, fresh, old.z + steps[i]))
-        accept = jnp.log(chance[i]) < old.energy - new.energy + jnp.where(i == 0, correction, 0)
-        return jax.tree.map(lambda a, b: jnp.where(accept, a, b), new, old)
-
-    return lax.fori_loop(0, len(steps), attempt, point)
+    log_ratio = _log_mixture(jumps, z) - _log_mixture(jumps, fresh)
+    if not len(locations):
+        return fresh, log_ratio
+    frequency = (choice * len(locations)).astype(int)
+    step = jnp.where(far < _FAR_SHARE, _FAR, jumps.reach[frequency]) * jnp.tan(jnp.pi * angle)
+    stepped = z + step * (jnp.arange(len(z)) == jnp.asarray(locations)[frequency])
+    is_fresh = kind < jumps.fresh_share
+    return jnp.where(is_fresh, fresh, stepped), jnp.where(is_fresh, log_ratio, 0)
 
 
 @program(kind="looped")
 def advance(
     target: Target, tuning: Tuning, count: Scalar, chain: Chain, seed: Vector
 ) -> tuple[Chain, Trace]:
-    """Run `count` iterations, at most `BATCH`; only so many rows of the trace are filled."""
-    keys = jax.random.split(
-        jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32"), (BATCH, 2)
-    )
+    """Run `count` iterations, at most `BATCH`; only so many rows of the trace are filled.
 
-    def iterate(i: Array, state: tuple[Chain, Trace]) -> tuple[Chain, Trace]:
-        chain, trace = state
-        point, tree = trajectory(functools.partial(evaluate, target), chain, tuning, keys[i, 0])
-        point = _jump(target, point, tuning.jumps, keys[i, 1])
+    With a `count` of 0 the chain only jumps to its own place, as `evaluator` needs.
+    """
+    base = jax.random.wrap_key_data(jnp.asarray(seed), impl="threefry2x32")
+    at, moves = functools.partial(evaluate, target), 1 + tuning.jumps.per_iteration
+
+    def iterate(number: Array, state: tuple[Chain, Trace]) -> tuple[Chain, Trace]:
+        (chain, trace), i, is_jump = state, number // moves, number % moves > 0
+        first, second = jax.random.split(jax.random.fold_in(base, number))
+        jump = _proposal(chain.point.z, target.prior.locations, tuning.jumps, first)
+        proposal = _either(count > 0, Proposal(is_jump, *jump), Proposal(True, chain.point.z, 0))
+        point, tree = move(at, chain, tuning, proposal, second)
         rate = tree.sum_accept_probs / tree.num_proposals
         tuned = chain.step.updated(tuning.target_accept - rate)
-        step = jax.tree.map(lambda a, b: jnp.where(tuning.adapting, a, b), tuned, chain.step)
-        row = Trace(
-            params=point.params,
-            gradient=point.gradient,
-            lp=-point.energy,
+        step = _either(tuning.adapting & ~is_jump, tuned, chain.step)
+        place = {"z": point.z, "params": point.params, "gradient": point.gradient}
+        place["lp"] = -point.energy
+        of_trajectory = Trace(
+            **place,
             energy=tree.z_proposal_energy,
             diverging=tree.diverging,
             n_steps=tree.num_proposals,
             acceptance_rate=rate,
             step_size=jnp.exp(chain.step.now),
         )
+        of_jump = Trace(*(rows[i] for rows in trace))._replace(**place)
+        row = _either(is_jump, of_jump, of_trajectory)
         return Chain(point, step), jax.tree.map(lambda rows, x: rows.at[i].set(x), trace, row)
 
-    shapes = [chain.point.params.shape, chain.point.z.shape, *[()] * 6]
-    return lax.fori_loop(
-        0, count, iterate, (chain, Trace(*(jnp.zeros((BATCH, *s)) for s in shapes)))
-    )
+    z, params = chain.point.z.shape, chain.point.params.shape
+    blank = Trace(*(jnp.zeros((BATCH, *shape)) for shape in [z, params, z, *[()] * 6]))
+    return lax.fori_loop(0, jnp.maximum(count * moves, 1), iterate, (chain, blank))
+
+
+def evaluator(target: Target) -> Callable[[Vector], Point]:
+    """Return `evaluate` by way of `advance`, so that the search for modes compiles nothing more.
+
+    It jumps from a point of so little density that any other is accepted.
+    """
+    size, frequencies = len(target.prior.labels) + len(target.factors), len(target.prior.locations)
+    unit, units = np.eye(size), np.tile(np.eye(size), (MOST_MODES, 1, 1))
+    jumps = Jumps(np.zeros(MOST_MODES), units[:, 0], units, units, np.ones(frequencies), 1, 1.0)
+    target, tuning = jax.device_put((target, Tuning(unit, unit, jumps, 0.8, False)))
+    params = np.zeros(len(target.factors) + len(target.prior.template.param_names))
+
+    def point_at(z: Vector) -> Point:
+        nowhere = Point(z, np.array(_NOWHERE), np.zeros(size), params, np.array(1.0))
+        chain, seed = Chain(nowhere, StepSize.at(0.0)), np.zeros(2, np.uint32)
+        point = jax.device_get(advance(target, tuning, 0, chain, seed)[0].point)
+        return point if point.energy < _NOWHERE else point._replace(energy=np.array(np.inf))
+
+    return point_at
+
+
+def _either(condition: Flag, first: Any, second: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), first, second)
 
 
 @program(kind="looped")

@@ -14,10 +14,11 @@ from longmem_jax.bayes.distribution import TimeSeries, require_process
 from longmem_jax.bayes.priors import Range, check_labels, least_squares, own
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.errors import DataError, ModelError, OptionError
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
-from longmem_jax.options import one_of, require_same_labels
+from longmem_jax.options import one_of
 from longmem_jax.processes.region import Region
 
 _MOST_TRIES = 1_000_000
@@ -40,7 +41,7 @@ def make_model(
     `Predictive`, "y" holds new series.
 
     Args:
-        process: Gives the order and, in the GEXP family, the grid.
+        process: Gives the order, and any grid for AR roots.
         y: One series, with NaN in its gaps. It sets the scale of the default priors.
         method: A name or an object from `lm.likelihoods`; "exact" by default.
         mean: Whether the series has an unknown mean, "const".
@@ -101,7 +102,7 @@ def _regression(y: Any, mean: bool, exog: Any) -> tuple[np.ndarray, np.ndarray, 
         raise DataError(
             "y and exog scale the priors, so they must be concrete; build the model first."
         )
-    require_same_labels(y=y, exog=exog)
+    require_plain_arrays(y=y, exog=exog)
     y = np.asarray(y, float)
     if y.ndim != 1 or np.isinf(y).any() or np.isfinite(y).sum() < 3:
         raise DataError(

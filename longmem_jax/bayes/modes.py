@@ -6,22 +6,20 @@ The search is that of `fit`, on the sampler's compiled gradient, so it adds noth
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
+from longmem_jax.bayes.kernel import MOST_MODES, evaluator
 from longmem_jax.bayes.priors import OrdinaryFit
 from longmem_jax.bayes.region import ProcessPrior
-from longmem_jax.bayes.target import Point, Target, evaluate
+from longmem_jax.bayes.target import Point, Target
 from longmem_jax.errors import ModelError
 from longmem_jax.inference.search.bfgs import BFGS, BFGSState
 from longmem_jax.inference.search.loops import minimise_all
 from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Evaluation
 from longmem_jax.inference.search.starts import feasible, non_stationary_starts
-from longmem_jax.numerics.arrays import Vector
 from longmem_jax.processes.model import Model
 
-MOST_MODES = 8
 _NEGLIGIBLE = 8.0  # in log mass, below the heaviest mode
 _RULE = BFGS(max_steps=200, tolerance=1e-3)
 _FLATTEST = 0.05  # the least curvature believed; the default priors alone give about this much
@@ -93,7 +91,7 @@ def _supported(prior: ProcessPrior, process: Model) -> Model:
 
 def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[Mode]:
     """Return the modes that carry some mass, heaviest first."""
-    prior, placed = target.prior, jax.device_put(target)
+    prior, at = target.prior, evaluator(target)
     coefficients = [
         f.unconstrain(f.inside(x, spread)) if any(f.ends) else 0.0
         for f, x, spread in zip(target.factors, *ordinary[:2], strict=True)
@@ -101,9 +99,6 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
     steps = np.full(len(prior.labels) + len(coefficients), 1e-4)
     steps[prior.locations] = 1e-3 / target.sample.size
     scalable = set(prior.template.variance_labels())
-
-    def at(z: Vector) -> Point:
-        return jax.device_get(evaluate(placed, z))
 
     def first_point(process: Model) -> Point:
         """Return the point of `process`, on the scale of the data if that is better."""
@@ -136,8 +131,7 @@ def find(target: Target, processes: list[Model], ordinary: OrdinaryFit) -> list[
                 modes.append(Mode(point, _hessian(at, point, steps)))
     if not modes:
         raise ModelError(
-            "The posterior density is zero at every start; check the priors and the fixed "
-            "values, or give a process with a larger grid=."
+            "The posterior density is zero at every start; check the priors and the fixed values."
         )
     modes.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE][:MOST_MODES]

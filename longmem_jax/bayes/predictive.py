@@ -15,7 +15,9 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.inference.covariance.moments import variance_of_mean
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
+from longmem_jax.prediction import simulation
 from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
+from longmem_jax.prediction.innovations import one_step
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.model import Model, PointwiseModel
@@ -24,20 +26,23 @@ from longmem_jax.volatility.base import Predictive, VolatilityModel, ahead
 
 
 def _each(
-    function: Callable[[Any, Sample], Any],
+    function: Callable[..., Any],
     template: Model,
     params: Vector,
     sample: Sample,
+    *keys: Array,
 ) -> Any:
+    """Apply `function` to each draw's model and deviations, and to its key if there are keys."""
     k = len(sample.columns) - 1
 
-    def one(row: Array) -> Any:
+    def one(given: tuple[Array, ...]) -> Any:
+        row, *key = given
         deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
         if template.keeps_zeros:
             deviations *= sample.columns[:1] != 0
-        return function(template.with_params(row[k:]), sample.with_columns(deviations))
+        return function(template.with_params(row[k:]), sample.with_columns(deviations), *key)
 
-    return lax.map(one, params)
+    return lax.map(one, (params, *keys))
 
 
 @program("method")
@@ -96,6 +101,50 @@ def volatility_forecasts(
 def missing_levels(template: Process, params: Vector, sample: Sample) -> Prediction:
     """Return what to add to the stand-in for each level that the differences bridge."""
     return _each(nuisance_coefficients, template, params, sample)
+
+
+@program("method")
+def residuals(template: Process, params: Vector, sample: Sample, method: Exact) -> Array:
+    """Return the standardised one-step errors; NaN in the padding, and where none is seen."""
+
+    def of(process: Process, deviations: Sample) -> Array:
+        mean, std = one_step(process, deviations, method)
+        return (deviations.columns[0] - mean) / std
+
+    return jnp.where(sample.scored, _each(of, template, params, sample), jnp.nan)
+
+
+def _draw(process: Process, key: Array, n: int) -> Array:
+    return simulation.draws(process, key, n, 1, "auto", "stationary", None)[0]
+
+
+@program("method", "steps")
+def continuations(
+    template: Process, params: Vector, keys: Array, sample: Sample, method: Exact, steps: int
+) -> Array:
+    """Return a draw of the next deviations from the regression, given those that were seen.
+
+    It is the future of an unconditional draw, plus the forecast of what its past lacks of the data.
+    """
+
+    def of(process: Process, deviations: Sample, key: Array) -> Vector:
+        x = _draw(process, key, sample.size + steps)
+        lacking = deviations.with_columns(deviations.columns - x[: sample.size])
+        future = lax.dynamic_slice_in_dim(x, sample.length, steps)
+        return future + forecast_sample(process, lacking, method, steps).mean
+
+    return _each(of, template, params, sample, keys)
+
+
+@program()
+def drawn_levels(template: Process, params: Vector, keys: Array, sample: Sample) -> Array:
+    """Return a joint draw from the law that `missing_levels` sums up, as `continuations` does."""
+
+    def of(process: Process, deviations: Sample, key: Array) -> Vector:
+        lacking = deviations.columns - _draw(process, key, sample.size)
+        return nuisance_coefficients(process, deviations.with_columns(lacking)).mean
+
+    return _each(of, template, params, sample, keys)
 
 
 @program()

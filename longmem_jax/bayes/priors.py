@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import jax.scipy.special
 import numpy as np
 import numpyro
+import scipy.special
 from jax import Array
 from numpyro import distributions
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, floats, namespace
+from longmem_jax.numerics.arrays import Scalar, floats, is_traced, namespace
 from longmem_jax.options import one_of
 from longmem_jax.processes import constraints
 
@@ -51,7 +53,9 @@ class Range(NamedTuple):
 class Factor:
     """The prior density of one label, with a map from the real line onto its support.
 
-    `source` is a user's distribution, or the arguments of the default that `family` names.
+    `source` is a user's distribution, or the arguments of the default that `family` names. The
+    map onto an interval is the normal distribution function, under which a uniform prior is
+    standard normal, and a posterior that presses on one end has thin tails on both sides.
     """
 
     source: Any
@@ -72,7 +76,7 @@ class Factor:
         """Return the value that `u` stands for."""
         xp = namespace(self, u)
         if all(self.ends):
-            return self.low + (self.high - self.low) * (1 + xp.tanh(u)) / 2
+            return self.low + (self.high - self.low) * _special(self, u).ndtr(u)
         return (
             self.low + xp.exp(u) if self.ends[0] else self.high - xp.exp(u) if self.ends[1] else u
         )
@@ -80,15 +84,14 @@ class Factor:
     def log_slope(self, u: Scalar) -> Scalar:
         """Return the log of the absolute derivative of `constrain`."""
         if all(self.ends):
-            xp = namespace(self, u)
-            return xp.log(2 * (self.high - self.low)) - 2 * xp.logaddexp(u, -u)
+            return namespace(self).log((self.high - self.low) / math.sqrt(2 * math.pi)) - u**2 / 2
         return u if any(self.ends) else 0.0
 
     def unconstrain(self, x: Scalar) -> Scalar:
         """Invert `constrain`."""
         xp = namespace(self, x)
         if all(self.ends):
-            return xp.log((x - self.low) / (self.high - x)) / 2
+            return _special(self, x).ndtri((x - self.low) / (self.high - self.low))
         return (
             xp.log(x - self.low) if self.ends[0] else xp.log(self.high - x) if self.ends[1] else x
         )
@@ -103,6 +106,10 @@ class Factor:
     def log_prob(self, x: Scalar) -> Array:
         """Return the log density."""
         return self.distribution.log_prob(jnp.asarray(x))
+
+
+def _special(*values: Any) -> Any:
+    return jax.scipy.special if is_traced(values) else scipy.special
 
 
 def _factor(source: Any, support: Range, family: str) -> Factor:

@@ -174,3 +174,10 @@ def evaluate(target: Target, z: Vector) -> Point:
     (energy, (params, scale)), gradient = jax.value_and_grad(_energy, has_aux=True)(z, target)
     sound = jnp.isfinite(energy) & jnp.isfinite(gradient).all()
     return Point(z, jnp.where(sound, energy, jnp.inf), jnp.where(sound, gradient, 0), params, scale)
+
+
+@program(kind="looped")
+def log_densities(target: Target, rows: Vector) -> Array:
+    """Return minus the energy at each row of coordinates, without the cost of its gradient."""
+    found = -jax.lax.map(lambda z: _energy(z, target)[0], rows)
+    return jnp.where(jnp.isfinite(found), found, -jnp.inf)

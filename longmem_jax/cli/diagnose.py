@@ -4,6 +4,7 @@ import argparse
 
 import longmem_jax as lm
 from longmem_jax.cli import inputs, output
+from longmem_jax.cli.advice import in_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
-    found = lm.diagnose(inputs.table(args)[0], seed=args.seed)
+    found = lm.diagnose(inputs.table(args)[0], seed=args.seed, calendar=args.calendar)
     output.save_plot(args.plot, found.plot, tall=True)
     if not args.json:
-        return found.summary()
+        return in_flags(found.summary())
     return output.as_json(
         {
             "verdict": found.verdict,

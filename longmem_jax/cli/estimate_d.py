@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import longmem_jax as lm
 from longmem_jax.cli import inputs, output
+from longmem_jax.cli.advice import in_flags
 from longmem_jax.errors import OptionError
 from longmem_jax.options import whole_number
 from longmem_jax.semiparametric.methods import METHODS
@@ -59,18 +60,18 @@ def run(args: argparse.Namespace) -> str:
     options = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     if "mean" in options:
         options["mean"] = _MEANS[args.mean]
-    y = inputs.table(args)[0]
+    y, options["calendar"] = inputs.on_its_steps(args)
     for _ in range(min(whole_number("--diff", args.diff, 0), len(y))):
         y = y.diff().iloc[1:]
     text, content = (_table if args.method == "all" else _single)(y, args, options)
     if args.method in ("lo", "all") and args.period is None:
-        test = lm.lo_test(y, args.lags, volatility=args.volatility)
+        test = lm.lo_test(y, args.lags, volatility=args.volatility, calendar=options["calendar"])
         content["lo_test"] = test._asdict()
         text += (
             f"\nLo's test of d = 0: V = {test.statistic:.3f} with {test.lags} lags, "
             f"two-sided p = {test.pvalue:.3g}"
         )
-    return output.as_json(content) if args.json else text
+    return output.as_json(content) if args.json else in_flags(text)
 
 
 def _single(

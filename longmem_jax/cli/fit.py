@@ -3,6 +3,7 @@
 import argparse
 
 from longmem_jax.cli import inputs, output, shared
+from longmem_jax.cli.advice import in_flags
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,7 @@ def run(args: argparse.Namespace) -> str:
         result.to_json(args.save)
     output.save_plot(args.plot, lambda fig: result.plot_diagnostics(fig=fig), tall=True)
     if not args.json:
-        return result.summary()
+        return in_flags(result.summary())
     fields = ("model", "method", "nobs", "params", "bse", "llf", "aic", "bic", "converged")
     content = {name: getattr(result, name) for name in fields}
     return output.as_json(content | {name: content[name].to_dict() for name in ("params", "bse")})

@@ -13,7 +13,7 @@ from longmem_jax.errors import DataError, OptionError
 if TYPE_CHECKING:
     import pandas as pd
 
-_AS_GIVEN = ("dayfirst", "decimal", "sep", "encoding", "sheet", "across")
+_AS_GIVEN = ("dayfirst", "decimal", "sep", "encoding", "sheet", "across", "calendar")
 _OF_A_FILE = ("column", "na_values", "time", *_AS_GIVEN)
 _CODE = re.compile(r"[-\u2212+]?[\d.,]+([eE][+-]?\d+)?(,.*)?")
 
@@ -39,6 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--across", metavar="UNIT", help="months or quarters, if those follow the year in each row")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(
+        "--calendar",
+        metavar="C",
+        help="what a step is: rows, noleap, 360_day, or a frequency such as D, B or h "
+        "(default: what the dates show)",
+    )
 
 
 def with_codes_attached(argv: Sequence[str]) -> list[str]:
@@ -69,6 +75,8 @@ def columns(args: argparse.Namespace, path: str, names: Sequence[str | None]) ->
 
     options: dict[str, Any] = {name: getattr(args, name) for name in _AS_GIVEN}
     time = True if args.time is None else args.time.lower() != "none" and args.time
+    if path != args.file:  # future regressors need not be evenly spaced
+        options["calendar"] = "rows"
     frame = read_frame(path, names, na_values=_listed(args.na_values), time=time, **options)
     args.notes += frame.attrs["notes"]
     return frame
@@ -96,6 +104,15 @@ def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]
     if args.log and args.command != "forecast":
         args.notes.append("--log: all results are of the natural logarithms of the series.")
     return _logarithms(y) if args.log else y, exog
+
+
+def on_its_steps(args: argparse.Namespace) -> tuple["pd.Series", Any]:
+    """Return the series with a row for each step, and its calendar, for a method without gaps."""
+    from longmem_jax.api.calendars.choice import as_stated
+    from longmem_jax.api.inputs.data import as_data
+
+    data = as_data(table(args)[0], None, as_stated(args.calendar), takes_gaps=False)
+    return data.wrap(data.y, data.labels, data.name), data.calendar
 
 
 def _logarithms(y: "pd.Series") -> "pd.Series":

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from longmem_jax.cli.advice import in_flags
 from longmem_jax.errors import OptionError
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ _WRITTEN = ("save", "estimates", "checkpoint", "plot")
 
 def say(kind: str, message: object) -> None:
     """Print one line to standard error."""
-    print(f"longmem: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"longmem: {kind}: {in_flags(' '.join(str(message).split()))}", file=sys.stderr)
 
 
 def as_json(content: dict[str, Any]) -> str:

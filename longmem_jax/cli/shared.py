@@ -83,6 +83,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
     add("--period", type=float, metavar="S", help="the season, for --model auto or --harmonics")
     add("--harmonics", type=int, metavar="K", help="fit a fixed seasonal pattern of K sinusoids")
+    add(
+        "--transform",
+        type=log_or_power,
+        metavar="T",
+        help="log, or a Box-Cox power; predictions are in the units of the data",
+    )
     add_reml_argument(parser)
 
 
@@ -101,12 +107,6 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add_design_arguments(parser)
     add = parser.add_argument
     add(
-        "--transform",
-        type=log_or_power,
-        metavar="T",
-        help="log, or a Box-Cox power; predictions are in the units of the data",
-    )
-    add(
         "--dist",
         choices=["normal", *lm.laws.NAMED],
         help="the law of the innovations (default: normal)",
@@ -120,22 +120,26 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 def design_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return `model_options`, with those of `add_design_arguments`."""
-    options = model_options(args)
+    if args.log and args.transform is not None:
+        raise OptionError("--log and --transform both change the series; use one of them.")
+    options = model_options(args) | {"transform": args.transform}
     if args.seasonal_diff is not None:
         if args.diff == "auto":
             raise OptionError("--seasonal-diff needs a number for --diff, not auto.")
         lag = whole_number("--seasonal-diff", args.seasonal_diff, 2)
         options["diff"] = {1: args.diff or 0, lag: 1}
     pattern = {"period": args.period, "harmonics": args.harmonics or 0}
-    return options | pattern | {"trend": args.trend or 0, "reml": bool(args.reml)}
+    return (
+        options
+        | pattern
+        | {"trend": args.trend or 0, "reml": bool(args.reml), "calendar": args.calendar}
+    )
 
 
 def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     """Return the fit that the arguments ask for, and any future regressors in its file."""
-    if args.log and args.transform is not None:
-        raise OptionError("--log and --transform both change the series; use one of them.")
     options = design_options(args)
-    options.update(dist=args.dist or "normal", cov_type=args.cov_type, transform=args.transform)
+    options.update(dist=args.dist or "normal", cov_type=args.cov_type)
     y, exog, future = inputs.known_and_future(*inputs.table(args))
     result = lm.fit(y, exog=exog, **options)
     if result.choice and (args.json or args.command != "fit"):  # or else the summary says it

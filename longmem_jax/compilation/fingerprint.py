@@ -14,6 +14,8 @@ from typing import Any
 
 import jax
 
+from longmem_jax.compilation import settings
+
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax", "numpyro")
 _VERSIONED = {"builtins", _PACKAGE.name, *_LIBRARIES}
@@ -49,9 +51,8 @@ def _processor() -> list[str]:
 
 
 @functools.cache
-def _machine() -> str:
+def _machine(device: Any) -> str:
     versions = [importlib.metadata.version(name) for name in _LIBRARIES]
-    device = jax.local_devices()[0]
     accelerator = device.id, device.device_kind, device.client.platform_version
     return repr((_SOURCES, sys.version, versions, accelerator, _processor(), os.cpu_count()))
 
@@ -71,6 +72,8 @@ def _spelled(x: Any) -> Any:
         return _spelled((x.node_data(), x.children()))
     if isinstance(x, jax.core.ShapedArray):
         return x.shape, str(x.dtype), x.weak_type
+    if isinstance(x, jax.sharding.Sharding) and x.num_devices == 1:
+        return repr(x)
     if isinstance(x, enum.Enum):
         return _spelled((type(x), x.name))
     if dataclasses.is_dataclass(x) and not isinstance(x, type):
@@ -87,7 +90,7 @@ def _spelled(x: Any) -> Any:
 def digest(key: object) -> str | None:
     """Return the name of the program with this key; None if it runs any of a user's own code."""
     try:
-        text = repr((_spelled(key), _machine(), _settings()))
+        text = repr((_spelled(key), _machine(settings.device()), _settings()))
     except (_UnknownCodeError, importlib.metadata.PackageNotFoundError):
         return None
     return hashlib.sha256(text.encode()).hexdigest()

@@ -19,7 +19,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from longmem_jax.compilation import store, tuning, waiting
+from longmem_jax.compilation import settings, store, tuning, waiting
 from longmem_jax.compilation.threads import in_background
 
 _P = ParamSpec("_P")
@@ -79,6 +79,33 @@ class _Call(NamedTuple):
     kind: tuning.Kind
 
 
+class _Loaded:
+    """A program from the store. If it is damaged, or its first call fails, it is compiled again."""
+
+    def __init__(self, loaded: Any, compile_again: Callable[[], Any]) -> None:
+        self._loaded = loaded
+        self._compile_again: Callable[[], Any] | None = compile_again
+        self._trusted: Any = None
+        self._lock = threading.Lock()
+
+    def __call__(self, *leaves: Any) -> Any:
+        if self._trusted is None and self._loaded is not None:
+            with contextlib.suppress(Exception):
+                # A call may return before it has run, and would then fail in the caller's hands.
+                found = jax.block_until_ready(self._loaded(*leaves))
+                self._trust(lambda: self._loaded)
+                return found
+        if self._compile_again is not None:
+            self._trust(self._compile_again)
+        return self._trusted(*leaves)
+
+    def _trust(self, program: Callable[[], Any]) -> None:
+        with self._lock:
+            if self._trusted is None:
+                self._trusted = program()
+                self._compile_again = None  # which holds the arguments of a call
+
+
 class Program(Generic[_P, _R]):
     """A function with some static arguments; the others are arrays, or pytrees of them."""
 
@@ -91,11 +118,11 @@ class Program(Generic[_P, _R]):
         self._signature = inspect.signature(function)
         self._plain = jax.jit(function, static_argnames=static)
 
+    @settings.pure
     def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         call = self._taken_apart(args, kwargs)
-        # Under an outer jit even concrete arguments are staged, and so is device_put.
-        probes = (*call.leaves, jax.device_put(np.False_))
-        if _debugging() or any(isinstance(leaf, jax.core.Tracer) for leaf in probes):
+        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in call.leaves)
+        if traced or settings.is_staging() or _debugging():
             return self._plain(*args, **kwargs)
         return self._executable(call)(*call.leaves)
 
@@ -125,11 +152,9 @@ class Program(Generic[_P, _R]):
 
     def _executable(self, call: _Call) -> Any:
         key, future = self._begun(call)
-        if not future.done() or future.exception() or future.result() is None:
+        if not future.done() or future.exception():
             with waiting.waiting("preparing a program"):
                 try:
-                    if future.result() is None:  # its file was damaged
-                        future = self._hold(key, self._compiling(call, store.path_of(key[:-1])))
                     future.result()
                 except Exception:
                     with _lock:
@@ -145,7 +170,7 @@ class Program(Generic[_P, _R]):
                 return key, _held[key]
         path = store.path_of(key[:-1])
         if path is not None and path.exists():
-            return key, self._hold(key, in_background(functools.partial(store.read, path)))
+            return key, self._hold(key, self._reading(call, path))
         return key, self._hold(key, self._compiling(call, path))
 
     def _hold(self, key: Hashable, future: Future[Any]) -> Future[Any]:
@@ -154,6 +179,16 @@ class Program(Generic[_P, _R]):
             while len(_held) > MOST_HELD:
                 _held.popitem(last=False)
         return future
+
+    def _reading(self, call: _Call, path: Path) -> Future[Any]:
+        """Load on another thread."""
+
+        @settings.carried
+        def compile_again() -> Any:
+            store.discard(path)
+            return self._compiling(call, path).result()
+
+        return in_background(lambda: _Loaded(store.read(path), compile_again))
 
     def _compiling(self, call: _Call, path: Path | None) -> Future[Any]:
         """Trace here, since that needs the interpreter, and compile on another thread."""
@@ -172,14 +207,7 @@ class Program(Generic[_P, _R]):
         sizes = [x for x in static.values() if type(x) is int]
         longest = max([*sizes, *(n for leaf in call.leaves for n in np.shape(leaf))], default=0)
         options = tuning.options(call.kind, longest)
-
-        def work() -> Any:
-            compiled = lowered.compile(options)
-            if path is not None:
-                store.write(path, compiled)
-            return compiled
-
-        return in_background(work)
+        return in_background(lambda: store.compile_and_keep(lowered, options, path))
 
 
 def _debugging() -> bool:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.packing import Packed, pack
 from longmem_jax.compilation.programs import program
 from longmem_jax.compilation.threads import CORES, map_on_cores
@@ -78,7 +79,7 @@ class RowProgram:
     ) -> None:
         self._depth, self._fewest = _BLOCK if stacked else 1, fewest
         self._block = self._depth if one_row else _BLOCK
-        vectorised = jax.default_backend() != "cpu" and size * self._block <= 8 * _LONGEST_AT_ONCE
+        vectorised = not settings.on_cpu() and size * self._block <= 8 * _LONGEST_AT_ONCE
         self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
         given, blank = [pack(x) for x in data], pack(row)
         table = np.array([x.values for x in given])

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import os
 import pickle
+import threading
 import uuid
 import zlib
 from pathlib import Path
@@ -20,9 +21,10 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
-from longmem_jax.compilation import fingerprint
+from longmem_jax.compilation import fingerprint, settings
 
 _MOST_BYTES = 256 * 2**20
+_this_thread = threading.local()
 
 
 def _folder() -> Path | None:
@@ -30,14 +32,26 @@ def _folder() -> Path | None:
     chosen = os.environ.get("LONGMEM_CACHE_DIR")
     if chosen == "":
         return None
-    folder = Path(chosen or platformdirs.user_cache_dir("longmem-jax", appauthor=False), "programs")
     try:
+        folder = Path(chosen or _user_cache(), "programs")
         folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        about = folder.stat()
-    except OSError:
+        return folder if _is_private(folder) and os.access(folder, os.X_OK) else None
+    except (OSError, RuntimeError, KeyError):  # the last two, for a user who has no home
         return None
-    shared = hasattr(os, "getuid") and (about.st_uid != os.getuid() or about.st_mode & 0o022)
-    return None if shared else folder
+
+
+def _user_cache() -> Path:
+    # Without a home, some versions of platformdirs leave "~" in the path; this raises then.
+    return platformdirs.user_cache_path("longmem-jax", appauthor=False).expanduser()
+
+
+def _is_private(folder: Path) -> bool:
+    """Tell whether no other user can write to `folder`."""
+    if not hasattr(os, "getuid"):
+        # On Windows Python reads no owner or access list, but a user's profile is closed to others.
+        return folder.resolve().is_relative_to(Path.home().resolve())
+    about = folder.stat()
+    return about.st_uid == os.getuid() and not about.st_mode & 0o022
 
 
 def path_of(key: object) -> Path | None:
@@ -64,15 +78,41 @@ def read(path: Path) -> Any:
             _load_lapack()
         with contextlib.suppress(OSError):
             os.utime(path)
-        devices = jax.local_devices()[:1]
+        device = settings.device()
         return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, execution_devices=devices
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     except Exception:
         return None
 
 
-def write(path: Path, compiled: Any) -> None:
+def discard(path: Path) -> None:
+    """Remove a program that does not work."""
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def compile_and_keep(lowered: Any, options: dict[str, Any], path: Path | None) -> Any:
+    """Compile a program, and write it to `path` unless it came from JAX's own cache.
+
+    A program that was itself loaded is serialised without its kernels.
+    """
+    _this_thread.hit_jax_cache = False
+    compiled = lowered.compile(options)
+    if path is not None and not _this_thread.hit_jax_cache:
+        _write(path, compiled)
+    return compiled
+
+
+def _note_event(event: str, **_: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _this_thread.hit_jax_cache = True
+
+
+jax.monitoring.register_event_listener(_note_event)
+
+
+def _write(path: Path, compiled: Any) -> None:
     """Keep a program, whole or not at all, and make room by dropping the least recently used."""
     draft = path.with_name(f"{uuid.uuid4().hex}.draft")
     with contextlib.suppress(Exception):

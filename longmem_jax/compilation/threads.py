@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-import jax
+from longmem_jax.compilation import settings
 
 CORES = min(os.cpu_count() or 1, 4)
 
@@ -16,14 +16,8 @@ _Result = TypeVar("_Result")
 
 
 @functools.cache
-def _pool(process_id: int) -> ThreadPoolExecutor:
-    """A forked process has none of its parent's threads, and so gets a pool of its own."""
+def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(CORES - 1, 1))
-
-
-def _in_this_precision(work: Callable[[], _Result]) -> Callable[[], _Result]:
-    """JAX keeps its settings for each thread."""
-    return jax.enable_x64(jax.config.jax_enable_x64)(work)  # type: ignore[attr-defined]
 
 
 def in_background(work: Callable[[], _Result]) -> Future[_Result]:
@@ -36,7 +30,7 @@ def in_background(work: Callable[[], _Result]) -> Future[_Result]:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=_in_this_precision(run)).start()
+    threading.Thread(target=settings.carried(run)).start()
     return future
 
 
@@ -49,7 +43,6 @@ def map_on_cores(
     def share(core: int) -> list[_Result]:
         return [function(item) for item in items[core::cores]]
 
-    pool = _pool(os.getpid())
-    others = [pool.submit(_in_this_precision(functools.partial(share, i))) for i in range(1, cores)]
+    others = [_pool().submit(settings.carried(share), core) for core in range(1, cores)]
     shares = [share(0), *(other.result() for other in others)]
     return [shares[i % cores][i // cores] for i in range(len(items))]

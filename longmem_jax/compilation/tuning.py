@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import jax
 
+from longmem_jax.compilation import settings
+
 Kind = Literal["usual", "looped", "batched", "brief"]
 """How a program is used: in no special way, often on small arrays, on a batch, or seldom."""
 
@@ -47,7 +49,7 @@ def _accepted(wanted: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
 
 def options(kind: Kind, longest: int = 0) -> dict[str, Any]:
     """Return the options that the installed JAX takes, for arrays up to the `longest`."""
-    if jax.default_backend() != "cpu":
+    if not settings.on_cpu():
         return {}
     wanted = _OPTIONS[_IF_LONG.get(kind, kind) if longest > _LONG else kind]
     return dict(_accepted(tuple(wanted.items())))

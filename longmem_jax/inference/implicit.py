@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.options import MLEOptions
 from longmem_jax.inference.problem import build_problem
@@ -49,6 +50,7 @@ def with_derivatives(
 
 
 @with_derivatives.defjvp
+@settings.pure
 def _jvp(options: MLEOptions, primals: Any, tangents: Any) -> tuple[MLEResult, MLEResult]:
     # Calling the decorated function keeps this rule in force for higher derivatives.
     found, data, changes = with_derivatives(options, *primals), primals[1:], tangents[1:]

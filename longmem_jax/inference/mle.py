@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.inference.implicit import with_derivatives
 from longmem_jax.inference.options import MAX_STEPS, MLEOptions, mle_options
 from longmem_jax.inference.problem import build_problem
@@ -22,7 +24,7 @@ from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import Vector, as_float, is_traced
-from longmem_jax.options import refusing, require_same_labels
+from longmem_jax.options import refusing
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.sample import Sample
 
@@ -31,10 +33,11 @@ _AS_EXOG = "mle has no calendar; give the columns as exog=, or use lm.fit."
 
 
 @refusing(
-    **dict.fromkeys(["diff", "transform"], _AS_GIVEN),
+    **dict.fromkeys(["diff", "transform", "calendar"], _AS_GIVEN),
     **dict.fromkeys(["trend", "period", "harmonics"], _AS_EXOG),
     dist="mle takes the law of the innovations from its model; use lm.fit.",
 )
+@settings.pure
 def mle(
     start: Model,
     y: Any,
@@ -66,12 +69,14 @@ def mle(
         exog: Regressors, of shape (n, k).
         observed: True where a value was seen; the others may be NaN.
         fixed: The labels of the parameters that keep their value in `start`.
-        max_steps: The most evaluations of the likelihood to spend.
+        max_steps: The most evaluations of the likelihood to spend on a search.
         reml: Maximise the restricted likelihood. With a mean, the memory at frequency zero may
-            then lie anywhere in (-1/2, 3/2); from 1/2 on the mean has no standard error.
+            then lie anywhere in (-1/2, 3/2); from 1/2 on the mean has no standard error. A root
+            near 1 can stand in for a whole unit of it, so a further search for each AR and MA
+            polynomial looks for that twin, and the estimate is chosen as in `lm.fit`.
         optimizer: An optax transformation, such as `optax.adam(0.05)`, in place of BFGS.
     """
-    require_same_labels(y=y, exog=exog)
+    require_plain_arrays(y=y, exog=exog)
     ready = prepared_model(start)
     chosen = restricted(as_likelihood(method, ready), ready, reml, mean)
     sample, chosen = sample_for(ready, y, observed, chosen)

@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import DataError
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
-from longmem_jax.options import require_same_labels
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
@@ -19,7 +19,7 @@ _Method = TypeVar("_Method", bound=Likelihood)
 
 def as_sample(y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
     """Return `y` as the one column of a sample, and `method` made ready for its gaps."""
-    require_same_labels(y=y, observed=observed)
+    require_plain_arrays(y=y, observed=observed)
     y = jnp.asarray(y) if is_traced(y) else np.asarray(y)
     if y.dtype.kind not in "iuf":
         raise DataError(f"y has dtype {y.dtype}; give real numbers.")
@@ -66,7 +66,7 @@ def require_gaps(model: Model, context: str = "") -> None:
         raise DataError(
             f"{context}{type(model).__name__} cannot take gaps (missing values), since each "
             "variance depends on every return before it. If no trading time passed, give "
-            "y.dropna().to_numpy(); otherwise use LMSV, which takes gaps."
+            "calendar='rows' to lm.fit; otherwise use LMSV, which takes gaps."
         )
 
 

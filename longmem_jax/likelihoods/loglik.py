@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood, Terms, evaluator
 from longmem_jax.likelihoods.inputs import sample_for
@@ -16,6 +17,7 @@ from longmem_jax.processes.model import Model, Presample, prepared_model
 from longmem_jax.processes.sample import Sample
 
 
+@settings.pure
 def loglik(
     process: Model,
     y: Any,

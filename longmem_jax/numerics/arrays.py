@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
+from longmem_jax.compilation import settings
 from longmem_jax.errors import PrecisionWarning
 
 Vector: TypeAlias = Array | NDArray[Any]
@@ -103,14 +104,8 @@ def impulse(size: int) -> Array:
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Make `function` compute in float64, and leave the caller's setting as it was."""
-
-    @functools.wraps(function)
-    def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with jax.enable_x64(True):
-            return function(*args, **kwargs)
-
-    return call
+    """Make `function` compute in float64, and leave the caller's settings as they were."""
+    return settings.friendly(function)
 
 
 def bucket(n: int, smallest: int = _SMALLEST_BUCKET) -> int:

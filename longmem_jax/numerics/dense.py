@@ -16,6 +16,7 @@ from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
+from longmem_jax.compilation import settings
 from longmem_jax.numerics.arrays import Matrix, Vector
 
 _SMALL = 256  # below this, starting LAPACK's threads can also cost more than the work
@@ -73,6 +74,7 @@ def _large_cholesky(matrix: Array) -> tuple[Array, Array]:
 
 
 @_large_cholesky.defjvp
+@settings.pure
 def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     lower, root = _large_cholesky(*primals)
     change = root @ tangents[0] @ root.T
@@ -95,6 +97,7 @@ def _logdet_and_inverse(matrix: Array) -> tuple[Array, Array]:
 
 
 @_logdet_and_inverse.defjvp
+@settings.pure
 def _logdet_and_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     logdet, inverse = _logdet_and_inverse(*primals)
     return (logdet, inverse), (jnp.sum(inverse * tangents[0]), -inverse @ tangents[0] @ inverse)
@@ -130,6 +133,7 @@ def _pivoted_inverse(matrix: Array) -> Array:
 
 
 @_pivoted_inverse.defjvp
+@settings.pure
 def _pivoted_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     found = _pivoted_inverse(*primals)
     return found, -product(found, product(tangents[0], found))
@@ -155,6 +159,7 @@ def _swept(matrix: Array) -> tuple[Array, Array]:
 
 
 @_swept.defjvp
+@settings.pure
 def _swept_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     logdet, inverse = _swept(*primals)
     return (logdet, inverse), (jnp.sum(inverse.T * tangents[0]), -inverse @ tangents[0] @ inverse)
@@ -180,6 +185,7 @@ def complement(matrix: Array, count: int) -> tuple[Array, Array]:
 
 
 @complement.defjvp
+@settings.pure
 def _complement_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     (*found, inverse, left, right), change = _complement(primals[0], count), tangents[0]
     return tuple(found), (jnp.sum(inverse.T * change[:count, :count]), left @ change @ right)

@@ -1,16 +1,20 @@
 """Linear recursions along the last axis, each from a zero past."""
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.scipy.linalg import solve_triangular
 
-from longmem_jax.numerics.arrays import Vector, delayed, impulse
+from longmem_jax.compilation import settings
+from longmem_jax.numerics.arrays import Vector, delayed, impulse, padded
 from longmem_jax.numerics.fourier import convolve
 
 _DIRECT_TAPS = 16
+_WIDEST_BLOCK = 1024
 
 
 def running_product(ratios: Vector) -> Array:
@@ -34,6 +38,7 @@ def nonzero_product(ratios: Array) -> Array:
 
 
 @nonzero_product.defjvp
+@settings.pure
 def _nonzero_product_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     products = nonzero_product(*primals)
     return products, products * delayed(running_sum(tangents[0] / primals[0]))
@@ -60,7 +65,7 @@ def divide(coefficients: Vector, x: Vector) -> Vector:
     Stated as a linear solve, so that each derivative is one more plain recursion and stores
     no state for each step.
     """
-    if coefficients.shape[0] == 0:
+    if coefficients.shape[0] == 0 or x.size == 0:
         return x
 
     def step(past: Array, value: Array) -> tuple[Array, Array]:
@@ -73,8 +78,13 @@ def divide(coefficients: Vector, x: Vector) -> Vector:
             _, solution = lax.scan(step, past, jnp.moveaxis(right, -1, 0), reverse=reverse)
             return jnp.moveaxis(solution, 0, -1)
 
-        by_doubling = functools.partial(_by_doubling, coefficients, reverse=reverse)
-        return lax.platform_dependent(right, cpu=by_steps, default=by_doubling)
+        def in_few_steps(right: Array) -> Array:
+            form = _by_doubling if coefficients.shape[0] == 1 else _by_blocks
+            if reverse:
+                return jnp.flip(form(coefficients, jnp.flip(right, -1)), -1)
+            return form(coefficients, right)
+
+        return lax.platform_dependent(right, cpu=by_steps, default=in_few_steps)
 
     product = functools.partial(multiply, coefficients)
     solution: Array = lax.custom_linear_solve(
@@ -83,23 +93,38 @@ def divide(coefficients: Vector, x: Vector) -> Vector:
     return solution
 
 
-def _by_doubling(coefficients: Vector, x: Array, reverse: bool) -> Array:
-    """Return `divide` in log n steps, which suits a GPU.
+def _by_doubling(coefficients: Vector, x: Array) -> Array:
+    """Return x / (1 - rB) in log n steps, as (1 + rB)(1 + r^2 B^2)(1 + r^4 B^4)... x.
 
-    Since P(B) P(-B) is a polynomial in B^2, each step multiplies by P(-B) and leaves a divisor
-    with its lags twice as far apart, until they lie beyond the series.
+    This serves only one root: the powers of several crowd together, and rounding then moves them.
+    """
+    n, r = x.shape[-1], -jnp.asarray(coefficients, x.dtype)[0]
+
+    def step(x: Array, lag: Array) -> tuple[Array, None]:
+        earlier = r**lag * jnp.roll(x, lag, axis=-1)
+        return x + jnp.where(jnp.arange(n) >= lag, earlier, 0), None
+
+    return lax.scan(step, x, jnp.asarray(2 ** np.arange((n - 1).bit_length())))[0]
+
+
+def _by_blocks(coefficients: Vector, x: Array) -> Array:
+    """Return `divide` by one triangular solve for each block of values.
+
+    That is the recursion itself, and so as accurate, without a launch for each value.
     """
     n, p = x.shape[-1], coefficients.shape[0]
-    t, lags = np.arange(n)[:: -1 if reverse else 1], np.arange(1, p + 1)
-    signs = (-1.0) ** np.arange(p + 1)
+    width = min(2 * math.isqrt(n), _WIDEST_BLOCK)  # so the band takes a few times the memory of x
+    count = -(-n // width)
+    # The band's columns are for the p values before a block, and then for the block's own.
+    lags = jnp.arange(p, p + width)[:, None] - jnp.arange(p + width)
+    polynomial = jnp.pad(jnp.asarray(coefficients, x.dtype), (1, 0), constant_values=1)
+    band = jnp.where((lags >= 0) & (lags <= p), polynomial[jnp.clip(lags, 0, p)], 0)
 
-    def step(state: tuple[Array, Array], spacing: Array) -> tuple[tuple[Array, Array], None]:
-        x, divisor = state
-        back = t - spacing * lags[:, None]
-        shifted = jnp.where(back >= 0, x[..., n - 1 - back if reverse else back], 0)
-        mirrored = divisor * signs.astype(x.dtype)
-        x += jnp.sum(mirrored[1:, None] * shifted, axis=-2)
-        return (x, jnp.convolve(divisor, mirrored, precision="highest")[::2]), None
+    def step(past: Array, block: Array) -> tuple[Array, Array]:
+        solved = solve_triangular(band[:, p:], block - band[:, :p] @ past, lower=True)
+        return jnp.concatenate([past, solved])[-p:], solved
 
-    first = x, jnp.pad(jnp.asarray(coefficients, x.dtype), (1, 0), constant_values=1)
-    return lax.scan(step, first, jnp.asarray(2 ** np.arange((n - 1).bit_length())))[0][0]
+    columns = padded(x, count * width).reshape(-1, count * width).T
+    past = jnp.zeros((p, columns.shape[1]), x.dtype)
+    _, blocks = lax.scan(step, past, columns.reshape(count, width, -1))
+    return blocks.reshape(columns.shape)[:n].T.reshape(x.shape)

@@ -35,7 +35,7 @@ def exponential_sums(weights: Array, rates: np.ndarray, n: int) -> Array:
 
     With h = i width + j it is one matrix product, of two tables that each have about sqrt(n) rows.
     """
-    rates, shares = _fewer_rates(rates, n)
+    rates, shares = fewer_rates(rates, n)
     weights = jnp.matmul(weights, shares, precision="highest")
     width = math.isqrt(n - 1) + 1
     coarse = np.exp(-np.outer(np.arange(0, n, width), rates))
@@ -44,7 +44,7 @@ def exponential_sums(weights: Array, rates: np.ndarray, n: int) -> Array:
     return sums.reshape(*weights.shape[:-1], -1)[..., :n]
 
 
-def _fewer_rates(rates: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+def fewer_rates(rates: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
     """Return rates that serve up to lag n, and the share of each old one's weight that they take.
 
     For t below 1/n, exp(-t h) is a polynomial in t to rounding error. So it is interpolated from

@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.numerics import levinson, schur
 from longmem_jax.numerics.arrays import Length, Matrix, Scalar, Vector, within
@@ -126,6 +127,7 @@ def _following(column: Array, x: Array, logdet: Array, length: Array) -> tuple[A
 
 
 @_following.defjvp
+@settings.pure
 def _following_jvp(primals: Any, tangents: Any) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Apply dx = -T^-1 dT x and d log det T = tr(T^-1 dT), both in O(n log n)."""
     # Calling the decorated function keeps this rule in force for higher derivatives.

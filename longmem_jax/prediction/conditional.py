@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.engines.gaps import Gaps
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.methods import exact
@@ -16,7 +18,7 @@ from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
-from longmem_jax.options import whole_number
+from longmem_jax.options import feasible_count
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
@@ -29,13 +31,14 @@ class Prediction(NamedTuple):
     std: Vector
 
 
+@settings.pure
 def forecast(process: Model, y: Any, steps: int, *, observed: Any = None) -> Prediction:
     """Return the best predictions of the next `steps` values from the finite past `y`.
 
     `observed` is true where a value was seen. A process outside its region raises if it is
     concrete, and gives NaN if it is traced.
     """
-    return predictions(process, y, whole_number("steps", steps), observed)
+    return predictions(process, y, feasible_count("steps", steps), observed)
 
 
 @functools.singledispatch
@@ -46,8 +49,10 @@ def predictions(process: Any, y: Any, steps: int, observed: Any) -> Prediction:
     return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
 
 
+@settings.pure
 def backcast(process: Process, y: Any, steps: int, *, observed: Any = None) -> Prediction:
     """Return the best predictions of the `steps` values before `y`, oldest first."""
+    require_plain_arrays(y=y, observed=observed)
     y, observed = (
         x if x is None else namespace(x).flip(namespace(x).asarray(x)) for x in (y, observed)
     )
@@ -117,6 +122,7 @@ def forecast_sample(
     )
 
 
+@settings.pure
 def impute(process: Process, y: Any, observed: Any) -> Prediction:
     """Return `y` with each gap filled by its conditional mean; `std` is 0 where it was seen.
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.methods.exact import Exact
@@ -13,6 +14,7 @@ from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.sample import Sample
 
 
+@settings.pure
 def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = None) -> Prediction:
     """Return the mean and standard deviation of the signal at each time, given y = signal + noise.
 

@@ -10,13 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.methods.cholesky import require_dense
 from longmem_jax.numerics import dense, toeplitz
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
-from longmem_jax.options import one_of, whole_number
+from longmem_jax.options import feasible_count, one_of, whole_number
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.processes.laws import StudentT
@@ -29,6 +30,7 @@ KINDS = ("stationary", "I", "II")
 _NON_STATIONARY = Region(MOST_DIFFERENCES + 0.5, MOST_DIFFERENCES + 0.5, invertible=False)
 
 
+@settings.pure
 def simulate(
     key: Array,
     process: Model,
@@ -63,6 +65,7 @@ def simulate(
         whole_number("shape", size, 0)
         for size in (shape if isinstance(shape, Sequence) else [shape])
     )
+    feasible_count("The number of values to draw", n * math.prod(batch), 0)
     if innovations is not None and not callable(innovations):
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
@@ -98,7 +101,7 @@ def draws(
         raise OptionError("Davies-Harte makes only Gaussian series; use method='auto'.")
     if innovations is None and method in ("auto", "davies-harte"):
         # The fallback of a long series is compiled only if it is needed, or might be.
-        eager = n <= toeplitz.SHORT or is_traced((key, ready, jax.device_put(0)))
+        eager = n <= toeplitz.SHORT or is_traced((key, ready)) or settings.is_staging()
         series = _embedded(key, ready, n, count, method == "auto" and eager)
         if method == "auto" and not eager and np.isnan(np.asarray(series)[:, :1]).any():
             series = _embedded(key, ready, n, count, True)

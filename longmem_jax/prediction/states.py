@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
@@ -27,6 +28,7 @@ class States(NamedTuple):
     cov: Array
 
 
+@settings.pure
 def filtered_states(
     process: Process,
     y: Any,
@@ -42,6 +44,7 @@ def filtered_states(
     return _checked(process, y, method, observed, components, smooth=False)
 
 
+@settings.pure
 def smoothed_states(
     process: Process,
     y: Any,

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -232,13 +232,6 @@ class Sum(Process):
 
     def memory_at_zero(self) -> Scalar:
         return max(part.memory_at_zero() for part in self.parts)
-
-    def resolved(self) -> Self:
-        return type(self)(tuple(part.resolved() for part in self.parts))
-
-    def warn_if_imprecise(self) -> None:
-        for part in self.parts:
-            part.warn_if_imprecise()
 
     def chosen_method(self, method: Any) -> Any:
         for part in self.parts:

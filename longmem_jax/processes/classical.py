@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Matrix, delayed, impulse, is_traced
@@ -47,11 +48,13 @@ def _valid(process: Process, values: Matrix) -> Array:
     return jnp.where(process.in_region(), values, jnp.nan)
 
 
+@settings.pure
 def cepstrum(process: Process, n: int) -> Array:
     """Return theta_1..theta_n, where 2 pi f = sigma2 exp(sum_j theta_j cos jw) (4.2, 4.3)."""
     return _valid(process, _factored(process).cepstrum(whole_number("n", n)))
 
 
+@settings.pure
 def cepstral_weights(process: Process, n: int) -> Array:
     """Return n MA weights by beta_j = sum_m m theta_m beta_{j-m} / 2j (4.4), in O(n^2)."""
     weighted = jnp.arange(1, whole_number("n", n) + 1) * cepstrum(process, n) / 2
@@ -65,6 +68,7 @@ def cepstral_weights(process: Process, n: int) -> Array:
 _truncated = program("n", "truncation", "tail")(gridded.truncated_acvf)
 
 
+@settings.pure
 def truncated_acvf(
     process: Process, n: int, truncation: int = 25_000, *, tail: bool = True
 ) -> Array:
@@ -76,6 +80,7 @@ def truncated_acvf(
     return _valid(process, _truncated(_factored(process), *sizes, tail))
 
 
+@settings.pure
 def large_lag_acvf(process: Process, n: int) -> Array:
     """Return the leading term of gamma(h) as h grows (3.4), for h = 0..n-1; NaN at h = 0."""
     c, amplitude = _factored(process).leading_tail(whole_number("n", n))
@@ -90,11 +95,13 @@ def _logdet(process: Factored, n: int) -> Array:
     return _valid(process, process.asymptotic_logdet(n))
 
 
+@settings.pure
 def asymptotic_logdet(process: Process, n: int) -> Array:
     """Return Proposition 1's log det of the covariance of n values, whose error falls like 1/n."""
     return _logdet(_factored(process), whole_number("n", n))
 
 
+@settings.pure
 def splitting_acvf(process: Process, n: int, truncation: int = 1000) -> Array:
     """Return the sum of gamma_short(h) gamma_FN(k - h) over |h| <= `truncation`, for k = 0..n-1.
 
@@ -111,6 +118,7 @@ def splitting_acvf(process: Process, n: int, truncation: int = 1000) -> Array:
     return _valid(process, convolve(*mirrored)[2 * m :])
 
 
+@settings.pure
 def sowell_acvf(process: Process, n: int) -> np.ndarray:
     """Return the autocovariances of a concrete ARFIMA by Sowell's (1992) formula, in NumPy.
 

@@ -180,6 +180,14 @@ class Tails(Interval):
         return (values < self.low + 0.02) | (values > self.high / 2)
 
 
+def _beyond(high: float) -> str:
+    """Return what to do about a memory at frequency zero that is `high` or more."""
+    remedy = "for a non-stationary series, fit with diff=1 or simulate with kind='I'"
+    if high != 0.5:
+        return remedy
+    return f"{remedy}; reml=True lets a Gaussian process with an estimated mean reach 1.5"
+
+
 @dataclasses.dataclass(frozen=True)
 class Memory(Interval):
     """The exponent of a pole: stationary below `high`, invertible above `low`."""
@@ -190,7 +198,8 @@ class Memory(Interval):
     is_memory_at_zero = True
     advice = (
         "At the upper edge the series may be non-stationary: try differencing it (diff=1), or "
-        "add short-memory terms. At the lower edge it may have been differenced once too often."
+        "add short-memory terms; reml=True lets the memory of a Gaussian process pass 1/2. At the "
+        "lower edge it may have been differenced once too often."
     )
 
     @property
@@ -202,8 +211,7 @@ class Memory(Interval):
 
     @property
     def rule(self) -> str:
-        remedy = "for a non-stationary series, fit with diff=1 or simulate with kind='I'"
-        return f"{super().rule} ({remedy})"
+        return f"{super().rule} ({_beyond(self.high)})"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -241,8 +249,10 @@ class SeasonalMemory(Constraint):
     @property
     def rule(self) -> str:
         if self.high == 0.5:
-            return "satisfy |d + D| < 0.5 and |D| < 0.5"
-        return f"satisfy -0.5 < d + D < {self.high:g} and -0.5 < D < {self.seasonal_high:g}"
+            bounds = "|d + D| < 0.5 and |D| < 0.5"
+        else:
+            bounds = f"-0.5 < d + D < {self.high:g} and -0.5 < D < {self.seasonal_high:g}"
+        return f"satisfy {bounds} ({_beyond(self.high)})"
 
     def widened(self, at_zero: float, at_cycles: float) -> Constraint:
         return SeasonalMemory(at_zero, at_cycles)

@@ -1,10 +1,6 @@
-"""Long memory at any frequencies: the k-factor GEXP and GARMA processes, and FEXP.
+"""Long memory at any frequencies: the k-factor GEXP and GARMA processes, and FEXP."""
 
-With s_l(w) = 4 sin^2((w - omega_l) / 2), the windows W_l = s_l^-4 / sum_m s_m^-4 add up to 1 and
-vanish to order 8 at every other pole. So W_l f is s_l^-c_l times a smooth function, and s_l^-c_l
-is the spectrum of fractional noise, moved to omega_l.
-"""
-
+import dataclasses
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import jax.numpy as jnp
@@ -12,9 +8,8 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Scalar, Vector, concrete, namespace
-from longmem_jax.numerics.special import phasor
-from longmem_jax.processes import arma, fractional, peaks
+from longmem_jax.numerics.arrays import Scalar, Vector, impulse, namespace
+from longmem_jax.processes import arma, fractional, peaks, poles
 from longmem_jax.processes.constraints import (
     CycleMemory,
     Frequencies,
@@ -25,49 +20,24 @@ from longmem_jax.processes.constraints import (
 )
 from longmem_jax.processes.exponential import Exponential
 from longmem_jax.processes.factored import Poles
-from longmem_jax.processes.gridded import Gridded, fourier_coefficients, grid_for_roots, two_sided
+from longmem_jax.processes.gridded import Gridded, fourier_coefficients, half_circle, two_sided
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.parameters import map_parts, parameter
 
 _Model = TypeVar("_Model", bound=Model)
 
-_POINTS_BETWEEN_POLES = 130  # the windows' coefficients fall like (k x separation)^-8
 
-
-class Windowed(Gridded):
-    """A process with a few poles, each under a window of its own."""
+class FewPoles(Gridded):
+    """A process with a few poles, each with its own exponent."""
 
     def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
-        poles = self.pole_table()
-        if not len(poles.mirrored):
-            poles = Poles.at_zero(0.0)
-        (omega, c), mirrored, k = poles.whole_circle(), poles.mirrored, len(poles.mirrored)
-        grid = 2 * jnp.pi * jnp.arange(size) / size
-        log_b = self.log_short_memory(grid)[None]
-        if len(omega) > 1:
-            cosine, sine = phasor(grid[1], 0, size)
-            apart = cosine - jnp.cos(omega)[:, None], sine - jnp.sin(omega)[:, None]
-            log_s = jnp.log(apart[0] ** 2 + apart[1] ** 2 + jnp.finfo(grid.dtype).eps ** 1.5)
-            # Each s_m enters with a positive power, so a grid point on a pole is harmless.
-            others = 1 - np.eye(len(omega))
-            windows = jnp.sum(jnp.exp(4 * others @ log_s), axis=0)
-            log_b += (others[:k] * (4 - c)) @ log_s - jnp.log(windows)
-        b = fourier_coefficients(jnp.exp(log_b)) * (1 + mirrored[:, None])
-        noise = two_sided(fractional.acvf(c[:k], n + size // 2), size, n)
-        cosine, sine = phasor(omega[:k], -size // 2, n + size - 1)
-        return (
-            jnp.concatenate([b.real, -b.imag[mirrored]]),
-            jnp.concatenate([noise * cosine, (noise * sine)[mirrored]]),
-        )
+        short_memory = fourier_coefficients(jnp.exp(self.log_short_memory(half_circle(size))))
+        return short_memory[None], two_sided(self.acvf_of_poles(n + size // 2), size, n)[None]
 
-    def grid_for_poles(self) -> float:
-        omega, _, mirrored = self.pole_table()
-        known = concrete(omega)
-        if known is None or not len(known):
-            return 0
-        circle = np.sort(np.concatenate([known, 2 * np.pi - known[mirrored]]))
-        separation = np.diff(circle, append=circle[0] + 2 * np.pi).min()
-        return 2 * np.pi * _POINTS_BETWEEN_POLES / separation if separation > 0 else 0
+    def acvf_of_poles(self, n: int) -> Vector:
+        """Return the autocovariances without the short memory, at sigma2 = 1."""
+        table = self.pole_table()
+        return poles.acvf(table, n) if len(table.mirrored) else impulse(n)
 
 
 class Rational(Gridded):
@@ -83,11 +53,11 @@ class Rational(Gridded):
     def short_cepstrum(self, n: int) -> Vector:
         return arma.cepstrum(self.ar, self.ma, n)
 
-    def grid_for_short_memory(self, inverse: bool) -> float:
-        return grid_for_roots(self.ma if inverse else -self.ar)
+    def polynomials(self, inverse: bool) -> list[tuple[Vector, int]]:
+        return [(self.ma if inverse else -self.ar, 1)]
 
 
-class Cyclical(Windowed):
+class Cyclical(FewPoles):
     """The poles that GEXP and GARMA share: c at omega, a at 0 and b at pi."""
 
     if TYPE_CHECKING:
@@ -110,9 +80,6 @@ class Cyclical(Windowed):
         c = xp.concatenate([xp.ravel(c) for _, c in ends] + [self.c.ravel()])
         mirrored = np.arange(len(ends) + self.omega.size) >= len(ends)
         return Poles(namespace(omega).concatenate(omega), c, mirrored)
-
-    def grid_for_poles(self) -> float:
-        return 0 if self.omega.ndim > 1 else super().grid_for_poles()
 
     def _negated(self) -> dict[str, Any]:
         ends = {name: None if c is None else -c for name, c in (("a", self.a), ("b", self.b))}
@@ -166,7 +133,7 @@ class GEXP(Exponential, Cyclical):
     difference_label = "a"
 
     def reciprocal(self) -> Self:
-        return self.sharing_grid(g=-self.g, **self._negated())
+        return dataclasses.replace(self, g=-self.g, **self._negated())
 
     def starting_values(self, y: np.ndarray, fixed: dict[str, float]) -> list[dict[str, float]]:
         return self._cycles(y, fixed, len(self.g))
@@ -198,7 +165,7 @@ class GARMA(Rational, Cyclical):
         return cycles + [best | short for best in cycles[:1] for short in shorts]
 
 
-class FEXP(Exponential, Windowed):
+class FEXP(Exponential, FewPoles):
     """The fractional exponential process: 2 pi f = sigma2 |1 - z|^(-2d) exp(sum_j g_j cos jw)."""
 
     d: Scalar = parameter(0.0, Memory())
@@ -206,13 +173,12 @@ class FEXP(Exponential, Windowed):
     sigma2: Scalar = parameter(1.0, Variance())
 
     difference_label = "d"
-    SMALLEST_GRID = 512
 
-    def grid_for_poles(self) -> float:
-        return 0
+    def acvf_of_poles(self, n: int) -> Vector:
+        return fractional.acvf(self.d, n)
 
     def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)
 
     def reciprocal(self) -> Self:
-        return self.sharing_grid(d=-self.d, g=-self.g, sigma2=1 / self.sigma2)
+        return dataclasses.replace(self, d=-self.d, g=-self.g, sigma2=1 / self.sigma2)

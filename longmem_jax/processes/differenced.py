@@ -1,6 +1,7 @@
 """Processes whose memory at frequency zero is 1/2 or more, seen through their differences."""
 
 import functools
+import math
 from collections.abc import Iterator
 
 import jax.numpy as jnp
@@ -10,9 +11,9 @@ from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.constraints import Memory, SeasonalMemory
-from longmem_jax.processes.factored import is_factored
 from longmem_jax.processes.parameters import setting
 from longmem_jax.processes.region import Block
+from longmem_jax.processes.seasonal import SARFIMA
 
 MOST_DIFFERENCES = 3
 
@@ -20,6 +21,11 @@ MOST_DIFFERENCES = 3
 def _difference_label(part: Process) -> str | None:
     """Return the parameter that falls by one with each difference, if the part has one."""
     return part.difference_label if part.difference_label in part.param_names else None
+
+
+def _has_unchecked_acvf(part: Process) -> bool:
+    """Tell that the part's autocovariances are a family's formula, which holds below -1/2 too."""
+    return type(part).acvf in (Process.acvf, SARFIMA.acvf)
 
 
 def can_cross(process: Process) -> bool:
@@ -34,12 +40,13 @@ def can_cross(process: Process) -> bool:
     return bool(with_memory) and all(map(_difference_label, with_memory))
 
 
-def _lowered(part: Process, bound: float) -> tuple[Process, Scalar]:
+def _lowered(part: Process, bound: float, most: float = math.inf) -> tuple[Process, Scalar]:
     """Return the fewest differences of one part that leave its memory below `bound`."""
     if (label := _difference_label(part)) is None:
         return part, 0.0
     xp, memory = namespace(part), part.memory_at_zero()
-    count = xp.maximum(xp.floor(memory + (1 - bound)), 0)
+    bound = bound if _has_unchecked_acvf(part) else 0.5
+    count = xp.clip(xp.floor(memory + (1 - bound)), 0, most)
     # d = 1/2 would land on -1/2, which the region leaves out.
     eps = np.finfo(count.dtype).eps
     nudge = xp.where((count > 0) & (abs(memory - count + 0.5) < 4 * eps), 8 * eps, 0)
@@ -47,7 +54,7 @@ def _lowered(part: Process, bound: float) -> tuple[Process, Scalar]:
 
 
 class Differenced(Process):
-    """The fewest differences of `process` whose memory at zero is below `bound`.
+    """The fewest differences of `process` whose memory at zero is below `bound`, up to `most`.
 
     It has the parameters of `process`. In a sum, a part that needs fewer differences than another
     is differenced all the same.
@@ -55,6 +62,7 @@ class Differenced(Process):
 
     process: Process
     bound: float = setting(0.5)
+    most: float = setting(math.inf)
 
     def __post_init__(self) -> None:
         pass
@@ -64,7 +72,7 @@ class Differenced(Process):
 
     def lowered(self) -> list[tuple[Process, Scalar]]:
         """Return each part after the differences that it needs itself, and their number."""
-        return [_lowered(part, self.bound) for part in summands(self.process)]
+        return [_lowered(part, self.bound, self.most) for part in summands(self.process)]
 
     @property
     def differences(self) -> Scalar:
@@ -84,7 +92,7 @@ class Differenced(Process):
         parts, total = self.lowered(), jnp.zeros(n)
         spare = MOST_DIFFERENCES if len(parts) > 1 else 0
         for part, own_count in parts:
-            is_family = part.difference_label and is_factored(part)
+            is_family = part.difference_label and _has_unchecked_acvf(part)
             acvf = part.unchecked_acvf(n + spare) if is_family else part.acvf(n + spare)
             for done in range(spare):
                 earlier = jnp.concatenate([acvf[1:2], acvf[:-2]])
@@ -99,9 +107,6 @@ class Differenced(Process):
 
     def poles(self) -> Vector:
         return self.process.poles()
-
-    def resolved(self) -> "Differenced":
-        return Differenced(self.process.resolved(), self.bound)
 
 
 def stationary_differences(process: Process) -> tuple[Process, Scalar]:

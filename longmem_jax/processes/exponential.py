@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from longmem_jax.numerics.arrays import Vector, padded
-from longmem_jax.processes.gridded import grid_for_exponential
+
+_POINTS_PER_TERM = 64  # enough while the spectrum spans fewer digits than a float has
 
 
 class Exponential:
@@ -28,5 +30,5 @@ class Exponential:
     def short_cepstrum(self, n: int) -> Vector:
         return padded(jnp.asarray(self.g), n)
 
-    def grid_for_short_memory(self, inverse: bool) -> float:
-        return grid_for_exponential(self.g)
+    def least_grid(self) -> int:
+        return _POINTS_PER_TERM * np.shape(self.g)[-1] + super().least_grid()  # type: ignore[misc]

@@ -9,14 +9,14 @@ from longmem_jax.numerics.arrays import Scalar, Vector, namespace
 from longmem_jax.options import whole_number
 from longmem_jax.processes import arma
 from longmem_jax.processes.constraints import CycleMemory, Invertible, Memory, Stationary, Variance
-from longmem_jax.processes.cyclical import Rational, Windowed
+from longmem_jax.processes.cyclical import FewPoles, Rational
 from longmem_jax.processes.factored import Poles
 from longmem_jax.processes.parameters import parameter, setting
 
-_LONGEST_PERIOD = 60  # the work grows as the cube of the period
+_LONGEST_PERIOD = 60  # the work grows as the square of the period
 
 
-class ARFISMA(Rational, Windowed):
+class ARFISMA(Rational, FewPoles):
     """The flexible ARFISMA process, with the exponent d at zero and D_j at 2 pi j / period.
 
     Phi(B) (1 - B)^d prod_j (1 - 2 cos(2 pi j / s) B + B^2)^(D_j) y = Theta(B) e, for j up to s / 2.

@@ -16,7 +16,13 @@ from jax import Array
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, namespace
 from longmem_jax.processes.laws import Law
-from longmem_jax.processes.parameters import Parameters
+from longmem_jax.processes.parameters import (
+    Parameters,
+    SelfSizing,
+    parts_of,
+    resolved,
+    sizes_itself,
+)
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 
@@ -101,9 +107,6 @@ class Model(Parameters, ABC):
     def check_posterior(self, method: Any, coefficients: list[str]) -> None:
         """Raise if a posterior would have a parameter on which the likelihood is no guide."""
 
-    def warn_if_imprecise(self) -> None:
-        """Warn if the model's own settings are too coarse for its concrete parameters."""
-
 
 class PointwiseModel(Model):
     """A model whose log-likelihood has a term for each time, and no closed form in its scale."""
@@ -154,6 +157,8 @@ def prepared_model(model: Any) -> Any:
             "Model strings are for lm.fit."
         )
     model.parameter_blocks()
-    model = model.resolved()
-    model.warn_if_imprecise()
+    if sizes_itself(model):
+        model = resolved(model)
+        for part in parts_of(model, SelfSizing):
+            part.warn_if_imprecise()
     return floats(model)

@@ -3,12 +3,14 @@
 import dataclasses
 import functools
 import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import numpy as np
 
+from longmem_jax.compilation import settings
 from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Flag, Scalar, Vector, is_traced, namespace
 from longmem_jax.options import one_of
@@ -189,11 +191,7 @@ class Parameters:
             part = values[start : start + np.size(leaf)].reshape(np.shape(leaf))
             new.append(float(part) if isinstance(part, np.ndarray) and not part.ndim else part)
             start += np.size(leaf)
-        return jax.tree.unflatten(structure, new).resolved()
-
-    def resolved(self) -> Self:
-        """Return a copy in which the settings that follow concrete parameters are up to date."""
-        return self
+        return resolved(jax.tree.unflatten(structure, new))
 
     def free_mask(self, fixed: Iterable[str] | str) -> np.ndarray:
         """Return the mask of the parameters that `fixed` does not name."""
@@ -202,14 +200,17 @@ class Parameters:
         known = {one_of("parameter label", label, names, ModelError) for label in labels}
         return np.array([name not in known for name in names], bool)
 
+    @settings.pure
     def to_unconstrained(self, fixed: Iterable[str] = ()) -> Vector:
         """Return the unconstrained form of the parameters that `fixed` does not name."""
         return Region().to_unconstrained(self, fixed)
 
+    @settings.pure
     def from_unconstrained(self, u: Vector, fixed: Iterable[str] = ()) -> Self:
         """Return the process that `u` stands for. The `fixed` parameters keep their value."""
         return Region().from_unconstrained(self, u, fixed)
 
+    @settings.pure
     def in_region(self, *, invertible: bool = True) -> Flag:
         """Tell whether the process is stationary and, unless told not to ask, invertible."""
         return Region(invertible=invertible).contains(self)
@@ -243,6 +244,34 @@ class Parameters:
         return self.with_params(
             self.params * namespace(factor).where(self.variance_mask(), factor, 1)
         )
+
+
+class SelfSizing(ABC):
+    """Mixed into the few models that have a setting whose size follows their parameters."""
+
+    @abstractmethod
+    def resolved(self) -> Self:
+        """Return a copy whose setting suits the parameters, if those are concrete."""
+
+    @abstractmethod
+    def warn_if_imprecise(self) -> None:
+        """Warn if the setting is too coarse for them."""
+
+
+def resolved(model: _Tree) -> _Tree:
+    """Return any model with each part that is `SelfSizing` up to date."""
+    kind: Any = SelfSizing
+    return map_parts(lambda part: part.resolved(), model, kind) if sizes_itself(model) else model
+
+
+def sizes_itself(model: Any) -> bool:
+    """Tell whether any part of a model is `SelfSizing`."""
+    return _sizes_itself(jax.tree.structure(model))
+
+
+@functools.lru_cache(256)
+def _sizes_itself(structure: Any) -> bool:
+    return bool(parts_of(jax.tree.unflatten(structure, [0.0] * structure.num_leaves), SelfSizing))
 
 
 def parts_of(model: Any, kind: type[_Part]) -> list[_Part]:

@@ -20,7 +20,12 @@ from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.constraints import Invertible, SeasonalMemory, Stationary, Variance
 from longmem_jax.processes.exponential import Exponential
 from longmem_jax.processes.factored import Poles
-from longmem_jax.processes.gridded import Gridded, fourier_coefficients, grid_for_roots, two_sided
+from longmem_jax.processes.gridded import (
+    Gridded,
+    fourier_coefficients,
+    half_circle,
+    two_sided,
+)
 from longmem_jax.processes.parameters import parameter, setting
 
 _POINTS_PER_POLE = 64
@@ -58,15 +63,15 @@ class Seasonal(Gridded):
         j = jnp.arange(1, n + 1)
         return 2 * (self.d + self.D * self.period * (j % self.period == 0)) / j
 
-    def grid_for_poles(self) -> float:
-        return _POINTS_PER_POLE * self.period
+    def least_grid(self) -> int:
+        return 1 << (_POINTS_PER_POLE * self.period - 1).bit_length()
 
     def shortest_series(self) -> tuple[int, str]:
         return 2 * self.period, f"two full periods of {self.period}"
 
     def spectral_pieces(self, size: int, n: int) -> tuple[Array, Array]:
         s, lags = self.period, n + size // 2
-        grid = 2 * jnp.pi * jnp.arange(size // 2 + 1) / size
+        grid = half_circle(size)
         tiny = jnp.finfo(grid.dtype).eps ** 1.5
         gain = 4 * jnp.sin(grid / 2) ** 2 + tiny
         # Fejer's kernel is 1 at zero and vanishes at the other poles. A smooth step in it, the
@@ -75,8 +80,7 @@ class Seasonal(Gridded):
         short = self.log_short_memory(grid)
         near = _step(fejer) * jnp.exp(short - self.D * jnp.log(s**2 * fejer))
         away = _step(1 - fejer) * jnp.exp(short - self.d * jnp.log(gain))
-        half = jnp.stack([near, away])
-        b = fourier_coefficients(jnp.concatenate([half, half[:, -2:0:-1]], axis=1)).real
+        b = fourier_coefficients(jnp.stack([near, away]))
         pure = interleaved(fractional.acvf(self.D, -(-lags // s)), s, lags)
         return b, two_sided(jnp.stack([fractional.acvf(self.d + self.D, lags), pure]), size, n)
 
@@ -122,9 +126,9 @@ class SARFIMA(Seasonal):
         spread = interleaved(jnp.pad(seasonal, (1, 0)), self.period, n + 1)[1:]
         return arma.cepstrum(self.ar, self.ma, n) + spread
 
-    def grid_for_short_memory(self, inverse: bool) -> float:
+    def polynomials(self, inverse: bool) -> list[tuple[Vector, int]]:
         plain, seasonal = (self.ma, self.seasonal_ma) if inverse else (-self.ar, -self.seasonal_ar)
-        return max(grid_for_roots(plain), grid_for_roots(seasonal, self.period))
+        return [(plain, 1), (seasonal, self.period)]
 
     def reciprocal(self) -> Self:
         swapped = {"ar": "ma", "ma": "ar", "d": "d", "D": "D"}
@@ -156,4 +160,4 @@ class SFEXP(Exponential, Seasonal):
     difference_label = "d"
 
     def reciprocal(self) -> Self:
-        return self.sharing_grid(d=-self.d, D=-self.D, g=-self.g, sigma2=1 / self.sigma2)
+        return dataclasses.replace(self, d=-self.d, D=-self.D, g=-self.g, sigma2=1 / self.sigma2)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from longmem_jax.compilation import settings
 from longmem_jax.errors import OptionError
 from longmem_jax.options import one_of, whole_number
 from longmem_jax.semiparametric import series
@@ -18,6 +19,7 @@ def window_starts(n: int, window: int, step: int) -> np.ndarray:
     return np.arange(0, n - window + 1, whole_number("step", step))
 
 
+@settings.pure
 def rolling_d(
     y: Any, window: int, step: int = 1, method: str = "local-whittle", **options: Any
 ) -> Estimate:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from longmem_jax.errors import DataError
+from longmem_jax.foreign import require_no_mask, require_time_last
 from longmem_jax.numerics.arrays import as_float, padded
 from longmem_jax.options import whole_number
 
@@ -15,6 +16,8 @@ SHORTEST = 16
 
 def as_series(y: Any, shortest: int = 2) -> Array:
     """Return `y` in the working precision, or raise if its last axis is too short."""
+    require_time_last(y)
+    require_no_mask("y", y)
     y = as_float(y)
     if y.ndim == 0 or y.shape[-1] < shortest:
         raise DataError(

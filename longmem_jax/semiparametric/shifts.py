@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.likelihoods.methods import exact
@@ -23,7 +24,7 @@ from longmem_jax.numerics.arrays import Length, bucket, delayed, namespace, with
 from longmem_jax.numerics.filters import running_sum
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
-from longmem_jax.options import whole_number
+from longmem_jax.options import feasible_count
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.semiparametric import series
@@ -132,6 +133,7 @@ def _padded(y: Any, trim: float) -> tuple[Array, int, int]:
     return namespace(y).pad(y, np.array(widths)), n, margin(trim, n)
 
 
+@settings.pure
 def best_shift(process: Process, y: Any, *, trim: float = 0.15) -> Shift:
     """Return the shift in the mean that raises the exact likelihood under `process` most.
 
@@ -140,6 +142,7 @@ def best_shift(process: Process, y: Any, *, trim: float = 0.15) -> Shift:
     return _best(prepared(process), *_padded(y, trim))
 
 
+@settings.pure
 def break_test(
     key: Array, process: Process, y: Any, *, trim: float = 0.15, reps: int = 999
 ) -> ShiftTest:
@@ -148,5 +151,5 @@ def break_test(
     The p-value is exact if `process` is the truth up to its scale.
     """
     return _test(
-        key, prepared(process), *_padded(y, trim), whole_number("reps", reps, FEWEST_DRAWS)
+        key, prepared(process), *_padded(y, trim), feasible_count("reps", reps, FEWEST_DRAWS)
     )

@@ -4,18 +4,20 @@ from typing import Any
 
 import jax.numpy as jnp
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector, floats
-from longmem_jax.options import whole_number
+from longmem_jax.options import feasible_count
 from longmem_jax.prediction.conditional import Prediction
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import VolatilityModel, ahead, one_step, require_model
 from longmem_jax.volatility.lmsv import LMSV
 
 
+@settings.pure
 def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None) -> Vector:
     """Return the variance of each value of the zero-mean series `y`, given those before it.
 
@@ -25,14 +27,16 @@ def conditional_variance(model: VolatilityModel, y: Any, *, observed: Any = None
     return one_step(floats(ready), *sample_for(ready, y, observed, Exact())).variance
 
 
+@settings.pure
 def forecast_variance(
     model: VolatilityModel, y: Any, steps: int, *, observed: Any = None
 ) -> Vector:
     """Return the expected squares of the `steps` innovations after the zero-mean series `y`."""
-    ready, steps = require_model(model), whole_number("steps", steps)
+    ready, steps = require_model(model), feasible_count("steps", steps)
     return ahead(floats(ready), *sample_for(ready, y, observed, Exact()), steps)[0].variance
 
 
+@settings.pure
 def smoothed_log_variance(model: LMSV, y: Any, *, observed: Any = None) -> Prediction:
     """Return the best linear estimate of omega + v_t from all the log squares, and its error."""
     if not isinstance(require_model(model), LMSV):

@@ -68,7 +68,8 @@ def test_build_tree_carries_our_point_and_leaves_the_target_unchanged():
     def move(pair):
         z, key = pair[0], jax.random.key(pair[1])
         chain = kernel.Chain(at(z), kernel.StepSize(np.log(0.7), 0, 0, 0, 0))
-        return kernel.trajectory(at, chain, kernel.Tuning(np.eye(2), np.eye(2), None, 0, 0), key)
+        tuning = kernel.Tuning(np.eye(2), np.eye(2), None, 0, 0)
+        return kernel.move(at, chain, tuning, kernel.Proposal(False, z, 0.0), key)
 
     start = np.random.default_rng(0).normal(size=(1000, 2))
     point, tree = jit(lambda x: jax.lax.map(move, x))((start, np.arange(1000)))
@@ -78,3 +79,20 @@ def test_build_tree_carries_our_point_and_leaves_the_target_unchanged():
     assert np.all(tree.z_proposal_energy >= point.energy)
     assert 0.8 < np.mean(tree.sum_accept_probs / tree.num_proposals) <= 1
     assert scipy.stats.kstest(np.ravel(point.z), "norm").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("log_ratio", [0.0, -0.7, 2.0])
+def test_a_tree_of_one_step_accepts_by_the_rule_of_metropolis(log_ratio):
+    def at(z):
+        return Point(z, z @ z / 2, z, z, jnp.ones(()))
+
+    def jump(seed):
+        chain = kernel.Chain(at(jnp.zeros(2)), kernel.StepSize.at(0.0))
+        tuning, proposal = kernel.Tuning(np.eye(2), np.eye(2), None, 0, 0), np.ones(2)
+        key = jax.random.key(seed)
+        return kernel.move(at, chain, tuning, kernel.Proposal(True, proposal, log_ratio), key)[0]
+
+    points = jit(lambda x: jax.lax.map(jump, x))(np.arange(4000))
+    assert_allclose(points.energy, points.z[:, 0])
+    chance = min(np.exp(log_ratio - 1), 1)
+    assert abs(points.z.mean() - chance) <= 4 * np.sqrt(chance * (1 - chance) / 4000)

@@ -55,7 +55,7 @@ CASES = {
         lambda p: stats.norm(0.1, 0.2).logpdf(p.D),
     ),
     "frequencies": (
-        lm.GEXP([0.1, 0.1], [1.0, 2.0], [0.0], grid=2048),
+        lm.GEXP([0.1, 0.1], [1.0, 2.0], [0.0]),
         ("omega.2",),
         {"omega.1": dist.Beta(3.0, 2.0)},
         lambda p: stats.beta(3, 2).logpdf(p.omega[0]) + stats.norm(0, 5).logpdf(p.g[0]),
@@ -117,7 +117,7 @@ def test_frequencies_out_of_order_have_no_density():
 
 
 def test_a_method_without_autocovariances_keeps_to_what_the_grid_resolves():
-    target = posed(lm.GEXP([0.3], [1.0], grid=512), method=Whittle())[0]
-    for omega, resolved in ((1.0, True), (0.02, False)):
-        process = lm.GEXP([0.3], [omega], grid=512)
+    target = posed(lm.GARMA([0.3], [1.0], [0.0], grid=512), method=Whittle())[0]
+    for ar, resolved in ((0.5, True), (0.99, False)):
+        process = lm.GARMA([0.3], [1.0], [ar], grid=512)
         assert np.isfinite(evaluate(target, target.prior.unconstrain(process)).energy) == resolved

@@ -4,6 +4,7 @@ import concurrent.futures
 import gc
 import io
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -14,11 +15,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 from numpy.testing import assert_allclose, assert_array_equal
 
 import longmem_jax as lm
 from longmem_jax.compilation import fingerprint, programs, store, tuning, waiting
 from longmem_jax.compilation.packing import pack
+from longmem_jax.numerics.arrays import floats
+from tests import peers
 
 NOISE = lm.ARFIMA(0.3)
 RHO = 0.3 / 0.7  # its first autocorrelation
@@ -77,6 +81,86 @@ def test_a_damaged_entry_costs_only_time(folder, damage, compilations):
     compilations.clear()
     assert_allclose(rho(), RHO)
     assert compilations == []  # it was mended
+
+
+@pytest.fixture
+def jax_cache(tmp_path):
+    """Turn JAX's own cache on, for programs however small."""
+    wanted = {
+        "jax_compilation_cache_dir": str(tmp_path / "jax"),
+        "jax_persistent_cache_min_compile_time_secs": 0,
+    }
+    before = {name: getattr(jax.config, name) for name in wanted}
+
+    def update(values):
+        for name, value in values.items():
+            jax.config.update(name, value)
+        compilation_cache.reset_cache()
+
+    update(wanted)
+    yield tmp_path / "jax"
+    update(before)
+
+
+def test_a_program_from_the_cache_of_jax_is_not_stored(folder, jax_cache):
+    rho()
+    (entry,) = folder.iterdir()
+    entry.unlink()
+    assert_allclose([rho(), rho()], RHO)
+    assert list(folder.iterdir()) == [] and list(jax_cache.iterdir())
+
+
+@pytest.mark.parametrize("n", [7, 100_000], ids=["at once", "asynchronously"])
+def test_a_stored_program_that_fails_when_called_is_compiled_again(folder, n, compilations):
+    rho(n)
+    (entry,) = folder.iterdir()
+    store._write(entry, store.read(entry))  # which loses its kernels
+    with pytest.raises(jax.errors.JaxRuntimeError, match="not found"):
+        np.asarray(store.read(entry)(*jax.tree.leaves(floats(NOISE))))
+    assert_allclose(rho(n), RHO)
+    compilations.clear()
+    assert_allclose(rho(n), RHO)
+    assert compilations == []  # it was mended
+
+
+@pytest.mark.long
+def test_fits_work_with_the_cache_of_jax_after_ours_is_lost(folder, tmp_path, monkeypatch):
+    def fit():
+        code = "import longmem_jax as lm; print(lm.fit(lm.datasets.nile()).params['d'])"
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "jax"))
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    first = fit()
+    shutil.rmtree(folder)
+    assert_allclose(
+        [first, fit(), fit()], peers.R_ARFIMA["ARFIMA(0,d,0)"]["params"]["d"], atol=1e-3
+    )
+
+
+@pytest.mark.skipif(getattr(os, "getuid", int)() == 0, reason="needs POSIX permissions, not root")
+def test_a_folder_that_cannot_be_entered_costs_only_time(folder):
+    folder.mkdir(mode=0o000)
+    assert_allclose(rho(), RHO)
+    folder.chmod(0o700)
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX users")
+def test_a_user_without_a_home_has_no_store(tmp_path, monkeypatch):
+    for name in ("HOME", "XDG_CACHE_HOME", "LONGMEM_CACHE_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", {}.__getitem__)
+    monkeypatch.chdir(tmp_path)
+    assert_allclose(rho(), RHO)
+    assert store.path_of("a key") is None and list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(("home", "stored"), [(".", 1), ("another", 0)])
+def test_windows_uses_only_a_folder_in_the_users_profile(folder, home, stored, monkeypatch):
+    monkeypatch.delattr(os, "getuid", raising=False)
+    monkeypatch.setattr(Path, "home", lambda: folder.parent / home)
+    assert_allclose(rho(), RHO)
+    assert len(list(folder.iterdir())) == stored
 
 
 def test_a_full_disk_costs_only_time_and_leaves_nothing(folder, monkeypatch):

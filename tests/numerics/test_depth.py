@@ -4,19 +4,14 @@ import jax
 import numpy as np
 import pytest
 import scipy.linalg
-import scipy.signal
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import longmem_jax as lm
 from benchmarks.gpu import PROCESSES, serial_steps
 from longmem_jax.numerics import filters, schur
-from longmem_jax.numerics.polynomials import from_reflections
 from tests.reference import dense_loglik, jit
 
-CYCLE = lm.GEXP(c=[0.4], omega=[0.7], g=[0.5], grid=2048)
-DOUBLING = jit(lambda c, x: [filters._by_doubling(c, x, reverse) for reverse in (False, True)])
+CYCLE = lm.GEXP(c=[0.4], omega=[0.7], g=[0.5])
 
 
 def test_schur_whitens_and_colours_as_cholesky_does():
@@ -30,24 +25,14 @@ def test_schur_whitens_and_colours_as_cholesky_does():
     assert_allclose(coloured, x @ lower.T, atol=1e-9)
 
 
-@given(st.lists(st.floats(-0.99, 0.99), min_size=3, max_size=3))
-def test_division_by_doubling(reflections):
-    c, x = -from_reflections(np.array(reflections)), np.random.default_rng(0).normal(size=(2, 777))
-    expected = [scipy.signal.lfilter([1], [1, *c], x[:, ::k])[:, ::k] for k in (1, -1)]
-    assert_allclose(DOUBLING(c, x), expected, atol=1e-9 * np.abs(expected).max())
-
-
 @pytest.mark.parametrize("process", [lm.ARFIMA(0.3, [0.95], [-0.4]), CYCLE], ids=["ARFIMA", "GEXP"])
 @pytest.mark.long
-def test_the_forms_for_a_gpu_give_the_same_value_and_gradient(process, monkeypatch):
+def test_the_forms_for_a_gpu_give_the_same_value_and_gradient(process, accelerator_forms):
     y = np.random.default_rng(0).normal(size=300)
     expected = jit(jax.grad(lm.loglik))(process, y)
-    with monkeypatch.context() as patch:
-        patch.setattr(jax.lax, "platform_dependent", lambda *args, cpu, default: default(*args))
-        # Another setting makes JAX trace anew, and keeps these traces from other tests.
-        with jax.default_matmul_precision("highest"):
-            value, gradient = jit(jax.value_and_grad(lm.loglik))(process, y)
-            assert serial_steps(jax.grad(lm.loglik), process, y, platform="cpu") < 150
+    with accelerator_forms():
+        value, gradient = jit(jax.value_and_grad(lm.loglik))(process, y)
+        assert serial_steps(jax.grad(lm.loglik), process, y, platform="cpu") < 150
     assert value == pytest.approx(dense_loglik(process.acvf(300), y), abs=1e-8)
     assert_allclose(gradient.params, expected.params, rtol=1e-8)
 
@@ -57,6 +42,10 @@ def test_a_gradient_takes_few_steps_one_after_another_on_a_gpu(name):
     arguments = jax.grad(lm.loglik), PROCESSES[name], np.zeros(16_000)
     assert serial_steps(*arguments, platform="cuda") <= 500
     assert serial_steps(*arguments, platform="cpu") >= 16_000
+
+
+def test_a_seasonal_recursion_takes_few_steps_on_a_gpu():
+    assert serial_steps(filters.divide, np.zeros(49), np.zeros(16_000), platform="cuda") <= 64
 
 
 @pytest.mark.long

@@ -67,7 +67,7 @@ def test_special_cases_agree():
     assert_allclose(lm.GEXP(g=[3.0]).acvf(500), bessel, atol=1e-13)
 
 
-def test_derivatives_with_a_pole_on_the_grid_and_no_memory():
+def test_derivatives_with_a_pole_that_has_no_memory():
     process = lm.GEXP([0.3, 0.0], [np.pi / 4, np.pi / 2])
     acvf = jit(lambda x: process.with_params(x).acvf(6))
     first = jit(jax.jacfwd(acvf))
@@ -76,15 +76,50 @@ def test_derivatives_with_a_pole_on_the_grid_and_no_memory():
     assert_allclose(jit(jax.jacfwd(first))(process.params), wanted, atol=1e-7)
 
 
-def test_a_coarse_grid_is_never_silent():
-    def traced(omega, grid):
-        return lm.GEXP(CLOSE.c, omega, CLOSE.g, a=0.3, grid=grid).acvf(500)
+def by_quadrature(process, lag):
+    """Integrate the spectrum between its poles, in a variable that flattens each of them."""
+    omega, c = (list(map(mpmath.mpf, np.asarray(x))) for x in process.pole_table().whole_circle())
+    ends = sorted({mpmath.mpf(0), mpmath.mpf(np.pi), *map(abs, omega)})
 
-    compiled = jax.jit(traced, static_argnums=1)
-    assert np.isnan(compiled(CLOSE.omega, None)).all()
-    assert_allclose(compiled(CLOSE.omega, 65536), CLOSE.acvf(500), rtol=1e-12)
+    def integrand(u, end, towards):
+        step = (towards - end) / 2 * u**100
+        gains = (abs(2 * mpmath.sin((end - place + step) / 2)) for place in omega)
+        poles = mpmath.fprod(gain ** (-2 * power) for gain, power in zip(gains, c, strict=True))
+        short = sum(g * mpmath.cos(j * (end + step)) for j, g in enumerate(process.g, 1))
+        return poles * mpmath.exp(short) * mpmath.cos(lag * (end + step)) * abs(100 * step / u)
+
+    halves = [x for a, b in itertools.pairwise(ends) for x in ((a, b), (b, a))]
+    parts = (mpmath.quad(lambda u, x=x: integrand(u, *x), [0, 0.8, 0.95, 1]) for x in halves)
+    return float(sum(parts) / mpmath.pi)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        lm.GEXP([0.4, 0.3], [1.0, 1.0001]),
+        lm.GEXP([0.45], [2 * np.pi / 365.25], [-6.0, 2.0], a=-0.45),
+        lm.GEXP([-0.4], [3.1415], a=0.49, b=0.3),
+    ],
+    ids=["close", "slow", "at the ends"],
+)
+def test_poles_need_no_grid_even_when_they_are_traced(process):
+    def traced(c, omega):
+        return lm.GEXP(c, omega, process.g, process.a, process.b).acvf(500)
+
+    found, lags = jax.jit(traced)(process.c, process.omega), np.array([0, 2, 9])
+    wanted = [by_quadrature(process, lag) for lag in lags.tolist()]
+    assert_allclose(found[lags], wanted, atol=1e-11 * wanted[0], rtol=0)
+
+
+def test_a_coarse_grid_is_never_silent():
+    def traced(ar, grid):
+        return lm.GARMA(ar=ar, a=0.3, grid=grid).acvf(500)
+
+    compiled, ar = jax.jit(traced, static_argnums=1), np.array([0.998])
+    assert np.isnan(compiled(ar, None)).all()
+    assert_allclose(compiled(ar, 65536), lm.ARFIMA(0.3, ar).acvf(500), rtol=1e-10)
     with pytest.warns(lm.PrecisionWarning, match="larger grid="):
-        assert np.isnan(traced(CLOSE.omega, 4096)).all()
+        assert np.isnan(traced(ar, 4096)).all()
 
 
 @pytest.mark.parametrize("hurst", [0.01, 0.5, 0.99])

@@ -4,7 +4,6 @@ import dataclasses
 import warnings
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -16,6 +15,7 @@ from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, FormatError,
 from longmem_jax.inference.batched import outcomes
 from longmem_jax.inference.batched.replication import Fitted, Resampling
 from longmem_jax.inference.result import Status
+from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.options import one_of, probability, whole_number
 from longmem_jax.processes.laws import law_labels
@@ -103,6 +103,8 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
     reps = whole_number("reps", reps, _FEWEST)
+    row = 8 * outcomes.width(len(record.labels))
+    require_memory(f"The table of {reps:,} replications", reps * row, "ask for fewer")
     _, sample, options = record.specification.arguments(design)
     # A likelihood that is not Gaussian, or of a non-stationary series, starts from a zero past.
     from_zero = best.law is not None or not (
@@ -113,10 +115,9 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     fitted = Fitted(seed_words(seed), prepared_model(best.process), sample, floats(best.law))  # type: ignore[arg-type]
     held = tuple(label for label in law_labels(best.law) if label in fixed)
     resampling = Resampling(len(design.y), options, kind, held)
-    with jax.threefry_partitionable(True):
-        found = outcomes.unpacked(batching.table(resampling, fitted, sample.size, reps))
+    found = outcomes.unpacked(batching.table(resampling, fitted, sample.size, reps))
 
-    params = pd.Series(best.params, record.labels)
+    params = pd.Series(record.params_of(best), record.labels)
     slopes = [label for label in design.labels if label not in fixed]
     draws = pd.DataFrame(found.values, columns=slopes + record.labels[len(design.labels) :])
     draws[slopes] += params[slopes]

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from longmem_jax.api.fitting import boundary
+from longmem_jax.api.fitting import boundary, twin_warnings
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.errors import (
+    BoundaryWarning,
     ConvergenceWarning,
     DataWarning,
     LongmemWarning,
@@ -45,6 +46,8 @@ def warnings_of(record: Record) -> list[LongmemWarning]:
         differenced=bool(record.design.lags),
         has_level=record.design.mean is True and "const" not in record.fixed,
     )
+    if doubt := twin_warnings.doubt(record):
+        found.append(BoundaryWarning(doubt))
     return found
 
 

@@ -56,11 +56,16 @@ def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     design, arguments = used.design, conditioning(used)[:3]
     mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
     errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
+    if design.lost:
+        fitted = design.levels[design.lost :] - errors
     if len(design.bridged):
         first_affected = np.argmax(np.asarray(arguments[1].nuisance) != 0, axis=1)
-        errors[first_affected[: len(design.bridged)]] = np.nan
-    if design.lost:
-        fitted = design.data.y[design.lost :] - errors
+        unscored = first_affected[: len(design.bridged)]
+        errors[unscored] = np.nan
+        # A value that is seen and not scored is the first of its season, so nothing predicts it.
+        gaps = np.isnan(design.data.y[design.lost :])
+        last_unknown = unscored[~gaps[unscored]].max(initial=-1)
+        fitted[unscored[unscored <= last_unknown]] = np.nan
     lacking = (design.lost - record.design.lost, 0)
     fitted, errors, std = (
         np.pad(x, lacking, constant_values=np.nan) for x in (fitted, errors, std)

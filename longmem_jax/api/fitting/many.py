@@ -13,11 +13,12 @@ from longmem_jax.api.fitting.covariance import with_covariance
 from longmem_jax.api.fitting.estimation import Case, case_of, estimated_together
 from longmem_jax.api.fitting.many_table import Row, failed_row, fitted_row
 from longmem_jax.api.fitting.specification import NO_DIFF, Specification, specify
+from longmem_jax.api.inputs.arrays import as_numbers
 from longmem_jax.api.inputs.batching import Batching, as_batching
-from longmem_jax.api.inputs.data import as_numbers
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.many_series import ManySeries, as_many_series
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
+from longmem_jax.compilation import settings
 from longmem_jax.errors import DataError, MemoryLimitError, OptionError, warn
 from longmem_jax.inference.options import MAX_STEPS
 from longmem_jax.inference.result import Status
@@ -50,6 +51,7 @@ def fit_many(
     period: float | None = None,
     harmonics: int = 0,
     optimizer: Any = None,
+    calendar: Any = None,
     axis: int = -1,
     batch_size: int | None = None,
     memory_budget: float | None = None,
@@ -58,9 +60,9 @@ def fit_many(
     """Fit each of many series as `fit` would, which documents the options that are not here.
 
     Args:
-        series: A DataFrame with a series in each column, a dict or a list of series of any
-            lengths, or an array. NaN before a series' first value or after its last is dropped;
-            any other is a gap.
+        series: A data frame with a series in each column, a DataArray, a dict or a list of series
+            of any lengths, or an array. NaN before a series' first value or after its last is
+            dropped; any other is a gap.
         exog: Regressors of shape (n, k) that all series share; or those of each, as a dict by its
             name, a list of arrays, or an array of shape (series, n, k).
         axis: The axis of time in an array of series.
@@ -94,6 +96,7 @@ def fit_many(
         period=period,
         harmonics=harmonics,
         optimizer=optimizer,
+        calendar=calendar,
     )
     given, found = as_many_series(series, exog, axis), {}
     with batching.bar(len(given.names)) as bar:
@@ -113,7 +116,7 @@ def fit_many(
 def _rows(spec: Specification, given: ManySeries, batching: Batching) -> Iterator[tuple[int, Row]]:
     """Yield the row of each series with its number, as soon as it is known."""
     # Only a great many series repay programs of their own, unless they can run side by side.
-    many = len(given.names) >= (1024 if jax.default_backend() == "cpu" else 32)
+    many = len(given.names) >= (1024 if settings.on_cpu() else 32)
     most, budget = batching.batch_size or _BATCH_SIZE, batching.memory_budget or _MEMORY_BUDGET
     waiting: dict[int, Case] = {}
     waiting_bytes = 0
@@ -136,11 +139,13 @@ def _rows(spec: Specification, given: ManySeries, batching: Batching) -> Iterato
 
 
 def _design(spec: Specification, y: Any, exog: Any) -> Design:
-    """The trend of a series counts from its first value, since a table pads the shorter ones."""
-    design = spec.design(y if isinstance(y, pd.Series | pd.DataFrame) else as_numbers("y", y), exog)
-    return dataclasses.replace(
-        design, data=dataclasses.replace(design.data, first=0, untrimmed=None)
-    )
+    """The trend of a series counts from its first value, since a table pads the shorter ones.
+
+    Its season counts from the first row, so that the patterns of all the series compare.
+    """
+    design = spec.design(as_numbers("y", y) if isinstance(y, str) else y, exog)
+    first = design.data.first
+    return dataclasses.replace(design, origin=1 - first, phase=first)
 
 
 def _searched(cases: dict[int, Case], many: bool) -> Iterator[tuple[int, Row]]:

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting import twin_warnings
 from longmem_jax.api.fitting.fit_warnings import at_boundary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.specification import Specification
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.errors import BoundaryWarning, ConvergenceWarning, DataWarning, LongmemWarning
 from longmem_jax.inference.result import Status
 
@@ -31,6 +33,8 @@ class Row(NamedTuple):
     """Whether the memory would pass its bound, if the likelihood let it."""
     unsuitable: str = ""
     """A reason why the series may not suit the model."""
+    twin: str = ""
+    """A reason why the memory may be a whole unit out."""
 
 
 def failed_row(design: Design | None, error: Exception) -> Row:
@@ -50,10 +54,13 @@ def fitted_row(record: Record) -> Row:
         "model": describe(best.process, record.fixed),
         "diff": design.diff,
     }
-    unsuitable = next(iter(identification.reasons_against(design, best.process, record.fixed)), "")
+    reasons = identification.reasons_against(design, best.process, record.fixed)
+    unsuitable = str(next(iter([*reasons, *seasonal_warnings(design, best.process)]), ""))
     if not converged:
         return Row(record.status.name, cells, labels, unsuitable=unsuitable)
-    for label, estimate, variance in zip(labels, best.params, np.diag(record.cov), strict=True):
+    for label, estimate, variance in zip(
+        labels, record.params_of(best), np.diag(record.cov), strict=True
+    ):
         cells[label] = estimate
         if label not in record.fixed and variance > 0:
             cells[f"se.{label}"] = math.sqrt(variance)
@@ -62,7 +69,8 @@ def fitted_row(record: Record) -> Row:
     cells["aic"] = 2 * record.estimates - 2 * best.llf
     cells["bic"] = math.log(design.nobs) * record.estimates - 2 * best.llf
     held_back = not best.at_boundary and any(not x.reached for x in at_boundary(record))
-    return Row(record.status.name, cells, labels, held_back, unsuitable)
+    twin = twin_warnings.doubt(record)
+    return Row(record.status.name, cells, labels, held_back, unsuitable, twin)
 
 
 def table(rows: list[Row], names: pd.Index, spec: Specification) -> pd.DataFrame:
@@ -115,6 +123,9 @@ def warnings_of(rows: list[Row], names: pd.Index, spec: Specification) -> list[L
                 f"try {remedy}."
             )
         )
+    if twins := [i for i, row in enumerate(rows) if row.twin]:
+        first = rows[twins[0]].twin
+        found.append(BoundaryWarning(f"{who(twins)} have a doubtful memory. Of the first: {first}"))
     if unsuitable := [i for i, row in enumerate(rows) if row.unsuitable]:
         first = rows[unsuitable[0]].unsuitable
         found.append(

@@ -63,6 +63,12 @@ class Record:
         """The label of each parameter."""
         return [*self.design.labels, *self.best.model.param_names]
 
+    def params_of(self, maximum: Maximum) -> np.ndarray:
+        """Return its parameters as a user sees them, with `const` under the whole transform."""
+        params = maximum.params
+        params[0] += self.design.const_shift
+        return params
+
     @property
     def dist(self) -> str:
         """The name of the law of the innovations."""

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from longmem_jax.api.calendars.seasons import counts_holidays, natural_periods
 from longmem_jax.api.cycles import without_cycles
 from longmem_jax.api.inputs.design import Design
 
-_DAY, _YEAR = 86_400.0, 365.25
 _FEWEST_SEASONS = 3
 _MOST_HARMONICS = 12
 _NEIGHBOURS = 10  # on each side
@@ -26,24 +25,6 @@ class Season(NamedTuple):
     harmonics: int
     certain: bool
     """Whether a harmonic stands out so far that no model without a season can serve."""
-
-
-def _of_index(index: pd.Index | None) -> list[float]:
-    """Return the periods that the calendar suggests."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index[:50].to_timestamp()
-    if isinstance(index, pd.DatetimeIndex):
-        steps = np.diff(index[:50].to_numpy("datetime64[us]")) / np.timedelta64(1, "s") / _DAY
-        days = float(np.median(steps))
-        if 0 < days < 0.9:
-            return [round(1 / days), round(7 / days)]
-        if 0.9 <= days < 1.1:
-            return [5] if steps.max() > 2 else [7, _YEAR]
-        return [_YEAR / days if days < 27 else round(_YEAR / days)] if days > 0 else []
-    if index is not None and index.dtype.kind == "f":  # decimal years
-        span = float(index[-1] - index[0])
-        return [round((len(index) - 1) / span)] if span > 0 else []
-    return []
 
 
 def _of_periodogram(y: np.ndarray) -> list[float]:
@@ -78,20 +59,30 @@ def find(design: Design, period: float | None) -> Season | None:
     seen = np.flatnonzero(~np.isnan(y))
     y = y[seen] - matrix[seen] @ np.linalg.lstsq(matrix[seen], y[seen])[0]
     y = np.interp(np.arange(len(design.y)), seen, y)
-    changes = np.diff(y) - np.diff(y).mean()
+    data = design.data
+
+    def changes(period: float) -> np.ndarray:
+        """Return the changes from tick to tick, with any holidays that the season counts filled."""
+        holidays = data.covariates.holidays[design.lost :] * counts_holidays(data.calendar, period)
+        ticks = np.arange(len(y)) + holidays
+        found = np.diff(np.interp(np.arange(ticks[0], ticks[-1] + 1), ticks, y))
+        return found - found.mean()
 
     def clearest(periods: list[float], source: str) -> Season | None:
         fitting = [x for x in periods if 2 <= x <= len(y) / _FEWEST_SEASONS]
-        if not (found := {x: _surprises(changes, x) for x in fitting}):
+        if not (found := {x: _surprises(changes(x), x) for x in fitting}):
             return None
-        best = max(found, key=lambda x: found[x].max())
-        clear = np.flatnonzero(found[best] > -np.log(_CHANCE))
+        clear = {x: 1 + np.flatnonzero(found[x] > -np.log(_CHANCE)) for x in found}
+        best, shortest = max(found, key=lambda x: found[x].max()), min(found)
+        # The harmonics of a day are among those of a week, which may have nothing of its own.
+        if len(clear[best]) and not np.any(clear[best] * shortest % best):
+            best = shortest
         certain = source != _PEAKS and bool(found[best].max() > -np.log(_CERTAIN))
-        return Season(best, source, int(clear[-1]) + 1 if len(clear) else 0, certain)
+        return Season(best, source, int(clear[best].max(initial=0)), certain)
 
     if period or design.seasonal:
         return clearest([period or design.seasonal[0]], "given")
-    dated = clearest(_of_index(design.data.index), "from the dates")
+    dated = clearest(natural_periods(data.calendar, data.labels), "from the dates")
     if dated and dated.harmonics:
         return dated
     return clearest(_of_periodogram(y[-_LONGEST_FOR_PEAKS:]), _PEAKS) or dated

@@ -51,6 +51,7 @@ def select_order(
     transform: str | float | None = None,
     period: float | None = None,
     harmonics: int = 0,
+    calendar: Any = None,
 ) -> pd.DataFrame:
     """Rank ARFIMA(p,d,q) and ARFIMA(p,0,q), for every order up to the largest, by "aic" or "bic".
 
@@ -71,6 +72,7 @@ def select_order(
         transform=transform,
         period=period,
         harmonics=harmonics,
+        calendar=calendar,
     )
     if spec.choices.diff:
         raise OptionError(

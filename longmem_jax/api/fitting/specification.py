@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from longmem_jax.api.calendars.choice import Stated, as_stated
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design, as_period, with_pattern
 from longmem_jax.api.inputs.laws import as_law
 from longmem_jax.api.inputs.models import as_model, describe, whole_differences
+from longmem_jax.api.inputs.transforms import as_transform
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.options import MAX_STEPS, MLEOptions, as_mean, as_optimizer, mle_options
 from longmem_jax.likelihoods import Likelihood, Whittle
@@ -67,12 +69,20 @@ class Specification:
     max_steps: int = MAX_STEPS
     optimizer: Any = None
     choices: Choices = Choices()
+    calendar: Stated = None
+
+    @property
+    def takes_gaps(self) -> bool:
+        """Whether the model, its law and the likelihood all do."""
+        return self.process.takes_gaps and self.law is None and self.likelihood.takes_gaps
 
     def design(self, y: Any, exog: Any = None) -> Design:
         """Check a series and its regressors, and return them under these terms."""
-        return dataclasses.replace(
-            self.terms, data=as_data(y, exog, self.terms.data.transform.power)
-        )
+        data, terms = as_data(y, exog, self.calendar, self.takes_gaps), self.terms
+        transform = terms.data.transform
+        if terms.lost or (terms.mean and "const" not in self.fixed):
+            transform = transform.keeping_digits(data.y)
+        return dataclasses.replace(terms, data=data.transformed(transform) if transform else data)
 
     def with_model(self, process: Any, fixed: dict[str, float]) -> "Specification":
         """Return the same options for another model."""
@@ -133,6 +143,7 @@ def specify(
     period: Any = None,
     harmonics: Any = 0,
     optimizer: Any = None,
+    calendar: Any = None,
     stationary: bool = False,
 ) -> Specification:
     """Check the arguments of `fit`, which documents them.
@@ -164,7 +175,8 @@ def specify(
     else:
         max_memory = 0.5 if likelihood.is_exact else region.max_memory_at_zero
         values, diff = whole_differences(model, values, diff, max_memory)
-    terms = as_design(as_data([1.0], None, transform), 0 if choose_diff else diff, mean, trend)
+    no_data = as_data([1.0]).transformed(as_transform(transform))
+    terms = as_design(no_data, 0 if choose_diff else diff, mean, trend)
     if harmonics or not choose_model:
         terms = with_pattern(terms, period, harmonics)
     return Specification(
@@ -177,6 +189,7 @@ def specify(
         max_steps=whole_number("max_steps", max_steps),
         optimizer=as_optimizer(optimizer),
         choices=choices,
+        calendar=as_stated(calendar),
     )
 
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import future_times
-from longmem_jax.api.reading.index import SPARSEST, holds_times, regular
-from longmem_jax.api.reading.labels import as_times, readings
+from longmem_jax.api.calendars.calendar import Calendar, Layout
+from longmem_jax.api.calendars.choice import calendar_of, warn_of_skips
+from longmem_jax.api.calendars.inference import SPARSEST
+from longmem_jax.api.calendars.times import check_order, holds_times
+from longmem_jax.api.reading.labels import readings
 from longmem_jax.errors import DataError, OptionError
 
 
@@ -45,44 +47,59 @@ def no_row(labels: pd.Index, time: Any) -> DataError:
     )
 
 
-def continued(index: pd.Index, labels: pd.Index, owner: str) -> tuple[pd.Index, np.ndarray]:
-    """Return a regular `index` extended over the later `labels`, and the place of each of them."""
+def continued(
+    calendar: Calendar, index: pd.Index, labels: pd.Index, seen: np.ndarray, owner: str
+) -> tuple[Calendar, Layout]:
+    """Lay out the rows at `labels` on the steps that follow `index`. Those `seen` have a value."""
     found, errors = [], []
     for times in readings(labels, index, owner):
         try:
-            found.append(_joined(index, times))
+            found.append((*_following(calendar, index, times.rename(index.name), seen), times))
         except DataError as error:
             errors.append(error)
-    if found:
-        return min(found, key=lambda pair: len(pair[0]))
-    raise next(iter(errors), None) or DataError(
-        f"The new values have an index of {labels.dtype}, but the series has {index.dtype}; "
-        "convert it, or pass the values alone if they follow at once."
-    )
-
-
-def _joined(index: pd.Index, times: pd.Index) -> tuple[pd.Index, np.ndarray]:
-    times, n = times.rename(index.name), len(index)
-    freq = index.freq if isinstance(index, pd.DatetimeIndex) else None
-    # A calendar of the user's own is kept. Plain weekdays leave room for holidays.
-    if freq is not None and freq != pd.offsets.BDay() and n > 1 and not times.hasnans:
-        steps = (times[-1] - index[-1]) / (index[-1] - index[0]) * n
-        ahead = future_times.future(
-            index, int(np.clip(2 * steps, 0, SPARSEST * n)) + 2 * len(times) + 8
+    if not found:
+        raise next(iter(errors), None) or DataError(
+            f"The new values have an index of {labels.dtype}, but the series has {index.dtype}; "
+            "convert it, or pass the values alone if they follow at once."
         )
-        places = ahead.get_indexer(times)
-        if places[0] >= 0 and np.all(np.diff(places) > 0):
-            return index.append(ahead[: places[-1] + 1]), n + places
-    given = as_times(index.append(times))
-    full = regular(given)
-    if not holds_times(full):
-        return full, n + np.arange(len(times))
-    if n > 1 and not np.array_equal(full.get_indexer(given[:n]), np.arange(n)):
+    calendar, layout, times = min(found, key=lambda each: len(each[1].steps))
+    warn_of_skips(calendar, layout, times, seen)
+    return calendar, layout
+
+
+def _following(
+    calendar: Calendar, index: pd.Index, times: pd.Index, seen: np.ndarray
+) -> tuple[Calendar, Layout]:
+    def after(calendar: Calendar) -> Layout:
+        steps, places = calendar.lay_out(index[-1:].append(times), np.r_[True, seen])
+        if len(steps) > SPARSEST * (len(index) + len(times)):
+            raise DataError(
+                f"The new times ({times[0]}, ...) lie far beyond the series, which ends with "
+                f"{index[-1]}; check them."
+            )
+        if calendar.is_crowded(steps):
+            raise DataError(
+                f"The new times ({times[0]}, ...) lie closer together than the steps of the series "
+                f"({calendar}); resample them."
+            )
+        return Layout(steps[1:], np.maximum(places[1:] - 1, -1))
+
+    if holds_times(index):
+        check_order(index[-1:].append(times), repeats=calendar.skips == "rows")
+    try:
+        return calendar, after(calendar)
+    except DataError:
+        if calendar.stated or calendar.grid.takes_extra_times:
+            raise
+    # The new times may show what the old ones could not, such as a close that moves.
+    joined = index.append(times)
+    wider = calendar_of(joined, np.ones(len(joined), bool))
+    if len(wider.lay_out(index, np.ones(len(index), bool)).steps) > len(index):
         raise DataError(
             f"The new times ({times[0]}, ...) do not go on in the steps of the series, which ends "
             f"with {index[-2]} and {index[-1]}; resample them."
         )
-    return full, full.get_indexer(given[n:])
+    return wider, after(wider)
 
 
 def by_label(name: str, given: Any, labels: Sequence[Any] | pd.Index, whose: str) -> Any:

@@ -11,7 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.seasons import counts_holidays
+from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.transforms import Transform
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
@@ -38,6 +41,8 @@ class Design:
     period: float | None = None
     harmonics: int = 0
     """How many sinusoids, of 1, 2, ... turns in a `period`, make a fixed seasonal pattern."""
+    phase: float = 0.0
+    """How many steps the season is ahead of the time that the trend counts."""
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -90,6 +95,11 @@ class Design:
         """The number of observed values, less those that the differences use up."""
         return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
 
+    @property
+    def const_shift(self) -> float:
+        """What to add to an estimate of `const`, if the transform has left its constant out."""
+        return self.data.transform.shift if self.mean and not self.lost else 0.0
+
     def jacobian(self, fixed: Collection[str], method: Likelihood) -> float:
         """Return what the transform adds to the log-likelihood.
 
@@ -115,11 +125,11 @@ class Design:
         before, after = self.data.margins
         return self.with_gaps(before, after[:0]) if counts else self
 
-    def with_gaps(self, before: np.ndarray, after: np.ndarray) -> "Design":
-        """Return the design with a gap for each row of regressors `before` and `after` it."""
-        data = self.data
+    def with_gaps(self, before: Covariates, after: Covariates) -> "Design":
+        """Return the design with a gap for each step `before` and `after` it."""
+        data, known = self.data, before + self.data.covariates + after
         y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
-        longer = Data(y, None, data.name, np.vstack([before, data.exog, after]), data.exog_names)
+        longer = dataclasses.replace(data.blank(known), y=y, transform=Transform())
         return dataclasses.replace(self, data=longer, origin=self.origin + data.first - len(before))
 
     def labelled(self, values: np.ndarray, name: str) -> Any:
@@ -128,17 +138,21 @@ class Design:
         values = np.pad(values, ends, constant_values=np.nan)
         return self.data.wrap(values, self.data.whole.labels[self.lost :], name)
 
-    def matrix(self, future: np.ndarray | None = None) -> np.ndarray:
-        """Return a column for each label, over the sample or over `future` rows of exog."""
-        rows, n = self.data.exog.T, len(self.data.y)
+    def matrix(self, future: Covariates | None = None) -> np.ndarray:
+        """Return a column for each label, over the sample or over its `future`."""
+        rows, holidays, first = self.data.exog.T, self.data.covariates.holidays, 0
         if len(self.bridged) and len(rows):
             rows = np.array([_interpolated(row) for row in rows])
-        first = 0
         if future is not None:
-            first, rows = n - self.lost, np.hstack([rows[:, n - self.lost :], future.T])
+            first = len(self.data.y) - self.lost
+            rows = np.hstack([rows[:, first:], future.exog.T])
+            holidays = np.r_[holidays[first:], future.holidays]
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        turns = time % self.period / self.period if self.period else time
-        waves = [wave(2 * np.pi * k * turns) for wave, k in self._waves]
+        waves = []
+        if self.period:
+            season = time + self.phase + holidays * counts_holidays(self.data.calendar, self.period)
+            turns = season % self.period / self.period
+            waves = [wave(2 * np.pi * k * turns) for wave, k in self._waves]
         powers = time ** np.array(self.trend)[:, None]
         rows = difference(np.vstack([powers, *waves, rows]), self.lags)
         return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T

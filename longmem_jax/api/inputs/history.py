@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.times import holds_times
 from longmem_jax.api.inputs.alignment import numbers_rows
-from longmem_jax.api.reading.index import holds_times
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError, DataWarning, stack_level
 

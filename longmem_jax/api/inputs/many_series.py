@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.api.inputs.arrays import as_numbers, as_pandas
 from longmem_jax.errors import DataError, OptionError
 
 
@@ -20,7 +20,8 @@ class ManySeries(NamedTuple):
 
 def as_many_series(series: Any, exog: Any, axis: Any) -> ManySeries:
     """Take a table of series apart."""
-    if axis not in (0, 1, -1, -2):
+    series = as_pandas("series", series, axis)
+    if axis not in (0, 1, -1, -2) and not isinstance(series, pd.DataFrame):
         raise OptionError(f"axis={axis!r} is not valid; give the axis of time, 0 or -1.")
     if isinstance(series, pd.DataFrame | Mapping):
         names = series.columns if isinstance(series, pd.DataFrame) else pd.Index(list(series))
@@ -35,7 +36,12 @@ def as_many_series(series: Any, exog: Any, axis: Any) -> ManySeries:
             "fit_many takes a DataFrame, a dict or list of series, or a two-dimensional array, "
             "with at least one series; for a single one use lm.fit."
         )
-    return ManySeries(names, listed, _exog_of_each(exog, names))
+    return ManySeries(names, listed, _exog_of_each(_shared_or_own(exog), names))
+
+
+def _shared_or_own(exog: Any) -> Any:
+    """A table of any library is shared by all the series. One with three dimensions is not."""
+    return exog if getattr(exog, "ndim", 0) == 3 else as_pandas("exog", exog)
 
 
 def _exog_of_each(exog: Any, names: pd.Index) -> list[Any]:

@@ -1,7 +1,6 @@
 """One or many complete series of one length, checked, for the estimators that need no model."""
 
 import dataclasses
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -9,11 +8,20 @@ import jax
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.inputs.data import as_data, as_numbers, spread
-from longmem_jax.api.reading.index import regular
+from longmem_jax.api.calendars.calendar import Calendar
+from longmem_jax.api.calendars.choice import Stated, as_stated, laid_out
+from longmem_jax.api.calendars.times import is_dated, shown
+from longmem_jax.api.inputs.arrays import (
+    as_numbers,
+    as_pandas,
+    as_series_or_file,
+    has_labels,
+    is_pandas,
+)
+from longmem_jax.api.inputs.data import as_data
+from longmem_jax.api.inputs.seasonal_terms import lag_warnings
 from longmem_jax.api.reading.labels import as_times
-from longmem_jax.api.reading.series import read_series
-from longmem_jax.errors import DataError, OptionError
+from longmem_jax.errors import DataError, OptionError, warn
 
 _Tree = TypeVar("_Tree")
 
@@ -29,6 +37,17 @@ class Panel:
     shape: tuple[int, ...]
     columns: pd.Index | None = None
     name: str | None = None
+    index: pd.Index | None = None
+    """The times, unless the series had no labels."""
+    calendar: Calendar = Calendar()
+    first: int = 0
+    """How many times without any value were set aside before `values`."""
+
+    @property
+    def labels(self) -> pd.Index:
+        """The index, or positions if there is none."""
+        positions = pd.RangeIndex(self.first, self.first + self.values.shape[1])
+        return positions if self.index is None else self.index
 
     def who(self, row: int) -> str:
         """Name one series in a message."""
@@ -68,42 +87,55 @@ class Panel:
         return pd.DataFrame(values.T, index, self.columns)
 
 
-def _arranged(y: Any, axis: Any) -> Panel:
-    if isinstance(y, str | os.PathLike):
-        y = read_series(y)
-    if isinstance(y, list | tuple) and y and all(isinstance(x, pd.Series) for x in y):
-        y = [as_data(x).whole.y for x in y]
+def _arranged(y: Any, axis: Any, calendar: Stated) -> Panel:
+    y = as_series_or_file(y, calendar, axis)
+    if isinstance(y, list | tuple) and y and all(has_labels(as_pandas("y", x)) for x in y):
+        y = [as_data(x, None, calendar, takes_gaps=False).whole.y for x in y]
+        calendar = None
     values = as_numbers("y", y)
     if values.size == 0:
         raise DataError("y is empty; give a series of numbers.")
     whole = isinstance(axis, int | np.integer) and not isinstance(axis, bool)
-    if not whole or not -values.ndim <= axis < values.ndim:
+    if not whole or not (isinstance(y, pd.DataFrame) or -values.ndim <= axis < values.ndim):
         raise OptionError(
             f"axis={axis!r} is not valid for y of shape {values.shape}; give the axis of time."
         )
-    if isinstance(y, pd.Series):
-        data = as_data(y)
-        return Panel(data.y[None], (), name=data.name)
-    if isinstance(y, pd.DataFrame):
-        if axis not in (-1, 0):
-            raise OptionError(f"axis={axis}, but a DataFrame has time down its index; give y.T.")
-        times = as_times(y.index)
-        if len(full := regular(times)) > len(times):
-            values = spread(values, full.get_indexer(times), len(full))
-        return Panel(_trimmed(values.T), values.shape[1:], y.columns)
-    values = np.moveaxis(values, axis, -1)
-    return Panel(_trimmed(values.reshape(-1, values.shape[-1])), values.shape[:-1])
+    values = values.T if is_pandas(y) else np.moveaxis(values, axis, -1)
+    shape, rows = values.shape[:-1], values.reshape(-1, values.shape[-1])
+    found, index = Calendar(), None
+    if has_labels(y) or calendar is not None:
+        times = as_times(y.index) if has_labels(y) else pd.RangeIndex(rows.shape[1])
+        found, layout = laid_out(times, _seen(rows), calendar, takes_gaps=False)
+        rows, index = layout.spread(rows.T).T, layout.steps
+    span = _span(rows)
+    return Panel(
+        np.ascontiguousarray(rows[:, span]),
+        shape,
+        columns=y.columns if isinstance(y, pd.DataFrame) else None,
+        name=str(y.name) if isinstance(y, pd.Series) and y.name is not None else None,
+        index=None if index is None else index[span],
+        calendar=found,
+        first=span.start,
+    )
 
 
-def _trimmed(rows: np.ndarray) -> np.ndarray:
-    """Return the series without the times at either end at which none has a value."""
-    seen = ~np.isnan(rows).all(axis=0)
-    return np.ascontiguousarray(rows[:, seen.argmax() : len(seen) - seen[::-1].argmax()])
+def _seen(rows: np.ndarray) -> np.ndarray:
+    """Return the mask of the times at which any series has a value."""
+    return ~np.isnan(rows).all(axis=0)
 
 
-def as_panel(y: Any, axis: int, shortest: int) -> Panel:
-    """Return the series, or raise if one is short, has gaps or is constant."""
-    panel = _arranged(y, axis)
+def _span(rows: np.ndarray) -> slice:
+    """Return the times from the first value of any series to the last."""
+    seen = _seen(rows)
+    return slice(int(seen.argmax()), len(seen) - int(seen[::-1].argmax()))
+
+
+def as_panel(y: Any, axis: int, shortest: int, calendar: Any, period: Any = None) -> Panel:
+    """Return the series, or raise if one is short, has gaps or is constant.
+
+    `period` is any seasonal lag that the estimator will take.
+    """
+    panel = _arranged(y, axis, as_stated(calendar))
     values = panel.values
     if values.shape[1] < shortest:
         turn = panel.shape and panel.columns is None
@@ -114,26 +146,35 @@ def as_panel(y: Any, axis: int, shortest: int) -> Panel:
     lowest, highest = values.min(axis=1), values.max(axis=1)
     for row in np.flatnonzero(np.isnan(lowest))[:1]:
         gaps = np.flatnonzero(np.isnan(values[row]))
-        if len(gaps) < values.shape[1] and not np.isnan(_trimmed(values[row, None])).any():
+        if (
+            len(gaps) < values.shape[1]
+            and not np.isnan(values[row, _span(values[row, None])]).any()
+        ):
             raise DataError(
                 f"There are gaps in {panel.who(row)}, which starts later or ends sooner than "
                 "the others; give it on its own, or keep only the times that all of them share."
             )
         raise DataError(
             f"There are gaps in {panel.who(row)}: {len(gaps)} missing value(s) or absent time(s), "
-            f"the first at position {gaps[0]}. This method needs a complete series; lm.fit "
-            "(longmem fit) estimates d with gaps."
+            f"the first at {_place(panel, gaps[0])}. This method needs a complete series; lm.fit "
+            "estimates d with gaps. If no time passes in them, give calendar='rows'."
         )
     for row in np.flatnonzero(lowest == highest)[:1]:
         raise DataError(
             f"Every value of {panel.who(row)} is {lowest[row]:g}, and a constant series has no "
             "memory to measure; give one that varies."
         )
+    if isinstance(period, int | np.integer) and period > 1:
+        warn(lag_warnings(panel.calendar, panel.labels, int(period)))
     return panel
+
+
+def _place(panel: Panel, position: int) -> str:
+    return shown(panel.labels[position]) if is_dated(panel.labels) else f"position {position}"
 
 
 def one_series(panel: Panel, function: str) -> Panel:
     """Return `panel` as a single series, or raise if it holds more."""
     if len(panel.values) > 1:
         raise DataError(f"{function} takes one series, but y holds {len(panel.values)}; pick one.")
-    return Panel(panel.values, (), name=panel.name)
+    return dataclasses.replace(panel, shape=(), columns=None)

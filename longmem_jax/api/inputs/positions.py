@@ -3,22 +3,25 @@
 import contextlib
 import numbers
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.reading import future_times
-from longmem_jax.api.reading.index import holds_times
+from longmem_jax.api.calendars.times import holds_model_dates, holds_times
 from longmem_jax.errors import LongmemWarning, OptionError, stack_level
 
 _LOOKS_AHEAD = 4 ** np.arange(2, 11)
 
 
-def position(name: str, key: Any, labels: pd.Index, last: bool = False) -> int:
+def position(
+    name: str, key: Any, labels: pd.Index, coming: Callable[[int], pd.Index], last: bool = False
+) -> int:
     """Return the position that `key` stands for. A whole number is one already.
 
     A label that spans several times, as "2020" does, gives the first of them, or the `last`.
+    `coming` gives so many of the times after `labels`.
     """
     n = len(labels)
     if isinstance(key, numbers.Integral) and not isinstance(key, bool):
@@ -38,7 +41,7 @@ def position(name: str, key: Any, labels: pd.Index, last: bool = False) -> int:
     with contextlib.suppress(
         KeyError, TypeError, ValueError, OverflowError, pd.errors.InvalidIndexError
     ):
-        if len(places := _places(key, labels)):
+        if len(places := _places(key, labels, coming)):
             return int(places[-1 if last else 0])
     raise OptionError(
         f"{name}={key!r} is no time of the series, which runs from {labels[0]} to {labels[-1]}, "
@@ -46,7 +49,7 @@ def position(name: str, key: Any, labels: pd.Index, last: bool = False) -> int:
     )
 
 
-def _places(key: Any, labels: pd.Index) -> np.ndarray:
+def _places(key: Any, labels: pd.Index, coming: Callable[[int], pd.Index]) -> np.ndarray:
     if not holds_times(labels):
         return np.atleast_1d(np.arange(len(labels))[labels.get_loc(key)])
     if labels.dtype.kind in "iuf":
@@ -55,9 +58,12 @@ def _places(key: Any, labels: pd.Index) -> np.ndarray:
             [round(steps)] * bool(round(steps) >= 0 and abs(steps - round(steps)) < 0.2)
         )
     for count in _LOOKS_AHEAD.tolist():
-        longer = labels.append(future_times.future(labels, count))
+        longer = labels.append(coming(count))
+        if holds_model_dates(labels):  # only their text knows of a part, such as the month
+            longer, key = pd.Index([str(date) for date in longer]), str(key)
         if longer[-1:] > key:
-            places = np.atleast_1d(np.arange(len(longer))[longer.get_loc(key)])
+            found = longer.str.startswith(key) if holds_model_dates(labels) else longer.get_loc(key)
+            places = np.atleast_1d(np.arange(len(longer))[found])
             if len(longer) - 1 not in places:
                 return places
     return np.zeros(0)

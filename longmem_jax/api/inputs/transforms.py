@@ -8,6 +8,7 @@ import numpy as np
 
 from longmem_jax.errors import DataError, OptionError
 
+_SMALL, _DROWNED = 1e-2, 1e-10  # of y^power, beside 1
 _REACH = 6.0  # in standard deviations
 _NORMAL = np.linspace(-_REACH, _REACH, 241)
 
@@ -17,6 +18,8 @@ class Transform:
     """(y^power - 1) / power, which is log y at the power 0. Without a power it changes nothing."""
 
     power: float | None = None
+    shift: float = 0.0
+    """What `forward` leaves out: 0, or the constant -1 / power where that would drown the rest."""
 
     def __bool__(self) -> bool:
         return self.power is not None
@@ -33,11 +36,35 @@ class Transform:
                 f"transform needs positive values, but the series is {y[bad[0]]:g} at position "
                 f"{bad[0]}; leave it out, add a constant first, or mark a code for a gap as NaN."
             )
-        return np.expm1(self.power * np.log(y)) / self.power if self.power else np.log(y)
+        if not self.power:
+            return np.log(y)
+        if self.shift:
+            return y**self.power / self.power
+        if (size := self._largest_power(y)) < _DROWNED:
+            raise DataError(
+                f"Under transform={self.power:g}, y^{self.power:g} is at most {size:.1g}, which "
+                "is lost beside the 1 of the formula; divide y by a typical value, or let the "
+                "mean be estimated."
+            )
+        return np.expm1(self.power * np.log(y)) / self.power
+
+    def _largest_power(self, y: np.ndarray) -> float:
+        seen = y[y > 0]
+        return float(np.max(seen**self.power)) if self.power and len(seen) else 1.0
+
+    def keeping_digits(self, y: np.ndarray) -> "Transform":
+        """Return the form that suits `y`, for a model in which a constant changes only `const`."""
+        if self.power and self._largest_power(y) < _SMALL:
+            return Transform(self.power, -1 / self.power)
+        return Transform(self.power)
 
     def _logarithm(self, z: np.ndarray) -> np.ndarray:
+        if not self.power:
+            return z
         with np.errstate(divide="ignore"):
-            return np.log1p(np.maximum(self.power * z, -1)) / self.power if self.power else z
+            if self.shift:
+                return np.log(np.maximum(self.power * z, 0)) / self.power
+            return np.log1p(np.maximum(self.power * z, -1)) / self.power
 
     def back(self, z: np.ndarray) -> np.ndarray:
         """Invert `forward`. A value beyond its range gives 0, or infinity for a negative power."""

@@ -13,6 +13,7 @@ from longmem_jax.api.memory.estimate_warnings import advice, outside, peaks_of, 
 from longmem_jax.api.memory.volatility_proxy import volatility_of
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import BoundaryWarning, DataError, LongmemError, OptionError, warn
+from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import critical_value, one_of
 from longmem_jax.semiparametric import bands
 from longmem_jax.semiparametric.estimate import Estimate
@@ -45,6 +46,7 @@ def _row(found: Estimate, method: str, z: float) -> dict[str, Any]:
 
 
 @waiting("estimating d by each method")
+@in_float64
 def compare_d(
     y: Any,
     *,
@@ -54,6 +56,7 @@ def compare_d(
     volatility: str | None = None,
     alpha: float = 0.05,
     methods: Sequence[str] = _CLASSICAL,
+    calendar: Any = None,
 ) -> pd.DataFrame:
     """Return the estimates of d of one series by several methods, a row for each regression.
 
@@ -65,7 +68,8 @@ def compare_d(
     z = critical_value(alpha)
     several = isinstance(regression, list | tuple) and regression
     names = [one_of("regression", name, REGRESSIONS) for name in several or [regression]]
-    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "compare_d"), volatility)
+    given = one_series(as_panel(y, -1, SHORTEST, calendar, period), "compare_d")
+    panel, warnings = volatility_of(given, volatility)
     rows: dict[tuple[str, str], dict[str, Any]] = {}
     listed = isinstance(methods, list | tuple) and methods
     for method in [one_of("method", name, METHODS) for name in listed or [methods]]:
@@ -108,6 +112,7 @@ def _bandwidths(panel: Panel, default: int, options: dict[str, Any]) -> list[int
 
 
 @waiting("estimating d at each bandwidth")
+@in_float64
 def plot_d(
     y: Any,
     method: str = "local-whittle",
@@ -116,6 +121,7 @@ def plot_d(
     volatility: str | None = None,
     alpha: float = 0.05,
     ax: "Axes | None" = None,
+    calendar: Any = None,
     **options: Any,
 ) -> "Axes":
     """Draw the estimate of d of one series against the bandwidth, with its 1 - alpha band.
@@ -127,8 +133,9 @@ def plot_d(
     from longmem_jax.api.plots import bandwidths, drawing
 
     z, options = critical_value(alpha), checked_options(method, **options)
+    given = one_series(as_panel(y, -1, SHORTEST, calendar, options.get("period")), "plot_d")
+    panel, warnings = volatility_of(given, volatility)
     if METHODS[method].ladder:
-        panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
         found = run(panel, method, m, options)  # type: ignore[arg-type]
         warn(warnings := warnings + warnings_of(panel, found, method, options, volatility is None))
         return result_of(panel, found, method, options, volatility, warnings).plot(ax)
@@ -136,7 +143,6 @@ def plot_d(
         raise OptionError(f"Method {method!r} has no bandwidth to plot; choose a spectral one.")
     if m is not None and (not np.iterable(m) or len(m := list(m)) < 2):
         raise OptionError(f"m={m!r} is not valid; give several bandwidths, as in range(10, 100).")
-    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "plot_d"), volatility)
     default = None
     if m is None:
         default = run(panel, method, None, options)

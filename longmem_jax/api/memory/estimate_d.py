@@ -28,6 +28,7 @@ from longmem_jax.semiparametric.whittle import local_whittle_fit
 
 
 @waiting("estimating d")
+@in_float64
 def estimate_d(
     y: Any,
     method: str = "local-whittle",
@@ -43,12 +44,13 @@ def estimate_d(
     keep: float | None = None,
     order: int | None = None,
     scales: Iterable[int] | None = None,
+    calendar: Any = None,
 ) -> DEstimate:
     """Estimate the memory parameter d of one series or of many, without a model.
 
     Args:
-        y: A list, array, Series, DataFrame or CSV file, without gaps. `hurst` is d + 1/2, so for
-            the Hurst exponent of a path give its increments.
+        y: A list, array, Series, data frame, DataArray or file, without gaps. `hurst` is d + 1/2,
+            so for the Hurst exponent of a path give its increments.
         method: "local-whittle", "exact-local-whittle" (for non-stationary series too),
             "hou-perron" (under level shifts or a trend), "local-whittle-noise" (under added
             noise), "gph", "bartlett", "robinson", "gpht", "dfa", "wavelet", "rs" or "lo".
@@ -56,7 +58,7 @@ def estimate_d(
             floor(n^0.7) for "hou-perron", floor(n^0.8) for "local-whittle-noise", and
             floor(sqrt(n)) for the next four. For the last four, the number of scales.
         regression: "ols", or the robust "lts" or "mm". For "gph" and its kin, "rs" and "lo".
-        axis: The time axis of an array. A DataFrame has time down its index.
+        axis: The time axis of an array. A data frame has time down its rows.
         period: Estimate the seasonal D, at the frequency 2 pi / period.
         volatility: Take `y` for returns, and estimate the memory of their "squared", "absolute"
             or "log-squared" deviations from the mean.
@@ -68,12 +70,13 @@ def estimate_d(
         order: For "dfa", the degree of the polynomial in each block (1 by default). For "wavelet",
             the number of vanishing moments (2). A trend of a lower degree changes nothing.
         scales: For "dfa" and "wavelet": the block sizes to use, in place of `m`.
+        calendar: What a step is, as in `fit`.
 
     An estimate outside the range where its method is valid gives a `BoundaryWarning`.
     """
     own = {"mean": mean, "trim": trim, "lags": lags, "keep": keep, "order": order, "scales": scales}
     options = checked_options(method, regression, period=period, **own)
-    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST), volatility)
+    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST, calendar, period), volatility)
     if method == "local-whittle":
         found, scale, peaks = _run_local_whittle(panel, m, options)
     else:

@@ -1,7 +1,6 @@
 """d in a moving window, and how far it wanders when it is constant."""
 
 import dataclasses
-import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +8,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from longmem_jax.api.cycles import cycle_warning, strongest_peak
-from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.memory.estimate_d import checked_options
 from longmem_jax.api.memory.estimate_warnings import WIDEST_SE, advice, outside
 from longmem_jax.api.memory.volatility_proxy import volatility_of
-from longmem_jax.api.reading.series import read_series
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -121,13 +118,19 @@ class _Windows:
 
 
 def _table(
-    y: Any, windows: _Windows, volatility: str | None, alpha: float, band: bool, seed: int
+    y: Any,
+    calendar: Any,
+    windows: _Windows,
+    volatility: str | None,
+    alpha: float,
+    band: bool,
+    seed: int,
 ) -> tuple[pd.DataFrame, str | None, list[LongmemWarning]]:
-    z, y = critical_value(alpha), read_series(y) if isinstance(y, str | os.PathLike) else y
+    z = critical_value(alpha)
     random_key(seed)
-    panel, warnings = volatility_of(one_series(as_panel(y, -1, SHORTEST), "rolling_d"), volatility)
-    values = panel.values[0]
-    labels = as_data(y if isinstance(y, pd.DataFrame) else np.squeeze(y)).labels
+    given = as_panel(y, -1, SHORTEST, calendar, windows.options.get("period"))
+    panel, warnings = volatility_of(one_series(given, "rolling_d"), volatility)
+    values, labels = panel.values[0], panel.labels
     ends = labels[window_starts(len(values), windows.window, windows.step) + windows.window - 1]
     if band and (len(ends) < 2 or "period" in windows.options or METHODS[windows.method].rival):
         raise OptionError(
@@ -153,6 +156,7 @@ def _table(
 
 
 @waiting("estimating d in each window")
+@in_float64
 def rolling_d(
     y: Any,
     window: int,
@@ -164,6 +168,7 @@ def rolling_d(
     alpha: float = 0.05,
     band: bool = False,
     seed: int = 0,
+    calendar: Any = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Estimate d of one series in windows of `window` values that start `step` apart.
@@ -176,11 +181,12 @@ def rolling_d(
     series of fractional noise, which `seed` fixes.
     """
     windows = _Windows(window, step, method, m, checked_options(method, **options))
-    table, _, warnings = _table(y, windows, volatility, alpha, band, seed)
+    table, _, warnings = _table(y, calendar, windows, volatility, alpha, band, seed)
     warn(warnings)
     return table
 
 
+@in_float64
 def plot_rolling_d(
     y: Any,
     window: int,
@@ -193,12 +199,13 @@ def plot_rolling_d(
     band: bool = True,
     seed: int = 0,
     ax: "Axes | None" = None,
+    calendar: Any = None,
     **options: Any,
 ) -> "Axes":
     """Draw `rolling_d` inside the band that it keeps to if d is constant; return the axes."""
     from longmem_jax.api.plots import memory
 
     windows = _Windows(window, step, method, m, checked_options(method, **options))
-    table, name, warnings = _table(y, windows, volatility, alpha, band, seed)
+    table, name, warnings = _table(y, calendar, windows, volatility, alpha, band, seed)
     warn(warnings)
     return memory.rolling(table, alpha, name, f"{method} in windows of {window}", ax)

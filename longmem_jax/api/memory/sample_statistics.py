@@ -21,61 +21,75 @@ from longmem_jax.semiparametric.series import SHORTEST
 _VALUES_PER_LAG = 4
 
 
-@in_float64
-def _by_frequency(y: Any, axis: int, function: Callable[[np.ndarray], Spectrum]) -> Any:
-    panel = as_panel(y, axis, 2)
+def _by_frequency(
+    y: Any, axis: int, calendar: Any, function: Callable[[np.ndarray], Spectrum]
+) -> Any:
+    panel = as_panel(y, axis, 2, calendar)
     omega = 2 * np.pi * np.fft.rfftfreq(panel.values.shape[1])[1:]
     density = panel.map(lambda y: function(y).density)
     return panel.table(np.asarray(density), pd.Index(omega, name="omega"))
 
 
-@in_float64
-def _by_lag(y: Any, axis: int, function: Callable[[np.ndarray], Any]) -> Any:
-    panel = as_panel(y, axis, 2)
+def _by_lag(y: Any, axis: int, calendar: Any, function: Callable[[np.ndarray], Any]) -> Any:
+    panel = as_panel(y, axis, 2, calendar)
     values = panel.map(function)
     return panel.table(values, pd.RangeIndex(values.shape[1], name="lag"))
 
 
-def periodogram(y: Any, *, taper: str | None = None, axis: int = -1) -> Any:
+@in_float64
+def periodogram(y: Any, *, taper: str | None = None, axis: int = -1, calendar: Any = None) -> Any:
     """Return the periodogram by frequency, at omega = 2 pi j / n for j = 1..n // 2.
 
     It is on the scale of `spectral_density`. `taper="cosine"` applies the cosine bell.
     """
-    return _by_frequency(y, axis, lambda y: semiparametric.periodogram(y, taper=taper))
+    return _by_frequency(y, axis, calendar, lambda y: semiparametric.periodogram(y, taper=taper))
 
 
+@in_float64
 def smoothed_periodogram(
-    y: Any, lags: int | None = None, *, window: str = "bartlett", axis: int = -1
+    y: Any,
+    lags: int | None = None,
+    *,
+    window: str = "bartlett",
+    axis: int = -1,
+    calendar: Any = None,
 ) -> Any:
     """Return the periodogram under a "bartlett" or "parzen" lag window that ends at `lags`.
 
     `lags` is floor(n^0.9) by default; fewer smooth more.
     """
     return _by_frequency(
-        y, axis, lambda y: semiparametric.smoothed_periodogram(y, lags, window=window)
+        y, axis, calendar, lambda y: semiparametric.smoothed_periodogram(y, lags, window=window)
     )
 
 
-def sample_acf(y: Any, lags: int | None = None, *, axis: int = -1) -> Any:
+@in_float64
+def sample_acf(y: Any, lags: int | None = None, *, axis: int = -1, calendar: Any = None) -> Any:
     """Return the sample autocorrelations at lags 0..lags; by default, up to 10 log10(n)."""
-    return _by_lag(y, axis, lambda y: semiparametric.sample_acf(y, lags))
+    return _by_lag(y, axis, calendar, lambda y: semiparametric.sample_acf(y, lags))
 
 
-def sample_pacf(y: Any, lags: int | None = None, *, axis: int = -1) -> Any:
+@in_float64
+def sample_pacf(y: Any, lags: int | None = None, *, axis: int = -1, calendar: Any = None) -> Any:
     """Return 1, then the partial autocorrelations of `sample_acf` at lags 1..lags."""
-    return _by_lag(y, axis, lambda y: semiparametric.sample_pacf(y, lags))
+    return _by_lag(y, axis, calendar, lambda y: semiparametric.sample_pacf(y, lags))
 
 
 @in_float64
 def lo_test(
-    y: Any, lags: int | None = None, *, volatility: str | None = None, axis: int = -1
+    y: Any,
+    lags: int | None = None,
+    *,
+    volatility: str | None = None,
+    axis: int = -1,
+    calendar: Any = None,
 ) -> LoTest:
     """Test that d = 0 by Lo's (1991) modified rescaled range, which allows for short memory.
 
     Returns `statistic`, the two-sided `pvalue`, and `lags`, which by default follows from the first
     autocorrelation (Andrews, 1991). `volatility` is as in `estimate_d`.
     """
-    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST), volatility)
+    panel, warnings = volatility_of(as_panel(y, axis, SHORTEST, calendar), volatility)
     found = panel.map(lambda y: semiparametric.lo_test(y, lags))
     n = panel.values.shape[1]
     for row in np.flatnonzero(_VALUES_PER_LAG * found.lags > n)[:1]:

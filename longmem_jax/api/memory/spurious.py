@@ -10,9 +10,8 @@ import pandas as pd
 from longmem_jax import semiparametric
 from longmem_jax.api.cycles import cycle_warning, strongest_peak
 from longmem_jax.api.fit import fit
-from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.models import as_model
-from longmem_jax.api.inputs.panel import as_panel, one_series
+from longmem_jax.api.inputs.panel import Panel, as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.memory.estimate_d import zeros_error
 from longmem_jax.api.memory.estimate_warnings import advice, outside
@@ -30,6 +29,7 @@ _MOST_REFITS = 6
 _NEAR_THE_EDGE = 0.45
 
 
+@in_float64
 def qu_test(
     y: Any,
     m: int | None = None,
@@ -37,6 +37,7 @@ def qu_test(
     *,
     volatility: str | None = None,
     axis: int = -1,
+    calendar: Any = None,
 ) -> HypothesisTest:
     """Test true long memory against level shifts and trends (Qu, 2011).
 
@@ -50,9 +51,10 @@ def qu_test(
         trim: The share of them at which the search starts: 0.02 or 0.05.
         volatility: As in `estimate_d`.
         axis: The time axis of an array.
+        calendar: What a step is, as in `fit`.
     """
-    panel, issued = volatility_of(as_panel(y, axis, qu_statistic.SHORTEST), volatility)
-    found = in_float64(panel.map)(lambda y: semiparametric.qu_test(y, m, trim))
+    panel, issued = volatility_of(as_panel(y, axis, qu_statistic.SHORTEST, calendar), volatility)
+    found = panel.map(lambda y: semiparametric.qu_test(y, m, trim))
     for row in np.flatnonzero(np.isnan(found.statistic))[:1]:
         raise zeros_error(panel, row, found.m[0])
     for row in np.flatnonzero(outside(found.d, "local-whittle"))[:1]:
@@ -99,9 +101,15 @@ class BreakTest(NamedTuple):
         )
 
 
-def _fit_with_warnings(y: Any, model: str | Process, exog: Any) -> tuple[FitResult, list[Any]]:
+def _fit_with_warnings(
+    panel: Panel, model: str | Process, exog: Any
+) -> tuple[FitResult, list[Any]]:
+    y: Any = panel.values[0]
+    calendar = None
+    if panel.index is not None:
+        y, calendar = pd.Series(y, panel.index, name=panel.name), panel.calendar
     with warnings.catch_warnings(record=True, action="always") as caught:
-        return fit(y, model, exog=exog), [warning.message for warning in caught]
+        return fit(y, model, exog=exog, calendar=calendar), [warning.message for warning in caught]
 
 
 @in_float64
@@ -113,6 +121,7 @@ def break_test(
     trim: float = 0.15,
     reps: int = 999,
     seed: int = 0,
+    calendar: Any = None,
 ) -> BreakTest:
     """Find the best single shift in the mean under the exact likelihood, and test it.
 
@@ -126,11 +135,10 @@ def break_test(
         trim: The share of the dates at each end that the search leaves out.
         reps: The number of simulated series. The smallest p-value is 1 / (reps + 1).
         seed: The same seed gives the same p-value.
+        calendar: What a step is, as in `fit`.
     """
-    if not (isinstance(y, pd.DataFrame) and y.shape[1] > 1):
-        data = as_data(y)
-        y = data.y if data.index is None else pd.Series(data.y, data.index, name=data.name)
-    values = one_series(as_panel(y, -1, shifts.SHORTEST), "break_test").values[0]
+    panel = one_series(as_panel(y, -1, shifts.SHORTEST, calendar), "break_test")
+    values = panel.values[0]
     key, reps, n = random_key(seed), whole_number("reps", reps, shifts.FEWEST_DRAWS), len(values)
     shifts.margin(trim, n)
     automatic = isinstance(model, str) and model.strip().lower() == "auto"
@@ -146,13 +154,13 @@ def break_test(
         test = semiparametric.break_test(key, fitted.process, values, trim=trim, reps=reps)
         return jax.device_get(test)
 
-    without, earlier = _fit_with_warnings(y, model, None)
+    without, earlier = _fit_with_warnings(panel, model, None)
     found = search(without, reps)
     better = int(found.position)
     for _ in range(_MOST_REFITS):
         position = better
-        step = pd.Series(1.0 * (np.arange(n) >= position), data.index, name="shift")
-        shifted, issued = _fit_with_warnings(y, without.model if automatic else model, step)
+        step = pd.Series(1.0 * (np.arange(n) >= position), panel.index, name="shift")
+        shifted, issued = _fit_with_warnings(panel, without.model if automatic else model, step)
         # The fewest draws, since only the date is wanted, and `best_shift` would compile anew.
         if (better := int(search(shifted, shifts.FEWEST_DRAWS).position)) == position:
             break
@@ -162,6 +170,6 @@ def break_test(
         warning for warning in earlier if not (explained and isinstance(warning, BoundaryWarning))
     ]
     warn({type(warning): warning for warning in earlier + issued}.values())
-    date, size = data.labels[position : position + 1].tolist()[0], float(shifted.params["shift"])
+    date, size = panel.labels[position : position + 1].tolist()[0], float(shifted.params["shift"])
     statistic, pvalue = float(found.statistic), float(found.pvalue)
     return BreakTest(statistic, pvalue, date, position, size, without, shifted)

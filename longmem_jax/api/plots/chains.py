@@ -40,11 +40,17 @@ def traces(
 
 
 def densities(
-    samples: Mapping[str, np.ndarray], alpha: float, title: str, fig: Figure | None
+    samples: Mapping[str, np.ndarray],
+    periods: Mapping[str, np.ndarray],
+    unit: str,
+    alpha: float,
+    title: str,
+    fig: Figure | None,
 ) -> Figure:
     """Draw a histogram of each, with its median and its central 1 - alpha interval.
 
-    Smoothing would blur the boundary of a region, and the narrow peaks of a frequency.
+    Smoothing would blur the boundary of a region, and the narrow peaks of a frequency. The
+    labels in `periods` are frequencies, whose titles also give their periods in `unit`.
     """
     fig = _figure(fig, len(samples))
     for ax, label, draws in _panels(samples, title, fig):
@@ -53,7 +59,14 @@ def densities(
         ax.axvspan(lower, upper, color=MODEL, alpha=0.12, linewidth=0, zorder=0)
         ax.axvline(median, color=MODEL, linewidth=1)
         ax.set(xlabel=label, ylabel="density")
-        ax.set_title(
-            f"{median:.4g}, {100 * (1 - alpha):g}% in [{lower:.4g}, {upper:.4g}]", fontsize="medium"
-        )
+        lines = [_interval(draws, alpha, "")]
+        if label in periods:
+            lines.append(_interval(periods[label], alpha, f" {literal(unit)}"))
+        ax.set_title("\n".join(lines), fontsize="medium")
+        ax.locator_params(axis="x", nbins=4)
     return fig
+
+
+def _interval(draws: np.ndarray, alpha: float, unit: str) -> str:
+    lower, median, upper = np.quantile(draws, [alpha / 2, 0.5, 1 - alpha / 2])
+    return f"{median:.4g}{unit}, {100 * (1 - alpha):g}% in [{lower:.4g}, {upper:.4g}]"

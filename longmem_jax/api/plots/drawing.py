@@ -10,6 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from longmem_jax.api.calendars.climate import in_years
+from longmem_jax.api.calendars.times import holds_model_dates
 from longmem_jax.api.files import write_atomically
 from longmem_jax.options import critical_value
 
@@ -43,6 +45,8 @@ def time_axis(index: pd.Index) -> Any:
     """Return `index` in a form that Matplotlib can draw."""
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
+    if holds_model_dates(index):
+        return in_years(index)
     return index if index.dtype.kind in "iufM" else np.arange(len(index))
 
 

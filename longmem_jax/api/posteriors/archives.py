@@ -6,6 +6,7 @@ It holds the stored form of `draws`, and shares its versions.
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 from longmem_jax.api.files import archived, unarchived
 from longmem_jax.api.posteriors import draws as stored
@@ -16,14 +17,16 @@ FORMAT = "longmem-jax posterior"
 
 def dumps(draws: stored.Draws) -> bytes:
     """Return the content of the file."""
-    setting = json.loads(stored.dumps(draws)[0]["setting"])
+    content = stored.dumps(draws)[0]
     header = {
         "format": FORMAT,
         "version": stored.VERSION,
-        "setting": setting,
+        "setting": json.loads(content["setting"]),
         "coarse": float(draws.coarse),
+        "priors": content["priors"],
     }
-    return archived(header, params=draws.params, **draws.statistics)
+    arrays = {} if draws.coordinates is None else {"coordinates": draws.coordinates}
+    return archived(header, params=draws.params, **draws.statistics, **arrays)
 
 
 def load(path: str | os.PathLike[str]) -> stored.Draws:
@@ -36,7 +39,8 @@ def load(path: str | os.PathLike[str]) -> stored.Draws:
             arrays["params"].shape,
             {k: x.astype("<f8").tobytes() for k, x in arrays.items()},
         )
-        parts = {"shape": shape, "params": flat.pop("params"), "statistics": flat}
+        parts: dict[str, Any] = {"shape": shape, "params": flat.pop("params"), "statistics": flat}
+        parts["coordinates"] = flat.pop("coordinates", None)
         draws = stored.loads(header | parts | {"setting": json.dumps(header["setting"])})
         if shape[2:] != (len(draws.labels),) or flat.keys() != stored.STATISTICS.keys():
             raise ValueError("its parts do not fit together")

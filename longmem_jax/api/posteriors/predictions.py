@@ -1,6 +1,5 @@
 """Forecasts and leave-one-out densities of a posterior, on its own time axis."""
 
-import dataclasses
 import functools
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.posteriors.draws import Draws
@@ -18,7 +18,6 @@ from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
-from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import VolatilityModel
 
@@ -26,7 +25,8 @@ _FORECAST_DRAWS = 1000
 _BISECTIONS = 40
 
 
-def _sample(design: Design) -> tuple[Sample, Exact]:
+def sample_of(design: Design) -> tuple[Sample, Exact]:
+    """Return the series and its regressors, with a nuisance for each gap that is bridged."""
     dummies = design.dummies() if len(design.bridged) else None
     return bucketed(np.vstack([design.y, design.matrix().T]), Exact(), dummies)
 
@@ -45,73 +45,72 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
     future = horizon(design.data, steps, exog)
-    means, stds, widths = _of_each_draw(draws.template, draws, params, future.exog, tail)
+    means, stds, widths = _of_each_draw(draws.template, draws, params, future.covariates, tail)
     means, stds, widths = map(future.of, (means, stds, widths))
+    transform = design.data.transform
+    centres, spreads = transform.moments(means, stds)
+    with np.errstate(invalid="ignore"):  # under a negative power the moments may be infinite
+        variance = np.mean(spreads**2, axis=0) + centres.var(axis=0)
     columns = {
-        "mean": means.mean(axis=0),
-        "mean_se": np.sqrt(np.mean(stds**2, axis=0) + means.var(axis=0)),
-        "mean_ci_lower": _quantile(means, widths, tail),
-        "mean_ci_upper": -_quantile(-means, widths, tail),
+        "mean": centres.mean(axis=0),
+        "mean_se": np.where(np.isinf(centres).any(axis=0), np.inf, np.sqrt(variance)),
+        "mean_ci_lower": transform.back(_quantile(means, widths, tail)),
+        "mean_ci_upper": transform.back(-_quantile(-means, widths, tail)),
     }
+    if transform:
+        columns["median"] = transform.back(_quantile(means, widths, 0.5))
     return pd.DataFrame(columns, future.times)
 
 
 @functools.singledispatch
 def _of_each_draw(
-    template: Any, draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+    template: Any, draws: Draws, params: np.ndarray, future: Covariates, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return forecasts, their errors, and the sd of the normal law with the same `tail` quantile.
 
     There is a row for each of `params`, in any order. For a Gaussian process the last two agree.
     """
-    below = draws.stationary(params)
-    groups = [(draws, params[below])]
-    if not below.all():  # a further difference takes the level away
-        design = dataclasses.replace(draws.design, diff=draws.design.diff + 1)
-        lowered = dataclasses.replace(draws, design=design, template=Differenced(draws.template))
-        groups.append((lowered, params[~below] * (np.arange(params.shape[1]) > 0)))
     found = [
-        (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, exog)
-        for some, rows in groups
-        if len(rows)
+        (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, future)
+        for some, rows, _ in draws.stationary_groups(params)
     ]
     means, stds = (np.concatenate(part) for part in zip(*found, strict=True))
     return means, stds, stds
 
 
-def _ahead(draws: Draws, params: np.ndarray, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ahead(draws: Draws, params: np.ndarray, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
     """Return the forecasts and their errors, a row for each of `params`."""
-    design, steps = draws.design, len(exog)
+    design, steps = draws.design, len(future)
     ahead = bucket(steps, 32)
-    found = predictive.forecasts(draws.template, params, *_sample(design), ahead, design.lags)
+    found = predictive.forecasts(draws.template, params, *sample_of(design), ahead, design.lags)
     means, stds = (np.asarray(part)[:, :steps] for part in found)
-    regression = params[:, : len(design.labels)] @ design.matrix(exog).T
+    regression = params[:, : len(design.labels)] @ design.matrix(future).T
     return means + design.integrate(regression, design.data.y), stds
 
 
 @_of_each_draw.register
 def _(
-    template: VolatilityModel, draws: Draws, params: np.ndarray, exog: np.ndarray, tail: float
+    template: VolatilityModel, draws: Draws, params: np.ndarray, future: Covariates, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    design, steps, k = draws.design, len(exog), len(draws.design.labels)
+    design, steps, k = draws.design, len(future), len(draws.design.labels)
     law, errors = predictive.volatility_forecasts(
-        template, params, *_sample(design), bucket(steps, 32), design.lags
+        template, params, *sample_of(design), bucket(steps, 32), design.lags
     )
     means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, errors))
     models = (template.with_params(row[k:]) for row in params)
     reach = [
         model.upper_quantile(tail, spread) for model, spread in zip(models, spreads, strict=True)
     ]
-    means = design.integrate(means + params[:, :k] @ design.matrix(exog).T, design.data.y)
+    means = design.integrate(means + params[:, :k] @ design.matrix(future).T, design.data.y)
     return means, stds, stds * np.array(reach) / -ndtri(tail)
 
 
 def _across_gaps(
-    draws: Draws, params: np.ndarray, exog: np.ndarray
+    draws: Draws, params: np.ndarray, future: Covariates
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return `_ahead` where the last levels may be missing, by taking the future as more gaps."""
-    design, steps = draws.design.with_gaps(exog[:0], exog), len(exog)
-    found = predictive.missing_levels(draws.template, params, _sample(design)[0])
+    design, steps = draws.design.with_gaps(future[:0], future), len(future)
+    found = predictive.missing_levels(draws.template, params, sample_of(design)[0])
     shifts, stds = (np.asarray(part)[:, : len(design.bridged)][:, -steps:] for part in found)
     return design.levels[-steps:] + shifts, stds
 
@@ -140,11 +139,12 @@ def leave_one_out(draws: Draws) -> np.ndarray:
             "Some draws are not stationary, and have no pointwise log-likelihood; give "
             "log_likelihood=False."
         )
-    sample, method = _sample(design)
+    sample, method = sample_of(design)
     require_memory(
         f"The pointwise log-likelihood of {len(params):,} draws and {design.nobs:,} values",
         16 * len(params) * sample.size,
         "give log_likelihood=False, or take fewer draws",
     )
     found = np.asarray(predictive.leave_one_out(draws.template, params, sample, method))
-    return found[:, np.flatnonzero(~np.isnan(design.y))].reshape(*draws.params.shape[:2], -1)
+    found = found[:, np.flatnonzero(~np.isnan(design.y))] + draws.log_slopes
+    return found.reshape(*draws.params.shape[:2], -1)

@@ -12,22 +12,33 @@ import pandas as pd
 from longmem_jax.api.files import write_atomically
 from longmem_jax.api.fitting.specification import region_of
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.api.posteriors import archives, predictions
+from longmem_jax.api.posteriors import (
+    archives,
+    checks,
+    densities,
+    predictions,
+    simulations,
+    summary,
+)
 from longmem_jax.api.posteriors import draws as stored
 from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
+from longmem_jax.bayes.evidence import LogEvidence
 from longmem_jax.bayes.predictive import log_spectra
+from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
+    LongmemError,
     LongmemWarning,
     ModelError,
     PrecisionWarning,
+    warn,
 )
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.numerics.differences import difference
-from longmem_jax.options import one_of, probability
+from longmem_jax.options import one_of, probability, whole_number
 from longmem_jax.processes.gridded import grid_in_use
 
 if TYPE_CHECKING:
@@ -37,6 +48,7 @@ if TYPE_CHECKING:
 _DIVERGENT_SHARE = 0.001
 _R_HAT = 1.01
 _LEAST_ESS = 100
+_EVIDENCE_SE, _EVIDENCE_R_HAT = 0.1, 1.1
 _SPECTRA, _FREQUENCIES = 1000, 1500
 
 
@@ -45,6 +57,8 @@ class Posterior:
 
     def __init__(self, draws: Draws) -> None:
         self._draws = draws
+        self._evidences: dict[int, LogEvidence] = {}
+        self._checks: dict[int, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
         chains, draws, _ = self._draws.params.shape
@@ -54,7 +68,8 @@ class Posterior:
         )
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html(float_format="{:.5g}".format, border=0)
+        table = self.summary().to_html(float_format="{:.5g}".format, border=0)
+        return table + summary.paragraphs(self._notes(0.05))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle holds the versioned form, so it outlives changes to the private classes.
@@ -83,7 +98,8 @@ class Posterior:
     @property
     def samples(self) -> dict[str, np.ndarray]:
         """The draws by label, each of shape (chains, draws). A fixed parameter is constant."""
-        return {k: self._draws.params[..., i].copy() for i, k in enumerate(self._draws.labels)}
+        params = self._draws.params + self._draws.shifts
+        return {k: params[..., i].copy() for i, k in enumerate(self._draws.labels)}
 
     @property
     def divergences(self) -> int:
@@ -107,11 +123,17 @@ class Posterior:
     def _free(self) -> dict[str, np.ndarray]:
         return {label: x for label, x in self.samples.items() if label not in self._draws.fixed}
 
+    @property
+    def _unshifted(self) -> dict[str, np.ndarray]:
+        """`_free` without the constant of the transform, which can drown the digits of `const`."""
+        each = zip(self._draws.labels, np.moveaxis(self._draws.params, -1, 0), strict=True)
+        return {label: x for label, x in each if label not in self._draws.fixed}
+
     @functools.cached_property
     def _mixing(self) -> pd.DataFrame:
         measures = (diagnostics.ess_bulk, diagnostics.ess_tail, diagnostics.r_hat)
         return pd.DataFrame(
-            {f.__name__: {k: f(x) for k, x in self._free.items()} for f in measures}
+            {f.__name__: {k: f(x) for k, x in self._unshifted.items()} for f in measures}
         )
 
     def summary(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -119,12 +141,94 @@ class Posterior:
 
         The columns are `mean`, `sd`, `median`, the ends `lower` and `upper` of the central
         1 - alpha credible interval, the effective sample sizes `ess_bulk` and `ess_tail`, and
-        `r_hat`.
+        `r_hat`. When it is shown, notes follow it: the period of each cycle, and any failure of
+        `predictive_check`.
         """
-        levels = [0.5, probability("alpha", alpha) / 2, 1 - alpha / 2]
-        rows = [[x.mean(), x.std(ddof=1), *np.quantile(x, levels)] for x in self._free.values()]
-        columns = ["mean", "sd", "median", "lower", "upper"]
-        return pd.DataFrame(rows, list(self._free), columns).join(self._mixing)
+        levels, free = [0.5, probability("alpha", alpha) / 2, 1 - alpha / 2], self._unshifted
+        rows = [[x.mean(), x.std(ddof=1), *np.quantile(x, levels)] for x in free.values()]
+        table = pd.DataFrame(rows, list(free), ["mean", "sd", "median", "lower", "upper"])
+        if shift := self._draws.design.const_shift:
+            table.loc["const", ["mean", "median", "lower", "upper"]] += shift
+        return summary.NotedFrame(table.join(self._mixing), functools.partial(self._notes, alpha))
+
+    def _notes(self, alpha: float) -> list[str]:
+        notes = summary.notes(self._draws, alpha)
+        try:
+            failure = checks.failure(self.predictive_check()) if checks.applies(self._draws) else ""
+        except LongmemError as error:
+            failure = f"The model could not be checked. {error}"
+        return [*notes, failure] if failure else notes
+
+    def periods(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the period of each cycle, in the series' own unit of time.
+
+        The columns are `median`, the ends `lower` and `upper` of the central 1 - alpha credible
+        interval, and `unit`.
+        """
+        return summary.periods(self._draws, probability("alpha", alpha))
+
+    @in_float64
+    @waiting("finding the evidence")
+    def log_evidence(self, *, seed: int = 0) -> LogEvidence:
+        """Return the log marginal likelihood `value`, with its Monte Carlo standard error `se`.
+
+        It is the density of the series as given, under the priors; differences take the first
+        values as known. Compare models with `lm.compare_posteriors`, which makes sure that their
+        data and priors allow it.
+
+        Warns:
+            ConvergenceWarning: The error is above 0.1, or the chains are too far apart to tell.
+        """
+        if whole_number("seed", seed, 0) not in self._evidences:
+            self._evidences[seed] = densities.log_evidence(self._draws, seed)
+        found, r_hat = self._evidences[seed], self._mixing["r_hat"].max()
+        if not (found.se <= _EVIDENCE_SE and r_hat <= _EVIDENCE_R_HAT):
+            message = (
+                f"The log evidence of {self.model} is rough: its Monte Carlo error is "
+                f"{found.se:.2g}, or more if the chains missed a peak (R-hat is up to "
+                f"{r_hat:.2f}). Raise draws, or bound a weak cycle's frequency with a prior."
+            )
+            warn([ConvergenceWarning(message)])
+        return found
+
+    @in_float64
+    @waiting("checking the model")
+    def predictive_check(self, *, seed: int = 0) -> pd.DataFrame:
+        """Compare the residuals of the data with those of series replicated from the posterior.
+
+        There is a row for each statistic: `autocorrelation` (Ljung and Box's), `periodogram` (its
+        highest ordinate over the mean), `skewness` and `kurtosis`. `observed` is its posterior
+        mean, and `pvalue` the chance of a replicated value as extreme. The model fails below 0.01.
+        """
+        if whole_number("seed", seed, 0) not in self._checks:
+            self._checks[seed] = checks.table(self._draws, seed)
+        return self._checks[seed].copy()
+
+    @in_float64
+    @waiting("checking the model")
+    def plot_predictive_check(self, *, seed: int = 0, fig: "Figure | None" = None) -> "Figure":
+        """Draw a panel for each statistic of `predictive_check`."""
+        return checks.plot(self._draws, whole_number("seed", seed, 0), fig)
+
+    @in_float64
+    @waiting("simulating")
+    def simulate(
+        self,
+        nsimulations: int | None = None,
+        *,
+        repetitions: int | None = None,
+        exog: Any = None,
+        seed: int = 0,
+        anchor: str = "start",
+    ) -> Any:
+        """Return a series of `nsimulations` values, by default as many as the data have.
+
+        With `repetitions` it is a frame with a column for each, or an array with a row for each,
+        and each has its own draw of the parameters. With `anchor="start"` a series is new, from
+        the first time of the data on. With "end" it goes on from the data, at the times after
+        them, for which `exog` holds the regressors. The same `seed` gives the same draws.
+        """
+        return simulations.simulate(self._draws, nsimulations, repetitions, exog, seed, anchor)
 
     @in_float64
     def forecast(self, steps: int = 1, *, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -132,7 +236,8 @@ class Posterior:
 
         The columns are `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`: the mean, the
         standard deviation and the central 1 - alpha interval of the posterior predictive law.
-        `exog` holds the regressors at the new times.
+        After a `transform` they are in the units of the data, and `median` follows them. `exog`
+        holds the regressors at the new times.
         """
         return predictions.forecast(self._draws, steps, exog, alpha)
 
@@ -157,11 +262,15 @@ class Posterior:
         alpha: float = 0.05,
         fig: "Figure | None" = None,
     ) -> "Figure":
-        """Draw the posterior of each of `labels`, with its median and its 1 - alpha interval."""
+        """Draw the posterior of each of `labels`, with its median and its 1 - alpha interval.
+
+        A frequency also has its periods.
+        """
         from longmem_jax.api.plots import chains
 
-        title = f"Posterior of {self.model}"
-        return chains.densities(self._chosen(labels), probability("alpha", alpha), title, fig)
+        title, periods = f"Posterior of {self.model}", summary.period_draws(self._draws)
+        alpha = probability("alpha", alpha)
+        return chains.densities(self._chosen(labels), *periods, alpha, title, fig)
 
     def plot_forecast(
         self,
@@ -176,9 +285,9 @@ class Posterior:
         from longmem_jax.api.plots import bands
 
         tables = {x: self.forecast(steps, exog=exog, alpha=1 - x) for x in bands.shares(levels)}
-        limits = {x: table.to_numpy()[:, 2:] for x, table in tables.items()}
+        limits = {x: table.to_numpy()[:, 2:4] for x, table in tables.items()}
         data, mean = self._draws.design.data.whole, next(iter(tables.values()))["mean"]
-        series = pd.Series(data.y, data.labels, name=data.name)
+        series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
         return bands.draw(series, mean, np.ones(len(mean), bool), limits, history, ax)
 
     @in_float64
@@ -195,6 +304,7 @@ class Posterior:
         omega = spectra.frequencies(len(y), template.poles(), _FREQUENCIES)
         draws = pd.DataFrame(np.exp(np.asarray(log_spectra(template, params, omega))).T, omega)
         title = f"Spectrum of {self.model}"
+        title += f", for {design.data.transform}" if design.data.transform else ""
         title += f", after {len(design.lags)} difference(s)" if design.lags else ""
         return spectra.credible(pd.Series(y, design.times), design.nobs, draws, alpha, title, ax)
 
@@ -269,13 +379,12 @@ class Posterior:
             grid = grid_in_use(self._draws.template)
             found.append(
                 PrecisionWarning(
-                    f"{self._draws.coarse:.0%} of the draws have poles or roots about as close as "
-                    f"a grid of {grid:,} frequencies resolves, and the posterior is cut off beyond "
-                    "them. Give a process with a larger grid= as the model, or priors that keep "
-                    "the frequencies away from each other, 0 and pi."
+                    f"{self._draws.coarse:.0%} of the draws have an AR root about as near the "
+                    f"circle as a grid of {grid:,} frequencies resolves, and the posterior is cut "
+                    "off beyond them. Give a process with a larger grid= as the model."
                 )
             )
-        return found + self._at_boundary()
+        return found + self._at_boundary() + self._draws.doubts_of_twins()
 
     def _at_boundary(self) -> list[LongmemWarning]:
         """Return a warning for each block of parameters that is typically at the boundary."""
@@ -292,6 +401,11 @@ class Posterior:
             for labels, constraint in template.parameter_blocks()
             if (piled := [x for x in labels if shares[x] > 0.5 and x not in self._draws.fixed])
         ]
+
+
+def draws_of(posterior: Posterior) -> Draws:
+    """Return what a posterior is a view of, for the functions that take several."""
+    return posterior._draws
 
 
 def load_posterior(path: str | os.PathLike[str]) -> Posterior:

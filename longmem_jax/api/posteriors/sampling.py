@@ -1,23 +1,23 @@
 """`sample_posterior`: from a series and a model string to labelled draws."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
-import jax
 import numpy as np
 from tqdm import tqdm
 
 from longmem_jax.api.fitting.fit_warnings import warn_of_data
 from longmem_jax.api.fitting.specification import region_of, specify
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
+from longmem_jax.api.posteriors.densities import target_of
 from longmem_jax.api.posteriors.draws import STATISTICS, Draws
 from longmem_jax.api.posteriors.result import Posterior
 from longmem_jax.bayes import chains as sampler
-from longmem_jax.bayes import predictive, target
+from longmem_jax.bayes import predictive
 from longmem_jax.bayes.priors import check_labels
-from longmem_jax.compilation import waiting
+from longmem_jax.compilation import settings, waiting
 from longmem_jax.errors import DataError, ModelError, OptionError, warn
 from longmem_jax.inference.options import mle_options
 from longmem_jax.inference.problem import mean_estimator
@@ -25,14 +25,11 @@ from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import probability, refusing, whole_number
+from longmem_jax.options import feasible_count, probability, refusing, whole_number
 from longmem_jax.processes.model import Model
 
 
-@refusing(
-    transform="a posterior is of the series as given; transform y first.",
-    dist="a posterior takes a process to be Gaussian; give a volatility model its own nu.",
-)
+@refusing(dist="a posterior takes a process to be Gaussian; give a volatility model its own nu.")
 @like_statsmodels
 @in_float64
 def sample_posterior(
@@ -55,12 +52,13 @@ def sample_posterior(
     reml: bool = False,
     period: float | None = None,
     harmonics: int = 0,
+    calendar: Any = None,
+    transform: str | float | None = None,
 ) -> Posterior:
     """Draw from the posterior of a model by NUTS, started near its maxima.
 
     Args:
-        y: A list, an array, a Series, a one-column frame, or the path of a CSV file. NaN, and a
-            date absent from a regular index, is a missing value.
+        y: One series, as in `fit`.
         model: A string such as "GEXP(2,4)"; or a process, which gives the order, one of the
             starts and, if it sets one, the grid.
         method: A name or an object from `lm.likelihoods`; "exact" by default.
@@ -75,7 +73,7 @@ def sample_posterior(
             are of the series as given.
         priors: NumPyro distributions by label, in place of the weak defaults.
         draws: How many draws each chain keeps.
-        warmup: How many iterations each chain first spends on tuning.
+        warmup: The most iterations that each chain first spends on tuning.
         chains: How many chains to run: in threads on a CPU, and as one batch on other devices.
         seed: The same seed gives the same draws.
         target_accept: The acceptance rate to tune for. Higher is slower, with fewer divergences.
@@ -84,19 +82,22 @@ def sample_posterior(
             (-1/2, 3/2). `prob_stationary` is then the probability that it is below 1/2.
         period: With `harmonics`, a fixed seasonal pattern, as in `fit`.
         harmonics: See `period`.
+        calendar: What a step is, as in `fit`.
+        transform: "log" or a Box-Cox power, as in `fit`. The parameters and their priors describe
+            the transformed series; forecasts and simulations are in the units of the data.
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
         BoundaryWarning: The posterior piles up at the boundary of the region.
-        PrecisionWarning: The posterior reaches beyond what the grid of the process resolves.
+        PrecisionWarning: The posterior reaches an AR root that the process's grid cannot resolve.
     """
     plan = sampler.Schedule(
         whole_number("draws", draws, 4),
-        whole_number("warmup", warmup, 0),
+        feasible_count("warmup", warmup, 0),
         whole_number("chains", chains),
         whole_number("seed", seed, 0),
         probability("target_accept", target_accept),
-        vectorised=jax.default_backend() != "cpu",
+        vectorised=not settings.on_cpu(),
     )
     if progress not in (None, True, False):
         raise OptionError(f"progress={progress!r} is not valid; give True, False or None.")
@@ -104,7 +105,7 @@ def sample_posterior(
         if isinstance(given, str) and given.strip().lower() == "auto":
             raise OptionError(
                 f"{name}={given!r} is for fit, since a posterior belongs to one model; choose it "
-                "there, or compare several posteriors with ArviZ."
+                "there, or compare several with lm.compare_posteriors."
             )
     spec = specify(
         model,
@@ -116,13 +117,19 @@ def sample_posterior(
         reml=reml,
         period=period,
         harmonics=harmonics,
+        calendar=calendar,
+        transform=transform,
         stationary=True,
     )
     design, values, likelihood = spec.design(y, exog), spec.fixed, spec.likelihood
+    if design.const_shift and isinstance(priors, Mapping) and "const" in priors:
+        # A prior on const, like a fixed value, needs the whole transform with its constant.
+        design = spec.with_model(spec.process, values | {"const": 0.0}).design(y, exog)
     region = region_of(likelihood, stationary=True)
     process, columns = spec.checked(design, region)
     process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
     warn_of_data(design, process, values)
+    warn(seasonal_warnings(design, process))
     centred = mean_estimator(process, mle_options(process, likelihood, mean)) == "sample"
     labels = design.labels + process.param_names
     own = check_labels(priors, labels, values)
@@ -152,10 +159,9 @@ def _sample(
     """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
     names = [label for label in design.regressor_names if label not in values]
     centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
-    y, *rows = columns - centres[:, None]
+    columns = columns - centres[:, None]
     if process.keeps_zeros:
-        y[design.y == 0] = 0
-    regressors = dict(zip(names, rows, strict=True))
+        columns[0, design.y == 0] = 0
     if centred and "const" in given:
         raise ModelError(
             f"With mean={design.mean!r} and method={likelihood.name!r}, const is the sample mean "
@@ -166,11 +172,10 @@ def _sample(
             "y has gaps, so the sample mean of its differences is not known; use mean=True and "
             "method='exact'."
         )
-    if design.mean and not centred and "const" not in values:
-        regressors = {"const": np.ones(len(y))} | regressors
-    sample_of = functools.partial(design.sample, method=likelihood)
-    density, ordinary = target.build_target(process, values, y, regressors, sample_of, given)
-    if not regressors and not density.prior.labels:
+    with_const = bool(design.mean) and not centred and "const" not in values
+    coefficients = ["const"] * with_const + names
+    density, ordinary = target_of(design, columns, process, values, likelihood, given, with_const)
+    if not coefficients and not density.prior.labels:
         raise ModelError("Every parameter is fixed, so there is nothing to sample; free one.")
     total, hidden = (
         plan.chains * (plan.warmup + plan.draws),
@@ -184,14 +189,17 @@ def _sample(
 
         run = sampler.run(density, ordinary, plan, report)
     shape, params = run.trace.lp.shape, np.moveaxis(np.asarray(run.trace.params), -1, 0)
-    samples = dict(zip([*regressors, *process.param_names], params, strict=True))
+    samples = dict(zip([*coefficients, *process.param_names], params, strict=True))
     samples |= {label: np.full(shape, value) for label, value in values.items()}
     if centred:
         flat = params[len(names) :].reshape(-1, run.trace.lp.size).T
-        variances = predictive.mean_variances(run.template, flat, bucketed(y[None], Exact())[0])
+        variances = predictive.mean_variances(
+            run.target.prior.template, flat, bucketed(columns[:1], Exact())[0]
+        )
         noise = np.random.default_rng([plan.seed, 1]).normal(size=shape)
         level = centres[0] - np.tensordot(centres[1:], params[: len(names)], 1)
         samples["const"] = level + np.sqrt(np.asarray(variances)).reshape(shape) * noise
     ordered = np.stack([samples[label] for label in design.labels + process.param_names], axis=-1)
     statistics = {k: getattr(run.trace, k).astype(kind) for k, kind in STATISTICS.items()}
-    return Draws(design, likelihood, values, run.template, ordered, statistics, run.coarse)
+    template, z = run.target.prior.template, np.asarray(run.trace.z)
+    return Draws(design, likelihood, values, template, ordered, statistics, run.coarse, given, z)

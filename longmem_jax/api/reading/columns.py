@@ -1,8 +1,11 @@
 """Which columns of a table are the times, and which the series."""
 
+import numpy as np
+
+from longmem_jax.api.reading.numbers import rough_values
 from longmem_jax.api.reading.table import NUMERIC, Cells
-from longmem_jax.api.reading.units import best_units, unit_named
-from longmem_jax.errors import DataError
+from longmem_jax.api.reading.units import best_units, counts_years, unit_named
+from longmem_jax.errors import DataError, DataWarning, warn
 from longmem_jax.options import one_of
 
 _SHOWN = 12
@@ -52,6 +55,24 @@ def check_unread(table: Cells) -> None:
                 f"{table.source}, line {line}: the time {cell[:40]!r} cannot be read; write times "
                 "as numbers or as 1999-12-31, or give --time none if the rows are oldest first."
             )
+
+
+def warn_of_ignored_times(table: Cells, read: list[int]) -> None:
+    """Name a column that looks like time, in a table that is read without times."""
+    for j, kind in enumerate(table.kinds):
+        if j in read or kind not in NUMERIC or len(set(cells := table.cells(j))) < 3:
+            continue
+        steps = np.diff(rough_values(cells))
+        only_numbers_the_rows = steps[0] > 0 and np.allclose(steps, steps[0], 0.01)
+        named = unit_named(table.names[j]) not in (None, "month", "day")  # "mm" may be rain
+        if (named or kind == "count" or counts_years(cells)) and not only_numbers_the_rows:
+            message = (
+                f"The column {table.names[j]} of {table.source} looks like time, but is not read "
+                "as such, so the rows are taken to be equally spaced and oldest first. Name the "
+                "times with --time, or give --time none to say so."
+            )
+            warn([DataWarning(message)])
+            return
 
 
 def only_values(table: Cells, taken: set[int]) -> int:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.climate import model_dates
 from longmem_jax.api.reading.numbers import tidy
 
 _NAMES = (
@@ -107,7 +108,8 @@ def parts(cell: str) -> Parts | None:
 
 
 def ordinal(cell: str) -> str:
-    """Return the number of a month or a quarter written as Mar, M03 or Q3; else the cell."""
+    """Return the number of a month or a quarter written as Mar, M03, Q3 or 3.0; else the cell."""
+    cell = re.sub(r"(?<=\d)\.0*$", "", cell)
     name = cell.lower().rstrip(".")
     return str(MONTHS.get(name) or SEASONS.get(name) or cell).lstrip("QqMm")
 
@@ -138,6 +140,18 @@ def assemble(found: Sequence[Parts] | np.ndarray, swapped: bool = False) -> pd.D
     moments = days + np.round(1e6 * seconds).astype("timedelta64[us]")
     index = pd.DatetimeIndex(np.where(valid, moments, np.datetime64("NaT", "us")))
     return index.tz_localize("UTC") if zoned else index
+
+
+def of_360_day_years(found: np.ndarray) -> pd.Index | None:
+    """Return a climate model's dates, if rows of `Parts` have 30 February and no 31st day."""
+    year, month, day, seconds = found.T[:4].astype(int)
+    possible = np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 30))
+    februaries = np.unique(year[(month == 2) & (day > 28)])
+    thirtieths = np.unique(year[(month == 2) & (day == 30)])
+    if not possible or len(thirtieths) <= len(februaries) / 2 or len(found) < 90:
+        return None
+    clock = seconds // 3600, seconds // 60 % 60, seconds % 60
+    return model_dates(np.column_stack([year, month, day, *clock]), "360_day")
 
 
 def of_parts(years: Any, months: Any, days: Any, seconds: Any = 0) -> pd.DatetimeIndex:

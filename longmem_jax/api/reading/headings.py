@@ -30,7 +30,9 @@ def find_header(
     while start and _is_bad_data(rows, start - 1, key, used):
         start -= 1
     block: list[Row] = []
-    for line, cells in reversed(rows[max(start - 3, 0) : start]):
+    # Between the headings and the data there may be units, or many facts about each column.
+    reach = 12 if separator != SPACE and width > 2 else 3
+    for line, cells in reversed(rows[max(start - reach, 0) : start]):
         if block and block[-1][0] - line > 1:
             break
         block.append((line, cells))
@@ -52,7 +54,7 @@ def find_header(
                 raise wrong_width(source, row, len(found[0]))
         return None, start
 
-    def merit(cells: list[str]) -> tuple[bool, bool, int, int]:
+    def merit(cells: list[str]) -> tuple[bool, bool, int, int, int]:
         named = unit_named(cells[key]) is not None and width > 1
         units = sum(bool(_UNIT.fullmatch(x)) for x in cells)
         distinct = len(set(cells) - {""})
@@ -60,10 +62,13 @@ def find_header(
             distinct > used / 2,
             named,
             distinct,
+            len(set(cells[key + 1 :]) - {""}),
             -units if width > 1 or cells[0][:1] in "([" else 0,
         )
 
     best = max(fitting, key=merit)
+    if separator == SPACE and all(name.endswith((",", ";")) for name in best[:-1]):
+        best = [name.rstrip(",;") for name in best]  # written as a list
     names = [" ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", name).split()) for name in best]
     return names + [""] * (width - len(names)), start
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.times import holds_model_dates, holds_times, is_dated
 from longmem_jax.api.reading import dates, index
 from longmem_jax.api.reading.times import Clock, is_time
 from longmem_jax.api.reading.units import best_units, part_of_date, unit_named
@@ -16,8 +17,8 @@ _NUMBERS = ("integer", "integer-na", "floating", "mixed-integer-float", "decimal
 
 def as_times(labels: pd.Index, owner: str = "y", dayfirst: bool | None = None) -> pd.Index:
     """Return a time for each label, in their order; labels that are no times stay as they are."""
-    clock = Clock(f"the index of {owner}", None, dayfirst)
-    if not len(labels) or isinstance(labels, pd.RangeIndex):
+    clock = Clock(f"the index of {owner}", None, dayfirst).under(labels.name)
+    if not len(labels) or isinstance(labels, pd.RangeIndex) or holds_model_dates(labels):
         return labels
     if labels.dtype == object and all(isinstance(x, tuple) for x in labels):
         labels = labels if labels.nlevels > 1 else pd.MultiIndex.from_tuples(labels)
@@ -27,7 +28,7 @@ def as_times(labels: pd.Index, owner: str = "y", dayfirst: bool | None = None) -
     if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex):
         return index.without_drift(labels)
     if isinstance(labels, pd.PeriodIndex) or labels.hasnans:
-        return labels if index.holds_times(labels) else _of_text(labels, clock)
+        return labels if holds_times(labels) else _of_text(labels, clock)
     if labels.dtype.kind in "iuf":
         found = clock.numbered(labels.to_numpy(), unit_named(str(labels.name)) or "time")
         return found.rename(labels.name) if isinstance(found, pd.DatetimeIndex) else labels
@@ -95,9 +96,9 @@ def _of_levels(labels: pd.MultiIndex, clock: Clock, owner: str) -> pd.Index:
         return clock.read({unit: found[unit] for unit in units}).rename("date")
     varying = [level for level in levels if level.nunique() > 1]
     if len(varying) == 1:
-        return times if index.holds_times(times := as_times(varying[0], owner)) else labels
+        return times if holds_times(times := as_times(varying[0], owner)) else labels
     for level in levels:
-        if level.is_unique and index.is_dated(times := as_times(level, owner)):
+        if level.is_unique and is_dated(times := as_times(level, owner)):
             return times
     if {"date", "year"} & set(found):
         raise DataError(
@@ -136,10 +137,12 @@ def _as_type(times: pd.Index, like: pd.Index) -> list[pd.Index]:
         return []
     if isinstance(like, pd.PeriodIndex) and isinstance(times, pd.DatetimeIndex):
         return [times.tz_localize(None).to_period(like.freq)]  # type: ignore[arg-type]
-    if index.is_dated(like) or like.dtype.kind == "m":
+    if holds_model_dates(like):
+        return [times] if holds_model_dates(times) and times[0].calendar == like[0].calendar else []
+    if is_dated(like) or like.dtype.kind == "m":
         return [times] if type(times) is type(like) and _freq(times) == _freq(like) else []
     numbers = [x.dtype.kind in "iuf" for x in (times, like)]
-    return [times] if all(numbers) or not (any(numbers) or index.holds_times(times)) else []
+    return [times] if all(numbers) or not (any(numbers) or holds_times(times)) else []
 
 
 def _freq(times: pd.Index) -> Any:

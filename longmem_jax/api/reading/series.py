@@ -8,8 +8,15 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.choice import Stated, as_stated, calendar_of, doubtful_times
 from longmem_jax.api.reading import index, sources, splitting, wide, workbooks
-from longmem_jax.api.reading.columns import check_unread, only_values, place_of, time_columns
+from longmem_jax.api.reading.columns import (
+    check_unread,
+    only_values,
+    place_of,
+    time_columns,
+    warn_of_ignored_times,
+)
 from longmem_jax.api.reading.layout import check_widths, find_table
 from longmem_jax.api.reading.numbers import Notation, as_codes, as_decimal, rough_values
 from longmem_jax.api.reading.table import Cells
@@ -32,6 +39,7 @@ def read_series(
     encoding: str | None = None,
     sheet: str | None = None,
     across: str | None = None,
+    calendar: Any = None,
 ) -> pd.Series:
     """Read one series from CSV, TSV, a whitespace table, a column of numbers or xlsx.
 
@@ -52,12 +60,13 @@ def read_series(
         encoding: The encoding of a text file, such as "cp1250".
         sheet: The sheet of a workbook.
         across: "months" or "quarters", if the columns after the year are those and do not say so.
+        calendar: What a step is, as in `fit`, which needs to be told too.
 
     Warns:
         DataWarning: A value looks like a code for a gap, or a row or a table was passed over.
     """
     options = {"dayfirst": dayfirst, "decimal": decimal, "sep": sep, "encoding": encoding}
-    options |= {"sheet": sheet, "across": across}
+    options |= {"sheet": sheet, "across": across, "calendar": calendar}
     return read_frame(path, [column], na_values=na_values, time=time, **options).iloc[:, 0]
 
 
@@ -73,11 +82,12 @@ def read_frame(
     encoding: Any = None,
     sheet: Any = None,
     across: Any = None,
+    calendar: Any = None,
 ) -> pd.DataFrame:
     """Read the named columns. None stands for the one value column that is not named."""
     if dayfirst not in (None, True, False):
         raise OptionError(f"dayfirst={dayfirst!r} is not valid; give True or False.")
-    alone = list(columns) == [None]
+    alone, calendar = list(columns) == [None], as_stated(calendar)
     if across is not None and one_of("across", across, wide.ACROSS) and not alone:
         raise OptionError("--across joins the columns into one series; name no column with it.")
     decimal, codes, separator = (
@@ -104,15 +114,12 @@ def read_frame(
     check_widths(table, separator, unfinished=layout is not None)
     if layout is not None and alone:
         frame = wide.unfolded(table, layout, notation, clock).to_frame()
-        frame.columns, count = pd.Index([None], dtype=object), len(frame)
-        frame = frame.reset_index(drop=True) if time is False else _completed(frame, source, False)
+        frame.columns, in_order = pd.Index([None], dtype=object), False
+        frame = frame.reset_index(drop=True) if time is False else frame
     else:
-        frame, count = _long(table, columns, time, notation, clock), len(table.rows)
-    frame.attrs = {
-        "gaps": int(frame.iloc[:, 0].isna().sum()),
-        "absent": len(frame) - count,
-        "notes": notation.notes,
-    }
+        frame, in_order = _long(table, columns, time, notation, clock)
+    frame = _completed(frame, source, in_order, calendar)
+    frame.attrs["notes"] = notation.notes
     return frame
 
 
@@ -134,8 +141,8 @@ def _with_stated_gap(notation: Notation, table: Cells) -> Notation:
 
 def _long(
     table: Cells, columns: Sequence[str | None], time: Any, notation: Notation, clock: Clock
-) -> pd.DataFrame:
-    """Read a table with a row for each time."""
+) -> tuple[pd.DataFrame, bool]:
+    """Read a table with a row for each time; tell too whether the file has the oldest first."""
     named = {name: place_of(table, name) for name in columns if name is not None}
     taken = set(named.values())
     if not isinstance(time, bool):
@@ -147,6 +154,8 @@ def _long(
         check_unread(table)
     taken |= set(timed.values())
     places = [only_values(table, taken) if k is None else named[k] for k in columns]
+    if time is True and not timed:
+        warn_of_ignored_times(table, places)
     if columns[0] is not None and len(columns) == 1 and table.units[places[0]] in ("year", "date"):
         raise DataError(
             f"The column {columns[0]!r} of {table.source} holds times; pick one of values."
@@ -160,14 +169,14 @@ def _long(
     if timed and time is False:
         _warn_of_order(cells, clock)
     if not timed or time is False:
-        return frame
+        return frame, True
     heading = table.header[next(iter(timed.values()))] if table.header else ""
-    times = clock.read(cells).rename("date" if len(timed) > 1 else heading or None)
+    times = clock.under(heading).read(cells).rename("date" if len(timed) > 1 else heading or None)
     if len(timed) > 1 and table.header is None:
         parts = ", ".join(f"{j + 1} ({unit})" for unit, j in timed.items())
         notation.notes.append(f"The times in {table.source} are read from the columns {parts}.")
     order = clock.order(times)
-    return _completed(frame.set_axis(times).iloc[order], table.source, order.step > 0)
+    return frame.set_axis(times).iloc[order], order.step > 0
 
 
 def _warn_of_order(cells: dict[str, list[str]], clock: Clock) -> None:
@@ -189,23 +198,37 @@ def _warn_of_order(cells: dict[str, list[str]], clock: Clock) -> None:
     )
 
 
-def _completed(frame: pd.DataFrame, source: str, in_order: bool) -> pd.DataFrame:
-    """Put back the absent times. Only rows that are `in_order` could do without their times."""
-    times = frame.index
+def _completed(frame: pd.DataFrame, source: str, in_order: bool, stated: Stated) -> pd.DataFrame:
+    """Put back the absent steps, and drop the blank rows of closed days.
+
+    Only rows that are `in_order` could do without their times.
+    """
+    times, seen = frame.index, frame.iloc[:, 0].notna().to_numpy()
     first = "" if in_order else "sort them oldest first and "
-    advice = f"If the rows follow one another at equal steps, {first}give --time none."
+    advice = (
+        f"If the rows follow one another at equal steps, {first}give --time none; or give "
+        "--calendar rows, which keeps their times."
+    )
     try:
-        full = frame.reindex(index.regular(times))
+        calendar = calendar_of(times, seen, stated)
     except DataError:
+        if stated is not None:
+            raise
         raise DataError(
             f"The times in {source} ({times[0]}, {times[1]}, ..., {times[-1]}) are not equally "
             f"spaced; resample the series. {advice}"
         ) from None
-    if (absent := len(full) - len(frame)) > max(_MOST_ABSENT * len(full), 10):
+    steps, places = layout = calendar.lay_out(times, seen)
+    absent = len(steps) - int(np.sum(places >= 0))
+    if stated is None and absent > max(_MOST_ABSENT * len(steps), 10):
         warnings.warn(
-            f"{absent:,} of the {len(full):,} times from {full.index[0]} to {full.index[-1]} are "
+            f"{absent:,} of the {len(steps):,} times from {steps[0]} to {steps[-1]} are "
             f"absent from {source}, and count as gaps. {advice}",
             DataWarning,
             stacklevel=stack_level(),
         )
+    # Blank rows that may be meant as gaps stay, and so do those that hold future regressors.
+    kept = times if calendar.skips == "rows" else doubtful_times(calendar, layout, times, seen)
+    full = frame.reindex(steps.union(kept) if len(kept) else steps)
+    full.attrs = {"gaps": len(steps) - int(seen.sum()), "absent": absent}
     return full

@@ -45,7 +45,7 @@ def require_small(size: int, name: str) -> None:
     if size > MAX_BYTES:
         raise DataError(
             f"{name} holds more than the limit of {MAX_BYTES // 2**20} MiB; keep only the columns "
-            "you need, or give lm.fit an array."
+            "you need."
         )
 
 

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.choice import calendar_of
 from longmem_jax.api.reading import dates, index
 from longmem_jax.api.reading.numbers import UNSTORED, UNSTORED_ADVICE, is_number, rough_values
 from longmem_jax.errors import DataError
 
 EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_YEAR_FIRST = re.compile(r"\byy\W?mmm?\W?dd\b", re.IGNORECASE)
 _MISCODED = 0.25  # numbers of which fewer than this share are no dates are dates with mistakes
 
 
@@ -44,6 +46,11 @@ class Clock(NamedTuple):
     lines: Sequence[int] | None
     dayfirst: bool | None
     epoch: np.datetime64 = EXCEL_EPOCH
+    yearfirst: bool = False
+
+    def under(self, heading: object) -> "Clock":
+        """Return the clock of a column with this heading, which may give the order of a date."""
+        return self._replace(yearfirst=bool(_YEAR_FIRST.search(str(heading))))
 
     def read(self, columns: dict[str, list[str]]) -> pd.Index:
         """Return the time of each row, from its columns by their unit."""
@@ -63,7 +70,8 @@ class Clock(NamedTuple):
             self._require(np.abs(minutes) < 10**6, columns["hour"])
             return _by_day(self._written(cells) + pd.to_timedelta(minutes, "min"))
         if sum(dates.parts(x) is not None for x in cells[:20]) > len(cells[:20]) / 2:
-            return _by_day(index.without_drift(self._written(cells)))
+            written = self._written(cells)
+            return written if written.dtype == object else _by_day(index.without_drift(written))
         values = rough_values(cells)
         self._require(np.isfinite(values), cells)
         return self.numbered(values, unit)
@@ -84,14 +92,21 @@ class Clock(NamedTuple):
                 "number or a date such as 1999-12-31",
             )
 
-    def _written(self, cells: list[str]) -> pd.DatetimeIndex:
+    def _written(self, cells: list[str]) -> Any:
         if (quick := dates.iso(cells)) is not None:
             return quick
         parts = [dates.parts(cell) for cell in cells]
         self._require(np.array([x is not None for x in parts]), cells)
         found = np.array(parts, float)
+        if (modelled := dates.of_360_day_years(found)) is not None:
+            return modelled
         orders = [False, True] if self.dayfirst is None else [not self.dayfirst]
         readings = sorted((dates.assemble(found, swap) for swap in orders), key=_irregularity)
+        if found[:, 0].max() < 100 and self.dayfirst is None:  # 14MAR20 may begin with its year
+            turned = dates.assemble(found[:, [2, 1, 0, 3, 4, 5]])
+            faults = _irregularity(turned)
+            if self.yearfirst or (faults[:2] == (0, 0) and faults < _irregularity(readings[0])):
+                readings = [turned]
         best = readings[0]
         self._require(np.asarray(best.notna()), cells)
         if not best.equals(readings[-1]) and _irregularity(best) == _irregularity(readings[-1]):
@@ -113,7 +128,7 @@ class Clock(NamedTuple):
         if (unit == "date" or not even) and (coded := self._coded(plain, unit)) is not None:
             return coded
         if unit != "year" and values.min() > 0 and values.max() < 80_000:
-            serial = self.epoch + np.round(86_400 * values).astype("timedelta64[s]")
+            serial = self.epoch + np.round(86_400.0 * values).astype("timedelta64[s]")
             days = serial.astype("datetime64[D]")
             calendar = not even and (
                 (
@@ -141,7 +156,7 @@ class Clock(NamedTuple):
                     self._require(np.asarray(times.notna()), plain.to_numpy())
         return best if (faults, unit != "date") < (as_numbers, True) else None
 
-    def _joined(self, columns: dict[str, list[str]]) -> pd.DatetimeIndex:
+    def _joined(self, columns: dict[str, list[str]]) -> pd.Index:
         """Read columns of years, and of months or quarters, days and hours."""
         shown = [" ".join(row) for row in zip(*columns.values(), strict=True)]
         found = {}
@@ -152,12 +167,15 @@ class Clock(NamedTuple):
             self._require((values % 1 == 0) & (np.abs(values) < 10**4), shown)
             found[unit] = values.astype(int)
         unit = list(found)[1]
+        minutes = np.zeros(len(shown), int) + 60 * found.get("hour", 0) + found.get("minute", 0)
         if "day" in found:
+            parts = np.column_stack([found["year"], found["month"], found["day"], 60 * minutes])
+            if (modelled := dates.of_360_day_years(parts)) is not None:
+                return modelled
             joined = dates.of_parts(found["year"], found["month"], found["day"])
         else:
             joined = dates.of_year_and(unit, found["year"], found[unit])
         self._require(np.asarray(joined.notna()), shown)
-        minutes = np.zeros(len(shown), int) + 60 * found.get("hour", 0) + found.get("minute", 0)
         return joined + pd.to_timedelta(minutes, "min")
 
     def order(self, times: pd.Index) -> slice:
@@ -194,7 +212,8 @@ def _irregularity(times: pd.Index) -> tuple[int, int, float]:
     if times.hasnans:
         return int(np.sum(times.isna())), 0, 0
     disorder = int(min(np.sum(times[1:] <= times[:-1]), np.sum(times[1:] >= times[:-1])))
+    times, seen = times.sort_values(), np.ones(len(times), bool)
     try:
-        return 0, disorder, len(index.regular(times.sort_values())) - len(times)
+        return 0, disorder, len(calendar_of(times, seen).lay_out(times, seen).steps) - len(times)
     except DataError:
         return 0, disorder, np.inf

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from longmem_jax.api.calendars.choice import as_stated
 from longmem_jax.api.fitting.estimation import estimated
 from longmem_jax.api.fitting.fit_warnings import warn_of_fit
 from longmem_jax.api.fitting.specification import Specification
@@ -49,12 +50,14 @@ def score_test(
     exog: Any = None,
     trend: int | str = 0,
     alternative: str = "two-sided",
+    calendar: Any = None,
 ) -> HypothesisTest:
     """Return Robinson's (1994) score test that the memory is `d`, which may be any real number.
 
     The series and its regressors are differenced d times, and the short memory of `model`, an
     ARFIMA or an FEXP, is fitted to the residuals. The statistic is standard normal whether or not
-    the series is stationary. `alternative` is "two-sided", "greater" or "less".
+    the series is stationary. `alternative` is "two-sided", "greater" or "less". `calendar` is as
+    in `fit`.
     """
     side = one_of("alternative", alternative, ["two-sided", "greater", "less"])
     process, values = as_model(model, None)
@@ -62,7 +65,7 @@ def score_test(
         raise ModelError(f"model={model!r} is not valid here; give 'ARFIMA(p,d,q)' or 'FEXP(q)'.")
     if np.ndim(d) or not isinstance(mean, bool | np.bool_):
         raise OptionError(f"d={d!r}, mean={mean!r} is not valid; give a number, and True or False.")
-    design = as_design(as_data(y, exog), 0, mean, trend)
+    design = as_design(as_data(y, exog, as_stated(calendar), takes_gaps=False), 0, mean, trend)
     identification.check(design, process, {}, describe(process, {}))
     if np.isnan(design.y).any():
         raise DataError("y has gaps; fit it with and without d fixed, and use lm.lr_test.")

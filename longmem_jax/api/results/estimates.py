@@ -104,7 +104,7 @@ class Estimates:
     @property
     def params(self) -> pd.Series:
         """The estimates and the fixed values, by label."""
-        return pd.Series(self.record.best.params, self.record.labels)
+        return pd.Series(self.record.params_of(self.record.best), self.record.labels)
 
     def cov_params(self) -> pd.DataFrame:
         """Return the covariance of the estimates, with NaN for fixed parameters."""
@@ -167,7 +167,7 @@ class Estimates:
     def modes(self) -> pd.DataFrame:
         """The reported maximum, then the others by likelihood: `llf`, parameters, `at_boundary`."""
         found = [self.record.best, *self.record.others]
-        table = pd.DataFrame([mode.params for mode in found], columns=self.record.labels)
+        table = pd.DataFrame(list(map(self.record.params_of, found)), columns=self.record.labels)
         table.insert(0, "llf", [mode.llf for mode in found], allow_duplicates=True)
         return table.assign(at_boundary=[mode.at_boundary for mode in found])
 

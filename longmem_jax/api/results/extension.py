@@ -6,54 +6,112 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.calendar import Calendar, Layout
+from longmem_jax.api.calendars.choice import Stated, laid_out
+from longmem_jax.api.calendars.seasons import steps_into_season
+from longmem_jax.api.calendars.times import holds_times, is_dated
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.alignment import continued
-from longmem_jax.api.inputs.data import Data, as_data, as_values, spread
-from longmem_jax.api.inputs.horizons import matching_exog
-from longmem_jax.api.reading import future_times
-from longmem_jax.api.reading.index import regular
-from longmem_jax.api.reading.labels import as_times
-from longmem_jax.errors import DataError
+from longmem_jax.api.inputs.arrays import (
+    as_numbers,
+    as_pandas,
+    as_series_or_file,
+    has_labels,
+    is_pandas,
+)
+from longmem_jax.api.inputs.data import Data, as_data, as_values
+from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.horizons import coming_times, matching_exog
+from longmem_jax.api.reading.labels import as_times, readings
+from longmem_jax.errors import DataError, DataWarning, warn
 from longmem_jax.inference.problem import build_problem
 from longmem_jax.likelihoods.loglik import sample_loglik
 from longmem_jax.processes.model import prepared_model
 
 
 def longer(data: Data, new: Any, exog: Any) -> Data:
-    """Return `data` followed by `new`. Times skipped between the two become gaps."""
-    data, values = data.whole, as_values([new] if np.isscalar(new) else new)
-    values = data.transform.forward(values)
-    n, labelled = len(data.y), isinstance(new, pd.Series | pd.DataFrame)
-    if labelled and data.index is None:  # its own times still show its order and its gaps
-        times = as_times(new.index, "the new values")
-        own = regular(times)
-        index, places = None, n + (own.get_indexer(times) if own.is_unique else np.arange(len(own)))
-        regressors = matching_exog(dataclasses.replace(data, index=own), exog, times)
-    elif labelled:
-        index, places = continued(data.labels, new.index, "the new values")
-        regressors = matching_exog(data, exog, index[places])
+    """Return `data` followed by `new`. Its calendar says which skipped times become gaps."""
+    data, new, exog = data.whole, as_pandas("new", new), as_pandas("exog", exog)
+    values = as_values(np.ma.atleast_1d(new) if _is_one_number(new) else new)
+    calendar, seen, labelled = data.calendar, ~np.isnan(values), data
+    if not has_labels(new):
+        kept = seen | (calendar.skips != "rows")
+        times = coming_times(data, int(kept.sum()), exog)
+        layout = Layout(times, np.where(kept, kept.cumsum() - 1, -1))
+    elif data.index is None:  # its own times still show its order and its gaps
+        stated = "rows" if calendar.skips == "rows" else None
+        layout = laid_out(as_times(new.index, "the new values"), seen, stated)[1]
+        labelled = dataclasses.replace(data, index=layout.steps)
     else:
-        times, places = future_times.future(data.labels, len(values)), n + np.arange(len(values))
-        index = None if data.index is None else data.index.append(times)
-        regressors = matching_exog(data, exog, times)
-    y, regressors = (spread(x, places - n, places[-1] + 1 - n) for x in (values, regressors))
-    y, regressors = np.concatenate([data.y, y]), np.vstack([data.exog, regressors])
-    return dataclasses.replace(data, y=y, index=index, exog=regressors).trimmed()
+        calendar, layout = continued(calendar, data.labels, new.index, seen, "the new values")
+    steps = layout.places[layout.places >= 0]
+    if exog is not None and not has_labels(exog) and len(exog) == len(values) > len(steps):
+        exog = (exog if is_pandas(exog) else as_numbers("exog", exog))[layout.places >= 0]
+    regressors = Layout(layout.steps, steps).spread(
+        matching_exog(labelled, exog, layout.steps[steps])
+    )
+    joined = dataclasses.replace(
+        data,
+        y=np.concatenate([data.y, data.transform.forward(layout.spread(values))]),
+        index=None if data.index is None else data.index.append(layout.steps),
+        exog=np.vstack([data.exog, regressors]),
+    )
+    return joined.on_calendar(calendar).trimmed()
 
 
-def transferred(record: Record, y: Any, exog: Any) -> Record:
-    """Return the same estimates for a series that starts afresh, with its own times."""
-    old = record.design.data
-    new = as_data(y, exog, old.transform.power).whole
+def _is_one_number(new: Any) -> bool:
+    return np.isscalar(new) or getattr(new, "ndim", None) == 0
+
+
+def _keeps_to(calendar: Calendar, new: Data) -> bool:
+    """Tell whether `new` is a run of a market's times, too short to show when that is closed."""
+    per_week = calendar.grid.ticks_per_week
+    if not per_week or new.calendar.grid.ticks_per_week == per_week or not is_dated(new.labels):
+        return False
+    times = new.labels[~np.isnan(new.y)]
+    return len(times) > 1 and np.array_equal(calendar.ticks(times[:1], times), range(len(times)))
+
+
+def _phase(design: Design, new: Data) -> float:
+    """Return the phase at which the seasonal pattern of `design` follows the times of `new`."""
+    old = design.data.whole
+    if not design.period or old.index is None or new.index is None:
+        return 0.0
+    for times in readings(new.index, old.index, "y"):
+        steps = steps_into_season(old.calendar, old.index, times, design.period)
+        if steps is not None:
+            return (design.phase + steps) % design.period
+    message = (
+        f"The times of y ({new.index[0]}, ...) are off the calendar of the fit ({old.calendar}), "
+        "so the seasonal pattern starts afresh with its first value. Label y as the fitted series "
+        "was, or pass the values alone."
+    )
+    warn([DataWarning(message)] if holds_times(old.index) else [])
+    return 0.0
+
+
+def transferred(record: Record, y: Any, exog: Any, calendar: Stated) -> Record:
+    """Return the same estimates for another series. A trend starts afresh, but not a season."""
+    old, y = record.design.data, as_series_or_file(y, calendar)
+    if calendar is None and old.calendar.skips == "rows":
+        calendar = "rows"
+    elif calendar is None and old.calendar.stated and has_labels(y) and is_dated(as_times(y.index)):
+        calendar = old.calendar if is_dated(old.labels) else None
+    new = as_data(y, exog, calendar, record.specification.takes_gaps).whole
+    if calendar is None and _keeps_to(old.calendar, new):
+        new = as_data(y, exog, old.calendar).whole
     given = (
         pd.DataFrame(new.exog, columns=list(new.exog_names)).fillna(0) if exog is not None else None
     )
     regressors = matching_exog(
         dataclasses.replace(old.whole, index=None), given, pd.RangeIndex(len(new.y))
     )
-    regressors = np.where(np.isnan(new.exog).any(axis=1, keepdims=True), np.nan, regressors)
-    data = dataclasses.replace(new, exog=regressors, exog_names=old.exog_names).trimmed()
-    moved = dataclasses.replace(record.with_data(data), choice="")
+    regressors = np.where(new.covariates.unknown[:, None], np.nan, regressors)
+    data = dataclasses.replace(new, exog=regressors, exog_names=old.exog_names)
+    design = dataclasses.replace(
+        record.design, data=data.transformed(old.transform), phase=_phase(record.design, new)
+    )
+    moved = dataclasses.replace(record, design=design, choice="")
     if moved.design.nobs < 2:
         raise DataError(f"y has {moved.design.nobs} observed value(s) to score; give at least 2.")
     if record.presample is None:

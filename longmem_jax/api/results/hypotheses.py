@@ -9,7 +9,8 @@ import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.alignment import by_label, numbers_rows
-from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.api.inputs.arrays import as_numbers
+from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.equations import equations
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.errors import LongmemWarning, ModelError, OptionError, stack_level
@@ -124,7 +125,7 @@ def _restricted(record: Record, restrictions: Any, values: Any) -> tuple[np.ndar
         raise ModelError("The fit has no standard errors for these parameters; use lm.lr_test.")
     if not np.diag(cov).all():
         raise ModelError(_IDLE)
-    return matrix @ record.best.params, target, cov
+    return matrix @ record.params_of(record.best), target, cov
 
 
 def _is_pair(given: Any) -> bool:
@@ -183,6 +184,13 @@ def warn_of_ratio(record: Record, tested: Collection[str]) -> None:
         )
 
 
+def _same_values(first: Data, second: Data) -> bool:
+    if first.transform == second.transform or len(first.y) != len(second.y):
+        return np.array_equal(first.y, second.y, equal_nan=True)
+    ours, theirs = (x.y + x.transform.shift for x in (first, second))
+    return np.allclose(ours, theirs, 1e-14, 0, equal_nan=True)
+
+
 def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     """Test the fit with fewer estimates against the other, which must contain it."""
     small, large = sorted((first, second), key=lambda record: record.estimates)
@@ -193,13 +201,13 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
                 "Restricted likelihoods with different regressors score different contrasts, and "
                 "cannot be compared; use wald_test, or fit both without reml=True."
             )
-    same = np.array_equal(small.design.data.y, large.design.data.y, equal_nan=True)
+    same = _same_values(small.design.data, large.design.data)
     # A law without parameters is known only by its table.
     same &= bool(law_labels(small.best.law)) or small.best.law == large.best.law
     settings = [
         (
             x.design.lags,
-            x.design.data.transform,
+            x.design.data.transform.power,
             x.likelihood.unrestricted,
             x.likelihood.is_restricted,
             x.dist,
@@ -212,7 +220,9 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
         )
     lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
     gain = (large.best.llf - small.best.llf) / large.likelihood.variance_factor
-    if lacking or not _contains(large, small) or small.estimates == large.estimates or gain < -1e-6:
+    # The highest maximum may have been passed over for one that is nearly as high.
+    is_lower = max(x.llf for x in (large.best, *large.others)) < small.best.llf - 1e-6
+    if lacking or not _contains(large, small) or small.estimates == large.estimates or is_lower:
         raise ModelError(
             "Neither fit contains the other: the larger must estimate all that the smaller does, "
             "and more, and reach at least its likelihood. Compare them by AIC instead."

@@ -10,11 +10,19 @@ import pandas as pd
 
 from longmem_jax.api.fitting.innovations import complete_deviations, conditioning, stationary
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs.arrays import as_pandas
+from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
-from longmem_jax.api.inputs.horizons import checked_steps, horizon, matching_exog
+from longmem_jax.api.inputs.horizons import (
+    Horizon,
+    checked_steps,
+    coming_times,
+    covariates_before,
+    matching_exog,
+)
+from longmem_jax.api.inputs.models import describe
 from longmem_jax.api.inputs.seeds import random_key
-from longmem_jax.api.reading import future_times
 from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
@@ -31,36 +39,52 @@ from longmem_jax.processes.base import Sum, prepared
 from longmem_jax.processes.white_noise import WhiteNoise
 
 
-def ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return forecasts of the series as given, and their errors, for each future row of `exog`."""
+def ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
+    """Return forecasts of the series as given, and their errors, for each step of `future`."""
     record = stationary(record)
-    design, steps = record.design, len(exog)
+    design, steps = record.design, len(future)
     found: Any
     if not record.best.process.in_region():
         found = zero_past.forecast(
             record.best.process, complete_deviations(record), steps, design.lags
         )
     elif len(design.bridged):
-        mean, std = _filled(dataclasses.replace(record, design=design.with_gaps(exog[:0], exog)))
+        mean, std = _filled(
+            dataclasses.replace(record, design=design.with_gaps(future[:0], future))
+        )
         return mean[-steps:], std[-steps:]
     else:
         found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
-    mean, std = (np.asarray(part)[:steps] for part in found)
-    return mean + design.integrate(design.matrix(exog) @ record.best.beta, design.data.y), std
+    mean, std = (_finite(record, part[:steps]) for part in map(np.asarray, found))
+    return mean + design.integrate(design.matrix(future) @ record.best.beta, design.data.y), std
 
 
-def _behind(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the same for rows of `exog` before the series. A Gaussian process is reversible."""
+def _finite(record: Record, values: np.ndarray) -> np.ndarray:
+    """Return predictions, or raise if rounding has made the covariance matrix singular."""
+    if not np.isfinite(values).all():
+        raise ModelError(
+            f"The fitted {describe(record.best.process, record.fixed)} is too near to having no "
+            "noise at all for exact predictions. If y follows a line or a cycle, model that with "
+            "trend=1 or harmonics, or take differences (diff=1)."
+        )
+    return values
+
+
+def _behind(record: Record, past: Covariates) -> tuple[np.ndarray, np.ndarray]:
+    """Return the same for the steps before the series. A Gaussian process is reversible."""
     record = stationary(record)
-    design, steps = record.design, len(exog)
-    changes = design.with_gaps(exog, exog[:0]).matrix() @ record.best.beta
+    design, steps = record.design, len(past)
+    changes = design.with_gaps(past, past[:0]).matrix() @ record.best.beta
     level = np.pad(design.integrate(changes, np.zeros(design.lost)), (design.lost, 0))
     y = (design.data.y - level[steps:])[::-1]
     mirrored = Design(
         Data(y, None, None, np.zeros((len(y), 0)), ()), design.diff, False, design.seasonal
     )
     best = record.best._replace(beta=np.zeros(0))
-    mean, std = ahead(dataclasses.replace(record, design=mirrored, best=best), exog[:, :0])
+    mean, std = ahead(
+        dataclasses.replace(record, design=mirrored, best=best),
+        Covariates(past.exog[:, :0], past.holidays),
+    )
     return mean[::-1] + level[:steps], std[::-1]
 
 
@@ -79,7 +103,7 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
             np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record)[:3])
         )
         filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
-    return filled, spread
+    return filled, _finite(record, spread)
 
 
 def _error_law(record: Record, horizons: np.ndarray) -> ErrorLaw | None:
@@ -88,19 +112,19 @@ def _error_law(record: Record, horizons: np.ndarray) -> ErrorLaw | None:
     return None if law is None else ErrorLaw(law, record.best.process, record.design.lags, horizons)
 
 
-def forecast(record: Record, steps: int, exog: Any, estimation_error: bool) -> PredictionResult:
+def forecast(record: Record, future: Horizon, estimation_error: bool) -> PredictionResult:
     """Forecast the series as it was given, so in levels if it was differenced."""
-    future = horizon(record.design.data, steps, exog)
-    mean, std = ahead(record, future.exog)
+    mean, std = ahead(record, future.covariates)
     if boolean("estimation_error", estimation_error):
-        std = total_std(record, functools.partial(ahead, exog=future.exog))
+        std = total_std(record, functools.partial(ahead, future=future.covariates))
     mean, std = future.of(mean), future.of(std)
-    errors = _error_law(record, future.of(np.arange(1, len(future.exog) + 1)))
+    errors = _error_law(record, future.of(np.arange(1, len(future.covariates) + 1)))
     return PredictionResult(mean, std, future.times, record.design.data.whole, _errors=errors)
 
 
 def stepwise(record: Record, fitted: np.ndarray, std: np.ndarray) -> PredictionResult:
     """Give one-step predictions their intervals."""
+    _finite(record, std[-1:])
     errors = _error_law(record, np.ones(len(fitted), int))
     return PredictionResult(fitted, std, record.design.times, record.design.data, _errors=errors)
 
@@ -108,8 +132,8 @@ def stepwise(record: Record, fitted: np.ndarray, std: np.ndarray) -> PredictionR
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Predict the values before the series."""
     data = record.design.data
-    past = future_times.past(data.whole.labels, checked_steps(steps))
-    mean, std = _behind(record, np.vstack([matching_exog(data, exog, past), data.margins[0]]))
+    past = data.calendar.before(data.whole.labels, checked_steps(steps))
+    mean, std = _behind(record, covariates_before(data, past, exog) + data.margins[0])
     errors = _error_law(record, np.arange(steps) - len(mean))
     return PredictionResult(mean[:steps], std[:steps], past, data.whole, _errors=errors)
 
@@ -149,9 +173,9 @@ def impute(record: Record) -> PredictionResult:
     before, after = data.margins
     parts = [_filled(stationary(record))]
     parts = [_behind(record, before), *parts] if len(before) else parts
-    parts += [ahead(record, np.nan_to_num(after))] if len(after) else []
+    parts += [ahead(record, after.filled())] if len(after) else []
     mean, std = (np.concatenate(x) for x in zip(*parts, strict=True))
-    mean[np.isnan(data.whole.exog).any(axis=1)] = np.nan
+    mean[data.whole.covariates.unknown] = np.nan
     times = np.arange(len(mean)) - len(before)
     errors = _error_law(record, times - np.clip(times, 0, len(data.y) - 1))
     return PredictionResult(mean, std, data.whole.labels, data.whole, _errors=errors)
@@ -166,11 +190,11 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
     index = data.labels[:n]
     if n > len(data.y):
-        index = index.append(future_times.future(data.labels, n - len(data.y)))
+        index = index.append(coming_times(data, n - len(data.y), as_pandas("exog", exog)))
     regressors = (
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )
-    blank = dataclasses.replace(data, y=np.zeros(n), exog=regressors)
+    blank = data.blank(Covariates(regressors, data.calendar.holidays(index)))
     matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
     kind = "stationary" if record.best.process.in_region() else "II"
     draws = simulation.simulate(

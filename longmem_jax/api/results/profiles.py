@@ -9,7 +9,8 @@ import pandas as pd
 
 from longmem_jax.api.fitting.estimation import Case, case_of, estimated_together, from_known_maxima
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.data import as_numbers
+from longmem_jax.api.fitting.twin_warnings import rivals, twins_of
+from longmem_jax.api.inputs.arrays import as_numbers
 from longmem_jax.api.results.hypotheses import warn_of_ratio
 from longmem_jax.errors import ModelError
 from longmem_jax.options import critical_value, one_of
@@ -17,6 +18,7 @@ from longmem_jax.options import critical_value, one_of
 _HIGHER = 1e-6
 _MOST_ROUNDS = 4
 _EXPLORED = 4  # the stretches of a profile, at whose ends all starts are tried
+_STEP_BETWEEN_TWINS = 0.1  # a longer one might leap the valley, and land on the copy
 
 
 def _centre(record: Record, label: str) -> tuple[float, float]:
@@ -28,7 +30,7 @@ def _centre(record: Record, label: str) -> tuple[float, float]:
             f"The restricted likelihood is free of {label}, so it has no profile in it; use "
             "conf_int(), or fit without reml=True."
         )
-    centre, se = record.best.params[place], math.sqrt(record.cov[place, place])
+    centre, se = record.params_of(record.best)[place], math.sqrt(record.cov[place, place])
     return centre, se if se > 0 else 0.05 * max(abs(centre), 1)
 
 
@@ -43,7 +45,8 @@ class _Profiler:
         self._known = [record.best, *record.others]
 
     def _case(self, value: float) -> Case:
-        fixed = self._record.fixed | {self._label: float(value)}
+        shift = self._record.design.const_shift if self._label == "const" else 0
+        fixed = self._record.fixed | {self._label: float(value - shift)}
         spec = dataclasses.replace(self._record.specification, fixed=fixed, cov_type="hessian")
         return case_of(spec, self._record.design)
 
@@ -77,7 +80,10 @@ def profile(record: Record, label: str, values: Any) -> pd.Series:
 
 
 def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, float]:
-    """Return the values of one parameter that a likelihood-ratio test does not reject."""
+    """Return the values of one parameter that a likelihood-ratio test does not reject.
+
+    It spans any rival that the test accepts, but not a mere copy of the estimate beyond a valley.
+    """
     from scipy.optimize import brentq
 
     (centre, se), z = _centre(record, label), critical_value(alpha)
@@ -90,9 +96,14 @@ def profile_interval(record: Record, label: str, alpha: float) -> tuple[float, f
             return 10 * z
         return math.sqrt(2 * max(drop, 0) / record.likelihood.variance_factor) - z
 
+    place, lowest = record.labels.index(label), record.best.llf - z**2 / 2
+    accepted = [centre, *(x.params[place] for x in rivals(record) if x.llf > lowest)]
+    longest = _STEP_BETWEEN_TWINS if label in twins_of(record).labels else math.inf
+
     def crossing(step: float) -> float:
-        inner = centre
+        inner = max(accepted) if step > 0 else min(accepted)
         for _ in range(40):
+            step = math.copysign(min(abs(step), longest), step)
             if excess(inner + step) > 0:
                 return float(brentq(excess, inner, inner + step, xtol=1e-6 * reach))
             inner, step = inner + step, 2 * step

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.choice import as_stated
 from longmem_jax.api.files import write_atomically
 from longmem_jax.api.fitting import fisher, innovations
 from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
@@ -15,7 +16,10 @@ from longmem_jax.api.fitting.fit_warnings import warn_of_fit
 from longmem_jax.api.fitting.influence import influence
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.batching import as_batching
+from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.horizons import Horizon, horizon
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.results import (
     extension,
     frequencies,
@@ -34,6 +38,7 @@ from longmem_jax.api.results.least_squares import LeastSquares
 from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
+from longmem_jax.errors import warn
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import boolean, probability, whole_number
 
@@ -63,9 +68,14 @@ class FitResult(Estimates):
         return innovations.one_step(self.record)
 
     @staticmethod
-    def predict_ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return forecasts and their errors from a record of this kind, for each row of `exog`."""
-        return predictions.ahead(record, exog)
+    def predict_ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
+        """Return forecasts and their errors from a record of this kind, for each step to come."""
+        return predictions.ahead(record, future)
+
+    @staticmethod
+    def forecast_over(record: Record, future: Horizon, estimation_error: bool) -> PredictionResult:
+        """Return `get_forecast` from a record of this kind."""
+        return predictions.forecast(record, future, estimation_error)
 
     @property
     @in_float64
@@ -114,15 +124,17 @@ class FitResult(Estimates):
     @in_float64
     @waiting("forecasting")
     def get_forecast(
-        self, steps: int = 1, *, exog: Any = None, estimation_error: bool = False
+        self, steps: Any = 1, *, exog: Any = None, estimation_error: bool = False
     ) -> PredictionResult:
         """Return exact forecasts from the finite past. `exog` holds the future regressors.
 
-        The intervals take the estimates as known, unless `estimation_error` adds their error.
+        `steps` is their number, or the last time to forecast. The intervals take the estimates as
+        known, unless `estimation_error` adds their error.
         """
-        return predictions.forecast(self.record, steps, exog, estimation_error)
+        future = horizon(self.record.design.data, steps, exog)
+        return self.forecast_over(self.record, future, estimation_error)
 
-    def forecast(self, steps: int = 1, *, exog: Any = None) -> Any:
+    def forecast(self, steps: Any = 1, *, exog: Any = None) -> Any:
         """Return the point forecasts: a Series for pandas input, else an array."""
         return self.get_forecast(steps, exog=exog).predicted_mean
 
@@ -158,14 +170,17 @@ class FitResult(Estimates):
             exog: The regressors at the times after the series.
             estimation_error: As in `get_forecast`. It leaves the one-step predictions alone.
         """
+        rows, future = spans.span(self.record.design.data, start, end, exog)
+        return self.predict_span(rows, future, dynamic, estimation_error)
 
-        def forecast(record: Record, steps: int, rows: np.ndarray) -> PredictionResult:
-            return type(self)(record).get_forecast(
-                steps, exog=rows, estimation_error=estimation_error
-            )
-
+    @in_float64
+    def predict_span(
+        self, rows: slice, future: Horizon | None, dynamic: Any, estimation_error: bool
+    ) -> PredictionResult:
+        """Return `get_prediction` at some positions, of which `future` has those to come."""
+        forecast = functools.partial(self.forecast_over, estimation_error=estimation_error)
         predictors = spans.Predictors(self.marginal_std, self.one_step_prediction, forecast)
-        return spans.predict(self.record, start, end, dynamic, exog, predictors)
+        return spans.predict(self.record, rows, future, dynamic, predictors)
 
     def predict(
         self, start: Any = None, end: Any = None, dynamic: Any = False, *, exog: Any = None
@@ -246,21 +261,28 @@ class FitResult(Estimates):
 
     @in_float64
     @waiting("extending the fit")
-    def append(self, new: Any, *, exog: Any = None, refit: bool = False) -> Self:
+    def append(self, new: Any, exog: Any = None, refit: bool = False) -> Self:
         """Return a result for the series followed by `new`; only `refit` moves the estimates."""
         return self._on(self.record, extension.longer(self.record.design.data, new, exog), refit)
 
     @in_float64
     @waiting("applying the fit")
-    def apply(self, endog: Any, exog: Any = None, refit: bool = False) -> Self:
-        """Return a result for another series altogether; only `refit` moves the estimates."""
-        record = extension.transferred(self.record, endog, exog)
+    def apply(
+        self, endog: Any, exog: Any = None, refit: bool = False, *, calendar: Any = None
+    ) -> Self:
+        """Return a result for another series altogether; only `refit` moves the estimates.
+
+        A seasonal pattern follows its dates. A `calendar` that was stated for the fit still holds.
+        """
+        record = extension.transferred(self.record, endog, exog, as_stated(calendar))
         return self._on(record, record.design.data, refit)
 
     def _on(self, record: Record, data: Data, refit: bool) -> Self:
+        design = record.with_data(data).design
+        warn(seasonal_warnings(design, record.best.process))
         if not refit:
             return type(self)(extension.rescored(record, data))
-        record = estimated(record.specification, record.with_data(data).design)
+        record = estimated(record.specification, design)
         warn_of_fit(record)
         return type(self)(record)
 

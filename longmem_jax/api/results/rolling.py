@@ -26,8 +26,8 @@ def rolling_forecast(
             warn_of_fit(record)
         now = record.with_data(past)
         ahead = slice(known, min(known + steps, n))
-        future = Horizon(labels[ahead], past.from_last_value(data.exog[ahead]))
-        mean, std = map(future.of, predict(now, future.exog))
+        future = Horizon(labels[ahead], past.margins[1].filled() + data.covariates[ahead])
+        mean, std = map(future.of, predict(now, future.covariates))
         horizon = np.arange(1, len(mean) + 1)
         times = {"origin": labels[known - 1], "horizon": horizon, "time": labels[ahead]}
         change = data.transform

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.horizons import horizon
-from longmem_jax.api.inputs.positions import position
+from longmem_jax.api.inputs.arrays import as_pandas
+from longmem_jax.api.inputs.covariates import Covariates
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.horizons import Horizon, horizon, position_in
 from longmem_jax.api.results.forecasts import PredictionResult, spliced
 from longmem_jax.errors import OptionError
 
@@ -19,26 +21,30 @@ class Predictors(NamedTuple):
     marginal_std: Callable[[], float | None]
     one_step: Callable[[], PredictionResult]
     """Predicts each time of the differenced series."""
-    forecast: Callable[[Record, int, np.ndarray], PredictionResult]
-    """Takes a record, the number of steps and the regressors."""
+    forecast: Callable[[Record, Horizon], PredictionResult]
+
+
+def span(data: Data, start: Any, end: Any, exog: Any) -> tuple[slice, Horizon | None]:
+    """Return the positions from `start` to `end`, and the horizon of those after the series."""
+    n, exog = len(data.whole.y), as_pandas("exog", exog)
+    first = 0 if start is None else position_in("start", start, data, exog)
+    stop = max(n, first + 1) if end is None else position_in("end", end, data, exog, last=True) + 1
+    if stop <= first:
+        raise OptionError(f"end={end!r} lies before start={start!r}; swap them.")
+    return slice(first, stop), horizon(data, stop - n, exog) if stop > n else None
 
 
 def predict(
-    record: Record, start: Any, end: Any, dynamic: Any, exog: Any, predictors: Predictors
+    record: Record, rows: slice, future: Horizon | None, dynamic: Any, predictors: Predictors
 ) -> PredictionResult:
-    """Return `FitResult.get_prediction`."""
-    data, whole = record.design.data, record.design.data.whole
-    n, index, regressors = len(whole.y), whole.labels, whole.exog
-    first = 0 if start is None else position("start", start, index)
-    stop = max(n, first + 1) if end is None else position("end", end, index, last=True) + 1
-    if stop <= first:
-        raise OptionError(f"end={end!r} lies before start={start!r}; swap them.")
-    if stop > n:
-        future = horizon(data, stop - n, exog)
+    """Return `FitResult.get_prediction` over a `span`."""
+    data, whole, first, stop = record.design.data, record.design.data.whole, rows.start, rows.stop
+    index, covariates = whole.labels, whole.covariates
+    if future is not None:
         index = index.append(future.times)
-        regressors = np.vstack([regressors, future.of(future.exog.T).T])
+        covariates += future.covariates[-len(future.times) :]
     # Every prediction from `origin` on uses only the values before it.
-    origin = min(data.first + len(data.y), stop, _origin(dynamic, first, whole.labels))
+    origin = min(data.first + len(data.y), stop, _origin(dynamic, first, data))
     known = dataclasses.replace(whole, index=None).head(origin) if origin > data.first else None
     if origin < stop and record.design.lost and origin <= data.first + record.design.lost:
         raise OptionError(
@@ -47,29 +53,29 @@ def predict(
         )
     stepwise = known is not None and first < origin
     opening = data.first + record.design.lost if stepwise else origin if known else stop
-    parts = [(_unconditional(record, regressors[:opening], predictors), opening)]
+    parts = [(_unconditional(record, covariates[:opening], predictors), opening)]
     if stepwise and opening < origin:
         parts.append((predictors.one_step(), origin - opening))
     if known and origin < stop:
-        rows = np.nan_to_num(regressors[origin:stop])
-        parts.append((predictors.forecast(record.with_data(known), len(rows), rows), len(rows)))
-    unknown = np.isnan(regressors[first:stop]).any(axis=1)
-    return spliced(parts, slice(first, stop), unknown, index[first:stop], whole.head(stop).whole)
+        known_record, last = record.with_data(known), known.first + len(known.y)
+        ahead = Horizon(index[origin:stop], covariates[last:stop].filled())
+        parts.append((predictors.forecast(known_record, ahead), stop - origin))
+    return spliced(parts, rows, covariates[rows].unknown, index[rows], whole.head(stop).whole)
 
 
-def _origin(dynamic: Any, first: int, labels: Any) -> int:
+def _origin(dynamic: Any, first: int, data: Data) -> int:
     """Return the first position whose value is not to be used. A number counts from the start."""
     if dynamic is None or isinstance(dynamic, bool | np.bool_):
-        return first if dynamic else len(labels)
+        return first if dynamic else len(data.whole.y)
     if isinstance(dynamic, int | np.integer):
-        return int(dynamic) + (first if dynamic >= 0 else len(labels))
-    return position("dynamic", dynamic, labels)
+        return int(dynamic) + (first if dynamic >= 0 else len(data.whole.y))
+    return position_in("dynamic", dynamic, data, None)
 
 
-def _unconditional(record: Record, exog: np.ndarray, predictors: Predictors) -> PredictionResult:
+def _unconditional(record: Record, steps: Covariates, predictors: Predictors) -> PredictionResult:
     """Predict the first times from no values at all; NaN where the model gives no such law."""
-    design, n = record.design, len(exog)
-    blank = dataclasses.replace(design.data.whole, y=np.zeros(n), index=None, exog=exog)
+    design, n = record.design, len(steps)
+    blank = design.data.blank(steps)
     mean, std = np.full((2, n), np.nan)
     if n and not design.lost and (marginal := predictors.marginal_std()) is not None:
         mean = dataclasses.replace(design, data=blank).matrix() @ record.best.beta

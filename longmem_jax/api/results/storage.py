@@ -15,10 +15,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from longmem_jax.api.calendars.calendar import Calendar
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
-from longmem_jax.api.inputs.transforms import as_transform
+from longmem_jax.api.inputs.transforms import Transform, as_transform
+from longmem_jax.api.results.stored_calendar import calendar_of_steps, dump_calendar, load_calendar
 from longmem_jax.api.results.stored_index import dump_index, load_index
 from longmem_jax.errors import FormatError
 from longmem_jax.inference.result import Status
@@ -30,7 +32,7 @@ from longmem_jax.processes.model import OPENING, PointwiseModel, Presample
 from longmem_jax.processes.parameters import Parameters
 
 FORMAT = "longmem-jax fit result"
-VERSION = 2
+VERSION = 3
 
 _Json = dict[str, Any]
 
@@ -42,8 +44,20 @@ def _to_version_2(content: _Json) -> _Json:
     return content
 
 
-_OPTIONAL = {"reml": False, "transform": None, "period": None, "harmonics": 0, "choice": ""}
-_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2}  # each to the next version
+def _to_version_3(content: _Json) -> _Json:
+    """Version 2 had no calendar, and any of its later options may be absent."""
+    options = {"reml": False, "transform": None, "period": None, "harmonics": 0, "choice": ""}
+    content = options | content | {"phase": 0.0, "transform_shift": 0.0}
+    stored = content["data"]["index"]
+    calendar = Calendar()
+    if stored is not None:
+        calendar = calendar_of_steps(load_index(stored), has_pattern=bool(content["harmonics"]))
+    content["data"]["calendar"] = dump_calendar(calendar)
+    return content
+
+
+# Each leads to the next version.
+_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2, 2: _to_version_3}
 
 
 def plain(value: Any) -> Any:
@@ -72,7 +86,9 @@ def dumps(record: Record) -> str:
         },
         "reml": record.likelihood.is_restricted,
         "transform": data.transform.power,
+        "transform_shift": data.transform.shift,
         "period": record.design.period,
+        "phase": record.design.phase,
         "harmonics": record.design.harmonics,
         "choice": record.choice,
         "mean": record.design.mean,
@@ -91,6 +107,7 @@ def dumps(record: Record) -> str:
             "name": data.name,
             "y": data.y,
             "index": None if data.index is None else dump_index(data.index),
+            "calendar": dump_calendar(data.calendar),
             "exog": [
                 {"name": k, "values": x} for k, x in zip(data.exog_names, data.exog.T, strict=True)
             ],
@@ -124,7 +141,7 @@ def loads(source: str | os.PathLike[str]) -> Record:
     try:
         for old in range(version, VERSION):
             content = _MIGRATIONS[old](content)
-        return _record(_OPTIONAL | content)
+        return _record(content)
     except FormatError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
@@ -138,8 +155,10 @@ def _record(content: _Json) -> Record:
         len(stored["exog"]), len(y)
     )
     index = None if stored["index"] is None else load_index(stored["index"])
-    names, transform = tuple(x["name"] for x in stored["exog"]), as_transform(content["transform"])
+    names = tuple(x["name"] for x in stored["exog"])
+    transform = Transform(as_transform(content["transform"]).power, content["transform_shift"])
     data = Data(y, index, stored["name"], exog.T, names, transform=transform)
+    data = data.on_calendar(load_calendar(stored["calendar"]))
     best, *others = (
         Maximum(
             _process(m["process"]),
@@ -160,6 +179,7 @@ def _record(content: _Json) -> Record:
             tuple(content["trend"]),
             period=content["period"],
             harmonics=content["harmonics"],
+            phase=content["phase"],
         ),
         likelihood=restricted(_likelihood(content["method"]), best.process, content["reml"], mean),
         fixed=dict(content["fixed"]),

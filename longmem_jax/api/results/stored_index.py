@@ -1,4 +1,4 @@
-"""The JSON form of a time axis, with its zone and its calendar."""
+"""The JSON form of an index, with its zone and its frequency."""
 
 import datetime
 import re
@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from dateutil.relativedelta import weekday
+
+from longmem_jax.api.calendars.climate import model_dates
+from longmem_jax.api.calendars.times import holds_model_dates
+from longmem_jax.errors import DataError, FormatError
 
 _Json = dict[str, Any]
 
@@ -24,7 +28,10 @@ def dump_index(index: pd.Index) -> _Json:
     if isinstance(index, pd.DatetimeIndex):
         zone = None if index.tz is None else _zone(index)
         stored |= {"kind": "datetime", "unit": index.unit, "zone": zone, "freq": index.freqstr}
-        return stored | {"offset": _dump_offset(index.freq), "values": index.asi8}  # type: ignore[attr-defined]
+        return stored | {"offset": dump_offset(index.freq), "values": index.asi8}  # type: ignore[attr-defined]
+    if holds_model_dates(index):
+        parts = [[x.year, x.month, x.day, x.hour, x.minute, x.second] for x in index]
+        return stored | {"kind": "cftime", "calendar": index[0].calendar, "values": parts}
     if index.dtype.kind in "iuf":
         return stored | {"kind": "number", "values": index.to_numpy()}
     return stored | {"kind": "label", "values": [str(label) for label in index]}
@@ -48,19 +55,24 @@ def load_index(stored: _Json) -> pd.Index:
         return pd.PeriodIndex.from_ordinals(values, freq=stored["freq"], name=name)  # type: ignore[attr-defined]
     if kind == "timedelta":
         return pd.Index(np.array(values, f"timedelta64[{stored['unit']}]"), name=name)
+    if kind == "cftime":
+        try:
+            return model_dates(values, stored["calendar"]).rename(name)
+        except DataError as error:  # the file is sound, and cftime is absent
+            raise FormatError(str(error)) from None
     if kind != "datetime":
         return pd.Index(values, name=name)
     dates = pd.DatetimeIndex(np.array(values, f"datetime64[{stored['unit']}]"), name=name)
     if stored["zone"] is not None:
         dates = dates.tz_localize("UTC").tz_convert(stored["zone"])
-    freq = stored["freq"] if stored["offset"] is None else _load_offset(stored["offset"])
+    freq = stored["freq"] if stored["offset"] is None else load_offset(stored["offset"])
     try:
         return pd.DatetimeIndex(dates, freq=freq)
     except ValueError:  # a calendar of version 1, or a name that this pandas spells otherwise
         return pd.DatetimeIndex(dates, freq="infer")
 
 
-def _dump_offset(offset: Any) -> _Json | None:
+def dump_offset(offset: Any) -> _Json | None:
     """Return the arguments of a step whose name does not say all, such as its holidays."""
     if offset is None or _by_name(offset.freqstr) == offset:
         return None
@@ -98,7 +110,7 @@ def _load(value: Any) -> Any:
     return weekday(**value)
 
 
-def _load_offset(stored: _Json) -> Any:
+def load_offset(stored: _Json) -> Any:
     kind = getattr(pd.offsets, stored["type"])
     if not issubclass(kind, pd.offsets.BaseOffset):
         raise ValueError(f"{stored['type']} is no step of time")

@@ -9,8 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.times import holds_dates
 from longmem_jax.api.fitting.fit_warnings import warnings_of
 from longmem_jax.api.fitting.innovations import stationary
+from longmem_jax.api.fitting.twin_warnings import passed_over
+from longmem_jax.api.inputs.data import Data
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.results.estimates import Estimates
 from longmem_jax.api.results.tables import Table, in_latex
 from longmem_jax.errors import LongmemError
@@ -91,6 +95,7 @@ def summarise(
         *_notes(result, alpha),
         *notes,
         *(f"Warning: {warning}" for warning in warnings_of(record)),
+        *(f"Warning: {warning}" for warning in seasonal_warnings(record.design, result.process)),
     ]:
         lines += textwrap.wrap(note, width)
     for line in result.choice.splitlines():
@@ -144,8 +149,18 @@ def _table(result: Estimates, alpha: float) -> Table:
     return Table(rows, headed=True)
 
 
+def _calendar_notes(data: Data) -> list[str]:
+    """Say which calendar was used, unless the values were simply numbered."""
+    if not (data.calendar.stated or holds_dates(data.labels)):
+        return []
+    holidays = data.covariates.holidays
+    count = np.count_nonzero(holidays[1:] > holidays[:-1])
+    skipped = f"; no time passes in {count:,} holiday(s) or other closure(s)" if count else ""
+    return [f"Calendar: {data.calendar}{skipped}."]
+
+
 def _notes(result: Estimates, alpha: float) -> list[str]:
-    record, notes = result.record, []
+    record, notes = result.record, _calendar_notes(result.record.design.data)
     if transform := record.design.data.transform:
         notes.append(
             f"y was replaced by {transform}. The log-likelihood, the criteria and the predictions "
@@ -180,11 +195,7 @@ def _notes(result: Estimates, alpha: float) -> list[str]:
             + " It has no mean: const is the level just before the series, with no standard error."
             * (result.reml and bool(record.design.mean))
         )
-    if record.others and record.others[0].llf > result.llf + 1e-3:
-        notes.append(
-            "The likelihood is slightly higher at a unit MA root, listed below. That point is not "
-            "invertible, and such peaks often arise by chance, so it was passed over."
-        )
+    notes += passed_over(record)
     locations = np.array(result.process.param_names)[result.process.location_mask()].tolist()
     for label in locations:
         period = 2 * np.pi / result.params[label]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from longmem_jax.api.fitting import fisher
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.horizons import horizon
-from longmem_jax.api.reading import future_times
+from longmem_jax.api.inputs.covariates import Covariates
+from longmem_jax.api.inputs.horizons import Horizon, horizon
 from longmem_jax.api.results import hypotheses
 from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
@@ -41,17 +41,17 @@ def _arguments(record: Record) -> tuple[Any, Sample, Exact]:
 
 
 def _ahead(
-    record: Record, exog: np.ndarray, lags: tuple[int, ...] | None = None
+    record: Record, future: Covariates, lags: tuple[int, ...] | None = None
 ) -> tuple[np.ndarray, np.ndarray, Predictive]:
     """Return forecasts of the series as given, their errors, and the law of the innovations.
 
     With `lags` of (), the errors are those of the differences.
     """
-    design, steps = record.design, len(exog)
+    design, steps = record.design, len(future)
     lags = design.lags if lags is None else lags
     found = base.ahead(*_arguments(record), bucket(steps, 32), lags, record.presample)
     law, std = jax.tree.map(lambda part: np.asarray(part)[:steps], found)
-    mean = design.integrate(law.mean + design.matrix(exog) @ record.best.beta, design.data.y)
+    mean = design.integrate(law.mean + design.matrix(future) @ record.best.beta, design.data.y)
     return mean, std, law
 
 
@@ -103,19 +103,25 @@ class VolatilityResult(FitResult):
 
     @in_float64
     def get_forecast(
-        self, steps: int = 1, *, exog: Any = None, estimation_error: bool = False
+        self, steps: Any = 1, *, exog: Any = None, estimation_error: bool = False
     ) -> VolatilityForecast:
         """Return forecasts of the returns and their variance. `exog` holds future regressors."""
-        record, design = self.record, self.record.design
-        future = horizon(design.data, steps, exog)
-        mean, std, law = _ahead(record, future.exog)
-        change = law.mean + design.matrix(future.exog) @ record.best.beta
-        returns = change, _ahead(record, future.exog, ())[1] if design.lags else std
+        future = horizon(self.record.design.data, steps, exog)
+        return self.forecast_over(self.record, future, estimation_error)
+
+    @staticmethod
+    def forecast_over(
+        record: Record, future: Horizon, estimation_error: bool
+    ) -> VolatilityForecast:
+        design = record.design
+        mean, std, law = _ahead(record, future.covariates)
+        change = law.mean + design.matrix(future.covariates) @ record.best.beta
+        returns = change, _ahead(record, future.covariates, ())[1] if design.lags else std
         if boolean("estimation_error", estimation_error):
-            std = total_std(record, functools.partial(self.predict_ahead, exog=future.exog))
+            std = total_std(record, lambda near: _ahead(near, future.covariates)[:2])
         mean, std, law, returns = jax.tree.map(future.of, (mean, std, law, returns))
         data = design.data.whole
-        return VolatilityForecast(mean, std, future.times, data, law, self.process, returns)
+        return VolatilityForecast(mean, std, future.times, data, law, record.best.process, returns)
 
     def marginal_std(self) -> float:
         return np.nan
@@ -164,8 +170,8 @@ class VolatilityResult(FitResult):
         )
 
     @staticmethod
-    def predict_ahead(record: Record, exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _ahead(record, exog)[:2]
+    def predict_ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
+        return _ahead(record, future)[:2]
 
     def ljung_box(self, lags: int | None = None, *, squared: bool = False) -> HypothesisTest:
         """Test `std_resid`, or its squares, for autocorrelation, by default up to lag 20."""
@@ -198,7 +204,8 @@ class VolatilityResult(FitResult):
 
         ahead = pd.Series(dtype=float)
         if whole_number("steps", steps, 0):
-            future = future_times.future(self.record.design.data.whole.labels, steps)
+            data = self.record.design.data
+            future = data.calendar.after(data.whole.labels, steps)
             ahead = pd.Series(np.sqrt(np.asarray(self.forecast_variance(steps))), future)
         return volatility.path(self._history(), ahead, f"Volatility under {self.model}", ax)
 

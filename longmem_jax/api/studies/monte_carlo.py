@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 
 from longmem_jax.api.inputs.batching import as_batching
@@ -29,6 +28,7 @@ _OF_REAL_DATA = (
 
 @refusing(
     **dict.fromkeys(["exog", "trend", "diff", "period", "harmonics", "transform"], _OF_REAL_DATA),
+    calendar=_OF_REAL_DATA,
     dist="a study fits Gaussian likelihoods; innovations= sets the law of its draws.",
 )
 @in_float64
@@ -82,31 +82,28 @@ def monte_carlo(
         ConvergenceWarning: More than 5% of a method's fits failed.
     """
     reps, batching = whole_number("reps", reps), as_batching(batch_size, memory_budget, progress)
-    with jax.threefry_partitionable(True):
-        plan = as_plan(
-            process, n, methods, mean, missing, seed, model, fixed, kind, innovations, reml
+    plan = as_plan(process, n, methods, mean, missing, seed, model, fixed, kind, innovations, reml)
+    width = checkpoints.width(plan.header)
+    require_memory(f"The table of {reps:,} replications", 8 * reps * width, "ask for fewer")
+    header = plan.header | {"fingerprints": plan.fingerprints()}
+    store = None if checkpoint is None else Checkpoint(checkpoint, header)
+    table, done = np.empty((reps, width)), 0
+    if store is not None:
+        done = min(len(store.done), reps)
+        table[:done] = store.done[:done]
+        if done < reps:
+            store.require_writable()
+    try:
+        batches = batching.run(
+            plan.replication, plan.truth, n + grid_in_use(plan.truth.start), done, reps
         )
-        width = checkpoints.width(plan.header)
-        require_memory(f"The table of {reps:,} replications", 8 * reps * width, "ask for fewer")
-        header = plan.header | {"fingerprints": plan.fingerprints()}
-        store = None if checkpoint is None else Checkpoint(checkpoint, header)
-        table, done = np.empty((reps, width)), 0
-        if store is not None:
-            done = min(len(store.done), reps)
-            table[:done] = store.done[:done]
-            if done < reps:
-                store.require_writable()
-        try:
-            batches = batching.run(
-                plan.replication, plan.truth, n + grid_in_use(plan.truth.start), done, reps
-            )
-            for where, results in batches if done < reps else ():
-                table[where], done = results, where.stop
-                if store is not None:
-                    store.keep(table[:done])
-        finally:
+        for where, results in batches if done < reps else ():
+            table[where], done = results, where.stop
             if store is not None:
-                store.keep(table[:done], now=True)
+                store.keep(table[:done])
+    finally:
+        if store is not None:
+            store.keep(table[:done], now=True)
     study = Study(header, table)
     for about, found in study.outcomes():
         if (failed := np.count_nonzero(found.status)) > _TOLERATED_FAILURES * reps:

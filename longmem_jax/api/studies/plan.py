@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from longmem_jax.api.calendars.calendar import MAX_LENGTH
 from longmem_jax.api.fitting import fisher
 from longmem_jax.api.fitting.specification import specify
 from longmem_jax.api.inputs import identification
-from longmem_jax.api.inputs.data import MAX_LENGTH
 from longmem_jax.api.inputs.models import as_model, describe
 from longmem_jax.api.inputs.seeds import seed_words
 from longmem_jax.api.results import storage
@@ -26,15 +26,12 @@ from longmem_jax.likelihoods.loglik import loglik
 from longmem_jax.options import whole_number
 from longmem_jax.prediction.simulation import simulate
 from longmem_jax.processes.base import Process
-from longmem_jax.processes.cyclical import GEXP
-from longmem_jax.processes.gridded import with_grid
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.parameters import Parameters
 from longmem_jax.semiparametric import methods as semiparametric
 
 _Json = dict[str, Any]
 _SAME_LAGS = 64
-_SMALLEST_GRID = 1024
 _OF_MEMORY = [method.function for method in semiparametric.METHODS.values()]
 
 
@@ -134,20 +131,9 @@ def as_plan(
     header = {"settings": settings, "model": describe(start, values), "methods": described}
     return Plan(
         dataclasses.replace(drawing, methods=tuple(ready)),
-        truth._replace(process=prepared_model(process), start=prepared_model(_on_its_grid(start))),
+        truth._replace(process=prepared_model(process), start=prepared_model(start)),
         storage.plain(header | {"process": repr(process)}),
     )
-
-
-def _on_its_grid(start: Model) -> Model:
-    """Return a start without a grid of its own on the one that it needs, where that is smaller.
-
-    An exponential spectrum has no roots to wander, and that grid still serves poles a third as
-    far apart.
-    """
-    if isinstance(start, GEXP) and start.grid is None and start.grid_needed() < start.grid_in_use():
-        return with_grid(start, max(start.grid_needed(), _SMALLEST_GRID))
-    return start
 
 
 def _true_process(given: Any) -> Model:

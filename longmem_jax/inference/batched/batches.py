@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import MemoryLimitError
 
@@ -41,7 +42,7 @@ def batch(shared: Any, rows: Any, function: RowFunction, mesh: Mesh) -> Array:
 
 def _default_budget() -> float:
     """Return the bytes that a batch may use on one device."""
-    statistics = jax.local_devices()[0].memory_stats() or {}
+    statistics = settings.device().memory_stats() or {}
     return statistics.get("bytes_limit", 2 * _CPU_BUDGET) / 2
 
 
@@ -66,18 +67,19 @@ class Batches:
         batch_size: int | None = None,
         memory_budget: float | None = None,
     ) -> None:
-        self._mesh = Mesh(jax.devices(), ("rows",))
+        self._mesh = Mesh(settings.devices(), ("rows",))
         self._shared = self._place(shared, _WHOLE)
         devices, budget = self._mesh.size, memory_budget or _default_budget()
         if batch_size is None:
-            values = _CPU_VALUES if jax.default_backend() == "cpu" else _ACCELERATOR_VALUES
+            values = _CPU_VALUES if settings.on_cpu() else _ACCELERATOR_VALUES
             each = 2 ** round(math.log2(max(values / length, 1)))
         else:
             each = max(batch_size // devices, 1)
         each = min(each, -(-count // devices))
         while True:
             self.size: int = each * devices
-            self._compiled = batch.compile(self._shared, self._take(0, 1), function, self._mesh)
+            with jax.set_mesh(None):  # the caller's would clash with ours
+                self._compiled = batch.compile(self._shared, self._take(0, 1), function, self._mesh)
             needed = getattr(self._compiled.memory_analysis(), "temp_size_in_bytes", 0)
             if needed <= budget:
                 return

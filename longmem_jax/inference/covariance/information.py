@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import PrecisionWarning, stack_level
 from longmem_jax.likelihoods.base import Likelihood
@@ -29,6 +30,7 @@ _TOLERANCE = 1e-9
 _STATIONARY = Region()
 
 
+@settings.pure
 def fisher_information(process: Any, n: int | None = None) -> Array:
     """Return the information per observation, ordered as `process.param_names`.
 
@@ -59,6 +61,7 @@ def fisher_information(process: Any, n: int | None = None) -> Array:
     return information
 
 
+@settings.pure
 def observed_information(
     process: Process, y: Any, method: str | Likelihood = "exact", *, observed: Any = None
 ) -> Array:

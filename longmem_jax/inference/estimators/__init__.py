@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
 from longmem_jax.inference.estimators.nonlinear import nonlinear_regression
@@ -63,6 +64,7 @@ def kashyap_eom(y: Any) -> SpectralFit:
     return log_periodogram_fexp(y, 0, newton=False)
 
 
+@settings.pure
 def log_periodogram_fexp(y: Any, q: int, *, newton: bool = True) -> SpectralFit:
     """Return FEXP(q) by regression of the log-periodogram, in closed form.
 
@@ -89,6 +91,7 @@ def _log_periodogram(y: Array, q: int, newton: bool) -> SpectralFit:
     return SpectralFit(FEXP(beta[0], beta[1:-1], sigma2), cov)
 
 
+@settings.pure
 def minimum_distance(
     start: Process,
     y: Any,

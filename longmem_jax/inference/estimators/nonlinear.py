@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from longmem_jax.compilation import settings
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.mle import solve
 from longmem_jax.inference.options import mle_options
@@ -33,6 +34,7 @@ class _Round(NamedTuple):
     count: Any
 
 
+@settings.pure
 def nonlinear_regression(
     start: Process,
     y: Any,

@@ -7,12 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError, OptionError
+from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.inputs import centred_series
 from longmem_jax.numerics.arrays import as_float, concrete
 from longmem_jax.numerics.dense import positive_inverse
-from longmem_jax.options import require_same_labels, whole_number
+from longmem_jax.options import whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.semiparametric import series
 from longmem_jax.semiparametric.whittle import local_whittle, local_whittle_scale
@@ -32,7 +34,7 @@ class Slopes(NamedTuple):
 
 def _rows(y: Any, exog: Any) -> Array:
     """Return the series, and then each regressor."""
-    require_same_labels(y=y, exog=exog)
+    require_plain_arrays(y=y, exog=exog)
     first, regressors = centred_series(y, 4), as_float(exog)
     if regressors.ndim not in (1, 2) or len(regressors) != len(first):
         raise DataError(f"exog has shape {regressors.shape}; give ({len(first)}, k).")
@@ -54,6 +56,7 @@ def _weighted(band: Array, weights: Any) -> tuple[Array, Array]:
 def narrow_band(y: Any, exog: Any, m: int | None = ..., *, cov: Literal[False] = ...) -> Array: ...
 @overload
 def narrow_band(y: Any, exog: Any, m: int | None = ..., *, cov: Literal[True]) -> Slopes: ...
+@settings.pure
 def narrow_band(y: Any, exog: Any, m: int | None = None, *, cov: bool = False) -> Array | Slopes:
     """Return the least-squares slopes of y on `exog`, (n, k), over the lowest m frequencies.
 
@@ -89,6 +92,7 @@ def _narrow_band(rows: Array, m: int, cov: bool) -> Array | Slopes:
     return Slopes(beta, jnp.where(normal, found, jnp.nan))
 
 
+@settings.pure
 def weighted_regression(
     y: Any, exog: Any, weight: Process | Callable[[Array], Array] | None = None
 ) -> Slopes:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
 from longmem_jax.inference.options import MAX_STEPS
@@ -31,6 +32,7 @@ class SquaresFit(NamedTuple):
     converged: Array
 
 
+@settings.pure
 def whittle_squares(start: ARCHInfinity, y: Any) -> SquaresFit:
     """Fit a GARCH, FIGARCH, LMARCH or other ARCH(infinity) model to the squares of the centred y.
 

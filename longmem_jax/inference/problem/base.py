@@ -11,6 +11,7 @@ from longmem_jax.inference.options import MLEOptions
 from longmem_jax.inference.problem.objective import Guide, Objective, Theta
 from longmem_jax.inference.problem.reparametrisation import Reparametrisation
 from longmem_jax.inference.regression import Mean, Regression
+from longmem_jax.inference.twins import Twins
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix, Vector, namespace
@@ -103,6 +104,18 @@ class Problem(ABC):
         """The parameters that the search does not move."""
         scale = self.scale_label
         return self.options.fixed if scale is None else (*self.options.fixed, scale)
+
+    @property
+    def twins(self) -> Twins:
+        """The polynomials whose roots can stand in for a whole unit of memory."""
+        return Twins.of(self.start, self.options.fixed, self.options.method, self.sample.length)
+
+    def twin_starts(self, x: Vector) -> Matrix:
+        """Return a row of coordinates for each of those, from which to seek the twin of x."""
+        with np.errstate(all="ignore"):
+            model = self.reparametrisation().theta(x).model
+            starts = [polynomial.twin(model) for polynomial in self.twins.polynomials]
+        return self.coordinates([self.unconstrained(start) for start in starts])
 
     def from_given_starts(self) -> Self:
         """Return the same problem, to be searched only from the starts that it is given."""

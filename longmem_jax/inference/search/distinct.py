@@ -4,17 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from longmem_jax.inference.problem.objective import Theta
 from longmem_jax.inference.result import Status
+from longmem_jax.inference.search.reported import SAME_LOGLIK, is_suspect, ranks, reported
 from longmem_jax.inference.search.rule import Minimum
 from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.inference.search.stages import AtPoint
 from longmem_jax.numerics.arrays import Matrix, Vector
-from longmem_jax.processes.constraints import Invertible
 
-_SAME_LOGLIK = 5e-5
 _NEAR_LOGLIK = 0.01
 _SAME_PARAMETERS = 0.01
-_UNIT_ROOT_GAIN = 2.0  # in log-likelihood: about a test at the 5% level
 
 
 class LocalMaximum(NamedTuple):
@@ -27,6 +26,8 @@ class LocalMaximum(NamedTuple):
     steps: int
     near_boundary: Vector
     """The mask of the parameters that lie at the boundary."""
+    is_copy: bool
+    """Whether a root near 1 stands in for a whole unit of its memory: see `twins`."""
     theta: Vector
     """The `Theta.vector` of the programs."""
 
@@ -40,32 +41,32 @@ class LocalMaximum(NamedTuple):
         """Whether any parameter lies at the boundary."""
         return bool(self.near_boundary.any())
 
-    @property
-    def has_unit_ma_root(self) -> bool:
-        """Whether an MA polynomial is among those parameters."""
-        return bool((self.near_boundary & self.process.mask_of(Invertible)).any())
-
 
 def maxima(shaped: Shaped, ends: Minimum, at_ends: AtPoint, rows: np.ndarray) -> list[LocalMaximum]:
     """Return the distinct maxima among `rows`: the one to report, then the rest by likelihood."""
-    # Of two equal ends, one that converged comes first.
-    ranks = ends.loss[rows] + _SAME_LOGLIK * (ends.status[rows] != Status.CONVERGED)
+    rank = ranks(-ends.loss[rows], ends.status[rows] == Status.CONVERGED)
+    twins = shaped.problem.twins
     found: list[LocalMaximum] = []
-    for row in rows[np.argsort(ranks, kind="stable")]:
+    for row in rows[np.argsort(-rank, kind="stable")]:
         loglik, theta = -float(ends.loss[row]), at_ends.theta[row]
-        if any(_same(shaped, loglik, theta, other) for other in found):
+        # Twins can have the very same likelihood, and must both be kept.
+        is_copy = bool(twins and twins.is_copy(_own(shaped, theta).model))
+        if any(x.is_copy == is_copy and _same(shaped, loglik, theta, x) for x in found):
             continue
         with np.errstate(all="ignore"):
-            own = shaped.template.with_vector(theta[shaped.positions])
             model, beta = shaped.problem.estimates(
-                own, at_ends.coefficients[row], at_ends.scale[row]
+                _own(shaped, theta), at_ends.coefficients[row], at_ends.scale[row]
             )
             near = shaped.problem.near_boundary(model)
         status, steps = Status(int(ends.status[row])), int(ends.steps[row])
-        maximum = LocalMaximum(model, beta, loglik, status, steps, near, theta)
+        maximum = LocalMaximum(model, beta, loglik, status, steps, near, is_copy, theta)
         if not found or _is_settled(maximum):
             found.append(maximum)
-    return _reported_first(found) if found else []
+    return _reported_first(found) if len(found) > 1 else found
+
+
+def _own(shaped: Shaped, theta: Vector) -> Theta:
+    return shaped.template.with_vector(theta[shaped.positions])
 
 
 def _is_settled(maximum: LocalMaximum) -> bool:
@@ -74,20 +75,15 @@ def _is_settled(maximum: LocalMaximum) -> bool:
 
 
 def _reported_first(found: list[LocalMaximum]) -> list[LocalMaximum]:
-    """Put the highest first, but pass over unit MA roots that gain little.
-
-    The likelihood is always level in an MA root on the unit circle, so it often peaks there by
-    chance. Such a point lies outside the invertible region, and stands for a model with d - 1.
-    """
-    inner = next((x for x in found if not x.has_unit_ma_root), None)
-    if inner is None or not inner.converged or inner.loglik <= found[0].loglik - _UNIT_ROOT_GAIN:
-        return found
-    return [inner, *(x for x in found if x is not inner and _is_settled(x))]
+    logliks, converged = np.array([x.loglik for x in found]), np.array([x.converged for x in found])
+    suspect = np.array([is_suspect(x.process, x.near_boundary, x.is_copy) for x in found])
+    first = found[int(reported(logliks, converged, suspect))]
+    return [first, *(x for x in found if x is not first and _is_settled(x))]
 
 
 def _same(shaped: Shaped, loglik: float, theta: Vector, other: LocalMaximum) -> bool:
     gap = abs(loglik - other.loglik)
-    if gap < _SAME_LOGLIK:
+    if gap < SAME_LOGLIK:
         return True
     return gap < _NEAR_LOGLIK and _near_any(shaped, theta, other.theta[None])
 

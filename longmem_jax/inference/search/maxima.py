@@ -1,7 +1,8 @@
 """The search for every maximum, over concrete data: one series or many, from all their starts.
 
 Whittle's likelihood is maximised from each start, and the problem's own from each distinct point
-where those searches end. All searches whose problems have the same shapes advance together.
+where those searches end. Last come the `twins` of the highest end, if the problem has any. All
+searches whose problems have the same shapes advance together.
 """
 
 import collections
@@ -83,6 +84,7 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
     owners, ends = _search(tasks, compiled, _starting_rows(tasks, compiled))
     if not len(owners):
         return [Solution([], None) for _ in tasks]
+    owners, ends = _with_twins(tasks, compiled, owners, ends)
     at_ends = compiled.likelihood.at(owners, ends.x)
     maxima = [
         distinct.maxima(shaped, ends, at_ends, np.flatnonzero(owners == owner))
@@ -156,6 +158,25 @@ def _search(
     ends = _minimise(compiled, compiled.likelihood, owners, starts, pruning)
     kept = ends.status != PRUNED
     return owners[kept], Minimum(*(part[kept] for part in ends))
+
+
+def _with_twins(
+    tasks: Sequence[Task], compiled: Compiled, owners: np.ndarray, ends: Minimum
+) -> tuple[np.ndarray, Minimum]:
+    """Add the searches for the twins of each task's highest end, which its starts may miss."""
+    tasks, rows = list(tasks), [np.asarray(ends.x[:0])] * len(tasks)
+    for owner, (task, shaped) in enumerate(zip(tasks, compiled.problems, strict=True)):
+        if task.problem.twins and len(own := np.flatnonzero(owners == owner)):
+            highest = own[np.argmin(ends.loss[own])]
+            starts = task.problem.twin_starts(ends.x[highest, shaped.slots])
+            rows[owner] = shaped.with_spare_coordinates(starts)
+            floor = max(task.floor, -float(ends.loss[highest]) - task.threshold)
+            tasks[owner] = task._replace(floor=floor)
+    if not any(map(len, rows)):
+        return owners, ends
+    more_owners, more_ends = _search(tasks, compiled, rows)
+    joined = map(np.concatenate, zip(ends, more_ends, strict=True))
+    return np.concatenate([owners, more_owners]), Minimum(*joined)
 
 
 def _minimise(

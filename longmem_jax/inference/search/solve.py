@@ -15,11 +15,17 @@ from longmem_jax.inference.search.maxima import Solution, Task, find_maxima
 from longmem_jax.inference.search.starts import starting_models
 from longmem_jax.likelihoods.methods.exact_whittle import ExactWhittle
 from longmem_jax.numerics.arrays import Vector
-from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid, with_grid
+from longmem_jax.processes.gridded import (
+    USUAL_GRID,
+    grid_in_use,
+    grid_needed,
+    has_automatic_grid,
+    with_grid,
+)
 
 _SHORT = 1024  # up to this size Whittle's maxima are a poor guide, and every start is cheap
 _FEW_STARTS = 4  # a model with so few has few maxima, and Whittle's seldom lead to others
-_USUAL_GRID, _FINEST_GRID = 2**12, 2**17
+_FINEST_GRID = 2**17
 
 
 class KnownMaximum(NamedTuple):
@@ -84,7 +90,7 @@ def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:
 def _on_the_grid_of(problem: Problem, models: list[Any]) -> Problem:
     if not has_automatic_grid(problem.start):
         return problem
-    needed = max(_USUAL_GRID, *(_grid_needed(problem, model) for model in models))
+    needed = max(USUAL_GRID, *(_grid_needed(problem, model) for model in models))
     return _on_grid(problem, min(needed, max(map(grid_in_use, models))))
 
 

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.covariance.hessian import estimates_at
@@ -15,10 +15,11 @@ from longmem_jax.inference.problem.objective import (
     first_order_function,
     loss_function,
 )
-from longmem_jax.inference.result import MLEResult
+from longmem_jax.inference.result import MLEResult, Status
 from longmem_jax.inference.search.bfgs import BFGS
 from longmem_jax.inference.search.loops import minimise
 from longmem_jax.inference.search.optax_rule import OptaxRule
+from longmem_jax.inference.search.reported import is_suspect, reported
 from longmem_jax.inference.search.rule import Minimum, StepRule, default_tolerance
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
@@ -45,6 +46,27 @@ def search_from(problem: Problem, engine: Engine, starts: Matrix) -> Minimum:
     return minimise(loss, lambda x: guide.information(theta_at, x), starts, rule)
 
 
+def _search_with_twins(problem: Problem, engine: Engine, starts: Matrix) -> Minimum:
+    """Search from the best of `starts`, then for each twin of that end; return the one to report.
+
+    The searches are the turns of one loop, so that the likelihood is compiled once.
+    """
+
+    def search(first_end: Vector, turn: Array) -> tuple[Vector, Minimum]:
+        twin = problem.twin_starts(first_end)[turn - 1]
+        end = search_from(problem, engine, jnp.where(turn == 0, starts, twin))
+        return jnp.where(turn == 0, end.x, first_end), end
+
+    def suspect(x: Vector) -> Array:
+        model = problem.reparametrisation().theta(x).model
+        near, is_copy = problem.near_boundary(model), problem.twins.is_copy(model)
+        return jnp.asarray(is_suspect(model, near, is_copy))
+
+    _, ends = lax.scan(search, starts[0], jnp.arange(1 + len(problem.twins.polynomials)))
+    place = reported(-ends.loss, ends.status == Status.CONVERGED, jax.vmap(suspect)(ends.x))
+    return jax.tree.map(lambda rows: rows[place], ends)
+
+
 def _whittle_start(problem: Problem, engine: Engine, x: Vector) -> Vector:
     """Return the maximum of Whittle's likelihood, which is cheap and near the problem's own."""
     guide, theta_at = problem.guide(engine, problem.start), problem.reparametrisation().theta
@@ -67,7 +89,8 @@ def maximise(problem: Problem, engine: Engine, start: Vector) -> tuple[MLEResult
     starts: list[Vector] = [start] if problem.options.refit else [start, *problem.guesses()]
     if problem.whittle_start_helps:
         starts.append(_whittle_start(problem, engine, start))
-    end = search_from(problem, engine, jnp.stack(starts))
+    search = _search_with_twins if problem.twins else search_from
+    end = search(problem, engine, jnp.stack(starts))
     return result_at(problem, engine, end.x, end.status, end.steps), end.x
 
 

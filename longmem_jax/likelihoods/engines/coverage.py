@@ -10,7 +10,7 @@ import numpy as np
 
 from longmem_jax.numerics.arrays import Flag
 from longmem_jax.processes.arfima import ARFIMA
-from longmem_jax.processes.base import Process, Sum
+from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.cyclical import FEXP
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.fgn import FGN
@@ -20,6 +20,7 @@ from longmem_jax.processes.white_noise import WhiteNoise
 _CLOSED_FORM_ORDER = 3  # beyond it Schur's algorithm is as fast; see benchmarks/engines.py
 _CONDENSED_ORDER = 5  # beyond it the powers of u in `loewner` are a poor basis
 _UNIT_ROOT, _LEAST_ROOM = 1e-3, 3e-12
+_LARGEST_VARIANCE = 1e11  # over that of the innovations; the log-likelihood is then good to 0.01
 
 
 def plain_arfima(model: Model) -> ARFIMA | None:
@@ -72,3 +73,21 @@ def keeps_digits(model: Model) -> Flag:
         return np.True_
     room = (1 - 2 * found.d) * (1 - found.ar.sum()) ** 2
     return (1 + found.ma.sum() > _UNIT_ROOT) | (room > _LEAST_ROOM * found.d)
+
+
+def contrasts_keep_digits(process: Process) -> Flag:
+    """Tell that no AR root is so near 1 that the variance of the level swamps the contrasts.
+
+    The restricted likelihood is level in such a root, so a search would run on into the rounding
+    errors, which are in proportion to that variance: about Phi(1)^(-1 - 2d) / (1 - 2d).
+    """
+    parts = summands(process)
+    if isinstance(process, Differenced):
+        parts = tuple(part for part, _ in process.lowered())
+    enough: Flag = np.True_
+    for part in parts:
+        if isinstance(part, ARFIMA) and np.size(part.ar):
+            with np.errstate(all="ignore"):
+                precision = (1 - 2 * part.d) * (1 - part.ar.sum()) ** (1 + 2 * part.d)
+            enough = (precision * _LARGEST_VARIANCE > 1) & enough
+    return enough

@@ -7,7 +7,8 @@ If a constant is among them, it needs no stationarity. Differencing every column
 has determinant 1, and turns the constant into a dummy for the first value, so the same formula
 holds with the stationary covariance of the differences. The constant then stands for the level
 just before the series. Differences lose digits where the memory is low, and levels as it nears
-1/2, so each form serves on its own side of `BOUND`.
+1/2, so each form serves on its own side of `BOUND`. A second difference would need a second
+regressor, so one serves all the way to 3/2.
 """
 
 import dataclasses
@@ -28,8 +29,8 @@ from longmem_jax.likelihoods.base import (
 )
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Flag
-from longmem_jax.numerics.dense import positive_logdet
+from longmem_jax.numerics.arrays import Flag, Matrix
+from longmem_jax.numerics.dense import logdet_and_gram, positive_logdet
 from longmem_jax.options import boolean
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import Differenced, can_cross
@@ -68,12 +69,14 @@ class Restricted(Likelihood):
         return Region(max_memory_at_zero=1.5) if self.crosses else Region()
 
     def valid(self, process: Model) -> Flag:
-        return super().valid(process) & coverage.keeps_digits(self.stationary(process))
+        stationary = self.stationary(process)
+        precise = coverage.keeps_digits(stationary) & coverage.contrasts_keep_digits(stationary)
+        return super().valid(process) & precise
 
     def stationary(self, process: Any) -> Any:
         if not self.crosses or isinstance(process, Tabulated):
             return process
-        return Differenced(process, BOUND)
+        return Differenced(process, BOUND, most=1)
 
     def check_length(self, observed: Any, needed: int) -> None:
         self.method.check_length(observed, needed)
@@ -112,7 +115,7 @@ class Restricted(Likelihood):
         if not len(regressors):
             return evaluate
         spare = ~regressors.any(axis=1)
-        volume = positive_logdet(regressors @ regressors.T + jnp.diag(spare))
+        volume = positive_logdet(_products(regressors, sample.nuisance) + jnp.diag(spare))
 
         def terms(process: Process) -> Terms:
             logdet, gram, nobs = evaluate(process)
@@ -123,6 +126,15 @@ class Restricted(Likelihood):
 
     def gaussian_loglik(self, process: Process, sample: Sample) -> Array:
         return profile(self.prepare(sample)(process), False).loglik
+
+
+def _products(regressors: Matrix, nuisance: Array | None) -> Matrix:
+    """Return X'X without what the nuisance regressors explain, such as the value of X in a gap."""
+    products = regressors @ regressors.T
+    if nuisance is None:
+        return products
+    own = nuisance @ nuisance.T + jnp.diag(~nuisance.any(axis=1))
+    return products - logdet_and_gram(own, regressors @ nuisance.T)[1]
 
 
 def restricted(method: Likelihood, model: Any, reml: Any, mean: Any) -> Likelihood:

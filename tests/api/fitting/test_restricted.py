@@ -50,11 +50,106 @@ def test_one_likelihood_on_both_sides_of_one_half(d, noisy):
     assert found == pytest.approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("d", [-0.4999, 0.25, 0.4989, 0.4991, 0.5, 1.498, 1.499, 1.4991])
+@pytest.mark.parametrize("seen", [T >= 0, SEEN], ids=["whole", "gaps"])
+def test_a_fixed_memory_has_no_cliff_up_to_the_ends_of_its_range(d, seen):
+    y, fixed = levels(0.9), {"d": d, "ar.L1": 0.3, "sigma2": 1.0}
+    res = quietly(np.where(seen, y, np.nan), "ARFIMA(1,d,0)", exog=X[:, 1], fixed=fixed, reml=True)
+    assert res.llf == pytest.approx(contrasts_loglik(covariance(d, 0.3, 1.0), y, X, seen), abs=1e-6)
+
+
+def test_the_value_of_a_regressor_in_a_gap_changes_nothing_under_differences():
+    y = np.where(SEEN, levels(1.2), np.nan)
+    fits = [quietly(y, exog=np.where(SEEN, X[:, 1], x), diff=1, reml=True) for x in (np.nan, 50)]
+    assert fits[0].llf == pytest.approx(fits[1].llf, abs=1e-7)
+
+
+class OwnSpectrum(lm.ARFIMA):
+    difference_label = "d"
+
+    def spectral_density(self, omega):
+        return lm.ARFIMA(self.d, self.ar, self.ma, self.sigma2).spectral_density(omega)
+
+
+class OwnAutocovariances(lm.ARFIMA):
+    difference_label = "d"
+
+    def acvf(self, n):
+        return 2 * super().acvf(n)
+
+
+@pytest.mark.parametrize("d", [0.4991, 1.4991])
+@pytest.mark.parametrize(
+    ("process", "sigma2", "noise"),
+    [
+        (lm.ARFIMA(0.0, [0.3]) + lm.WhiteNoise(0.5), 1.0, 0.5),
+        (lm.SARFIMA(0.0, 0.0, 4, [0.3]), 1.0, 0.0),
+        (lm.GARMA(ar=[0.3], a=0.0), 1.0, 0.0),
+        (OwnSpectrum(0.0, [0.3]), 1.0, 0.0),
+        (OwnAutocovariances(0.0, [0.3]), 2.0, 0.0),
+    ],
+    ids=["sum", "SARFIMA", "GARMA", "own spectrum", "own autocovariances"],
+)
+def test_nor_has_that_of_another_family(process, sigma2, noise, d):
+    y, process = levels(0.9), process.with_params({process.memory_labels()[0]: d})
+    found = sample_loglik(
+        prepared(process), Sample(np.vstack([y - 50, X.T])), Restricted(Exact(), True)
+    )
+    expected = contrasts_loglik(covariance(d, 0.3, sigma2, noise), y, X)
+    assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_fit_many_takes_gaps_and_a_failed_row_has_no_estimates():
+    y = draw(fractional_acvf(0.3, 300))
+    y[np.random.default_rng(0).choice(np.arange(1, 299), 20, replace=False)] = np.nan
+    res, row = lm.fit(y, reml=True), lm.fit_many([y, -y], reml=True).iloc[0]
+    assert_allclose(
+        row[["d", "se.d", "llf"]].astype(float), [res.params["d"], res.bse["d"], res.llf]
+    )
+    with pytest.warns(lm.ConvergenceWarning, match="MAX_STEPS"):
+        table = lm.fit_many([y, -y], reml=True, max_steps=1)
+    assert table[["const", "d", "sigma2", "se.d", "llf"]].isna().all(axis=None)
+
+
+@pytest.mark.long
+def test_a_replication_that_failed_has_no_estimates():
+    def lost(key, shape):
+        return np.full(shape, np.nan)
+
+    with pytest.warns(lm.ConvergenceWarning, match="2 of 2 fits"):
+        study = lm.monte_carlo(lm.ARFIMA(0.3), 50, 2, innovations=lost, reml=True)
+    for table in (study.estimates, study.bse):
+        assert table[["const", "d", "sigma2"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed"),
+    [
+        ("ARFIMA(0,0.5,0)+noise", None),
+        ("ARFIMA(0,1,0)+noise", None),
+        ("ARFIMA(1,d,0)", {"d": 0.7}),
+        ("SARFIMA(0,d,0)(0,D,0)[4]", {"d": 0.5, "D": 0.2}),
+        ("GEXP(1,0,a)", {"a": 0.6}),
+        (lm.ARFIMA(0.7), None),
+    ],
+)
+def test_too_much_memory_for_a_plain_fit_names_the_remedy(model, fixed):
+    for function in (lm.fit, lm.sample_posterior):
+        with pytest.raises(lm.ModelError, match="reml=True"):
+            function(levels(0.9), model, fixed=fixed)
+
+
+def test_too_much_memory_for_a_restricted_fit_does_not_name_it():
+    with pytest.raises(lm.ModelError, match="diff=1") as error:
+        lm.fit(levels(0.9), fixed={"d": 1.6}, reml=True)
+    assert "reml" not in str(error.value)
+
+
 @pytest.mark.parametrize("d", [0.1, 1.2])
 @pytest.mark.parametrize("seen", [T >= 0, SEEN], ids=["whole", "gaps"])
 def test_the_estimates_maximise_the_dense_likelihood(d, seen):
     y = levels(d)
-    res = lm.fit(np.where(seen, y, np.nan), "ARFIMA(1,d,0)", exog=X[:, 1], reml=True)
+    res = quietly(np.where(seen, y, np.nan), "ARFIMA(1,d,0)", exog=X[:, 1], reml=True)
 
     def height(theta):
         return contrasts_loglik(covariance(*theta), y, X, seen)
@@ -160,7 +255,7 @@ def test_robust_errors_and_information_beyond_one_half():
 
 def test_options_are_saved_and_only_valid_comparisons_are_made():
     y = levels(0.9)
-    small, large = (lm.fit(y, m, reml=True) for m in ("ARFIMA(0,d,0)", "ARFIMA(1,d,0)"))
+    small, large = (quietly(y, m, reml=True) for m in ("ARFIMA(0,d,0)", "ARFIMA(1,d,0)"))
     loaded = pickle.loads(pickle.dumps(small))
     assert loaded.reml
     assert loaded.summary() == small.summary()

@@ -225,7 +225,8 @@ def test_model_strings(text):
     assert model.in_region()
 
 
-HOLED = PRICES.pct_change().mask(PRICES.index == "1999-01-07")
+EVERY_DAY = pd.date_range("1999-01-04", periods=len(PRICES))  # where a hole is no holiday
+HOLED = PRICES.pct_change().set_axis(EVERY_DAY).mask(EVERY_DAY == "1999-01-07")
 
 
 @pytest.mark.parametrize(

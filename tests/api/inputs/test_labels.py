@@ -18,7 +18,6 @@ import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.horizons import horizon
 from longmem_jax.api.posteriors import predictions
-from longmem_jax.api.reading.future_times import past
 from longmem_jax.api.results.extension import longer
 from longmem_jax.cli.main import main
 
@@ -52,6 +51,8 @@ def test_absent_months_are_gaps_in_every_type():
 def test_labels_that_are_no_dates_stay_as_they_are():
     for labels in ([10_001, 10_002, 10_003, 10_004], list("dcba"), [30, 60, 90, 120]):
         assert as_data(pd.Series(Y[:4], labels)).index.tolist() == labels
+    narrow = as_data(pd.Series([np.nan, *Y[:4]], np.array([1, 2, 3, 5, 6], "uint8")))
+    assert narrow.whole.index.tolist() == [1, 2, 3, 4, 5, 6]
 
 
 @pytest.mark.parametrize(
@@ -94,7 +95,7 @@ def test_future_regressors_may_know_of_a_holiday():
     data = as_data(pd.Series(Y, days), pd.Series(Y[::-1], days))
     coming = pd.to_datetime(["2023-12-26", "2023-12-27"])
     found = horizon(data, 2, pd.Series([1.0, 2], coming))
-    assert found.times.equals(coming) and found.exog.ravel().tolist() == [1, 2]
+    assert found.times.equals(coming) and found.covariates.exog.ravel().tolist() == [1, 2]
 
 
 def test_appended_values_and_their_regressors_go_by_label(res):
@@ -185,7 +186,7 @@ def test_a_calendar_survives_saving_and_appending(freq, zone):
     fitted = lm.fit(pd.Series(Y[:-5], times[5:N]))
     for result in (fitted, pickle.loads(pickle.dumps(fitted))):
         assert list(result.forecast(30).index) == list(times[N : N + 30])
-        assert list(past(result.resid.index, 3)) == list(times[2:5])
+        assert list(result.get_backcast(3).predicted_mean.index) == list(times[2:5])
         longer = result.append(pd.Series(Y[:2], pd.DatetimeIndex(list(times[N + 1 : N + 3]))))
         assert list(longer.forecast(30).index) == list(times[N + 3 : N + 33])
 

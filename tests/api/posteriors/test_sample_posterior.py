@@ -81,7 +81,7 @@ def test_a_frequency_with_two_distant_peaks_agrees_with_quadrature():
     # Turning every other sign mirrors the spectrum about pi/2, so a series that this leaves
     # unchanged gives the frequency two peaks of equal mass.
     y = (draw(lm.WhiteNoise().acvf(N)) + 3 * np.cos(np.arange(N))) * (np.arange(N) % 2 == 0)
-    edges, model = np.linspace(0.7, 2.3, 801), lm.GEXP([0.35], [1.0], grid=512)
+    edges, model = np.linspace(0.7, 2.3, 801), lm.GEXP([0.35], [1.0])
     post = lm.sample_posterior(
         y,
         model,

@@ -10,7 +10,6 @@ import pytest
 
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.reading.future_times import future, past
 
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 SEEDS = range(150)
@@ -194,7 +193,8 @@ def check_index(seed):
             as_data(series.iloc[::-1])
     data = as_data(series)
     assert np.array_equal(data.y, y, equal_nan=True), seed
-    found = past(data.index, 3).append([data.index, future(data.index, 3)])
+    calendar, index = data.calendar, data.index
+    found = calendar.before(index, 3).append([index, calendar.after(index, 3)])
     assert list(found.to_timestamp() if isinstance(found, pd.PeriodIndex) else found) == list(
         times
     ), seed

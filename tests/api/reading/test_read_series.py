@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import longmem_jax as lm
-from longmem_jax.api.reading import future_times
+from longmem_jax.api.inputs.data import as_data
 
 NAN = np.nan
 YEARS = [1901, 1902, 1903, 1904]
@@ -184,7 +184,7 @@ def test_other_trading_weeks():
     sundays = pd.bdate_range("2020-01-05", periods=101, freq="C", weekmask="Sun Mon Tue Wed Thu")
     series = read("Date,x\n" + lines("{},{}", sundays[:100].date, y))
     assert list(series.index) == list(sundays[:100])
-    assert future_times.future(series.index, 1)[0] == sundays[100]
+    assert as_data(series).calendar.after(series.index, 1)[0] == sundays[100]
     extra = pd.bdate_range("2020-01-06", periods=99).union(pd.to_datetime(["2020-02-01"]))
     assert list(read("Date,x\n" + lines("{},{}", extra.date, y)).index) == list(extra)
 

@@ -1,5 +1,7 @@
 """At d = 0 the result answers as statsmodels' ARIMA does at the same parameters."""
 
+import contextlib
+import dataclasses
 import io
 import pickle
 import warnings
@@ -226,3 +228,39 @@ def test_the_tables_of_the_summary(res):
 def test_refusals_say_what_to_write(res, call, message):
     with pytest.raises(lm.LongmemError, match=message):
         call(res)
+
+
+def test_the_ways_in_which_statsmodels_is_called(pair):
+    new, later = Y[:3].set_axis(MONTHS[N : N + 3]), X[N + 3 : N + 6]
+    ours, theirs = (x.append(new, X[N : N + 3]).forecast(MONTHS[N + 5], exog=later) for x in pair)
+    assert ours.index.equals(theirs.index)
+    assert_allclose(ours, theirs)
+    assert pair[0].forecast(f"{MONTHS[N + 2]:%Y-%m-%d}", exog=X).equals(pair[0].forecast(3, exog=X))
+    with pytest.raises(lm.OptionError, match="lies within the series"):
+        pair[0].forecast("2001-01-01")
+
+
+@pytest.mark.parametrize("options", [{"diff": 1}, {"reml": True}, {"diff": {4: 1}}])
+@pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
+def test_a_gap_is_predicted_from_the_values_before_it(options):
+    y = np.cumsum(Y.to_numpy() - Y.mean())
+    y[[2, 6, 30, 31, 35]] = np.nan
+    res = lm.fit(y, **options)
+    found = res.get_prediction().summary_frame()
+    for gap in (30, 31, 35):
+        expected = res.apply(y[:gap]).get_forecast().summary_frame()
+        assert_allclose(found.iloc[[gap]], expected, rtol=1e-7)
+    # Nothing is known of a season before its first value.
+    assert np.isnan(found["mean"][6]) == isinstance(options.get("diff"), dict)
+
+
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_a_fit_without_noise_predicts_or_says_why_not():
+    res = lm.fit(np.arange(100.0), "ARFIMA(1,d,0)")
+    edge = res.record.best._replace(process=lm.ARFIMA(0.4999, [1 - 1e-15]))
+    singular = type(res)(dataclasses.replace(res.record, best=edge))
+    for call in (singular.forecast, singular.get_backcast, singular.predict):
+        with pytest.raises(lm.ModelError, match="no noise at all"):
+            call()
+    with contextlib.suppress(lm.ModelError):
+        assert_allclose(res.forecast(2), [100, 101], atol=0.1)

@@ -12,7 +12,6 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 
 import longmem_jax as lm
 from longmem_jax.api.inputs.data import as_data
-from longmem_jax.api.reading.future_times import future
 from longmem_jax.api.results import storage
 from tests.examples import AR1
 
@@ -55,7 +54,8 @@ def test_absent_times_are_gaps(index):
     y = pd.Series(NILE.to_numpy(), index[:663])
     data = as_data(y.drop(index[[1, 40, 41, 661]]))
     assert np.flatnonzero(np.isnan(data.y)).tolist() == [1, 40, 41, 661]
-    assert_index_equal(data.index.append(future(data.index, 5)), index, check_exact=False)
+    coming = data.calendar.after(data.index, 5)
+    assert_index_equal(data.index.append(coming), index, check_exact=False)
 
 
 def test_trading_days_have_no_gaps_but_long_closures():

@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -76,6 +77,65 @@ def test_two_hosts_give_the_results_of_one(alone, tmp_path):
     for name in ("host0", "host1", "shared"):
         found = lm.load_study(tmp_path / f"{name}.npz").estimates
         pd.testing.assert_frame_equal(found, alone, rtol=1e-8)
+
+
+SECOND_DEVICE = """
+import warnings, jax, numpy as np, longmem_jax as lm
+from longmem_jax.compilation import programs
+from tests.entry_points import FRIENDLY, NOISE, OF_A_SERIES, Y
+
+warnings.simplefilter("ignore", lm.LongmemWarning)
+first, second = jax.devices()
+used, compiled, call = set(), [], jax.stages.Compiled.__call__
+
+def watched(program, *leaves):
+    found = call(program, *leaves)
+    used.update(place for x in jax.tree.leaves(found) for place in x.devices())
+    return found
+
+jax.stages.Compiled.__call__ = watched
+jax.monitoring.register_event_duration_secs_listener(
+    lambda name, *_, **__: compiled.append(name) if "backend_compile" in name else None
+)
+
+def on(device, function, y):
+    used.clear()
+    found = jax.tree.leaves(function(y))
+    used.update(place for x in found if isinstance(x, jax.Array) for place in x.devices())
+    assert used == {device}, (function, used)
+    return np.concatenate([np.ravel(x) for x in found])
+
+placed = jax.device_put(Y, second)
+pure = [OF_A_SERIES[x] for x in ("loglik", "forecast", "fracdiff", "gph", "kashyap_eom")]
+for function in [*pure, FRIENDLY["estimate_d"], lambda y: lm.fit(y).params]:
+    wanted = on(first, function, Y)
+    with jax.default_device(second):
+        np.testing.assert_allclose(on(second, function, Y), wanted, rtol=1e-9)
+    np.testing.assert_allclose(on(second, function, placed), wanted, rtol=1e-9)
+    programs.forget(), compiled.clear()
+    np.testing.assert_allclose(on(second, function, placed), wanted, rtol=1e-9)
+    assert compiled == [], function  # its programs were stored
+assert (2 * lm.loglik(NOISE, placed)).devices() == {second}
+on(second, lambda y: jax.grad(lambda d: lm.loglik(lm.ARFIMA(d), y))(0.3), placed)
+on(second, lambda y: jax.vmap(lambda d: lm.loglik(lm.ARFIMA(d), y))(np.zeros(2)), placed)
+on(first, lambda y: jax.jit(lambda x: x + lm.loglik(NOISE, y))(jax.device_put(0, first)), placed)
+with jax.default_device(second):
+    on(second, FRIENDLY["sample_posterior"], Y)
+    print(*on(second, FRIENDLY["monte_carlo"], Y))
+with jax.set_mesh(jax.make_mesh((2,), ("own",))):
+    print(*FRIENDLY["monte_carlo"](Y))
+"""
+
+
+@pytest.mark.long
+def test_the_default_device_and_placed_data_are_followed(alone):
+    said = subprocess.check_output(
+        [sys.executable, "-c", SECOND_DEVICE],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_ENABLE_X64": "1"},
+        cwd=Path(__file__).parents[3],
+    )
+    studies = np.array(said.split(), float).reshape(2, -1)
+    np.testing.assert_allclose(studies, [alone["d"]] * 2, rtol=1e-8)
 
 
 def assert_lowers_for_cuda(function, *arguments):

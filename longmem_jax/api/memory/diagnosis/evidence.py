@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.calendars.calendar import Calendar
 from longmem_jax.api.cycles import without_cycles
 from longmem_jax.api.fit import fit
 from longmem_jax.api.memory.estimate_d import estimate_d
@@ -117,7 +118,7 @@ def _fits(y: np.ndarray) -> tuple[FitResult, FitResult]:
     return min(fit(y, PLAIN), mixed, key=lambda fitted: fitted.bic), mixed
 
 
-def gather(series: pd.Series, seed: int) -> Evidence:
+def gather(series: pd.Series, calendar: Calendar, seed: int) -> Evidence:
     """Return the evidence on a checked series. The caller decides what to do with warnings."""
     y, periods, intervals = series.to_numpy(), list[float](), []
     for diff in range(_MOST_DIFFERENCES + 1):
@@ -134,7 +135,8 @@ def gather(series: pd.Series, seed: int) -> Evidence:
     long, mixed = _fits(y)
     estimates = _estimates(y, (*_ROUTES, long.model))
     t = np.arange(1.0, len(y) + 1)
-    sloped, shift = fit(y, long.model, exog=t), break_test(series, long.model, seed=seed)
+    sloped = fit(y, long.model, exog=t)
+    shift = break_test(series, long.model, seed=seed, calendar=calendar)
     # The date of a shift is one more estimate than a slope.
     candidates: list[tuple[float, Removed, FitResult, np.ndarray]] = [(math.inf, None, long, 0 * t)]
     if sloped.pvalues["x1"] < TREND_LEVEL:

@@ -1,7 +1,6 @@
 """`diagnose` and its result: one page of words and one figure."""
 
 import dataclasses
-import os
 import textwrap
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -9,12 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.panel import as_panel, one_series
 from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.memory.diagnosis import words
 from longmem_jax.api.memory.diagnosis.evidence import Evidence, gather
-from longmem_jax.api.reading.series import read_series
 from longmem_jax.api.results.summary import Summary
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import LongmemWarning
@@ -125,7 +122,8 @@ class Diagnosis:
 
 
 @waiting("diagnosing the series")
-def diagnose(y: Any, *, seed: int = 0) -> Diagnosis:
+@in_float64
+def diagnose(y: Any, *, seed: int = 0, calendar: Any = None) -> Diagnosis:
     """Ask whether the memory of one series is real, and say what to fit next.
 
     It removes sharp cycles, differences levels, and looks for a trend and a shift in the mean. It
@@ -135,11 +133,11 @@ def diagnose(y: Any, *, seed: int = 0) -> Diagnosis:
     Args:
         y: A list, array, Series or CSV file of at least 100 values, without gaps.
         seed: Fixes the simulation behind the p-value of the shift.
+        calendar: What a step is, as in `fit`.
     """
-    y = read_series(y) if isinstance(y, str | os.PathLike) else y
-    values = one_series(as_panel(y, -1, _SHORTEST), "diagnose").values[0]
-    data = as_data(y if isinstance(y, pd.DataFrame) else np.squeeze(y))
+    panel = one_series(as_panel(y, -1, _SHORTEST, calendar), "diagnose")
     random_key(seed)
     # Models that do not suit the series are fitted on purpose. The page marks what is doubtful.
     with warnings.catch_warnings(action="ignore", category=LongmemWarning):
-        return Diagnosis(gather(pd.Series(values, data.labels, name=data.name), seed))
+        series = pd.Series(panel.values[0], panel.labels, name=panel.name)
+        return Diagnosis(gather(series, panel.calendar, seed))
