@@ -27,17 +27,23 @@ from longmem_jax.inference.covariance.information import fisher_information, obs
 from longmem_jax.inference.mle import mle
 from longmem_jax.inference.result import MLEResult, Status
 from longmem_jax.likelihoods.loglik import loglik
-from longmem_jax.prediction.conditional import Prediction, backcast, forecast, impute
+from longmem_jax.prediction.conditional import backcast, forecast, impute
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.signal import extract_signal
 from longmem_jax.prediction.simulation import simulate, student_t
 from longmem_jax.prediction.states import States, filtered_states, smoothed_states
 from longmem_jax.processes import classical, constraints, laws
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.artfima import ARTFIMA
 from longmem_jax.processes.base import Process, Sum
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
+from longmem_jax.processes.fbm import FBM
 from longmem_jax.processes.fgn import FGN
 from longmem_jax.processes.flexible import ARFISMA
+from longmem_jax.processes.flicker import Flicker
+from longmem_jax.processes.fou import FOU
 from longmem_jax.processes.parameters import parameter, setting
+from longmem_jax.processes.random_walk import RandomWalk
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
@@ -125,10 +131,13 @@ __all__ = [
     "ARFIMA",
     "ARFIMAGARCH",
     "ARFISMA",
+    "ARTFIMA",
+    "FBM",
     "FEXP",
     "FGN",
     "FIEGARCH",
     "FIGARCH",
+    "FOU",
     "GARCH",
     "GARMA",
     "GEXP",
@@ -148,6 +157,7 @@ __all__ = [
     "DataWarning",
     "Diagnosis",
     "FitResult",
+    "Flicker",
     "FormatError",
     "HypothesisTest",
     "LongmemError",
@@ -161,6 +171,7 @@ __all__ = [
     "Prediction",
     "PredictionResult",
     "Process",
+    "RandomWalk",
     "States",
     "Status",
     "Study",

@@ -44,6 +44,8 @@ def fit(
     harmonics: int = 0,
     optimizer: Any = None,
     calendar: Any = None,
+    times: Any = None,
+    yerr: Any = None,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
@@ -82,6 +84,9 @@ def fit(
             in place of BFGS.
         calendar: What a step is, if the dates are not to tell: "rows" for each row that has a
             value, a frequency or an offset of pandas, "noleap" or "360_day".
+        times: The time of each value, if they are uneven: numbers, dates, or "index" for the labels
+            of `y`. Dates count in days. The trend, `period` and the parameters are in this unit.
+        yerr: The known standard deviation of each value's error of measurement, or one for all.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
@@ -104,8 +109,10 @@ def fit(
         harmonics=harmonics,
         optimizer=optimizer,
         calendar=calendar,
+        times=times,
+        yerr=yerr,
     )
-    record = fitted(spec, spec.design(y, exog))
+    record = fitted(spec, spec.design(y, exog, times, yerr))
     warn_of_data(record.design, record.best.process, spec.fixed)
     warn_of_fit(record)
     warn(seasonal_warnings(record.design, record.best.process))

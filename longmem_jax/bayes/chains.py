@@ -22,9 +22,8 @@ from longmem_jax.bayes import kernel, modes
 from longmem_jax.bayes.kernel import MOST_MODES, Chain, Jumps, StepSize, Trace, Tuning
 from longmem_jax.bayes.modes import Mode
 from longmem_jax.bayes.priors import OrdinaryFit
-from longmem_jax.bayes.target import Point, Target, bounded_mask
+from longmem_jax.bayes.target import Point, Target
 from longmem_jax.compilation import settings
-from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
 from longmem_jax.processes.gridded import grid_in_use, grid_needed, has_automatic_grid
@@ -38,7 +37,7 @@ _SHORTEST_WARMUP = 100
 _ALIKE = 1.5  # the largest ratio of two variances
 _ONE_PEAK = 7.0  # standard deviations
 _STEPS_PER_FREQUENCY = 2
-_CHECKED = 50  # the draws at which the condensed engine's error is estimated
+_CHECKED = 50  # the draws at which a fast engine's error is estimated
 _TRUST = 5  # the previous mass matrix counts as this many draws for each coordinate
 _WORTH_A_CHAIN = 3.0  # in log mass, below the heaviest mode
 
@@ -66,9 +65,7 @@ class Run(NamedTuple):
 
 def run(target: Target, ordinary: OrdinaryFit, plan: Schedule, report: Callable[[int], Any]) -> Run:
     """Sample the posterior. `report` is told of each batch of iterations, over all chains."""
-    engine = choose_engine(target.prior.template, target.sample, target.method)
-    if engine.fallback and bounded_mask(target.factors).any():
-        engine = engine.fallback  # a bounded coefficient changes the columns at each step
+    engine = target.fastest_engine()
 
     def sample_with(engine: Engine) -> Run:
         on_engine = dataclasses.replace(target, sample=engine.sample, method=engine.method)
@@ -91,7 +88,7 @@ def _run(
     target: Target, ordinary: OrdinaryFit, plan: Schedule, report: Callable[[int], Any]
 ) -> Run:
     rng, automatic = np.random.default_rng(plan.seed), has_automatic_grid(target.prior.template)
-    starts = modes.starts(target.prior, ordinary)
+    starts = modes.starts(target.prior, ordinary, target.sample.spacing.step)
     if automatic:
         target = target.with_grid(_grid_for(starts))
     found = modes.find(target, starts, ordinary)

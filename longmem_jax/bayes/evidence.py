@@ -19,10 +19,9 @@ from scipy.special import expit, logsumexp
 from longmem_jax.bayes.diagnostics import ess_bulk
 from longmem_jax.bayes.mixture import StudentMixture, fit_mixture, matching
 from longmem_jax.bayes.region import ProcessPrior
-from longmem_jax.bayes.target import Target, bounded_mask, log_densities
+from longmem_jax.bayes.target import Target, log_densities
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.likelihoods.choice import choose_engine
 from longmem_jax.numerics.arrays import Matrix
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
 
@@ -53,9 +52,8 @@ def log_evidence(target: Target, z: np.ndarray, lp: np.ndarray, seed: int) -> Lo
 
 def _density(target: Target, z: np.ndarray, lp: np.ndarray) -> _LogDensity:
     """Return the log density on the engine that the run used."""
-    engine = choose_engine(target.prior.template, target.sample, target.method)
-    engines = [engine] if engine.fallback is None else [engine, engine.fallback]
-    for engine in engines[-1:] if bounded_mask(target.factors).any() else engines:
+    fastest = target.fastest_engine()
+    for engine in [fastest] if fastest.fallback is None else [fastest, fastest.fallback]:
         on_engine = dataclasses.replace(target, sample=engine.sample, method=engine.method)
         density = functools.partial(_in_chunks, on_engine)
         some = slice(None, None, 1 + z.shape[1] // 8)

@@ -20,6 +20,7 @@ from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.numerics.arrays import is_traced
 from longmem_jax.options import one_of
 from longmem_jax.processes.region import Region
+from longmem_jax.processes.sample import Spacing
 
 _MOST_TRIES = 1_000_000
 
@@ -74,7 +75,7 @@ def make_model(
     held = {label: value for label, value in known.items() if label not in names}
     template = process.with_params(held)
     Region().check(template, only=held)
-    prior = process_prior(template, held, given, ordinary.variance, Region())
+    prior = process_prior(template, held, given, ordinary.variance, Region(), Spacing(1, len(y)))
 
     def model() -> None:
         drawn = template

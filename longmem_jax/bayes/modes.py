@@ -18,6 +18,7 @@ from longmem_jax.inference.search.loops import minimise_all
 from longmem_jax.inference.search.pruning import PRUNED, Pruning
 from longmem_jax.inference.search.rule import Evaluation
 from longmem_jax.inference.search.starts import feasible, non_stationary_starts
+from longmem_jax.numerics.arrays import Scalar
 from longmem_jax.processes.model import Model
 
 _NEGLIGIBLE = 8.0  # in log mass, below the heaviest mode
@@ -39,8 +40,11 @@ class Mode(NamedTuple):
         return float(-self.point.energy - np.linalg.slogdet(self.hessian)[1] / 2)
 
 
-def starts(prior: ProcessPrior, ordinary: OrdinaryFit) -> list[Model]:
-    """Return distinct processes to search from, inside the region and the priors' supports."""
+def starts(prior: ProcessPrior, ordinary: OrdinaryFit, step: Scalar = 1.0) -> list[Model]:
+    """Return distinct processes to search from, inside the region and the priors' supports.
+
+    A model proposes them with time counted in steps, whose length is `step`.
+    """
     template = prior.template
     values = template.params_by_label()
     fixed = {label: x for label, x in values.items() if label not in prior.labels}
@@ -49,7 +53,8 @@ def starts(prior: ProcessPrior, ordinary: OrdinaryFit) -> list[Model]:
     changes = [{}, *scaled.starting_values(ordinary.residuals, fixed)]
     changes += non_stationary_starts(scaled, changes, prior.region)
     changes += [changes[min(1, len(changes) - 1)] | c for c in _within_supports(prior, ordinary)]
-    moved = [_supported(prior, scaled.with_params(change | fixed)) for change in changes]
+    proposed = (scaled.with_params(change).in_time_unit(1 / step) for change in changes)
+    moved = [_supported(prior, process.with_params(fixed)) for process in proposed]
     inside = [process for process in dict.fromkeys(moved) if prior.contains(process)]
     if not inside and prior.coupled:
         inside = [feasible(moved[0], prior.held)]

@@ -16,7 +16,8 @@ from longmem_jax.inference.covariance.moments import variance_of_mean
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.prediction import simulation
-from longmem_jax.prediction.conditional import Prediction, condition, forecast_sample
+from longmem_jax.prediction.conditional import condition, forecast_sample
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.processes.base import Process

@@ -122,17 +122,22 @@ def _default(family: str, support: Range, *arguments: float) -> Factor:
 
 
 def parameter_default(
-    constraint: constraints.Constraint, span: Range, variance: float, power: float = 0.0
+    constraint: constraints.Constraint,
+    span: Range,
+    variance: float,
+    power: float = 0.0,
+    unit: float = 1.0,
 ) -> Factor:
     """Return the default for a parameter of a process, on a series with this variance.
 
     A parameter of a volatility model may go with a `power` of the variance, or its logarithm.
+    A positive one is measured in `unit`.
     """
     centre = math.log(variance) * (1 if isinstance(constraint, constraints.Variance) else power)
     if math.isfinite(span.high - span.low):
         return _default("Uniform", span, *span)
     if isinstance(constraint, constraints.Positive):
-        return _default("LogNormal", span, centre, _LOG_SPREAD)
+        return _default("LogNormal", span, centre + math.log(unit), _LOG_SPREAD)
     return _default("Normal", span, centre, _REAL_SPREAD)
 
 

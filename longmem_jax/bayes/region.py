@@ -21,6 +21,7 @@ from longmem_jax.numerics.arrays import Flag, Scalar, Vector, namespace
 from longmem_jax.processes.constraints import Frequencies, Interval, Positive, Real
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.region import Region
+from longmem_jax.processes.sample import Spacing
 
 
 @jax.tree_util.register_dataclass
@@ -109,10 +110,12 @@ def process_prior(
     given: Mapping[str, Any],
     variance: float,
     region: Region,
+    spacing: Spacing,
 ) -> ProcessPrior:
     """Return the prior of the parameters not `fixed`: those `given`, and defaults for the rest."""
     factors, coupled = {}, []
     values = dict(zip(template.param_names, template.params, strict=True))
+    units = template.natural_units(spacing)
     for block, _ in region.blocks(template):
         spans = [priors.Range(*ends) for ends in block.constraint.prior_ranges(len(block.labels))]
         boxed = isinstance(block.constraint, Real | Positive | Interval | Frequencies)
@@ -120,7 +123,9 @@ def process_prior(
             if label in fixed:
                 continue
             power = template.variance_powers.get(label, 0.0)
-            factor = priors.parameter_default(block.constraint, span, variance, power)
+            factor = priors.parameter_default(
+                block.constraint, span, variance, power, units.get(label, 1.0)
+            )
             factors[label] = priors.own(label, given[label], span) if label in given else factor
             alone = boxed or (len(spans) == 1 and all(factor.ends))
             if not alone and (factors[label].low, factors[label].high) == span:

@@ -21,6 +21,9 @@ from longmem_jax.bayes.priors import Factor
 from longmem_jax.bayes.region import ProcessPrior, process_prior
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood, evaluator
+from longmem_jax.likelihoods.choice import choose_engine
+from longmem_jax.likelihoods.engines.cosine_summary import CosineSummary
+from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.likelihoods.methods.restricted import Restricted
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import cholesky
@@ -56,6 +59,12 @@ class Target:
     def flat(self) -> int:
         """How many leading coefficients have a flat prior: the level, if d may pass 1/2."""
         return int(self.prior.region.max_memory_at_zero > 0.5)
+
+    def fastest_engine(self) -> Engine:
+        """A bounded coefficient changes the columns at each step, so no summary of them serves."""
+        engine = choose_engine(self.prior.template, self.sample, self.method)
+        is_stale = isinstance(engine.sample, CosineSummary) and bounded_mask(self.factors).any()
+        return engine.fallback if is_stale and engine.fallback else engine
 
     def with_grid(self, grid: int) -> "Target":
         """Return the same density, with autocovariances from another grid."""
@@ -103,7 +112,7 @@ def build_target(
     columns = np.vstack([residuals, (matrix[:, ~bounded] @ basis).T, matrix[:, bounded].T])
     sample, ready = sample_of(columns)
     region = ready.region if ready.is_restricted else Region()
-    prior = process_prior(template, fixed, given, ordinary.variance, region)
+    prior = process_prior(template, fixed, given, ordinary.variance, region, sample.spacing)
     if region.max_memory_at_zero > 0.5:  # the level then has a flat prior
         spreads[0] = np.inf
     weighted = basis / spreads[:, None]

@@ -6,6 +6,8 @@ _PHRASES = {
     "mean=True": "--mean gls",
     "mean=False": "--mean zero",
     "reml=True": "--reml",
+    "get_prediction(times=[...])": "longmem forecast --at T,T",
+    "times='index'": "--times",
     "plot_diagnostics()": "the picture of --plot",
     "exog=step": "--exog step",
     "exog=t**": "--exog t^",
@@ -14,7 +16,7 @@ _PHRASES = {
 }
 _NAMES = (
     "calendar chains cov_type diff dist draws harmonics keep lags method mean model order period "
-    "regression transform trend trim volatility warmup"
+    "regression times transform trend trim volatility warmup yerr"
 )
 _ARGUMENT = re.compile(
     rf"(?<!--option )(?<![\w.])({'|'.join(_NAMES.split())})=('[^']*'|-?[\w.]*\w)?"

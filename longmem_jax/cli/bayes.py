@@ -145,10 +145,13 @@ def run(args: argparse.Namespace) -> str:
 
     _check_flags(args)
     options = shared.design_options(args) | {name: getattr(args, name) for name in _SIZES}
-    y, exog, future = inputs.known_and_future(*inputs.table(args))
-    future, models = _future(args, exog, future), [options.pop("model"), *(args.compare or ())]
+    y, with_rows, future = inputs.observations(args)
+    future, models = (
+        _future(args, with_rows["exog"], future),
+        [options.pop("model"), *(args.compare or ())],
+    )
     priors, fixed = (_of_each_model(x, args) for x in (_priors(args.prior), options.pop("fixed")))
-    options.update(exog=exog, target_accept=args.target_accept)
+    options.update(with_rows, target_accept=args.target_accept)
     post, *others = (
         lm.sample_posterior(y, model, priors=own, fixed=known, **options)
         for model, own, known in zip(models, priors, fixed, strict=True)

@@ -24,6 +24,8 @@ _OF_A_FIT = (
     "period",
     "harmonics",
     "calendar",
+    "times",
+    "yerr",
 )
 
 
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_fit_arguments(parser)
     add = parser.add_argument
     add("--steps", type=int, metavar="H", help="how far (default: 10, or all future regressors)")
+    add("--at", metavar="T,T", help="with --times, the times to predict, in place of --steps")
     add("--alpha", type=float, default=0.05, help="intervals cover 1 - ALPHA (default: 0.05)")
     add(
         "--estimation-error",
@@ -55,6 +58,8 @@ def run(args: argparse.Namespace) -> str:
         raise OptionError("--result holds its own data and model; leave out FILE and model flags.")
     else:
         result = lm.load_result(args.result)
+    at = inputs.times_to_predict(args)
+    steps = steps if at is None else len(at)
     if names := result.record.design.data.exog_names:
         future = future if args.future is None else inputs.columns(args, args.future, names)
         if future is None or len(future) < (steps or 1):
@@ -66,7 +71,11 @@ def run(args: argparse.Namespace) -> str:
         future = inputs.first_rows(future, steps)
     elif args.future is not None:
         raise OptionError("--future holds regressors, and the model has none; name them in --exog.")
-    found = result.get_forecast(steps or 10, exog=future, estimation_error=args.estimation_error)
+    how = {"exog": future, "estimation_error": args.estimation_error}
+    if at is None:
+        found = result.get_forecast(steps or 10, **how)
+    else:
+        found = result.get_prediction(times=at, **how)
     table = found.summary_frame(alpha)
     output.save_plot(args.plot, lambda fig: found.plot(levels=(0.5, 1 - alpha), ax=fig.subplots()))
     if isinstance(found, lm.VolatilityForecast):

@@ -75,16 +75,33 @@ def columns(args: argparse.Namespace, path: str, names: Sequence[str | None]) ->
 
     options: dict[str, Any] = {name: getattr(args, name) for name in _AS_GIVEN}
     time = True if args.time is None else args.time.lower() != "none" and args.time
-    if path != args.file:  # future regressors need not be evenly spaced
+    uneven = getattr(args, "times", None)
+    time = time if uneven in (None, "index") else uneven
+    if path != args.file or uneven:  # future regressors need not be evenly spaced either
         options["calendar"] = "rows"
     frame = read_frame(path, names, na_values=_listed(args.na_values), time=time, **options)
     args.notes += frame.attrs["notes"]
     return frame
 
 
-def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
-    """Return the series that the arguments name and its regressors, and note any gaps."""
-    regressors = _listed(getattr(args, "exog", None))
+def observations(args: argparse.Namespace) -> tuple["pd.Series", dict[str, Any], Any]:
+    """Return the series, the arguments of a fit that go with its rows, and future regressors."""
+    yerr: Any = args.yerr
+    is_column = yerr is not None and not re.fullmatch(r"-?\d*\.\d+([eE][+-]?\d+)?", yerr)
+    y, exog = table(args, [yerr] * is_column)
+    if is_column and exog is not None:
+        yerr, exog = exog.iloc[:, -1], exog.iloc[:, :-1] if exog.shape[1] > 1 else None
+    y, exog, future = _known_and_future(y, exog)
+    if yerr is not None:
+        yerr = yerr.iloc[: len(y)] if is_column else float(yerr)
+    return y, {"exog": exog, "times": args.times and "index", "yerr": yerr}, future
+
+
+def table(
+    args: argparse.Namespace, more: Sequence[str] = ()
+) -> tuple["pd.Series", "pd.DataFrame | None"]:
+    """Return the series that the arguments name, and its regressors and `more`; note any gaps."""
+    regressors = [*_listed(getattr(args, "exog", None)), *more]
     if args.file is None:
         if regressors or any(getattr(args, name) is not None for name in _OF_A_FILE):
             raise OptionError(
@@ -96,7 +113,9 @@ def table(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]
         frame = columns(args, args.file, [args.column, *regressors])
         y, exog = frame.iloc[:, 0], frame.iloc[:, 1:] if regressors else None
         if exog is not None and y.name in exog:
-            raise OptionError(f"{y.name!r} is the series itself; leave it out of --exog.")
+            raise OptionError(
+                f"{y.name!r} is the series itself; leave it out of --exog and --yerr."
+            )
         if gaps := frame.attrs["gaps"]:
             absent = frame.attrs["absent"]
             dates = f", {absent:,} of them absent times" if absent else ""
@@ -124,7 +143,7 @@ def _logarithms(y: "pd.Series") -> "pd.Series":
     return y.transform(np.log).rename(f"log {y.name or 'y'}")
 
 
-def known_and_future(
+def _known_and_future(
     y: "pd.Series", exog: "pd.DataFrame | None"
 ) -> tuple["pd.Series", "pd.DataFrame | None", "pd.DataFrame | None"]:
     """Set apart the rows after the last value of the series: they hold future regressors."""
@@ -132,6 +151,19 @@ def known_and_future(
         return y, None, None
     end = len(y) - int(np.argmax(y.notna().to_numpy()[::-1]))
     return y.iloc[:end], exog.iloc[:end], exog.iloc[end:] if end < len(y) else None
+
+
+def times_to_predict(args: argparse.Namespace) -> list[Any] | None:
+    """Return the numbers or the dates that --at lists."""
+    if args.at is None:
+        return None
+    if args.steps is not None:
+        raise OptionError("--at and --steps both say what to predict; use one of them.")
+    words = [word.strip() for word in args.at.split(",")]
+    try:
+        return [float(word) for word in words]
+    except ValueError:
+        return words
 
 
 def first_rows(future: "pd.DataFrame", steps: int) -> "pd.DataFrame":

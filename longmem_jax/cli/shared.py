@@ -89,6 +89,18 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="log, or a Box-Cox power; predictions are in the units of the data",
     )
+    add(
+        "--times",
+        nargs="?",
+        const="index",
+        metavar="NAME",
+        help="take the times as they are, uneven; NAME is their column, if it is not evident",
+    )
+    add(
+        "--yerr",
+        metavar="NAME",
+        help="the column of the errors of measurement, or one number such as 2.0",
+    )
     add_reml_argument(parser)
 
 
@@ -122,6 +134,10 @@ def design_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return `model_options`, with those of `add_design_arguments`."""
     if args.log and args.transform is not None:
         raise OptionError("--log and --transform both change the series; use one of them.")
+    if args.log and args.yerr is not None:
+        raise OptionError(
+            "--log changes the series and not its errors; take both logarithms first."
+        )
     options = model_options(args) | {"transform": args.transform}
     if args.seasonal_diff is not None:
         if args.diff == "auto":
@@ -140,8 +156,8 @@ def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     """Return the fit that the arguments ask for, and any future regressors in its file."""
     options = design_options(args)
     options.update(dist=args.dist or "normal", cov_type=args.cov_type)
-    y, exog, future = inputs.known_and_future(*inputs.table(args))
-    result = lm.fit(y, exog=exog, **options)
+    y, with_rows, future = inputs.observations(args)
+    result = lm.fit(y, **with_rows, **options)
     if result.choice and (args.json or args.command != "fit"):  # or else the summary says it
         args.notes.append(result.choice.partition(" BIC")[0])
     return result, future

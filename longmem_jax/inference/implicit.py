@@ -6,6 +6,7 @@ boundary of its region stays there.
 """
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -20,24 +21,38 @@ from longmem_jax.inference.problem import build_problem
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.result import MLEResult
 from longmem_jax.inference.search.traced import result_at
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.engines.engine import Engine
+from longmem_jax.likelihoods.engines.markov import MarkovSample
+from longmem_jax.likelihoods.loglik import filtered_if_faster
 from longmem_jax.numerics.arrays import Vector
 from longmem_jax.numerics.dense import positive_inverse
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
+_EngineOf = Callable[[Problem], Engine]
 
-def _engine(problem: Problem) -> Engine:
-    return Engine(problem.options.method, problem.sample)
+
+def _on_the_fastest(problem: Problem, model: Model, compute: Callable[[_EngineOf], Any]) -> Any:
+    """Return `compute` of the function that gives the engine for `problem` and those near it."""
+
+    def on(example: Sample, method: Likelihood) -> Any:
+        if isinstance(example, MarkovSample):
+            return compute(lambda near: Engine(method, MarkovSample.of(near.sample, 0.0)))
+        return compute(lambda near: Engine(method, near.sample))
+
+    return filtered_if_faster(model, problem.sample, problem.options.method, on)
 
 
 def _coordinates(problem: Problem, model: Model, beta: Vector) -> Vector:
     return problem.coordinates([problem.unconstrained(model)], beta)[0]
 
 
-def _loglik_and_estimates(x: Array, problem: Problem) -> tuple[Array, tuple[Any, Vector]]:
+def _loglik_and_estimates(
+    x: Array, problem: Problem, engine_of: _EngineOf
+) -> tuple[Array, tuple[Any, Vector]]:
     theta = problem.reparametrisation().theta(x)
-    profile = problem.objective(_engine(problem)).prepare()(theta)
+    profile = problem.objective(engine_of(problem)).prepare()(theta)
     return profile.loglik, problem.estimates(theta, profile.coefficients, profile.scale)
 
 
@@ -54,16 +69,26 @@ def with_derivatives(
 def _jvp(options: MLEOptions, primals: Any, tangents: Any) -> tuple[MLEResult, MLEResult]:
     # Calling the decorated function keeps this rule in force for higher derivatives.
     found, data, changes = with_derivatives(options, *primals), primals[1:], tangents[1:]
+    problem = build_problem(data[0], data[1], options)
+    compute = functools.partial(_changes, options, found, data, changes)
+    process, beta, loglik, cov = _on_the_fastest(problem, found.process, compute)
+    return found, tangents[0]._replace(process=process, beta=beta, loglik=loglik, cov=cov)
+
+
+def _changes(
+    options: MLEOptions, found: MLEResult, data: Any, changes: Any, engine_of: _EngineOf
+) -> tuple[Any, Array, Array, Array]:
+    """Return what `changes` in the start and the sample do to the estimates."""
     x = _coordinates(build_problem(data[0], data[1], options), found.process, found.beta)
 
     def estimates_and_gradient(x: Array, start: Model, sample: Sample) -> Any:
         problem = build_problem(start, sample, options)
-        return jax.value_and_grad(_loglik_and_estimates, has_aux=True)(x, problem)
+        return jax.value_and_grad(_loglik_and_estimates, has_aux=True)(x, problem, engine_of)
 
     @jax.checkpoint
     def covariance(x: Array, start: Model, sample: Sample) -> Array:
         problem = build_problem(start, sample, options)
-        return result_at(problem, _engine(problem), x, found.status, 0).cov
+        return result_at(problem, engine_of(problem), x, found.status, 0).cov
 
     linear = jax.linearize(estimates_and_gradient, x, *data)[1]
     still = jax.tree.map(_no_change, data)
@@ -74,7 +99,7 @@ def _jvp(options: MLEOptions, primals: Any, tangents: Any) -> tuple[MLEResult, M
     cov = jax.jvp(covariance, (x, *data), (move, *changes))[1]
     if options.robust and found.process.regression_first:
         cov *= jnp.nan  # its scores hold some of their terms still, which a derivative would miss
-    return found, tangents[0]._replace(process=process, beta=beta, loglik=loglik, cov=cov)
+    return process, beta, loglik, cov
 
 
 def _no_change(leaf: Array) -> Any:
@@ -89,13 +114,21 @@ def influence(
 
     They hold at a maximum, so the squared distance from one, in standard errors, comes with them.
     """
+    compute = functools.partial(_influence, model, beta, sample, options)
+    return _on_the_fastest(build_problem(model, sample, options), model, compute)  # type: ignore[no-any-return]
+
+
+def _influence(
+    model: Model, beta: Vector, sample: Sample, options: MLEOptions, engine_of: _EngineOf
+) -> tuple[Array, Array]:
     x = _coordinates(build_problem(model, sample, options), model, beta)
 
     def gradient_and_estimates(x: Array, y: Array) -> tuple[Array, Array]:
         problem = build_problem(
             model, sample.with_columns(jnp.asarray(sample.columns).at[0].set(y)), options
         )
-        gradient, (fitted, beta) = jax.grad(_loglik_and_estimates, has_aux=True)(x, problem)
+        function = jax.grad(_loglik_and_estimates, has_aux=True)
+        gradient, (fitted, beta) = function(x, problem, engine_of)
         return jnp.concatenate([gradient, beta, fitted.params]), gradient
 
     jacobians = jax.jacrev(gradient_and_estimates, (0, 1), has_aux=True)

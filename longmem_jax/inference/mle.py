@@ -18,7 +18,7 @@ from longmem_jax.inference.problem import build_problem
 from longmem_jax.inference.result import MLEResult
 from longmem_jax.inference.search.traced import maximise
 from longmem_jax.likelihoods.base import Likelihood
-from longmem_jax.likelihoods.choice import choose_engine, condenses
+from longmem_jax.likelihoods.choice import choose_engine, condenses, filters
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.restricted import restricted
@@ -50,6 +50,8 @@ def mle(
     max_steps: int = MAX_STEPS,
     reml: bool = False,
     optimizer: Any = None,
+    times: Any = None,
+    yerr: Any = None,
 ) -> MLEResult:
     """Return the maximum of the likelihood of `y` that a search from `start` reaches.
 
@@ -75,17 +77,20 @@ def mle(
             near 1 can stand in for a whole unit of it, so a further search for each AR and MA
             polynomial looks for that twin, and the estimate is chosen as in `lm.fit`.
         optimizer: An optax transformation, such as `optax.adam(0.05)`, in place of BFGS.
+        times: The time of each value, in ascending order, if they are not one step apart.
+        yerr: The known standard deviation of each value's error of measurement.
     """
     require_plain_arrays(y=y, exog=exog)
     ready = prepared_model(start)
     chosen = restricted(as_likelihood(method, ready), ready, reml, mean)
-    sample, chosen = sample_for(ready, y, observed, chosen)
+    sample, chosen = sample_for(ready, y, observed, chosen, times, yerr)
     options = mle_options(start, chosen, mean, fixed, max_steps, optimizer)
     if not is_traced(start) and start.in_region():
         start.to_unconstrained(options.fixed)  # raises if the frequencies do not ascend
     sample = with_regressors(sample, exog)
     concrete = not is_traced((ready, sample, jax.device_put(0)))
-    if concrete and condenses(ready, sample, chosen, one_search=True):
+    may_fall_back = condenses(ready, sample, chosen, True) or filters(ready, sample, chosen)
+    if concrete and may_fall_back:
         # Outside a transformation NumPy makes the summary, and the fallback waits until needed.
         ready, sample = jax.tree.map(np.asarray, (ready, sample))
         return _maximum(ready, sample, options, None)

@@ -10,6 +10,7 @@ from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.likelihoods.methods.exact_whittle import ExactWhittle
 from longmem_jax.likelihoods.methods.haslett_raftery import HaslettRaftery
 from longmem_jax.likelihoods.methods.kalman import Kalman
+from longmem_jax.likelihoods.methods.markov import Markov
 from longmem_jax.likelihoods.methods.pcg import PCG
 from longmem_jax.likelihoods.methods.superfast import Superfast
 from longmem_jax.likelihoods.methods.truncated_ar import TruncatedAR
@@ -29,6 +30,7 @@ __all__ = [
     "HaslettRaftery",
     "Kalman",
     "Likelihood",
+    "Markov",
     "Sample",
     "Superfast",
     "Terms",

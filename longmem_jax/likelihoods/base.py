@@ -42,6 +42,8 @@ class Likelihood(ABC):
 
     name: ClassVar[str]
     takes_gaps: ClassVar[bool] = False
+    takes_times: ClassVar[bool] = False
+    """Whether it takes uneven times, and errors of measurement."""
     is_spectral: ClassVar[bool] = False
     """Whether it works on the periodogram, and so has no one-step predictions."""
     is_exact: ClassVar[bool] = False
@@ -116,8 +118,7 @@ class Likelihood(ABC):
         """Return the method ready for this mask, which is None if it is traced."""
         if not self.takes_gaps:
             raise OptionError(
-                f"method={self.name!r} cannot take gaps (missing values); use method='exact', "
-                "or 'ma' or 'ar' for very many gaps."
+                f"method={self.name!r} cannot take gaps (missing values); use method='exact'."
             )
         return self
 

@@ -2,7 +2,8 @@
 
 On a short series compiling takes far longer than computing, so it pays to compute on padding and
 let one program serve many fits. The length becomes a power of two, the gaps and the columns are
-rounded up, and the order of an ARFIMA is raised. A long series is condensed, if its model allows.
+rounded up, and the order of an ARFIMA is raised. A long series is condensed, and one with many gaps
+or uneven times is filtered, if its model allows.
 """
 
 from typing import Any
@@ -15,11 +16,13 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.cosine_summary import can_summarise
-from longmem_jax.likelihoods.engines.engine import Engine, condensed_engine
+from longmem_jax.likelihoods.engines.engine import Engine, condensed_engine, markov_engine
+from longmem_jax.likelihoods.engines.markov import MOST_DECADES
 from longmem_jax.likelihoods.methods.condensed import Condensed
 from longmem_jax.likelihoods.methods.exact import Exact
+from longmem_jax.likelihoods.methods.markov import Markov
 from longmem_jax.numerics import toeplitz
-from longmem_jax.numerics.arrays import Length, Vector, bucket
+from longmem_jax.numerics.arrays import Length, Vector, bucket, working_dtype
 from longmem_jax.numerics.schur import schur
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.base import Process, prepared
@@ -35,18 +38,44 @@ SHORT = 4096
 _SHORT_FOR_ONE_SEARCH = 16_384  # its few evaluations repay the summary only from here on
 _SMALLEST = 512
 _COLUMNS, _GAPS, _ORDER = 4, 32, 2
+_MANY_GAPS, _MANY_DUMMIES = 320, 64  # beyond which the filter wins; see benchmarks/gaps.py
+_SPARSE = 100  # whole times that fill less of their grid than one in so many are better dense
 
 
 def _is_exact(method: Likelihood) -> bool:
-    return type(method.unrestricted) in (Exact, Condensed)
+    return type(method.unrestricted) in (Exact, Condensed, Markov)
 
 
 def condenses(model: Model, sample: Sample, method: Likelihood, one_search: bool = False) -> bool:
     """Tell whether `choose_engine` takes the condensed engine."""
     if not (_is_exact(method) and coverage.condensed(model) and can_summarise(sample)):
         return False
+    if type(method.unrestricted) is Markov:
+        return False
     short = _SHORT_FOR_ONE_SEARCH if one_search else SHORT
     return type(method.unrestricted) is Condensed or bool(sample.length > short)
+
+
+def filters(model: Any, sample: Sample, method: Likelihood) -> bool:
+    """Tell whether `choose_engine` takes the Kalman filter."""
+    if not (_is_exact(method) and coverage.markov(model)) or type(sample) is not Sample:
+        return False
+    if sample.nuisance is not None or working_dtype().itemsize < 8:
+        return False
+    if (times := sample.times) is not None:
+        if model.has_real_lags:
+            return times.decades <= MOST_DECADES
+        return not times.repeats and times.grid_size <= _SPARSE * sample.size
+    if type(method.unrestricted) is Markov or sample.error_variances is not None:
+        return True
+    if sample.observed is None:
+        return False
+    gaps = method.unrestricted.max_gaps  # type: ignore[attr-defined]
+    if gaps is None:
+        return sample.size > _SMALLEST
+    if method.region.max_memory_at_zero > 0.5:  # each gap is then a column, as long as the series
+        return bool(gaps > _MANY_DUMMIES * max(SHORT / sample.size, 1))
+    return bool(gaps > _MANY_GAPS * max(sample.size / SHORT, 1) ** (1 / 3))
 
 
 def choose_engine(
@@ -72,6 +101,10 @@ def choose_engine(
         return Engine(method, sample)
     assert isinstance(method.unrestricted, Exact)
     general = Engine(method.with_unrestricted(Exact(method.unrestricted.max_gaps)), sample)
+    if filters(model, sample, method):
+        # Under `Exact`, a traced mask that turns out to have no gaps skips the filter.
+        may_skip = method == Exact() and sample.is_toeplitz
+        return markov_engine(general, method if may_skip else method.with_unrestricted(Markov()))
     columns = _COLUMNS if spare_columns else 1
     if condenses(model, sample, method, one_search):
         return condensed_engine(general, -len(sample.columns) % columns)
@@ -82,7 +115,8 @@ def choose_engine(
 
 def can_tabulate(model: Model, sample: Sample, method: Likelihood) -> bool:
     """Tell whether the engine can be padded, and take the model as a `Tabulated`."""
-    return _is_exact(method) and _can_pad(model, sample) and not condenses(model, sample, method)
+    has_faster = condenses(model, sample, method) or filters(model, sample, method)
+    return _is_exact(method) and _can_pad(model, sample) and not has_faster
 
 
 def shares_programs(model: Model, sample: Sample, method: Likelihood) -> bool:
@@ -105,7 +139,8 @@ def with_spare_terms(model: Any) -> Any:
 def _can_pad(model: Model, sample: Sample) -> bool:
     """A truncated sum has no autocovariances past its truncation, so it takes no padding."""
     truncated = any(part.truncation for part in parts_of(model, Gridded))
-    return isinstance(model, Process) and not truncated and sample.size <= SHORT
+    is_short = sample.size <= SHORT and sample.is_toeplitz
+    return isinstance(model, Process) and not truncated and is_short
 
 
 def _power_of_two(n: int, least: int) -> int:

@@ -9,6 +9,7 @@ from jax import Array
 from longmem_jax.errors import DataError
 from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.base import Likelihood
+from longmem_jax.likelihoods.measurement import measured
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import as_float, bucket, concrete, is_traced, namespace
 from longmem_jax.processes.model import Model
@@ -53,11 +54,21 @@ def centred_series(y: Any, needed: int) -> Array:
     return series - jnp.mean(series)
 
 
-def sample_for(model: Model, y: Any, observed: Any, method: _Method) -> tuple[Sample, _Method]:
-    """Return `as_sample`, or raise if there are gaps that the model cannot take."""
+def sample_for(
+    model: Model, y: Any, observed: Any, method: _Method, times: Any = None, yerr: Any = None
+) -> tuple[Sample, _Method]:
+    """Return `as_sample` at its times, or raise if the model cannot take them or the gaps."""
     if observed is not None and (is_traced(observed) or not np.all(observed)):
         require_gaps(model)
-    return as_sample(y, observed, method)
+    sample, method = as_sample(y, observed, method)
+    return measured(sample, times, yerr, model, method), method
+
+
+def with_constant(sample: Sample) -> Sample:
+    """Return the series less its mean, which keeps the digits of its contrasts, and a constant."""
+    y = sample.columns[0]
+    xp = namespace(sample)
+    return sample.with_columns(xp.stack([y - y.sum() / sample.count, xp.ones_like(y)]))
 
 
 def require_gaps(model: Model, context: str = "") -> None:

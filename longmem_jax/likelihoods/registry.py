@@ -10,6 +10,7 @@ from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.likelihoods.methods.exact_whittle import ExactWhittle
 from longmem_jax.likelihoods.methods.haslett_raftery import HaslettRaftery
 from longmem_jax.likelihoods.methods.kalman import Kalman
+from longmem_jax.likelihoods.methods.markov import Markov
 from longmem_jax.likelihoods.methods.pcg import PCG
 from longmem_jax.likelihoods.methods.superfast import Superfast
 from longmem_jax.likelihoods.methods.truncated_ar import TruncatedAR
@@ -21,6 +22,7 @@ from longmem_jax.processes.model import Model
 _CLASSES: tuple[type[Likelihood], ...] = (
     Exact,
     Condensed,
+    Markov,
     DurbinLevinson,
     Cholesky,
     Superfast,

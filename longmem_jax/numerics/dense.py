@@ -33,7 +33,7 @@ def cholesky(matrix: Any) -> tuple[Any, Any]:
     if k <= 1:
         return jnp.sqrt(matrix), 1 / jnp.sqrt(matrix)
     if k > _SMALL:
-        return _large_cholesky(matrix)
+        return lapack_cholesky(matrix)
 
     def step(rows: Array, i: Array) -> tuple[Array, Array]:
         row = rows[i] / jnp.sqrt(rows[i, i])
@@ -69,14 +69,15 @@ def _factor(matrix: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def _large_cholesky(matrix: Array) -> tuple[Array, Array]:
+def lapack_cholesky(matrix: Array) -> tuple[Array, Array]:
+    """Return `cholesky` by LAPACK, with derivatives that are matrix products."""
     return sequential_vmap(_factor)(matrix)
 
 
-@_large_cholesky.defjvp
+@lapack_cholesky.defjvp
 @settings.pure
-def _large_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    lower, root = _large_cholesky(*primals)
+def _lapack_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    lower, root = lapack_cholesky(*primals)
     change = root @ tangents[0] @ root.T
     half = jnp.tril(change + change.T) * (0.5 - 0.25 * jnp.eye(len(change)))
     return (lower, root), (lower @ half, -half @ root)

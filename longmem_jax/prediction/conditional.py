@@ -10,53 +10,95 @@ from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.foreign import require_plain_arrays
 from longmem_jax.likelihoods.engines.gaps import Gaps
-from longmem_jax.likelihoods.inputs import as_sample
+from longmem_jax.likelihoods.inputs import as_sample, sample_for
+from longmem_jax.likelihoods.measurement import as_errors
 from longmem_jax.likelihoods.methods import exact
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Vector, namespace, within
+from longmem_jax.numerics.arrays import as_float, floats, namespace, within
 from longmem_jax.numerics.dense import cholesky
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import toeplitz_product
 from longmem_jax.numerics.toeplitz import ToeplitzInverse
 from longmem_jax.options import feasible_count
+from longmem_jax.prediction import filtering
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.model import Model
 from longmem_jax.processes.sample import Sample
 
 
-class Prediction(NamedTuple):
-    """Conditional means, and the standard deviations of their errors."""
-
-    mean: Vector
-    std: Vector
-
-
 @settings.pure
-def forecast(process: Model, y: Any, steps: int, *, observed: Any = None) -> Prediction:
+def forecast(
+    process: Model, y: Any, steps: int, *, observed: Any = None, times: Any = None, yerr: Any = None
+) -> Prediction:
     """Return the best predictions of the next `steps` values from the finite past `y`.
 
-    `observed` is true where a value was seen. A process outside its region raises if it is
-    concrete, and gives NaN if it is traced.
+    `observed` is true where a value was seen, and `yerr` is the standard deviation of its error.
+    `times` has those of `y`, and then the `steps` to come. A process outside its region raises if
+    it is concrete, and gives NaN if it is traced.
     """
-    return predictions(process, y, feasible_count("steps", steps), observed)
+    steps = feasible_count("steps", steps)
+    if times is None and yerr is None:
+        return predictions(process, y, steps, observed)
+    return _ahead_as_gaps(process, as_sample(y, observed, Exact())[0], steps, times, yerr)
+
+
+def _ahead_as_gaps(process: Any, past: Sample, steps: int, times: Any, yerr: Any) -> Prediction:
+    errors = None if yerr is None else as_errors(yerr, past.mask)
+    y, observed, errors = (
+        x if x is None else namespace(x).pad(x, (0, steps))
+        for x in (past.columns[0], past.mask, errors)
+    )
+    ready, sample, _ = prediction_arguments(process, y, observed, times, errors)
+    found = filtering.values(ready, sample, filtering.region_of(ready))
+    return Prediction(*(as_float(part[past.size :]) for part in found))
+
+
+def prediction_arguments(
+    process: Any, y: Any, observed: Any, times: Any, yerr: Any
+) -> tuple[Process, Sample, Exact]:
+    """Check the arguments of a prediction."""
+    ready = prepared(process)
+    filtering.region_of(process).check(process)
+    return ready, *sample_for(ready, y, observed, Exact(), times, yerr)
+
+
+def is_filtered(process: Process, sample: Sample, method: Exact) -> bool:
+    """Tell whether the pure functions predict by the Kalman filter."""
+    return not process.has_mean or filtering.applies(process, sample, method)
 
 
 @functools.singledispatch
 def predictions(process: Any, y: Any, steps: int, observed: Any) -> Prediction:
     """Return `forecast` for a Gaussian process. Other kinds of model register their own."""
-    ready = prepared(process)
-    process.check_region()
-    return forecast_sample(ready, *as_sample(y, observed, Exact()), steps)
+    given = prediction_arguments(process, y, observed, None, None)
+    if is_filtered(*given):
+        return _ahead_as_gaps(process, given[1], steps, None, None)
+    return forecast_sample(*given, steps)
 
 
 @settings.pure
-def backcast(process: Process, y: Any, steps: int, *, observed: Any = None) -> Prediction:
-    """Return the best predictions of the `steps` values before `y`, oldest first."""
-    require_plain_arrays(y=y, observed=observed)
-    y, observed = (
-        x if x is None else namespace(x).flip(namespace(x).asarray(x)) for x in (y, observed)
+def backcast(
+    process: Process,
+    y: Any,
+    steps: int,
+    *,
+    observed: Any = None,
+    times: Any = None,
+    yerr: Any = None,
+) -> Prediction:
+    """Return the best predictions of the `steps` values before `y`, oldest first.
+
+    `times` has theirs, and then those of `y`.
+    """
+    require_plain_arrays(y=y, observed=observed, yerr=yerr)
+    y, observed, times, yerr = (
+        x if x is None else namespace(x).flip(namespace(x).asarray(x))
+        for x in (y, observed, times, yerr)
     )
-    return Prediction(*(part[::-1] for part in forecast(process, y, steps, observed=observed)))
+    times = None if times is None else times[:1] - times
+    found = forecast(process, y, steps, observed=observed, times=times, yerr=yerr)
+    return Prediction(*(part[::-1] for part in found))
 
 
 class Conditioned(NamedTuple):
@@ -123,14 +165,18 @@ def forecast_sample(
 
 
 @settings.pure
-def impute(process: Process, y: Any, observed: Any) -> Prediction:
+def impute(
+    process: Process, y: Any, observed: Any, *, times: Any = None, yerr: Any = None
+) -> Prediction:
     """Return `y` with each gap filled by its conditional mean; `std` is 0 where it was seen.
 
-    Gaps before the first observed value give backcasts, and after the last one forecasts.
+    Gaps before the first observed value give backcasts, and after the last one forecasts. So with
+    `times` and `yerr`, which are as in `loglik`, this predicts at any times.
     """
-    ready = prepared(process)
-    process.check_region()
-    return impute_sample(ready, *as_sample(y, observed, Exact()))
+    ready, sample, method = prediction_arguments(process, y, observed, times, yerr)
+    if is_filtered(ready, sample, method):
+        return floats(filtering.values(ready, sample, filtering.region_of(ready)))
+    return impute_sample(ready, sample, method)
 
 
 @program("method", kind="brief")

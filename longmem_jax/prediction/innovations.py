@@ -7,7 +7,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.methods import exact
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.methods import exact
 from longmem_jax.numerics.dense import cholesky
-from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.sample import Sample
 

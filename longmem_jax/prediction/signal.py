@@ -6,24 +6,35 @@ import jax.numpy as jnp
 
 from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
-from longmem_jax.likelihoods.inputs import as_sample
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.fourier import toeplitz_product
-from longmem_jax.prediction.conditional import Prediction, condition
+from longmem_jax.prediction import filtering
+from longmem_jax.prediction.conditional import condition, is_filtered, prediction_arguments
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.sample import Sample
 
 
 @settings.pure
-def extract_signal(signal: Process, noise: Process, y: Any, *, observed: Any = None) -> Prediction:
+def extract_signal(
+    signal: Process,
+    noise: Process,
+    y: Any,
+    *,
+    observed: Any = None,
+    times: Any = None,
+    yerr: Any = None,
+) -> Prediction:
     """Return the mean and standard deviation of the signal at each time, given y = signal + noise.
 
     The two are independent. `observed` is true where a value was seen; the signal is estimated
-    in the gaps too.
+    in the gaps too. `times` and `yerr` are as in `loglik`.
     """
     parts = prepared(signal), prepared(noise)
-    (signal + noise).check_region()
-    return signal_of_sample(*parts, *as_sample(y, observed, Exact()))
+    total, sample, method = prediction_arguments(signal + noise, y, observed, times, yerr)
+    if is_filtered(total, sample, method):
+        return filtering.part_of_sum(*parts, sample, filtering.region_of(total))
+    return signal_of_sample(*parts, sample, method)
 
 
 @program("method", kind="brief")

@@ -1,5 +1,6 @@
 """Exact simulation of a stationary Gaussian process."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
@@ -13,16 +14,20 @@ from jax import Array, lax
 from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import OptionError
+from longmem_jax.likelihoods.measurement import as_errors, measured
 from longmem_jax.likelihoods.methods.cholesky import require_dense
+from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics import dense, toeplitz
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, is_traced
 from longmem_jax.numerics.fourier import convolve, fft_size
 from longmem_jax.options import feasible_count, one_of, whole_number
+from longmem_jax.prediction import filtering
 from longmem_jax.processes.base import Process, prepared
 from longmem_jax.processes.differenced import MOST_DIFFERENCES, stationary_differences
 from longmem_jax.processes.laws import StudentT
 from longmem_jax.processes.model import Innovations, Model
 from longmem_jax.processes.region import Region
+from longmem_jax.processes.sample import Sample
 
 METHODS = ("auto", "davies-harte", "durbin-levinson", "cholesky")
 KINDS = ("stationary", "I", "II")
@@ -40,6 +45,8 @@ def simulate(
     method: str = "auto",
     kind: str = "stationary",
     innovations: Innovations | None = None,
+    times: Any = None,
+    yerr: Any = None,
 ) -> Array:
     """Return independent exact draws of `n` values, as an array of shape (*shape, n).
 
@@ -54,9 +61,12 @@ def simulate(
             Davies-Harte, with Durbin-Levinson wherever the embedding fails.
         kind: "I" and "II" allow d of 1/2 and more. Type I sums a stationary series as often as
             d needs. Type II starts the filter from a zero past, for any d, and needs no `method`.
+            A process that has no mean, such as `FBM`, is of type I unless told otherwise.
         innovations: A function of a key and a shape that draws independent values with mean 0
             and variance 1, in place of the normal law. They become the standardised one-step
             prediction errors, so the autocovariances stay exact.
+        times: The `n` ascending times of the values, which the Kalman filter then draws.
+        yerr: The standard deviation of a normal error of measurement, to add to each value.
     """
     if not hasattr(key, "dtype"):
         raise OptionError(f"key={key!r} is not a JAX key; give jax.random.key(seed).")
@@ -70,7 +80,27 @@ def simulate(
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
         )
-    return draws(process, key, n, math.prod(batch), method, kind, innovations).reshape(*batch, n)
+    count, errors = math.prod(batch), 0.0
+    if yerr is not None:
+        key, own = jax.random.split(key)
+        errors = as_errors(yerr, np.ones(n, bool)) * jax.random.normal(own, (count, n))
+    if times is None:
+        series = draws(process, key, n, count, method, kind, innovations)
+    elif method != "auto" or kind == "II" or innovations is not None:
+        raise OptionError("times= takes no method, no innovations and no kind='II'; leave it out.")
+    else:
+        series = _at_times(process, key, n, count, one_of("kind", kind, KINDS), times)
+    return (series if yerr is None else series + errors).reshape(*batch, n)
+
+
+def _at_times(process: Any, key: Array, n: int, count: int, kind: str, times: Any) -> Array:
+    ready = prepared(process)
+    region = filtering.WITH_A_DIFFERENCE if kind == "I" else filtering.region_of(process)
+    region.check(process)
+    # Any error will do, to say that times may repeat.
+    sample = measured(Sample(np.zeros((1, n))), times, 1.0, ready, Exact())
+    series = filtering.draws(key, ready, dataclasses.replace(sample, error_variances=None), count)
+    return jnp.where(region.contains(ready), series, jnp.nan)
 
 
 @functools.singledispatch
@@ -85,6 +115,7 @@ def draws(
 ) -> Array:
     """Return `count` rows of `simulate` for a Gaussian process. Other models register their own."""
     ready = prepared(process)
+    kind = "I" if kind == "stationary" and not process.has_mean else kind
     if one_of("kind", kind, KINDS) == "II":
         _NON_STATIONARY.check(process)
         noise = as_float((innovations or jax.random.normal)(key, (count, n)))

@@ -39,13 +39,7 @@ class ARFIMA(Factored):
     def unchecked_acvf(self, n: int) -> Vector:
         if not len(self.ar) and not len(self.ma):
             return self.sigma2 * fractional.acvf(self.d, n)
-        # Take the covariance with y_1 of both sides of Phi(B) y_t = Theta(B) x_t + s_1[t - 1].
-        state = initial_state(self)
-        of_state = state.with_first_noise + state.covariance[0]
-        later = state.noise_weights + np.exp(-fractional.RATES) * state.weights[0]
-        first = fractional.variance(self.d) + state.with_first_noise[:1]
-        of_noise = jnp.concatenate([first, exponential_sums(later, fractional.RATES, n)])[:n]
-        return self.sigma2 * divide(-self.ar, multiply(self.ma, of_noise) + padded(of_state, n))
+        return self.sigma2 * filtered_acvf(self.ar, self.ma, _fractional_noise(self.d), n)
 
     def pole_table(self) -> Poles:
         return Poles.at_zero(self.d)
@@ -67,6 +61,36 @@ class ARFIMA(Factored):
         return arma.starts(len(self.ar), len(self.ma), "d")
 
 
+class GeometricMixture(NamedTuple):
+    """A noise x whose gamma(1 + h) is the sum of weights exp(-(RATES + damping) h)."""
+
+    variance: Array
+    weights: Array
+    damping: Scalar | None = None
+
+    @property
+    def ratios(self) -> Vector:
+        """The ratio z of each of those geometric sequences."""
+        z = np.exp(-fractional.RATES)
+        return z if self.damping is None else z * jnp.exp(-self.damping)
+
+
+def _fractional_noise(d: Scalar) -> GeometricMixture:
+    return GeometricMixture(fractional.variance(d), fractional.mixture_weights(d))
+
+
+def filtered_acvf(ar: Vector, ma: Vector, noise: GeometricMixture, n: int) -> Vector:
+    """Return the autocovariances of Theta(B) / Phi(B) x, which has at least one term."""
+    # Take the covariance with y_1 of both sides of Phi(B) y_t = Theta(B) x_t + s_1[t - 1].
+    state = _state_moments(ar, ma, noise)
+    of_state = state.with_first_noise + state.covariance[0]
+    later = exponential_sums(noise.weights + noise.ratios * state.weights[0], fractional.RATES, n)
+    if noise.damping is not None:
+        later *= jnp.exp(-noise.damping * jnp.arange(n))
+    of_noise = jnp.concatenate([noise.variance + state.with_first_noise[:1], later])[:n]
+    return divide(-ar, multiply(ma, of_noise) + padded(of_state, n))
+
+
 class InitialState(NamedTuple):
     """The second moments of s_1, for sigma2 = 1. Weights are those of `fractional.RATES`."""
 
@@ -81,26 +105,30 @@ class InitialState(NamedTuple):
 
 
 def initial_state(process: ARFIMA) -> InitialState:
-    """Return the moments of the state of a process that has AR or MA terms.
+    """Return the moments of the state of a process that has AR or MA terms."""
+    return _state_moments(process.ar, process.ma, _fractional_noise(process.d))
 
-    The state is s_1 = S(B) x_0, with S(z) = (I - z F)^-1 g. The autocovariances of x are a mixture
-    of geometric sequences z^h, and the filter multiplies each of those by S(z).
+
+def _state_moments(ar: Vector, ma: Vector, noise: GeometricMixture) -> InitialState:
+    """The state is s_1 = S(B) x_0, with S(z) = (I - z F)^-1 g.
+
+    The autocovariances of x are a mixture of geometric sequences z^h, and the filter multiplies
+    each of those by S(z).
     """
-    r = max(len(process.ar), len(process.ma))
-    phi = padded(process.ar, r)
-    g = phi + padded(process.ma, r)
-    z = np.exp(-fractional.RATES)
+    r = max(len(ar), len(ma))
+    phi = padded(ar, r)
+    g = phi + padded(ma, r)
+    z = noise.ratios
     powers = z ** np.arange(r)[:, None]
     from_phi = dense.product(dense.hankel(phi), powers)
     from_g = dense.product(dense.hankel(g), powers)
     first_entry = from_g[0] / (1 - z * from_phi[0])
-    noise_weights = fractional.mixture_weights(process.d)
-    weights = noise_weights * (from_g + z * first_entry * from_phi)
+    weights = noise.weights * (from_g + z * first_entry * from_phi)
     c = jnp.sum(weights, axis=1)
 
     # Stationarity gives P = F P F' + a g' + g a', where a = F c + g var(x) / 2.
-    a = phi * c[0] + padded(c[1:], r) + g * fractional.variance(process.d) / 2
-    return InitialState(_solve_lyapunov(phi, a, g), c, weights, noise_weights)
+    a = phi * c[0] + padded(c[1:], r) + g * noise.variance / 2
+    return InitialState(_solve_lyapunov(phi, a, g), c, weights, noise.weights)
 
 
 def _solve_lyapunov(phi: Vector, a: Array, g: Vector) -> Array:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +20,7 @@ from longmem_jax.processes.laws import Law, Normal
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.non_gaussian import NonGaussian
 from longmem_jax.processes.region import Block
-from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.sample import Sample, Spacing
 
 _FROM_THE_SPECTRUM = (
     "filter_weights",
@@ -28,19 +28,20 @@ _FROM_THE_SPECTRUM = (
     "log_one_step_variance",
     "reciprocal_acvf",
 )
-_FROM_THE_ACVF = ("exact", "condensed", "cholesky", "durbin-levinson", "superfast")
+_FROM_THE_ACVF = ("exact", "condensed", "markov", "cholesky", "durbin-levinson", "superfast")
 
 
 class Process(Model):
     """A stationary process with zero mean.
 
     A subclass is made a frozen dataclass and a pytree. It declares its fields with `parameter`
-    and `setting`, and defines `acvf` and `spectral_density`; the rest follows from those two.
+    and `setting`, and defines `acvf` and `spectral_density`; the rest follows from those two. To
+    take uneven times, it defines `covariance` in place of `acvf`.
     """
 
     covariance_types = ("hessian", "fisher", "robust")
     takes_gaps = True
-    is_white_noise: ClassVar[bool] = False
+    name_in_a_sum: ClassVar[str | None] = None
     difference_label: ClassVar[str | None] = None
     """The parameter that a difference lowers by one, leaving the rest as they are."""
 
@@ -51,6 +52,9 @@ class Process(Model):
         if "spectral_density" in vars(cls):
             for name in set(_FROM_THE_SPECTRUM) - set(vars(cls)):
                 setattr(cls, name, getattr(Process, name))
+        if {"acvf", "covariance"} & set(vars(cls)):
+            for name in {"covariance", "variogram"} - set(vars(cls)):
+                setattr(cls, name, getattr(Process, name))
 
     def acvf(self, n: int) -> Vector:
         """Return the autocovariances at lags 0..n-1.
@@ -59,6 +63,17 @@ class Process(Model):
         """
         self.check_region(invertible=False)
         return _guarded_acvf(prepared(self), whole_number("n", n))
+
+    def covariance(self, lags: Any) -> Array:
+        """Return the autocovariances at real lags, if the process is defined between whole ones."""
+        raise ModelError(
+            f"{type(self).__name__} has no autocovariances at real lags; use acvf(n) for whole "
+            "lags, a process in continuous time such as FOU, or define covariance(self, lags)."
+        )
+
+    def variogram(self, lags: Any) -> Array:
+        """Return half the variance of y(t + lag) - y(t), at real lags."""
+        return self.covariance(jnp.zeros(())) - self.covariance(lags)
 
     def spectral_density(self, omega: Any) -> Array:
         """Return f at `omega` radians, scaled so that it integrates to the variance."""
@@ -112,10 +127,18 @@ class Process(Model):
             )
         return method
 
+    @property
+    def has_real_lags(self) -> bool:
+        """Whether the process is defined at any times, and not only a whole number apart."""
+        kind = type(self)
+        return kind.covariance is not Process.covariance or kind.variogram is not Process.variogram
+
     # A family of the package overrides these where it has a closed form.
 
     def unchecked_acvf(self, n: int) -> Vector:
         """Return `acvf`, for parameters that are known to be stationary."""
+        if self.has_real_lags:
+            return self.covariance(jnp.arange(float(n)))
         raise ModelError(f"{type(self).__name__} has no autocovariances; define acvf(self, n).")
 
     def log_spectrum_formula(self, omega: Vector) -> Vector:
@@ -180,8 +203,8 @@ def _has_another_familys_spectrum(kind: Any) -> bool:
 class Sum(Process):
     """Independent processes added together; `a + b` makes one.
 
-    A single white noise has the prefix "noise.", and then a single other part has none. Otherwise
-    the parts have the prefixes "p1.", "p2." and so on.
+    A single white noise has the prefix "noise.", and likewise "flicker." and "randomwalk.". Beside
+    those a single other part has none. Otherwise the parts have "p1.", "p2." and so on.
     """
 
     parts: tuple[Process, ...]
@@ -199,12 +222,38 @@ class Sum(Process):
     @property
     def prefixes(self) -> list[str]:
         """What precedes the labels of each part."""
-        noise = [part.is_white_noise for part in self.parts]
-        if sum(noise) != 1:
-            return [f"p{i + 1}." for i in range(len(noise))]
-        if len(noise) == 2:
-            return ["noise." if x else "" for x in noise]
-        return ["noise." if x else f"p{i + 1}." for i, x in enumerate(noise)]
+        names = [part.name_in_a_sum for part in self.parts]
+        named = [f"{name}." if name and names.count(name) == 1 else "" for name in names]
+        if named.count("") == 1:
+            return named
+        return [prefix or f"p{i + 1}." for i, prefix in enumerate(named)]
+
+    @property
+    def has_mean(self) -> bool:
+        return all(part.has_mean for part in self.parts)
+
+    @property
+    def has_real_lags(self) -> bool:
+        return all(part.has_real_lags for part in self.parts)
+
+    def covariance(self, lags: Any) -> Array:
+        return functools.reduce(jnp.add, (part.covariance(lags) for part in self.parts))
+
+    def variogram(self, lags: Any) -> Array:
+        return functools.reduce(jnp.add, (part.variogram(lags) for part in self.parts))
+
+    def in_time_unit(self, unit: Scalar) -> Self:
+        return dataclasses.replace(self, parts=tuple(x.in_time_unit(unit) for x in self.parts))
+
+    def natural_units(self, spacing: Spacing) -> dict[str, float]:
+        pairs = zip(self.prefixes, self.parts, strict=True)
+        return {
+            prefix + k: x for prefix, part in pairs for k, x in part.natural_units(spacing).items()
+        }
+
+    def unresolved(self, spacing: Spacing) -> Vector:
+        each = [part.unresolved(spacing) for part in self.parts]
+        return namespace(each).concatenate(each)
 
     def parameter_blocks(self) -> list[Block]:
         return [

@@ -137,6 +137,34 @@ class Variance(Positive):
 
 
 @dataclasses.dataclass(frozen=True)
+class IntegratedVariance(Variance):
+    """The scale of a process with no mean. Only a region beyond the stationary one holds it."""
+
+    @property
+    def rule(self) -> str:
+        return (
+            "scale a stationary process here, and this one has no mean and no variance; use "
+            "lm.fit or lm.loglik with an exact likelihood, or take the process of its differences"
+        )
+
+    def contains(self, values: Vector) -> Flag:
+        return np.False_
+
+    def widened(self, at_zero: float, at_cycles: float) -> Constraint:
+        return Variance() if at_zero >= 1.5 else self
+
+
+@dataclasses.dataclass(frozen=True)
+class Timescale(Positive):
+    """The time after which the memory is cut off, or its reciprocal."""
+
+    advice = (
+        "The cut-off lies beyond the span of the series, or within one step: try the model "
+        "without it, which is FBM or ARFIMA with reml=True, or one of short memory."
+    )
+
+
+@dataclasses.dataclass(frozen=True)
 class Interval(Constraint):
     """A number strictly between `low` and `high`."""
 

@@ -11,6 +11,7 @@ from longmem_jax.numerics.arrays import Scalar, Vector, is_traced, namespace
 from longmem_jax.processes import fractional
 from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.constraints import Memory, SeasonalMemory
+from longmem_jax.processes.integrated import Integrated
 from longmem_jax.processes.parameters import setting
 from longmem_jax.processes.region import Block
 from longmem_jax.processes.seasonal import SARFIMA
@@ -37,11 +38,13 @@ def can_cross(process: Process) -> bool:
         for part in summands(process)
         if any(block.constraint in relaxed for block in part.parameter_blocks())
     ]
-    return bool(with_memory) and all(map(_difference_label, with_memory))
+    return (bool(with_memory) or not process.has_mean) and all(map(_difference_label, with_memory))
 
 
 def _lowered(part: Process, bound: float, most: float = math.inf) -> tuple[Process, Scalar]:
     """Return the fewest differences of one part that leave its memory below `bound`."""
+    if isinstance(part, Integrated):
+        return part.increments(), np.ones(())
     if (label := _difference_label(part)) is None:
         return part, 0.0
     xp, memory = namespace(part), part.memory_at_zero()
@@ -51,6 +54,12 @@ def _lowered(part: Process, bound: float, most: float = math.inf) -> tuple[Proce
     eps = np.finfo(count.dtype).eps
     nudge = xp.where((count > 0) & (abs(memory - count + 0.5) < 4 * eps), 8 * eps, 0)
     return part.with_params({label: part.params_by_label()[label] - count + nudge}), count
+
+
+def lowered_acvf(part: Process, n: int) -> Vector:
+    """Return the autocovariances of a part's differences, whose memory may be below -1/2."""
+    is_family = part.difference_label and _has_unchecked_acvf(part)
+    return part.unchecked_acvf(n) if is_family else part.acvf(n)
 
 
 class Differenced(Process):
@@ -92,8 +101,7 @@ class Differenced(Process):
         parts, total = self.lowered(), jnp.zeros(n)
         spare = MOST_DIFFERENCES if len(parts) > 1 else 0
         for part, own_count in parts:
-            is_family = part.difference_label and _has_unchecked_acvf(part)
-            acvf = part.unchecked_acvf(n + spare) if is_family else part.acvf(n + spare)
+            acvf = lowered_acvf(part, n + spare)
             for done in range(spare):
                 earlier = jnp.concatenate([acvf[1:2], acvf[:-2]])
                 of_difference = 2 * acvf[:-1] - acvf[1:] - earlier
@@ -111,7 +119,7 @@ class Differenced(Process):
 
 def stationary_differences(process: Process) -> tuple[Process, Scalar]:
     """Return the process of the fewest differences that are stationary, and their number."""
-    if not isinstance(process, Sum):
+    if not isinstance(process, Sum | Integrated):
         return _lowered(process, 0.5)
     whole = Differenced(process)
     return whole if is_traced(process) or whole.differences else process, whole.differences

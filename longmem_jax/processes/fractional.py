@@ -41,6 +41,19 @@ def mixture_weights(d: Scalar) -> Array:
     return jnp.sin(jnp.pi * d) / jnp.pi * jnp.concatenate([below, terms])
 
 
+def tempered_mixture(d: Scalar, lam: Scalar) -> tuple[Array, Array]:
+    """Return the variance of (1 - rB)^-d e for d < 1, and its `mixture_weights` but for r^h.
+
+    Here r = exp(-lam), and one of the factors (1 - exp(-t))^-d becomes (1 - r^2 exp(-t))^-d. The
+    variance follows from gamma(1) and gamma(2), by the recurrence of hypergeometric functions.
+    """
+    t, r = _POSITIVE_RATES, jnp.exp(-lam)
+    logs = np.log(-np.expm1(-t)) + jnp.log(-jnp.expm1(-t - 2 * lam))
+    terms = _STEP * jnp.exp(np.log(t) - t - d * (t + logs))
+    terms = jnp.sinc(d) * jnp.concatenate([terms[:1] / jnp.expm1(_STEP * (1 - d)), terms])
+    return terms @ (1 + r**2 * (1 - (2 - d) * np.exp(-RATES))), d * r * terms
+
+
 def predictor_ratios(d: Scalar, k: Array) -> list[Vector]:
     """Return w_k / w_{k-1} and v_k / v_{k-1}, for k >= 1.
 

@@ -8,7 +8,7 @@ A method that takes a sample reads the series, less its regression, from the fir
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from jax import Array
@@ -24,7 +24,7 @@ from longmem_jax.processes.parameters import (
     sizes_itself,
 )
 from longmem_jax.processes.region import Region
-from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.sample import Sample, Spacing
 
 OPENING = 75
 _VANISHED = 1e-4  # of the largest variance
@@ -77,6 +77,22 @@ class Model(Parameters, ABC):
     def with_innovation_law(self, law: Law) -> "Model":
         """Return the model with these innovations, or raise if it cannot have them."""
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether it has a level at all. If not, only its contrasts have a likelihood."""
+        return True
+
+    def in_time_unit(self, unit: Scalar) -> Self:
+        """Return the same model, with time counted in units of this length."""
+        return self
+
+    def natural_units(self, spacing: Spacing) -> dict[str, float]:
+        """Return, by label, the size on which to centre the prior of a parameter that has time in it.
+
+        For a variance it is a factor on that of the series.
+        """
+        return {}
+
     def presample(self, sample: Sample) -> Presample | None:
         """Return what the model takes from the data before any parameter is known."""
         return None
@@ -89,12 +105,20 @@ class Model(Parameters, ABC):
         """Return changes to the parameters, by label, from which to fit the centred series y."""
         return []
 
-    def near_boundary(self, region: Region, presample: Presample | None = None) -> Vector:
+    def near_boundary(
+        self, region: Region, spacing: Spacing, presample: Presample | None = None
+    ) -> Vector:
         """Return the mask of the parameters at the boundary, such as a variance that vanishes."""
-        is_variance = self.variance_mask()
-        variances = namespace(self).where(is_variance, self.params, 0)
-        vanished = is_variance & (variances < _VANISHED * variances.max())
-        return region.near_boundary(self) | vanished
+        vanished = is_variance = self.variance_mask()
+        for unit in spacing:  # a random walk that is slight over one step may rule over many
+            params = self.in_time_unit(unit).params
+            variances = namespace(params).where(is_variance, params, 0)
+            vanished = vanished & (variances < _VANISHED * variances.max())
+        return region.near_boundary(self) | vanished | self.unresolved(spacing)
+
+    def unresolved(self, spacing: Spacing) -> Vector:
+        """Return the mask of the timescales that are far too short or too long for a series."""
+        return np.zeros(len(self.param_names), bool)
 
     def shortest_series(self) -> tuple[int, str]:
         """Return the length below which a series cannot identify the model, and the reason."""

@@ -1,6 +1,6 @@
 """White noise, alone or as the noise in a sum."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,10 @@ class WhiteNoise(Factored):
 
     sigma2: Scalar = parameter(1.0, Variance())
 
-    is_white_noise = True
+    name_in_a_sum = "noise"
+
+    def covariance(self, lags: Any) -> Array:
+        return jnp.where(jnp.asarray(lags) == 0, self.sigma2, 0.0)
 
     def unchecked_acvf(self, n: int) -> Vector:
         return self.sigma2 * impulse(n)

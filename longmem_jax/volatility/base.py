@@ -16,14 +16,15 @@ from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import convolve
-from longmem_jax.prediction.conditional import Prediction, predictions
+from longmem_jax.prediction.conditional import predictions
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.simulation import draws
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Positive
 from longmem_jax.processes.laws import Law, Normal, StudentT, SymmetricLaw
 from longmem_jax.processes.model import Innovations, PointwiseModel, Presample
 from longmem_jax.processes.region import Region
-from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.sample import Sample, Spacing
 from longmem_jax.processes.white_noise import WhiteNoise
 from longmem_jax.volatility.quantiles import upper_quantile
 
@@ -87,9 +88,11 @@ class VolatilityModel(PointwiseModel):
     def memory_at_zero(self) -> Scalar:
         return self.mean_process().memory_at_zero()
 
-    def near_boundary(self, region: Region, presample: Presample | None = None) -> Vector:
+    def near_boundary(
+        self, region: Region, spacing: Spacing, presample: Presample | None = None
+    ) -> Vector:
         """Count also the positive parameters that have vanished on the scale of the data."""
-        near = super().near_boundary(region)
+        near = super().near_boundary(region, spacing)
         if presample is None:
             return near
         powers = np.array([self.variance_powers.get(label, 0.0) for label in self.param_names])

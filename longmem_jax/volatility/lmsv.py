@@ -11,7 +11,8 @@ from jax import Array
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, Vector, as_float, namespace
-from longmem_jax.prediction.conditional import Prediction, forecast_sample
+from longmem_jax.prediction.conditional import forecast_sample
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.prediction.signal import signal_of_sample
 from longmem_jax.prediction.simulation import simulate

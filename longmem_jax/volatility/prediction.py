@@ -11,7 +11,7 @@ from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector, floats
 from longmem_jax.options import feasible_count
-from longmem_jax.prediction.conditional import Prediction
+from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import VolatilityModel, ahead, one_step, require_model
 from longmem_jax.volatility.lmsv import LMSV

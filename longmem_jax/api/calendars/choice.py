@@ -71,8 +71,8 @@ def calendar_of(
     if (grid := _inferred(times, seen)) is None:
         raise DataError(
             f"The times of y ({times[0]}, {times[1]}, ..., {times[-1]}) are not equally spaced. "
-            "Resample the series to one frequency, or give calendar='rows' to make each row one "
-            "step."
+            "Give times='index' to fit a process in continuous time, such as FOU; or resample the "
+            "series to one frequency, or give calendar='rows' to make each row one step."
         )
     skips: Skipped = "nothing"
     if isinstance(grid, TradingDays | TradingHours) and _could_be_holidays(grid, times[seen]):

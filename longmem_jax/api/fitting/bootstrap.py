@@ -102,6 +102,7 @@ def _restore(version: int, labels: list[str], params: Any, table: Any) -> Bootst
 def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Bootstrap:
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
+    design.data.require_toeplitz("The bootstrap", "use profile_interval, or fit draws of simulate")
     reps = whole_number("reps", reps, _FEWEST)
     row = 8 * outcomes.width(len(record.labels))
     require_memory(f"The table of {reps:,} replications", reps * row, "ask for fewer")

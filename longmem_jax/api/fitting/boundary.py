@@ -13,6 +13,7 @@ from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import can_cross
 from longmem_jax.processes.model import Model, Presample
 from longmem_jax.processes.non_gaussian import process_and_law
+from longmem_jax.processes.sample import Spacing
 
 _AT_ZERO = 0.02  # radians
 
@@ -35,11 +36,12 @@ def find(
     cov: np.ndarray,
     fixed: Collection[str],
     method: Likelihood,
+    spacing: Spacing,
     presample: Presample | None = None,
 ) -> list[AtBoundary]:
     """Return each block at the boundary. `cov` is that of the model's parameters."""
     names, found = model.param_names, []
-    near = dict(zip(names, model.near_boundary(method.region, presample), strict=True))
+    near = dict(zip(names, model.near_boundary(method.region, spacing, presample), strict=True))
     # The remedies for a memory or a root concern the series itself, and not its volatility.
     is_linear = isinstance(process_and_law(model)[0], Process)
     for (labels, constraint), values in method.region.blocks(model):

@@ -73,6 +73,7 @@ def _observed(process: Process, sample: Sample, method: Likelihood) -> np.ndarra
 
 def check(record: Record) -> pd.DataFrame:
     """Return the table of `FitResult.fisher_check`."""
+    record.design.data.require_toeplitz("The limit of the information", "use bse or profile")
     record = stationary(record) if record.likelihood.is_restricted else record
     process, nobs = record.best.process, record.design.nobs
     sample, method = record.sample(record.likelihood.unrestricted)

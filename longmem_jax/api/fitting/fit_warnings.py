@@ -31,7 +31,14 @@ def at_boundary(record: Record) -> list[boundary.AtBoundary]:
     """Return the estimates that lie at the boundary of their region."""
     k = len(record.design.labels)
     cov = record.cov[k:, k:]
-    return boundary.find(record.best.model, cov, record.fixed, record.likelihood, record.presample)
+    return boundary.find(
+        record.best.model,
+        cov,
+        record.fixed,
+        record.likelihood,
+        record.design.spacing,
+        record.presample,
+    )
 
 
 def warnings_of(record: Record) -> list[LongmemWarning]:

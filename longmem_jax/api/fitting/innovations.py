@@ -4,11 +4,12 @@ import dataclasses
 
 import numpy as np
 
+from longmem_jax.api.fitting import filtered
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods import choice
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.prediction import innovations, zero_past
+from longmem_jax.prediction import filtering, innovations, zero_past
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.differenced import stationary_differences
 from longmem_jax.processes.sample import Sample
@@ -49,6 +50,9 @@ def conditioning(record: Record, steps: int = 0) -> tuple[Process, Sample, Exact
 
 def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the one-step predictions in levels, their errors and their standard deviations."""
+    if filtered.applies(record):
+        fitted, std = filtered.in_levels(record, filtering.one_step(*filtered.arguments(record)))
+        return fitted, record.design.y - fitted, std
     used = stationary(record)
     if not used.best.process.in_region():
         errors, spread = zero_past.innovations(record.best.process, complete_deviations(record))

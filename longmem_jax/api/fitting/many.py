@@ -52,6 +52,8 @@ def fit_many(
     harmonics: int = 0,
     optimizer: Any = None,
     calendar: Any = None,
+    times: Any = None,
+    yerr: Any = None,
     axis: int = -1,
     batch_size: int | None = None,
     memory_budget: float | None = None,
@@ -65,6 +67,9 @@ def fit_many(
             dropped; any other is a gap.
         exog: Regressors of shape (n, k) that all series share; or those of each, as a dict by its
             name, a list of arrays, or an array of shape (series, n, k).
+        times: Those that all series share, or "index" for each one's own labels; or those of each,
+            in the form of `series`.
+        yerr: Errors of measurement, likewise: shared, or in the form of `series`.
         axis: The axis of time in an array of series.
         batch_size: The most series to search at once.
         memory_budget: The most bytes for the data of those.
@@ -97,8 +102,10 @@ def fit_many(
         harmonics=harmonics,
         optimizer=optimizer,
         calendar=calendar,
+        times=times,
+        yerr=yerr,
     )
-    given, found = as_many_series(series, exog, axis), {}
+    given, found = as_many_series(series, exog, axis, times, yerr), {}
     with batching.bar(len(given.names)) as bar:
         for number, row in _rows(spec, given, batching):
             found[number] = row
@@ -120,10 +127,10 @@ def _rows(spec: Specification, given: ManySeries, batching: Batching) -> Iterato
     most, budget = batching.batch_size or _BATCH_SIZE, batching.memory_budget or _MEMORY_BUDGET
     waiting: dict[int, Case] = {}
     waiting_bytes = 0
-    for number, (y, exog) in enumerate(zip(given.series, given.exog, strict=True)):
+    for number, row_data in enumerate(zip(*given[1:], strict=True)):
         design = None
         try:
-            design = _design(spec, y, exog)
+            design = _design(spec, *row_data)
             if spec.choices.model or spec.choices.diff:
                 yield number, fitted_row(fitted(spec, design))
                 continue
@@ -138,12 +145,12 @@ def _rows(spec: Specification, given: ManySeries, batching: Batching) -> Iterato
     yield from _searched(waiting, many)
 
 
-def _design(spec: Specification, y: Any, exog: Any) -> Design:
+def _design(spec: Specification, y: Any, exog: Any, times: Any, yerr: Any) -> Design:
     """The trend of a series counts from its first value, since a table pads the shorter ones.
 
     Its season counts from the first row, so that the patterns of all the series compare.
     """
-    design = spec.design(as_numbers("y", y) if isinstance(y, str) else y, exog)
+    design = spec.design(as_numbers("y", y) if isinstance(y, str) else y, exog, times, yerr)
     first = design.data.first
     return dataclasses.replace(design, origin=1 - first, phase=first)
 

@@ -31,7 +31,10 @@ _LARGEST_ORDER = 8
 _SHORTEST_FOR_A_TEST = 32
 
 
-@refusing(dist="select_order ranks Gaussian models; fit the best of them with dist= afterwards.")
+@refusing(
+    dist="select_order ranks Gaussian models; fit the best of them with dist= afterwards.",
+    **dict.fromkeys(["times", "yerr"], "fit each model with lm.fit, and compare their BIC."),
+)
 @like_statsmodels
 @in_float64
 @waiting("fitting every order")

@@ -21,6 +21,7 @@ from longmem_jax.api.inputs.transforms import as_transform
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.inference.options import MAX_STEPS, MLEOptions, as_mean, as_optimizer, mle_options
 from longmem_jax.likelihoods import Likelihood, Whittle
+from longmem_jax.likelihoods.measurement import require_support, require_times
 from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.likelihoods.registry import as_likelihood
 from longmem_jax.options import one_of, whole_number
@@ -76,9 +77,9 @@ class Specification:
         """Whether the model, its law and the likelihood all do."""
         return self.process.takes_gaps and self.law is None and self.likelihood.takes_gaps
 
-    def design(self, y: Any, exog: Any = None) -> Design:
-        """Check a series and its regressors, and return them under these terms."""
-        data, terms = as_data(y, exog, self.calendar, self.takes_gaps), self.terms
+    def design(self, y: Any, exog: Any = None, times: Any = None, yerr: Any = None) -> Design:
+        """Check a series and what goes with its rows, and return them under these terms."""
+        data, terms = as_data(y, exog, self.calendar, self.takes_gaps, times, yerr), self.terms
         transform = terms.data.transform
         if terms.lost or (terms.mean and "const" not in self.fixed):
             transform = transform.keeping_digits(data.y)
@@ -114,6 +115,8 @@ class Specification:
             process = process.with_params(held)
             region.check(process, only=held)
         columns = design.columns(fixed)
+        if design.data.times is not None:
+            require_times(process, design.sample(columns[:1], self.likelihood)[0])
         if process.keeps_zeros:
             columns[0, design.y == 0] = 0
         return process, columns
@@ -144,11 +147,14 @@ def specify(
     harmonics: Any = 0,
     optimizer: Any = None,
     calendar: Any = None,
+    times: Any = None,
+    yerr: Any = None,
     stationary: bool = False,
 ) -> Specification:
     """Check the arguments of `fit`, which documents them.
 
-    With `stationary`, a method that could do without stationarity keeps to it all the same.
+    With `stationary`, a method that could do without stationarity keeps to it all the same. Of
+    `times` and `yerr` it matters here only whether they are given.
     """
     choose_model, choose_diff = _is_auto(model), _is_auto(diff)
     process, values = as_model("ARFIMA(0,d,0)" if choose_model else model, fixed)
@@ -178,7 +184,11 @@ def specify(
     no_data = as_data([1.0]).transformed(as_transform(transform))
     terms = as_design(no_data, 0 if choose_diff else diff, mean, trend)
     if harmonics or not choose_model:
-        terms = with_pattern(terms, period, harmonics)
+        terms = with_pattern(terms, period, harmonics, uneven=times is not None)
+    for option, value in (("times", times), ("yerr", yerr)):
+        if value is not None:
+            require_support(option, whole_model, likelihood)
+            _refuse_beside(option, choices, terms, cov_type, calendar)
     return Specification(
         process=_in_order(process, values),
         fixed=values,
@@ -191,6 +201,28 @@ def specify(
         choices=choices,
         calendar=as_stated(calendar),
     )
+
+
+def _refuse_beside(
+    option: str, choices: Choices, terms: Design, cov_type: Any, calendar: Any
+) -> None:
+    """Raise if another option needs even steps, or values whose errors are alike."""
+    conflicts = {
+        "model='auto'": (choices.model, "name a model, such as 'FOU+noise'"),
+        "diff": (
+            choices.diff or terms.lags,
+            "give reml=True, which lets d reach 3/2, or use FBM or a random walk",
+        ),
+        f"cov_type={cov_type!r}": (cov_type in ("fisher", "robust"), "use cov_type='hessian'"),
+        "calendar": (option == "times" and calendar is not None, "use one or the other"),
+        "transform": (
+            option == "yerr" and terms.data.transform,
+            "transform y first, and give the errors of the transformed values",
+        ),
+    }
+    for other, (given, remedy) in conflicts.items():
+        if given:
+            raise OptionError(f"{option}= does not go with {other}; {remedy}.")
 
 
 def region_of(likelihood: Likelihood, stationary: bool) -> Region:

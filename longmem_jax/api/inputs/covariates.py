@@ -17,15 +17,20 @@ class Covariates:
     exog: np.ndarray
     holidays: np.ndarray
     """How many ticks of the calendar were skipped since the series began. A season counts them."""
+    times: pd.Index | None = None
+    """Their labels, if they are uneven."""
 
     def __len__(self) -> int:
         return len(self.exog)
 
-    def __getitem__(self, rows: slice) -> "Covariates":
-        return Covariates(self.exog[rows], self.holidays[rows])
+    def __getitem__(self, rows: slice | np.ndarray) -> "Covariates":
+        times = None if self.times is None else self.times[rows]
+        return Covariates(self.exog[rows], self.holidays[rows], times)
 
     def __add__(self, later: "Covariates") -> "Covariates":
-        return Covariates(np.vstack([self.exog, later.exog]), np.r_[self.holidays, later.holidays])
+        times = None if self.times is None else self.times.append(later.times)
+        exog, holidays = np.vstack([self.exog, later.exog]), np.r_[self.holidays, later.holidays]
+        return Covariates(exog, holidays, times)
 
     @property
     def unknown(self) -> np.ndarray:
@@ -34,7 +39,7 @@ class Covariates:
 
     def filled(self) -> "Covariates":
         """Return zeros for missing regressors. Each moves only the prediction of its own step."""
-        return Covariates(np.nan_to_num(self.exog), self.holidays)
+        return dataclasses.replace(self, exog=np.nan_to_num(self.exog))
 
 
 def as_exog(exog: Any, n: int, needed: Any = True) -> tuple[np.ndarray, tuple[str, ...]]:

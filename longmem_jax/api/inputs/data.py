@@ -8,6 +8,7 @@ import pandas as pd
 
 from longmem_jax.api.calendars.calendar import MAX_LENGTH, Calendar, Layout
 from longmem_jax.api.calendars.choice import Stated, laid_out
+from longmem_jax.api.inputs import uneven
 from longmem_jax.api.inputs.alignment import no_row, rows_at
 from longmem_jax.api.inputs.arrays import (
     as_numbers,
@@ -19,7 +20,7 @@ from longmem_jax.api.inputs.arrays import (
 from longmem_jax.api.inputs.covariates import Covariates, as_exog
 from longmem_jax.api.inputs.transforms import Transform
 from longmem_jax.api.reading.labels import as_times
-from longmem_jax.errors import DataError
+from longmem_jax.errors import DataError, OptionError
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,6 +43,39 @@ class Data:
     calendar: Calendar = Calendar()
     holidays: np.ndarray | None = None
     """As in `Covariates`; None if there are none."""
+    times: pd.Index | None = None
+    """The time of each value, if they are uneven. Such a series is never trimmed."""
+    yerr: np.ndarray | None = None
+    """The standard deviation of each value's error, with 0 in the gaps."""
+
+    @property
+    def is_toeplitz(self) -> bool:
+        """Whether it has neither `times` nor `yerr`."""
+        return self.times is None and self.yerr is None
+
+    def require_toeplitz(self, what: str, remedy: str) -> None:
+        """Refuse what has no meaning with `times` or `yerr`."""
+        if not self.is_toeplitz:
+            option = "yerr" if self.times is None else "times"
+            raise OptionError(f"{what} does not apply to a fit with {option}=; {remedy}.")
+
+    def require_steps(self) -> None:
+        """Raise if the times are uneven, so that none is the next."""
+        if self.times is not None:
+            raise OptionError(
+                "The fit has uneven times, so there is no next step; name the times to predict, "
+                "as in get_prediction(times=[...])."
+            )
+
+    def elapsed_at(self, times: pd.Index) -> np.ndarray:
+        """Return how long after the first of its uneven times these are."""
+        assert self.times is not None
+        return uneven.elapsed(times, self.times[0])
+
+    @property
+    def elapsed(self) -> np.ndarray | None:
+        """That of its own times, if they are uneven."""
+        return None if self.times is None else self.elapsed_at(self.times)
 
     @property
     def whole(self) -> "Data":
@@ -50,7 +84,9 @@ class Data:
 
     @property
     def labels(self) -> pd.Index:
-        """The index, or positions if there is none."""
+        """The times, or positions if there is none."""
+        if self.times is not None:
+            return self.times
         positions = pd.RangeIndex(self.first, self.first + len(self.y))
         return positions if self.index is None else self.index
 
@@ -58,7 +94,7 @@ class Data:
     def covariates(self) -> Covariates:
         """What is known of each step beside its value."""
         holidays = np.zeros(len(self.y)) if self.holidays is None else self.holidays
-        return Covariates(self.exog, holidays)
+        return Covariates(self.exog, holidays, self.times)
 
     @property
     def margins(self) -> tuple[Covariates, Covariates]:
@@ -79,13 +115,13 @@ class Data:
 
     def blank(self, covariates: Covariates) -> "Data":
         """Return zeros at steps with these covariates, from the first of the whole series on."""
-        y, exog, holidays = np.zeros(len(covariates)), covariates.exog, covariates.holidays
-        return dataclasses.replace(self.whole, y=y, index=None, exog=exog, holidays=holidays)
+        y, known = np.zeros(len(covariates)), vars(covariates)
+        return dataclasses.replace(self.whole, y=y, index=None, yerr=None, **known)
 
     def trimmed(self) -> "Data":
         """Return the series from its first value to its last."""
         seen = ~np.isnan(self.y)
-        if seen[0] & seen[-1] or not seen.any():
+        if seen[0] & seen[-1] or not seen.any() or self.times is not None:
             return self
         first, stop = int(seen.argmax()), len(seen) - int(seen[::-1].argmax())
         return dataclasses.replace(self._part(slice(first, stop)), first=first, untrimmed=self)
@@ -96,10 +132,8 @@ class Data:
 
     def _part(self, part: slice) -> "Data":
         index = None if self.index is None else self.index[part]
-        known = self.covariates[part]
-        return dataclasses.replace(
-            self, y=self.y[part], index=index, exog=known.exog, holidays=known.holidays
-        )
+        yerr, known = None if self.yerr is None else self.yerr[part], vars(self.covariates[part])
+        return dataclasses.replace(self, y=self.y[part], index=index, yerr=yerr, **known)
 
     def wrap(self, values: np.ndarray, index: pd.Index, name: str | None) -> Any:
         """Return a Series for labelled input, and else the array itself, as statsmodels does."""
@@ -120,22 +154,41 @@ def as_values(y: Any) -> np.ndarray:
     return values.ravel()
 
 
-def as_data(y: Any, exog: Any = None, calendar: Stated = None, takes_gaps: bool = True) -> Data:
-    """Check a series, or the file that holds it, and put it on the steps of its calendar."""
-    y, exog = as_series_or_file(y, calendar), as_pandas("exog", exog)
+def as_data(
+    y: Any,
+    exog: Any = None,
+    calendar: Stated = None,
+    takes_gaps: bool = True,
+    times: Any = None,
+    yerr: Any = None,
+) -> Data:
+    """Check a series, or the file that holds it, and put it on the steps of its calendar.
+
+    With `times` it has no calendar, and keeps its rows.
+    """
+    y, exog = as_series_or_file(y, calendar if times is None else "rows"), as_pandas("exog", exog)
     values, name = as_values(y), None
     if is_pandas(y):
         name = y.name if isinstance(y, pd.Series) else y.columns[0]
-    times = as_times(y.index) if has_labels(y) else pd.RangeIndex(len(values))
-    found, layout = laid_out(times, ~np.isnan(values), calendar, takes_gaps)
+    errors = None if yerr is None else uneven.errors_of_rows(yerr, y, ~np.isnan(values))
+    if times is None:
+        labels = as_times(y.index) if has_labels(y) else pd.RangeIndex(len(values))
+        found, layout = laid_out(labels, ~np.isnan(values), calendar, takes_gaps)
+        own_rows = layout.steps
+    else:
+        times = uneven.times_of_rows(times, y, len(values))
+        found, layout = Calendar(), Layout(times, np.arange(len(values)))
+        own_rows = as_times(y.index) if has_labels(y) else times
     steps = layout.spread(values)
     if has_labels(y) and has_labels(exog) and not exog.index.equals(y.index):
-        regressors, names = _exog_by_label(exog, layout.steps, ~np.isnan(steps))
+        regressors, names = _exog_by_label(exog, own_rows, ~np.isnan(steps))
     else:
         regressors, names = as_exog(exog, len(values), ~np.isnan(values))
         regressors = layout.spread(regressors)
     index = layout.steps if has_labels(y) else None
     data = Data(steps, index, None if name is None else str(name), regressors, names)
+    errors = None if errors is None else np.nan_to_num(layout.spread(errors))
+    data = dataclasses.replace(data, times=times, yerr=errors)
     return data.on_calendar(found if has_labels(y) else Calendar(skips=found.skips)).trimmed()
 
 

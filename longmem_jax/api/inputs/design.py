@@ -18,10 +18,12 @@ from longmem_jax.api.inputs.transforms import Transform
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.likelihoods.base import Likelihood, require_memory
 from longmem_jax.likelihoods.inputs import bucketed
+from longmem_jax.likelihoods.measurement import with_measurement
 from longmem_jax.likelihoods.methods.truncated_ar import TruncatedAR
 from longmem_jax.numerics.differences import accumulate, difference
 from longmem_jax.options import whole_number
-from longmem_jax.processes.sample import Sample
+from longmem_jax.processes.sample import Sample, Spacing
+from longmem_jax.processes.times import Times
 
 MAX_DEGREE = 6
 MAX_HARMONICS = 30
@@ -37,7 +39,7 @@ class Design:
     mean: bool | str
     seasonal: tuple[int, ...] = ()
     trend: tuple[int, ...] = ()
-    origin: int = 1
+    origin: float = 1
     period: float | None = None
     harmonics: int = 0
     """How many sinusoids, of 1, 2, ... turns in a `period`, make a fixed seasonal pattern."""
@@ -63,7 +65,8 @@ class Design:
     @property
     def _waves(self) -> list[tuple[np.ufunc, int]]:
         every = itertools.product(range(1, self.harmonics + 1), (np.cos, np.sin))
-        return [(wave, k) for k, wave in every if 2 * k != self.period or wave is np.cos]
+        flat = self.period if self.data.times is None else None  # this sine is 0 at every step
+        return [(wave, k) for k, wave in every if 2 * k != flat or wave is np.cos]
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -94,6 +97,14 @@ class Design:
     def nobs(self) -> int:
         """The number of observed values, less those that the differences use up."""
         return max(int(np.sum(~np.isnan(self.data.y))) - self.lost, 0)
+
+    @property
+    def spacing(self) -> Spacing:
+        """The times that the series resolves."""
+        if (elapsed := self.data.elapsed) is None:
+            return Spacing(1.0, float(len(self.data.y) - self.lost))
+        times = Times.of(elapsed)
+        return Spacing(times.step, times.span)
 
     @property
     def const_shift(self) -> float:
@@ -128,8 +139,10 @@ class Design:
     def with_gaps(self, before: Covariates, after: Covariates) -> "Design":
         """Return the design with a gap for each step `before` and `after` it."""
         data, known = self.data, before + self.data.covariates + after
-        y = np.pad(data.y, (len(before), len(after)), constant_values=np.nan)
-        longer = dataclasses.replace(data.blank(known), y=y, transform=Transform())
+        ends = len(before), len(after)
+        y = np.pad(data.y, ends, constant_values=np.nan)
+        yerr = None if data.yerr is None else np.pad(data.yerr, ends)
+        longer = dataclasses.replace(data.blank(known), y=y, yerr=yerr, transform=Transform())
         return dataclasses.replace(self, data=longer, origin=self.origin + data.first - len(before))
 
     def labelled(self, values: np.ndarray, name: str) -> Any:
@@ -148,6 +161,8 @@ class Design:
             rows = np.hstack([rows[:, first:], future.exog.T])
             holidays = np.r_[holidays[first:], future.holidays]
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
+        if self.data.times is not None:
+            time = self.origin + self.data.elapsed_at((future or self.data.covariates).times)
         waves = []
         if self.period:
             season = time + self.phase + holidays * counts_holidays(self.data.calendar, self.period)
@@ -177,7 +192,9 @@ class Design:
 
     def sample(self, columns: np.ndarray, method: _Method) -> tuple[Sample, _Method]:
         """Return differenced `columns` as a padded sample, and `method` ready for it."""
-        return bucketed(columns, method, _echelon(self.dummies()) if len(self.bridged) else None)
+        dummies = _echelon(self.dummies()) if len(self.bridged) else None
+        sample, method = bucketed(columns, method, dummies)
+        return with_measurement(sample, self.data.elapsed, self.data.yerr), method
 
 
 def _interpolated(x: np.ndarray) -> np.ndarray:
@@ -203,19 +220,20 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
     return np.array([leaders[first] for first in sorted(leaders)])
 
 
-def as_period(period: Any) -> float | None:
-    """Check the length of a season, which need not be whole."""
-    if period is not None and not (isinstance(period, numbers.Real) and 2 <= period < math.inf):  # type: ignore[operator]
+def as_period(period: Any, uneven: bool = False) -> float | None:
+    """Check the length of a season, which need not be whole. Uneven times have any unit."""
+    least = np.finfo(float).tiny if uneven else 2
+    if period is not None and not (isinstance(period, numbers.Real) and least <= period < math.inf):  # type: ignore[operator]
         raise OptionError(
             f"period={period!r} is not valid; give the number of values in a season, 2 or more, "
-            "such as 12 for months."
+            "such as 12 for months; with times=, its length in their unit."
         )
     return None if period is None else float(period)
 
 
-def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:
+def with_pattern(design: Design, period: Any, harmonics: Any, uneven: bool = False) -> Design:
     """Check `period` and `harmonics`, and return the design with that fixed seasonal pattern."""
-    period, count = as_period(period), whole_number("harmonics", harmonics, 0)
+    period, count = as_period(period, uneven), whole_number("harmonics", harmonics, 0)
     if period is None and not count:
         return design
     if period is None or not count:
@@ -223,7 +241,7 @@ def with_pattern(design: Design, period: Any, harmonics: Any) -> Design:
             "A fixed seasonal pattern needs both period and harmonics, as in period=12, "
             "harmonics=6, which gives each month a mean. Only model='auto' takes period alone."
         )
-    if count > (most := min(int(period // 2), MAX_HARMONICS)):
+    if count > (most := MAX_HARMONICS if uneven else min(int(period // 2), MAX_HARMONICS)):
         raise OptionError(
             f"harmonics={count} is too many for period={period:g}; give up to {most}."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.calendars.times import holds_times, is_dated, is_model_date
+from longmem_jax.api.inputs import uneven
 from longmem_jax.api.inputs.alignment import continued, no_row, numbers_rows, rows_at
 from longmem_jax.api.inputs.arrays import as_pandas, has_labels
 from longmem_jax.api.inputs.covariates import Covariates, as_exog
@@ -44,6 +45,7 @@ def horizon(data: Data, steps: Any, exog: Any) -> Horizon:
 
     `steps` is their number, or the last of them.
     """
+    data.require_steps()
     exog, labels = as_pandas("exog", exog), data.whole.labels
     if isinstance(steps, _TIMES) or is_model_date(steps):
         last, steps = steps, position_in("steps", steps, data, exog) + 1 - len(labels)
@@ -57,6 +59,17 @@ def horizon_at(data: Data, times: pd.Index, exog: Any) -> Horizon:
     return Horizon(times, data.margins[1].filled() + covariates_after(data, times, exog))
 
 
+def wanted_times(data: Data, times: Any, exog: Any) -> tuple[pd.Index, np.ndarray]:
+    """Return any times at which to predict an uneven series, and the regressors there."""
+    if data.times is None:
+        raise OptionError(
+            "times= predicts a fit that has times= too; fit it so, or use get_forecast, "
+            "get_backcast and impute for the steps of its calendar."
+        )
+    labels = uneven.like(uneven.as_time_labels(times), data.times).rename(data.times.name)
+    return labels, matching_exog(data, exog, labels)
+
+
 def position_in(name: str, key: Any, data: Data, exog: Any, last: bool = False) -> int:
     """Return the `position` of a time in the series, or among those to come."""
     return position(name, key, data.whole.labels, lambda n: coming_times(data, n, exog), last)
@@ -67,6 +80,7 @@ def coming_times(data: Data, steps: int, exog: Any = None) -> pd.Index:
 
     Only the regressors know of a holiday to come, or of the day on which a month will close.
     """
+    data.require_steps()
     labels, calendar = data.whole.labels, data.calendar
     usual = calendar.after(labels, steps)
     if not is_dated(labels) or not has_labels(exog):

@@ -16,9 +16,13 @@ class ManySeries(NamedTuple):
     names: pd.Index
     series: list[Any]
     exog: list[Any]
+    times: list[Any]
+    yerr: list[Any]
 
 
-def as_many_series(series: Any, exog: Any, axis: Any) -> ManySeries:
+def as_many_series(
+    series: Any, exog: Any, axis: Any, times: Any = None, yerr: Any = None
+) -> ManySeries:
     """Take a table of series apart."""
     series = as_pandas("series", series, axis)
     if axis not in (0, 1, -1, -2) and not isinstance(series, pd.DataFrame):
@@ -36,7 +40,28 @@ def as_many_series(series: Any, exog: Any, axis: Any) -> ManySeries:
             "fit_many takes a DataFrame, a dict or list of series, or a two-dimensional array, "
             "with at least one series; for a single one use lm.fit."
         )
-    return ManySeries(names, listed, _exog_of_each(_shared_or_own(exog), names))
+    regressors = _exog_of_each(_shared_or_own(exog), names)
+    each = (_of_each(name, x, names, axis) for name, x in (("times", times), ("yerr", yerr)))
+    return ManySeries(names, listed, regressors, *each)
+
+
+def _of_each(option: str, given: Any, names: pd.Index, axis: Any) -> list[Any]:
+    """Return the times or the errors of each series. Those of one dimension are shared."""
+    given = given if isinstance(given, str) else as_pandas(option, given, axis)
+    if isinstance(given, Mapping | pd.DataFrame):
+        if absent := [name for name in names if name not in given]:
+            raise DataError(f"{option} has nothing for the series {absent[0]!r}; add that.")
+        return [given[name] for name in names]
+    if isinstance(given, list | tuple):
+        if not all(np.ndim(x) for x in given):
+            return [given] * len(names)
+    elif np.ndim(given) < 2:
+        return [given] * len(names)
+    else:
+        given = np.moveaxis(given, axis, -1)
+    if len(given) != len(names):
+        raise DataError(f"{option} is for {len(given)} series, and there are {len(names)}.")
+    return list(given)
 
 
 def _shared_or_own(exog: Any) -> Any:

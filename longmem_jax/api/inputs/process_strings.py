@@ -9,10 +9,15 @@ import numpy as np
 
 from longmem_jax.errors import ModelError
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.artfima import ARTFIMA
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.cyclical import FEXP, GARMA, GEXP
+from longmem_jax.processes.fbm import FBM
 from longmem_jax.processes.fgn import FGN
 from longmem_jax.processes.flexible import ARFISMA
+from longmem_jax.processes.flicker import Flicker
+from longmem_jax.processes.fou import FOU
+from longmem_jax.processes.random_walk import RandomWalk
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.white_noise import WhiteNoise
 
@@ -33,10 +38,16 @@ _FORMS: dict[type[Process], tuple[str, str]] = {
     GARMA: ("GARMA({c},{ar},{ma}{ends})", "GARMA(1,1,0)"),
     FEXP: ("FEXP({g})", "FEXP(2)"),
     SFEXP: ("SFEXP({g})[{period}]", "SFEXP(2)[12]"),
+    ARTFIMA: ("ARTFIMA({ar},{d},{ma})", "ARTFIMA(0,d,0)"),
     FGN: ("FGN", "FGN"),
+    FBM: ("FBM", "FBM"),
+    FOU: ("FOU", "FOU"),
+    Flicker: ("flicker", "flicker+noise"),
+    RandomWalk: ("randomwalk", "flicker+randomwalk+noise"),
     WhiteNoise: ("noise", "ARFIMA(0,d,0)+noise"),
 }
 EXAMPLES = ", ".join(example for _, example in _FORMS.values())
+_IDLE_WORDS = re.compile("(?i)^white ?(?=noise)|(?<=^random) (?=walk)|(?<=^flicker) noise")
 _SLOT = re.compile(r"\{(\w+)\}")
 
 
@@ -47,7 +58,7 @@ def parse(term: str, text: str) -> tuple[Any, dict[str, float]] | None:
             _slot_pattern(piece) if i % 2 else re.escape(piece)
             for i, piece in enumerate(_SLOT.split(template))
         )
-        if match := re.fullmatch(pattern, re.sub("(?i)^white ?(?=noise)", "", term), re.IGNORECASE):
+        if match := re.fullmatch(pattern, _IDLE_WORDS.sub("", term), re.IGNORECASE):
             return build(kind, match.groupdict(), text)
     return None
 

@@ -39,8 +39,6 @@ def draw(
     times, own, ax = time_axis(labels), time_axis(index), axes(ax)
     if not inside and labels.dtype.kind not in "iufM" and index.dtype.kind in "iu":
         own = index  # positions, which go on from those of labels that are no times
-    elif index.dtype.kind == "m":
-        times, own = (x.total_seconds() for x in (labels, index))  # type: ignore[attr-defined]
     default = n if inside else max(100, 4 * len(index))
     count = min(default if history is None else whole_number("history", history), n)
     before = not inside and own[-1] < times[0]
@@ -55,8 +53,7 @@ def draw(
     near = uncertain | np.roll(uncertain, 1) | np.roll(uncertain, -1)
     for i, (share, ends) in enumerate(limits.items()):
         lower, upper = ends[part].T
-        color = tuple(1 - (0.15 + 0.4 * i / len(limits)) * np.array([0.16, 0.85, 0.84]))
-        band: dict[str, Any] = {"color": color, "zorder": 0, "label": f"{100 * share:g}%"}
+        band = _band(i, len(limits), share)
         if len(index) == 1:
             ax.vlines(own, lower, upper, linewidth=6, **band)
         else:
@@ -68,6 +65,33 @@ def draw(
     style = "." if filling or len(index) == 1 else "-"
     values = np.where(uncertain, mean, np.nan)
     ax.plot(own[part], values, style, color=MODEL, markersize=3, label=name)
-    ax.set(xlabel=literal(labels.name, "time"), ylabel=literal(series.name, "value"))
-    ax.legend(ncols=2 + len(limits), loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    return _labelled(ax, series, len(limits))
+
+
+def among(
+    series: pd.Series, predicted: pd.Series, limits: Mapping[float, np.ndarray], ax: Axes | None
+) -> Axes:
+    """Draw predictions at any times, with the points of a series whose times are uneven."""
+    ax, order = axes(ax), predicted.index.argsort()
+    times = time_axis(predicted.index)[order]
+    ax.plot(time_axis(series.index), series, ".", color=DATA, markersize=3, label="observed")
+    for i, (share, ends) in enumerate(limits.items()):
+        band = _band(i, len(limits), share)
+        if len(times) == 1:
+            ax.vlines(times, *ends.T, linewidth=6, **band)
+        else:
+            ax.fill_between(times, *ends[order].T, linewidth=0, **band)
+    style = "." if len(times) == 1 else "-"
+    ax.plot(times, predicted.iloc[order], style, color=MODEL, linewidth=1, label="prediction")
+    return _labelled(ax, series, len(limits))
+
+
+def _band(rank: int, count: int, share: float) -> dict[str, Any]:
+    color = tuple(1 - (0.15 + 0.4 * rank / count) * np.array([0.16, 0.85, 0.84]))
+    return {"color": color, "zorder": 0, "label": f"{100 * share:g}%"}
+
+
+def _labelled(ax: Axes, series: pd.Series, bands: int) -> Axes:
+    ax.set(xlabel=literal(series.index.name, "time"), ylabel=literal(series.name, "value"))
+    ax.legend(ncols=2 + bands, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     return ax

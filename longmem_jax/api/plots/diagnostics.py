@@ -7,25 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from longmem_jax.api.plots import drawing, spectra
+from longmem_jax.api.plots import drawing
 from longmem_jax.api.plots.drawing import DATA, MODEL, literal, time_axis
 from longmem_jax.options import critical_value
 
 _QQ_POINTS = 2000
 
 
-def panels(
-    errors: pd.Series,
-    lags: int,
-    deviations: np.ndarray,
-    nobs: int,
-    density: pd.Series,
-    title: str,
-    fig: Figure | None,
-) -> Figure:
-    """Draw standardised `errors`, their ACF and QQ plot, and the spectrum of `deviations`."""
+def panels(errors: pd.Series, lags: int, title: str, fig: Figure | None) -> tuple[Figure, Axes]:
+    """Draw standardised `errors`, their ACF and QQ plot; return the figure and a fourth panel."""
     fig = drawing.figure(fig)
-    series, acf, quantiles, spectrum = fig.subplots(2, 2).ravel()
+    series, acf, quantiles, last = fig.subplots(2, 2).ravel()
     series.plot(time_axis(errors.index), errors.to_numpy(), color=DATA, linewidth=0.6)
     series.axhline(0, color=MODEL, linewidth=1)
     series.set(title="Standardised innovations", xlabel=literal(errors.index.name, "time"))
@@ -37,9 +29,16 @@ def panels(
     expected = [NormalDist().inv_cdf((rank + 0.5) / n) for rank in ranks]
     drawing.quantiles(quantiles, expected, ordered[ranks])
     quantiles.set(title="Normal QQ plot", xlabel="normal quantile")
-    spectra.fitted(spectrum, pd.Series(deviations, errors.index), nobs, density)
     fig.suptitle(literal(title))
-    return fig
+    return fig, last
+
+
+def variogram(ax: Axes, table: pd.DataFrame) -> None:
+    """Draw the `sample` variogram and the `fitted` one, by lag."""
+    ax.loglog(table.index, table["sample"], "o", color=DATA, markersize=4, label="sample")
+    ax.loglog(table.index, table["fitted"], color=MODEL, label="fitted")
+    ax.set(title="Variogram", xlabel=table.index.name, ylabel="half the mean squared change")
+    ax.legend()
 
 
 def profile(

@@ -47,6 +47,8 @@ def time_axis(index: pd.Index) -> Any:
         return index.to_timestamp()
     if holds_model_dates(index):
         return in_years(index)
+    if index.dtype.kind == "m":
+        return index.total_seconds()  # type: ignore[attr-defined]
     return index if index.dtype.kind in "iufM" else np.arange(len(index))
 
 

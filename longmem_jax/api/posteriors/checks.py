@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting import innovations
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.bayes import discrepancies, predictive
@@ -44,14 +45,8 @@ def residuals(draws: Draws) -> np.ndarray:
             "The predictive check is for Gaussian processes, and this is a volatility model; "
             "use lm.fit and its plot_diagnostics()."
         )
-    n, parts = len(draws.design.y), []
-    for some, params, _ in draws.stationary_groups(draws.pooled(_batch_size(n))):
-        design = some.design
-        sample, method = design.sample(np.vstack([design.y, design.matrix().T]), Exact())
-        found = np.asarray(predictive.residuals(some.template, params, sample, method))
-        lost = n - len(design.y)
-        parts.append(np.pad(found[:, : n - lost], ((0, 0), (lost, 0)), constant_values=np.nan))
-    z = np.concatenate(parts)
+    params = draws.pooled(_batch_size(len(draws.design.y)))
+    z = (_by_the_filter if draws.is_filtered else _by_toeplitz_algebra)(draws, params)
     unscored = np.isnan(z).any(axis=0)
     if np.sum(~unscored) < draws.design.nobs - 1:
         raise ModelError(
@@ -59,6 +54,21 @@ def residuals(draws: Draws) -> np.ndarray:
             "a line or a cycle, model that with trend=1 or harmonics, or take differences."
         )
     return np.where(unscored, np.nan, z)
+
+
+def _by_the_filter(draws: Draws, params: np.ndarray) -> np.ndarray:
+    return np.array([np.divide(*innovations.one_step(draws.record(row))[1:]) for row in params])
+
+
+def _by_toeplitz_algebra(draws: Draws, params: np.ndarray) -> np.ndarray:
+    n, parts = len(draws.design.y), []
+    for some, rows, _ in draws.stationary_groups(params):
+        design = some.design
+        sample, method = design.sample(np.vstack([design.y, design.matrix().T]), Exact())
+        found = np.asarray(predictive.residuals(some.template, rows, sample, method))
+        lost = n - len(design.y)
+        parts.append(np.pad(found[:, : n - lost], ((0, 0), (lost, 0)), constant_values=np.nan))
+    return np.concatenate(parts)
 
 
 def _replicated(z: np.ndarray, seed: int) -> Iterator[np.ndarray]:

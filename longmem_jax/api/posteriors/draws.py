@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from longmem_jax.api.fitting import filtered
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.results import storage
@@ -87,6 +88,11 @@ class Draws:
             steps=0,
             presample=self.template.presample(Sample(np.ones((1, 1)))),
         )
+
+    @property
+    def is_filtered(self) -> bool:
+        """Whether predictions go through the Kalman filter, one draw's fit at a time."""
+        return filtered.applies(self.record(self.params[0, 0]))
 
     def stationary(self, params: np.ndarray) -> np.ndarray:
         """Return the mask of the rows of `params` that need no further difference."""

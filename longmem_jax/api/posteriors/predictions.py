@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.design import Design
-from longmem_jax.api.inputs.horizons import horizon
+from longmem_jax.api.inputs.horizons import horizon, wanted_times
 from longmem_jax.api.posteriors.draws import Draws
+from longmem_jax.api.results import predictions
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import require_memory
@@ -21,7 +22,7 @@ from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import VolatilityModel
 
-_FORECAST_DRAWS = 1000
+_FORECAST_DRAWS, _FILTERED_DRAWS = 1000, 250
 _BISECTIONS = 40
 
 
@@ -37,17 +38,33 @@ def times_of(design: Design) -> pd.Index:
     return (index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index).rename("time")
 
 
+def at_times(draws: Draws, times: Any, exog: Any, alpha: float) -> pd.DataFrame:
+    """Return `forecast` at any times, for a series whose own are uneven."""
+    labels, regressors = wanted_times(draws.design.data, times, exog)
+    records = map(draws.record, draws.pooled(_FILTERED_DRAWS))
+    found = [predictions.values_at(record, labels, regressors) for record in records]
+    means, stds = np.swapaxes(found, 0, 1)
+    return _mixture(draws, means, stds, stds, probability("alpha", alpha) / 2, labels)
+
+
 def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
     """Summarise the mixture of the normal forecasts that the draws give."""
     design, steps = draws.design, whole_number("steps", steps)
-    tail, params = probability("alpha", alpha) / 2, draws.pooled(_FORECAST_DRAWS)
+    tail = probability("alpha", alpha) / 2
+    params = draws.pooled(_FILTERED_DRAWS if draws.is_filtered else _FORECAST_DRAWS)
     require_memory(
         f"A forecast of {steps:,} steps", 64 * steps * len(params), "ask for fewer steps"
     )
     future = horizon(design.data, steps, exog)
     means, stds, widths = _of_each_draw(draws.template, draws, params, future.covariates, tail)
     means, stds, widths = map(future.of, (means, stds, widths))
-    transform = design.data.transform
+    return _mixture(draws, means, stds, widths, tail, future.times)
+
+
+def _mixture(
+    draws: Draws, means: np.ndarray, stds: np.ndarray, widths: np.ndarray, tail: float, times: Any
+) -> pd.DataFrame:
+    transform = draws.design.data.transform
     centres, spreads = transform.moments(means, stds)
     with np.errstate(invalid="ignore"):  # under a negative power the moments may be infinite
         variance = np.mean(spreads**2, axis=0) + centres.var(axis=0)
@@ -59,7 +76,7 @@ def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
     }
     if transform:
         columns["median"] = transform.back(_quantile(means, widths, 0.5))
-    return pd.DataFrame(columns, future.times)
+    return pd.DataFrame(columns, times)
 
 
 @functools.singledispatch
@@ -70,6 +87,11 @@ def _of_each_draw(
 
     There is a row for each of `params`, in any order. For a Gaussian process the last two agree.
     """
+    if draws.is_filtered:
+        means, stds = np.swapaxes(
+            [predictions.ahead(draws.record(x), future) for x in params], 0, 1
+        )
+        return means, stds, stds
     found = [
         (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, future)
         for some, rows, _ in draws.stationary_groups(params)
@@ -121,7 +143,8 @@ def _quantile(means: np.ndarray, stds: np.ndarray, level: float) -> np.ndarray:
     low, high = each.min(axis=0), each.max(axis=0)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        below = ndtr((middle - means) / stds).mean(axis=0) < level
+        with np.errstate(divide="ignore", invalid="ignore"):  # a value that is known has no spread
+            below = ndtr((middle - means) / stds).mean(axis=0) < level
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return (low + high) / 2
 
@@ -129,6 +152,7 @@ def _quantile(means: np.ndarray, stds: np.ndarray, level: float) -> np.ndarray:
 def leave_one_out(draws: Draws) -> np.ndarray:
     """Return log p(y_t | the rest), of shape (chains, draws, observed values)."""
     design, params = draws.design, draws.pooled()
+    design.data.require_toeplitz("The pointwise log-likelihood", "give log_likelihood=False")
     if len(design.bridged):
         raise DataError(
             "y has gaps, so its differences are not all known and have no pointwise "

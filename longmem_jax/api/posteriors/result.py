@@ -231,14 +231,19 @@ class Posterior:
         return simulations.simulate(self._draws, nsimulations, repetitions, exog, seed, anchor)
 
     @in_float64
-    def forecast(self, steps: int = 1, *, exog: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def forecast(
+        self, steps: int = 1, *, exog: Any = None, alpha: float = 0.05, times: Any = None
+    ) -> pd.DataFrame:
         """Forecast the series as it was given, with the uncertainty of the parameters.
 
         The columns are `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`: the mean, the
         standard deviation and the central 1 - alpha interval of the posterior predictive law.
         After a `transform` they are in the units of the data, and `median` follows them. `exog`
-        holds the regressors at the new times.
+        holds the regressors at the new times. If those of the series are uneven, `times` takes the
+        place of `steps`, and names any before, among or after them.
         """
+        if times is not None:
+            return predictions.at_times(self._draws, times, exog, alpha)
         return predictions.forecast(self._draws, steps, exog, alpha)
 
     def _chosen(self, labels: str | Sequence[str] | None) -> dict[str, np.ndarray]:
@@ -280,14 +285,20 @@ class Posterior:
         levels: Sequence[float] = (0.5, 0.8, 0.95),
         history: int | None = None,
         ax: "Axes | None" = None,
+        times: Any = None,
     ) -> "Axes":
         """Draw `forecast` as a fan, after `history` values of the series; return the axes."""
         from longmem_jax.api.plots import bands
 
-        tables = {x: self.forecast(steps, exog=exog, alpha=1 - x) for x in bands.shares(levels)}
+        tables = {
+            x: self.forecast(steps, exog=exog, alpha=1 - x, times=times)
+            for x in bands.shares(levels)
+        }
         limits = {x: table.to_numpy()[:, 2:4] for x, table in tables.items()}
         data, mean = self._draws.design.data.whole, next(iter(tables.values()))["mean"]
         series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
+        if times is not None:
+            return bands.among(series, mean, limits, ax)
         return bands.draw(series, mean, np.ones(len(mean), bool), limits, history, ax)
 
     @in_float64
@@ -299,6 +310,7 @@ class Posterior:
             raise ModelError(reason)
         alpha, template = probability("alpha", alpha), self._draws.template
         design, params = self._draws.design, self._draws.pooled(_SPECTRA)
+        design.data.require_toeplitz("The periodogram", "use plot_predictive_check")
         beta, params = np.split(params, [len(design.labels)], axis=1)
         y = design.y - design.matrix() @ beta.mean(axis=0)
         omega = spectra.frequencies(len(y), template.poles(), _FREQUENCIES)
@@ -391,7 +403,8 @@ class Posterior:
         template, k = self._draws.template, len(self._draws.design.labels)
         method, rows = self._draws.likelihood, self._draws.pooled(200)
         region = region_of(method, stationary=True)
-        near = [template.with_params(row[k:]).near_boundary(region) for row in rows]
+        spacing = self._draws.design.spacing
+        near = [template.with_params(row[k:]).near_boundary(region, spacing) for row in rows]
         shares = dict(zip(template.param_names, np.mean(near, axis=0), strict=True))
         return [
             BoundaryWarning(

@@ -54,6 +54,8 @@ def sample_posterior(
     harmonics: int = 0,
     calendar: Any = None,
     transform: str | float | None = None,
+    times: Any = None,
+    yerr: Any = None,
 ) -> Posterior:
     """Draw from the posterior of a model by NUTS, started near its maxima.
 
@@ -85,6 +87,8 @@ def sample_posterior(
         calendar: What a step is, as in `fit`.
         transform: "log" or a Box-Cox power, as in `fit`. The parameters and their priors describe
             the transformed series; forecasts and simulations are in the units of the data.
+        times: The time of each value, if they are uneven, as in `fit`.
+        yerr: The known standard deviation of each value's error of measurement, as in `fit`.
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
@@ -119,12 +123,14 @@ def sample_posterior(
         harmonics=harmonics,
         calendar=calendar,
         transform=transform,
+        times=times,
+        yerr=yerr,
         stationary=True,
     )
-    design, values, likelihood = spec.design(y, exog), spec.fixed, spec.likelihood
+    design, values, likelihood = spec.design(y, exog, times, yerr), spec.fixed, spec.likelihood
     if design.const_shift and isinstance(priors, Mapping) and "const" in priors:
         # A prior on const, like a fixed value, needs the whole transform with its constant.
-        design = spec.with_model(spec.process, values | {"const": 0.0}).design(y, exog)
+        design = spec.with_model(spec.process, values | {"const": 0.0}).design(y, exog, times)
     region = region_of(likelihood, stationary=True)
     process, columns = spec.checked(design, region)
     process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
@@ -167,6 +173,8 @@ def _sample(
             f"With mean={design.mean!r} and method={likelihood.name!r}, const is the sample mean "
             "and takes no prior; use mean=True and method='exact'."
         )
+    if centred:
+        design.data.require_toeplitz("mean='sample'", "use mean=True")
     if centred and len(design.bridged):
         raise DataError(
             "y has gaps, so the sample mean of its differences is not known; use mean=True and "

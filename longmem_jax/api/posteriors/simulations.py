@@ -58,11 +58,16 @@ def _from_the_end(
         )
     data = draws.design.data
     future = horizon(data, n, exog)
+    if draws.is_filtered:
+        paths = [
+            predictions.continuation(draws.record(x), future.covariates, _seed(rng)) for x in params
+        ]
+        return data.transform.back(future.of(np.array(paths))), future.times
     levels = np.empty((len(params), len(future.covariates)))
     for some, rows, mask in draws.stationary_groups(params):
         keys = jax.random.split(random_key(_seed(rng)), len(rows))
-        paths = _across_gaps if len(some.design.bridged) else _ahead
-        levels[mask] = paths(some, rows, keys, future.covariates)
+        draw = _across_gaps if len(some.design.bridged) else _ahead
+        levels[mask] = draw(some, rows, keys, future.covariates)
     return data.transform.back(future.of(levels)), future.times
 
 

@@ -98,6 +98,8 @@ class PredictionResult:
         data = self._data
         series = pd.Series(data.transform.back(data.y), data.labels, name=data.name)
         predicted = pd.Series(self._moments[0], self._index)
+        if data.times is not None:
+            return bands.among(series, predicted, limits, ax)
         return bands.draw(series, predicted, self._std > 0, limits, history, ax, self._name)
 
 

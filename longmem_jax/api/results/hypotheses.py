@@ -185,6 +185,9 @@ def warn_of_ratio(record: Record, tested: Collection[str]) -> None:
 
 
 def _same_values(first: Data, second: Data) -> bool:
+    for one, other in ((first.elapsed, second.elapsed), (first.yerr, second.yerr)):
+        if not np.array_equal(one, other):  # type: ignore[arg-type]
+            return False
     if first.transform == second.transform or len(first.y) != len(second.y):
         return np.array_equal(first.y, second.y, equal_nan=True)
     ours, theirs = (x.y + x.transform.shift for x in (first, second))

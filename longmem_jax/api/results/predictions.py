@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from longmem_jax.api.fitting import filtered
 from longmem_jax.api.fitting.innovations import complete_deviations, conditioning, stationary
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs.arrays import as_pandas
@@ -20,6 +21,7 @@ from longmem_jax.api.inputs.horizons import (
     coming_times,
     covariates_before,
     matching_exog,
+    wanted_times,
 )
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.api.inputs.seeds import random_key
@@ -31,16 +33,18 @@ from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.options import boolean, whole_number
-from longmem_jax.prediction import conditional, simulation, zero_past
+from longmem_jax.prediction import conditional, filtering, simulation, zero_past
 from longmem_jax.prediction.error_law import ErrorLaw
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
-from longmem_jax.processes.base import Sum, prepared
+from longmem_jax.processes.base import Sum, prepared, summands
 from longmem_jax.processes.white_noise import WhiteNoise
 
 
 def ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
     """Return forecasts of the series as given, and their errors, for each step of `future`."""
+    if filtered.applies(record):
+        return _as_gaps(record, future[:0], future, slice(-len(future), None))
     record = stationary(record)
     design, steps = record.design, len(future)
     found: Any
@@ -49,14 +53,19 @@ def ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
             record.best.process, complete_deviations(record), steps, design.lags
         )
     elif len(design.bridged):
-        mean, std = _filled(
-            dataclasses.replace(record, design=design.with_gaps(future[:0], future))
-        )
-        return mean[-steps:], std[-steps:]
+        return _as_gaps(record, future[:0], future, slice(-steps, None))
     else:
         found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
     mean, std = (_finite(record, part[:steps]) for part in map(np.asarray, found))
     return mean + design.integrate(design.matrix(future) @ record.best.beta, design.data.y), std
+
+
+def _as_gaps(
+    record: Record, before: Covariates, after: Covariates, wanted: slice
+) -> tuple[np.ndarray, np.ndarray]:
+    """Predict steps outside the series, as though they were gaps in it."""
+    mean, std = _filled(dataclasses.replace(record, design=record.design.with_gaps(before, after)))
+    return mean[wanted], std[wanted]
 
 
 def _finite(record: Record, values: np.ndarray) -> np.ndarray:
@@ -72,6 +81,8 @@ def _finite(record: Record, values: np.ndarray) -> np.ndarray:
 
 def _behind(record: Record, past: Covariates) -> tuple[np.ndarray, np.ndarray]:
     """Return the same for the steps before the series. A Gaussian process is reversible."""
+    if filtered.applies(record):
+        return _as_gaps(record, past, past[:0], slice(len(past)))
     record = stationary(record)
     design, steps = record.design, len(past)
     changes = design.with_gaps(past, past[:0]).matrix() @ record.best.beta
@@ -92,7 +103,10 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
     """Return the series with conditional means in its gaps, and their standard deviations."""
     design, y = record.design, record.design.data.y
     gaps, filled, spread = np.isnan(y), y.copy(), np.zeros(len(y))
-    if len(design.bridged):
+    if filtered.applies(record):
+        mean, std = filtered.in_levels(record, filtering.values(*filtered.arguments(record)))
+        filled[gaps], spread[gaps] = mean[gaps], std[gaps]
+    elif len(design.bridged):
         record.best.process.check_region()
         given = bucketed(record.deviations[None], Exact(), design.dummies())
         process, sample, _, _ = choice.for_prediction(record.best.process, *given)
@@ -132,6 +146,7 @@ def stepwise(record: Record, fitted: np.ndarray, std: np.ndarray) -> PredictionR
 def backcast(record: Record, steps: int, exog: Any) -> PredictionResult:
     """Predict the values before the series."""
     data = record.design.data
+    data.require_steps()
     past = data.calendar.before(data.whole.labels, checked_steps(steps))
     mean, std = _behind(record, covariates_before(data, past, exog) + data.margins[0])
     errors = _error_law(record, np.arange(steps) - len(mean))
@@ -150,28 +165,62 @@ def fitted_to_the_ends(record: Record, fitted: np.ndarray, predict: Any) -> Any:
 
 
 def signal(record: Record) -> PredictionResult:
-    """Take the white noise of a sum out of the series, or else its last part."""
+    """Take the errors and the white noise out of the series, or else the last part of its sum."""
     record = record.with_data(record.design.data.whole)
-    design = record.design
-    record.best.process.check_region()
-    process, (sample, method) = prepared(record.best.process), record.sample(Exact())
-    if not isinstance(process, Sum) or design.lost:
+    data = record.design.data
+    return PredictionResult(*_signal(record), data.labels, data)
+
+
+def _signal(record: Record) -> tuple[np.ndarray, np.ndarray]:
+    process, has_errors = prepared(record.best.process), record.design.data.yerr is not None
+    if not (isinstance(process, Sum) or has_errors) or record.design.lost:
         raise ModelError(
-            "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise'."
+            "Signal extraction needs a sum without differences, such as 'ARFIMA(0,d,0)+noise', or "
+            "a fit with yerr=."
         )
-    *rest, noise = sorted(process.parts, key=lambda part: isinstance(part, WhiteNoise))
-    found = signal_of_sample(functools.reduce(operator.add, rest), noise, sample, method)
-    mean, std = (np.asarray(part)[: len(design.y)] for part in found)
-    return PredictionResult(
-        mean + design.matrix() @ record.best.beta, std, design.data.labels, design.data
-    )
+    *rest, noise = sorted(summands(process), key=lambda part: isinstance(part, WhiteNoise))
+    region = filtering.WITH_A_DIFFERENCE
+    if process.in_region() and not filtered.applies(record):
+        found = signal_of_sample(
+            functools.reduce(operator.add, rest), noise, *record.sample(Exact())
+        )
+    elif has_errors or type(noise) is WhiteNoise:
+        region.check(process)
+        found = filtering.signal(*filtered.arguments(record))
+    else:
+        region.check(process)
+        sample = filtered.arguments(record)[1]
+        found = filtering.part_of_sum(functools.reduce(operator.add, rest), noise, sample, region)
+    return filtered.in_levels(record, found)
+
+
+def at_times(
+    record: Record, times: Any, exog: Any, estimation_error: bool = False, noise: bool = True
+) -> PredictionResult:
+    """Predict new values at any times from the whole series, or else the signal there."""
+    data = record.design.data
+    labels, regressors = wanted_times(data, times, exog)
+    predict = functools.partial(values_at, times=labels, exog=regressors, noise=noise)
+    mean, std = predict(record)
+    if boolean("estimation_error", estimation_error):
+        std = total_std(record, predict)
+    return PredictionResult(mean, std, labels, data)
+
+
+def values_at(
+    record: Record, times: pd.Index, exog: np.ndarray, noise: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the means and the errors of `at_times`."""
+    merged, places = filtered.with_times(record, times, exog)
+    mean, std = _filled(merged) if noise else _signal(merged)
+    return mean[places], std[places]
 
 
 def impute(record: Record) -> PredictionResult:
     """Fill the gaps of the series."""
     data = record.design.data
     before, after = data.margins
-    parts = [_filled(stationary(record))]
+    parts = [_filled(record if filtered.applies(record) else stationary(record))]
     parts = [_behind(record, before), *parts] if len(before) else parts
     parts += [ahead(record, after.filled())] if len(after) else []
     mean, std = (np.concatenate(x) for x in zip(*parts, strict=True))
@@ -181,9 +230,26 @@ def impute(record: Record) -> PredictionResult:
     return PredictionResult(mean, std, data.whole.labels, data.whole, _errors=errors)
 
 
+def continuation(record: Record, future: Covariates, seed: int) -> np.ndarray:
+    """Return a draw of the steps to come, given a series that is filtered.
+
+    It is the future of an unconditional draw, plus the forecast of what its past lacks of the data.
+    """
+    data, n = record.design.data, len(record.design.data.y)
+    errors = None if data.yerr is None else np.pad(data.yerr, (0, len(future)))
+    x = np.asarray(
+        simulation.simulate(
+            random_key(seed), record.best.process, n + len(future), kind="I", yerr=errors
+        )
+    )
+    lacking = record.with_data(dataclasses.replace(data, y=data.y - x[:n]))
+    return x[n:] + ahead(lacking, future)[0]
+
+
 def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
     """Draw new series from the fitted model, from the first time of the sample on."""
-    record = stationary(record.with_data(record.design.data.whole))
+    record = record.with_data(record.design.data.whole)
+    record = stationary(record) if record.design.data.is_toeplitz else record
     design, data = record.design, record.design.data
     n = len(data.y) if n is None else whole_number("nsimulations", n, design.lost + 1)
     count = 1 if repetitions is None else whole_number("repetitions", repetitions)
@@ -194,9 +260,10 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     regressors = (
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )
-    blank = data.blank(Covariates(regressors, data.calendar.holidays(index)))
+    times = None if data.times is None else index
+    blank = data.blank(Covariates(regressors, data.calendar.holidays(index), times))
     matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
-    kind = "stationary" if record.best.process.in_region() else "II"
+    kind = "stationary" if record.best.process.in_region() else "II" if data.is_toeplitz else "I"
     draws = simulation.simulate(
         random_key(seed),
         record.best.process,
@@ -204,6 +271,8 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
         shape=(count,),
         kind=kind,
         innovations=law,
+        times=blank.elapsed,
+        yerr=None if data.yerr is None else np.pad(data.yerr, (0, n))[:n],
     )
     first = design.levels[: design.lost]
     levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)

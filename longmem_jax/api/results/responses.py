@@ -17,6 +17,7 @@ def impulse_responses(
     record: Record, steps: int, impulse: Any, orthogonalized: bool, cumulative: bool
 ) -> Any:
     """Return the response at lags 0..`steps`, with the differences undone."""
+    record.design.data.require_steps()
     count, process = checked_steps(whole_number("steps", steps, 0) + 1), record.best.process
     if np.ndim(impulse) or impulse != 0:
         raise OptionError(f"impulse={impulse!r} is not valid: there is one innovation, number 0.")

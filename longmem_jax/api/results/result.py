@@ -29,6 +29,7 @@ from longmem_jax.api.results import (
     responses,
     spans,
     storage,
+    variograms,
 )
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.api.results.estimates import Estimates
@@ -38,7 +39,7 @@ from longmem_jax.api.results.least_squares import LeastSquares
 from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import warn
+from longmem_jax.errors import OptionError, warn
 from longmem_jax.numerics.arrays import in_float64
 from longmem_jax.options import boolean, probability, whole_number
 
@@ -158,6 +159,7 @@ class FitResult(Estimates):
         *,
         exog: Any = None,
         estimation_error: bool = False,
+        times: Any = None,
     ) -> PredictionResult:
         """Return one-step predictions within the series, and forecasts beyond it.
 
@@ -169,7 +171,14 @@ class FitResult(Estimates):
                 or the label, from which to use none.
             exog: The regressors at the times after the series.
             estimation_error: As in `get_forecast`. It leaves the one-step predictions alone.
+            times: For a fit with `times`, any others in place of `start` and `end`: before, among
+                and after them. Each gets the law of a new value there, given the whole series. That
+                has the model's white noise, and no `yerr`. `exog` then has a row for each.
         """
+        if times is not None:
+            if start is not None or end is not None or dynamic:
+                raise OptionError("times= takes the place of start, end and dynamic; give one.")
+            return predictions.at_times(self.record, times, exog, estimation_error)
         rows, future = spans.span(self.record.design.data, start, end, exog)
         return self.predict_span(rows, future, dynamic, estimation_error)
 
@@ -183,10 +192,16 @@ class FitResult(Estimates):
         return spans.predict(self.record, rows, future, dynamic, predictors)
 
     def predict(
-        self, start: Any = None, end: Any = None, dynamic: Any = False, *, exog: Any = None
+        self,
+        start: Any = None,
+        end: Any = None,
+        dynamic: Any = False,
+        *,
+        exog: Any = None,
+        times: Any = None,
     ) -> Any:
         """Return the means of `get_prediction`: a Series for pandas input, else an array."""
-        return self.get_prediction(start, end, dynamic, exog=exog).predicted_mean
+        return self.get_prediction(start, end, dynamic, exog=exog, times=times).predicted_mean
 
     @in_float64
     def impulse_responses(
@@ -231,11 +246,14 @@ class FitResult(Estimates):
         )
 
     @in_float64
-    def extract_signal(self) -> PredictionResult:
-        """Return the series without its noise, for a model that is a sum.
+    def extract_signal(self, *, times: Any = None, exog: Any = None) -> PredictionResult:
+        """Return the series without its noise, for a model that is a sum or a fit with `yerr`.
 
-        The noise is the white part, or else the last. The signal includes the mean.
+        The noise is the white part and the errors, or else the last part. The signal includes the
+        mean. `times` and `exog` ask for it elsewhere, as in `get_prediction`.
         """
+        if times is not None:
+            return predictions.at_times(self.record, times, exog, noise=False)
         return predictions.signal(self.record)
 
     @in_float64
@@ -261,20 +279,40 @@ class FitResult(Estimates):
 
     @in_float64
     @waiting("extending the fit")
-    def append(self, new: Any, exog: Any = None, refit: bool = False) -> Self:
-        """Return a result for the series followed by `new`; only `refit` moves the estimates."""
-        return self._on(self.record, extension.longer(self.record.design.data, new, exog), refit)
+    def append(
+        self,
+        new: Any,
+        exog: Any = None,
+        refit: bool = False,
+        *,
+        times: Any = None,
+        yerr: Any = None,
+    ) -> Self:
+        """Return a result for the series followed by `new`; only `refit` moves the estimates.
+
+        A fit with `times` or `yerr` needs those of the new values.
+        """
+        data = extension.longer(self.record.design.data, new, exog, times, yerr)
+        return self._on(self.record, data, refit)
 
     @in_float64
     @waiting("applying the fit")
     def apply(
-        self, endog: Any, exog: Any = None, refit: bool = False, *, calendar: Any = None
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        *,
+        calendar: Any = None,
+        times: Any = None,
+        yerr: Any = None,
     ) -> Self:
         """Return a result for another series altogether; only `refit` moves the estimates.
 
         A seasonal pattern follows its dates. A `calendar` that was stated for the fit still holds.
+        A fit with `times` or `yerr` needs those of the new series.
         """
-        record = extension.transferred(self.record, endog, exog, as_stated(calendar))
+        record = extension.transferred(self.record, endog, exog, as_stated(calendar), times, yerr)
         return self._on(record, record.design.data, refit)
 
     def _on(self, record: Record, data: Data, refit: bool) -> Self:
@@ -402,15 +440,22 @@ class FitResult(Estimates):
     @in_float64
     @waiting("drawing the diagnostics")
     def plot_diagnostics(self, *, lags: int = 40, fig: Any = None) -> Any:
-        """Draw the innovations, their ACF and QQ plot, and the spectrum; return the figure."""
+        """Draw the innovations, their ACF and QQ plot, and the spectrum; return the figure.
+
+        With `times` or `yerr` the variogram takes the place of the spectrum.
+        """
         from longmem_jax.api.plots import diagnostics, spectra
 
         lags, deviations = whole_number("lags", lags), self.record.deviations
-        omega = spectra.frequencies(len(deviations), self.process.poles(), 2000)
-        density = pd.Series(np.asarray(self.process.spectral_density(omega)), omega)
         errors = pd.Series(self.one_step[1] / self.one_step[2], self.record.design.times)
-        title = f"{self.model}, {self.method} likelihood"
-        return diagnostics.panels(errors, lags, deviations, self.nobs, density, title, fig)
+        fig, last = diagnostics.panels(errors, lags, f"{self.model}, {self.method} likelihood", fig)
+        if self.record.design.data.is_toeplitz:
+            omega = spectra.frequencies(len(deviations), self.process.poles(), 2000)
+            density = pd.Series(np.asarray(self.process.spectral_density(omega)), omega)
+            spectra.fitted(last, pd.Series(deviations, errors.index), self.nobs, density)
+        else:
+            diagnostics.variogram(last, variograms.table(self.record))
+        return fig
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the result, with its data, as JSON; write it to `path` too if that is given."""

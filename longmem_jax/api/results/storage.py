@@ -32,7 +32,7 @@ from longmem_jax.processes.model import OPENING, PointwiseModel, Presample
 from longmem_jax.processes.parameters import Parameters
 
 FORMAT = "longmem-jax fit result"
-VERSION = 3
+VERSION = 4
 
 _Json = dict[str, Any]
 
@@ -56,8 +56,17 @@ def _to_version_3(content: _Json) -> _Json:
     return content
 
 
+def _to_version_4(content: _Json) -> _Json:
+    """Version 3 had no uneven times, and no errors of measurement."""
+    return content | {"data": content["data"] | {"times": None, "yerr": None}}
+
+
 # Each leads to the next version.
-_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {1: _to_version_2, 2: _to_version_3}
+_MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {
+    1: _to_version_2,
+    2: _to_version_3,
+    3: _to_version_4,
+}
 
 
 def plain(value: Any) -> Any:
@@ -108,6 +117,8 @@ def dumps(record: Record) -> str:
             "y": data.y,
             "index": None if data.index is None else dump_index(data.index),
             "calendar": dump_calendar(data.calendar),
+            "times": None if data.times is None else dump_index(data.times),
+            "yerr": data.yerr,
             "exog": [
                 {"name": k, "values": x} for k, x in zip(data.exog_names, data.exog.T, strict=True)
             ],
@@ -157,7 +168,11 @@ def _record(content: _Json) -> Record:
     index = None if stored["index"] is None else load_index(stored["index"])
     names = tuple(x["name"] for x in stored["exog"])
     transform = Transform(as_transform(content["transform"]).power, content["transform_shift"])
-    data = Data(y, index, stored["name"], exog.T, names, transform=transform)
+    times = None if stored["times"] is None else load_index(stored["times"])
+    yerr = None if stored["yerr"] is None else np.array(stored["yerr"], float).reshape(len(y))
+    data = Data(
+        y, index, stored["name"], exog.T, names, transform=transform, times=times, yerr=yerr
+    )
     data = data.on_calendar(load_calendar(stored["calendar"]))
     best, *others = (
         Maximum(

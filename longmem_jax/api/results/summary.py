@@ -151,6 +151,9 @@ def _table(result: Estimates, alpha: float) -> Table:
 
 def _calendar_notes(data: Data) -> list[str]:
     """Say which calendar was used, unless the values were simply numbered."""
+    if data.times is not None:
+        unit = "their own unit" if data.times.dtype.kind in "iuf" else "days"
+        return [f"The times are uneven. The parameters count time in {unit}."]
     if not (data.calendar.stated or holds_dates(data.labels)):
         return []
     holidays = data.covariates.holidays
@@ -161,6 +164,8 @@ def _calendar_notes(data: Data) -> list[str]:
 
 def _notes(result: Estimates, alpha: float) -> list[str]:
     record, notes = result.record, _calendar_notes(result.record.design.data)
+    if record.design.data.yerr is not None:
+        notes.append("Each value has a known error of measurement, beside what the model says.")
     if transform := record.design.data.transform:
         notes.append(
             f"y was replaced by {transform}. The log-likelihood, the criteria and the predictions "
@@ -169,7 +174,7 @@ def _notes(result: Estimates, alpha: float) -> list[str]:
     if record.design.harmonics:
         notes.append(
             f"cos.k and sin.k make k turns in a fixed seasonal pattern of {record.design.period:g} "
-            "values."
+            + ("values." if record.design.data.times is None else "units of time.")
         )
     if lags := record.design.lags:
         operator = "".join("(1 - B)" if lag == 1 else f"(1 - B^{lag})" for lag in lags)

@@ -19,7 +19,7 @@ from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import ModelError
+from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, bucket, floats, in_float64
 from longmem_jax.options import boolean, probability, whole_number
@@ -160,8 +160,10 @@ class VolatilityResult(FitResult):
         return self.in_sample(loss, "value_at_risk")
 
     @in_float64
-    def extract_signal(self) -> PredictionResult:
+    def extract_signal(self, *, times: Any = None, exog: Any = None) -> PredictionResult:
         """Return the smoothed log-variance of LMSV, with its standard error."""
+        if times is not None or exog is not None:
+            raise OptionError("A volatility model has a signal only at its own times; give none.")
         if not isinstance(self.process, LMSV):
             self._refuse("a latent signal", "conditional_volatility")
         design = self.record.design

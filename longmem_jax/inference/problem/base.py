@@ -147,5 +147,5 @@ class Problem(ABC):
 
     def near_boundary(self, model: Model) -> Vector:
         """Return the mask of the estimated parameters that lie at the boundary of the region."""
-        near = model.near_boundary(self.region, self.presample)
+        near = model.near_boundary(self.region, self.sample.spacing, self.presample)
         return near & model.free_mask(self.options.fixed)

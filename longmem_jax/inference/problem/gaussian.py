@@ -11,7 +11,8 @@ import numpy as np
 from longmem_jax.inference.covariance import moments
 from longmem_jax.inference.options import MLEOptions
 from longmem_jax.inference.problem.base import Problem
-from longmem_jax.inference.problem.objective import Objective, Theta
+from longmem_jax.inference.problem.objective import Guide, Objective, Theta
+from longmem_jax.inference.problem.periodogram_guide import ExpectedPeriodogram
 from longmem_jax.inference.problem.reparametrisation import Reparametrisation
 from longmem_jax.inference.problem.whittle import WhittleObjective, guiding_periodogram
 from longmem_jax.inference.regression import standardise
@@ -56,7 +57,9 @@ class GaussianProblem(Problem):
 
     @functools.cached_property
     def scale_label(self) -> str | None:
-        """The first variance, unless one is fixed."""
+        """The first variance, unless one is fixed, or known errors set the scale."""
+        if self.sample.error_variances is not None:
+            return None
         variances = self.start.variance_labels()
         return variances[0] if variances and not set(variances) & set(self.options.fixed) else None
 
@@ -69,7 +72,7 @@ class GaussianProblem(Problem):
         # Whittle's likelihood would keep a pole away from the very frequency of its peak.
         if self.options.refit or isinstance(self.options.method, Whittle) or self._moves_a_pole:
             return False
-        return len(self.start.param_names) - len(self.held) > 1
+        return self.sample.is_toeplitz and len(self.start.param_names) - len(self.held) > 1
 
     @property
     def pruning_threshold(self) -> float:
@@ -81,9 +84,11 @@ class GaussianProblem(Problem):
             engine.sample, np.bool(self.scale_label is not None), engine.method
         )
 
-    def guide(self, engine: Engine, form: Any) -> WhittleObjective:
-        periodogram = guiding_periodogram(form, engine.sample)
-        return WhittleObjective(periodogram, np.bool(self.scale_label is not None), self.region)
+    def guide(self, engine: Engine, form: Any) -> Guide:
+        free_scale = np.bool(self.scale_label is not None)
+        if not engine.sample.is_toeplitz:
+            return ExpectedPeriodogram.of(engine.sample, free_scale)
+        return WhittleObjective(guiding_periodogram(form, engine.sample), free_scale, self.region)
 
     def reparametrisation(self) -> Reparametrisation:
         count = len(self.start.param_names) - len(self.held)
@@ -92,6 +97,11 @@ class GaussianProblem(Problem):
 
     def starting_changes(self, y: np.ndarray) -> list[dict[str, float]]:
         changes = super().starting_changes(y)
+        if self.sample.error_variances is not None:  # the search has to find the scale as well
+            size = np.mean(np.diff(y[self.sample.mask[: len(y)]]) ** 2) / 2
+            values = {k: self.start.params_by_label()[k] for k in self.start.variance_labels()}
+            unit = size / sum(values.values()) if values else 1
+            return [x | {k: unit * x.get(k, v) for k, v in values.items()} for x in changes]
         if self.scale_label is None:  # a free variance then has to start on the data's scale
             variances = dict.fromkeys(self.start.variance_labels(), y.var() / 2)
             changes += [change | variances for change in changes]

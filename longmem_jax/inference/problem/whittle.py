@@ -53,9 +53,14 @@ class WhittleObjective(Objective):
         # A pole's location has unbounded scores, but n values resolve it only to about 1/n.
         if process.location_mask().any():
             scores = jnp.clip(scores, -n / 3, n / 3)
-        scores -= self.free_scale * (scores @ weights)[:, None] / n
-        found = jnp.nan_to_num((scores * weights) @ scores.T / 2, posinf=0, neginf=0)
-        return found + _RIDGE * jnp.eye(len(x))
+        return information_of_scores(scores, weights, self.free_scale)
+
+
+def information_of_scores(scores: Array, weights: Vector, free_scale: Flag) -> Array:
+    """Return the information from the derivatives of log f, a row for each coordinate."""
+    scores -= free_scale * (scores @ weights)[:, None] / jnp.sum(weights)
+    found = jnp.nan_to_num((scores * weights) @ scores.T / 2, posinf=0, neginf=0)
+    return found + _RIDGE * jnp.eye(len(scores))
 
 
 def guiding_periodogram(process: Process, sample: Sample) -> Periodogram:

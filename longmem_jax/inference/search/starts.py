@@ -29,7 +29,11 @@ def starting_models(problem: Problem) -> list[Any]:
         tuple(x if label in held else change.get(label, x) for label, x in values.items())
         for change in changes
     )
-    models = (start.with_params(np.array(row)) for row in dict.fromkeys(rows))
+    models = [start.with_params(np.array(row)) for row in dict.fromkeys(rows)]
+    if sample.times is not None:  # the starts count time in steps
+        kept = {label: values[label] for label in held}
+        scaled = (problem.normalised(x.in_time_unit(1 / sample.times.step)) for x in models)
+        models = list(dict.fromkeys([*(x.with_params(kept) for x in scaled), start]))
     inside = [x for x in models if problem.options.method.valid(x) and _in_order(x, held)]
     return inside or [feasible(start, held)]
 
@@ -38,7 +42,7 @@ def non_stationary_starts(
     start: Model, changes: list[dict[str, float]], region: Region
 ) -> list[dict[str, float]]:
     """Return the first starts again with more memory, if that at zero alone may pass 1/2."""
-    if region.max_memory_at_zero <= region.max_memory_at_cycles:
+    if region.max_memory_at_zero <= region.max_memory_at_cycles or not start.memory_labels():
         return []
     label = start.memory_labels()[0]
     value = start.params_by_label()[label]

@@ -124,7 +124,7 @@ def can_summarise(sample: Sample) -> bool:
     """Tell whether this is a series without gaps, of known length and in float64."""
     if isinstance(sample, CosineSummary) or is_traced(sample.length):
         return False
-    whole = sample.observed is None and sample.nuisance is None
+    whole = sample.observed is None and sample.nuisance is None and sample.is_toeplitz
     return whole and bool(sample.length >= _SHORTEST) and working_dtype().itemsize == 8
 
 
@@ -147,7 +147,9 @@ def summarise(
         return x and Sums(x.level, *(panels.lowered(part, n, _CHECK_ORDER) for part in x[1:]))
 
     length: Any = np.asarray(n)
-    fine = CosineSummary(short, length, None, None, _grid(n, panels.NODES), *sums)
-    return fine, CosineSummary(
-        short, length, None, None, _grid(n, _CHECK_ORDER), *map(lowered, sums)
-    )
+
+    def summary(order: int, own: Sums | None, of_differences: Sums | None) -> CosineSummary:
+        grid = _grid(n, order)
+        return CosineSummary(short, length, grid=grid, sums=own, of_differences=of_differences)
+
+    return summary(panels.NODES, *sums), summary(_CHECK_ORDER, *map(lowered, sums))

@@ -8,18 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from longmem_jax.numerics.arrays import Flag
+from longmem_jax.numerics.arrays import Flag, namespace
 from longmem_jax.processes.arfima import ARFIMA
+from longmem_jax.processes.artfima import ARTFIMA
 from longmem_jax.processes.base import Process, Sum, summands
 from longmem_jax.processes.cyclical import FEXP
 from longmem_jax.processes.differenced import Differenced
+from longmem_jax.processes.fbm import FBM
 from longmem_jax.processes.fgn import FGN
+from longmem_jax.processes.flicker import Flicker
+from longmem_jax.processes.fou import FOU
 from longmem_jax.processes.model import Model
+from longmem_jax.processes.parameters import parts_of
+from longmem_jax.processes.random_walk import RandomWalk
+from longmem_jax.processes.variograms import Pinned
 from longmem_jax.processes.white_noise import WhiteNoise
 
 _CLOSED_FORM_ORDER = 3  # beyond it Schur's algorithm is as fast; see benchmarks/engines.py
 _CONDENSED_ORDER = 5  # beyond it the powers of u in `loewner` are a poor basis
+_MARKOV = ARFIMA, ARTFIMA, FGN, FBM, FOU, Flicker, RandomWalk, WhiteNoise
 _UNIT_ROOT, _LEAST_ROOM = 1e-3, 3e-12
+_LEAST_TEMPERING = 1e-10
 _LARGEST_VARIANCE = 1e11  # over that of the innovations; the log-likelihood is then good to 0.01
 
 
@@ -50,6 +59,8 @@ class SignalAndNoise(NamedTuple):
 
 def condensed(model: Model) -> SignalAndNoise | None:
     """Return the parts of an ARFIMA or an FGN, with or without white noise; else None."""
+    if parts_of(model, RandomWalk):  # whose differences would pass for those of a white noise
+        return None
     parts: Any = model.parts if type(model) is Sum else (model,)
     if isinstance(model, Differenced):
         parts = [part for part, _ in model.lowered()]
@@ -61,6 +72,23 @@ def condensed(model: Model) -> SignalAndNoise | None:
     if type(signal) is ARFIMA and max(len(signal.ar), len(signal.ma)) <= _CONDENSED_ORDER:
         return SignalAndNoise(signal, noise)
     return SignalAndNoise(signal, noise) if type(signal) is FGN else None
+
+
+def markov(model: Model) -> bool:
+    """Tell whether the variogram is one that the states of `engines.markov` can follow."""
+    model = model.process if isinstance(model, Pinned) else model
+    parts: Any = model.parts if type(model) is Sum else (model,)
+    return all(type(part) in _MARKOV for part in parts)
+
+
+def tempering_keeps_digits(model: Model) -> Flag:
+    """Tell that no ARTFIMA has so little tempering that its variance swamps the innovations."""
+    enough: Flag = np.True_
+    for part in parts_of(model, ARTFIMA):
+        with np.errstate(all="ignore"):
+            precision = namespace(part).power(part.lam, 2 * part.d - 1)
+        enough = (part.lam > _LEAST_TEMPERING) & (precision * _LARGEST_VARIANCE > 1) & enough
+    return enough
 
 
 def keeps_digits(model: Model) -> Flag:

@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from longmem_jax.compilation.programs import program
+from longmem_jax.errors import MemoryLimitError
 from longmem_jax.likelihoods.base import Likelihood, evaluator
 from longmem_jax.likelihoods.engines.cosine_summary import summarise
+from longmem_jax.likelihoods.engines.markov import MarkovSample
 from longmem_jax.numerics.arrays import Scalar, is_traced
 from longmem_jax.numerics.branches import quick_or_slow
 from longmem_jax.processes.base import Process
@@ -18,6 +20,9 @@ from longmem_jax.processes.sample import Sample
 
 TOLERANCE = 2e-7
 """The largest estimated error of a log-likelihood that is accepted."""
+
+_LAST_RESORT = 1e-3  # the same, where the fallback does not fit in memory
+_USUAL_SIZE = 1500
 
 _Result = TypeVar("_Result")
 
@@ -30,13 +35,15 @@ class Engine:
     method: Likelihood = dataclasses.field(metadata={"static": True})
     sample: Sample
     coarser: Sample | None = None
-    """The same data on fewer nodes, by which an engine that can be inexact estimates its error."""
+    """The same data on other nodes, by which an engine that can be inexact estimates its error."""
     fallback: "Engine | None" = None
+    tolerance: float = dataclasses.field(default=TOLERANCE, metadata={"static": True})
 
     def error(self, process: Process) -> Array:
         """Return the estimated error of the log-likelihood, at this scale or at the best."""
         assert self.coarser is not None
-        return _error(process, self.sample, self.coarser, self.method)
+        still: Any = process, self.sample, self.coarser
+        return _error(*(lax.stop_gradient(still) if is_traced(still) else still), self.method)
 
     def checked(
         self,
@@ -46,15 +53,33 @@ class Engine:
     ) -> _Result:
         """Return `accept()` if the engine is exact or its `error()` small; else `redo(fallback)`.
 
-        The fallback is compiled only if it is needed, unless the error is traced.
+        The fallback is compiled only if it is needed, unless the error is traced. Where it does not
+        fit in memory, an error that no statistic could feel is accepted; a larger one raises, or
+        gives NaN if it is traced.
         """
         fallback = self.fallback
         if fallback is None:
             return accept()
-        exact = error() < TOLERANCE
-        if is_traced(exact):
-            return quick_or_slow(exact, accept, lambda: redo(fallback))
-        return accept() if exact else redo(fallback)
+        found = error()
+        try:
+            if is_traced(found):
+                return quick_or_slow(found < self.tolerance, accept, lambda: redo(fallback))
+            return accept() if found < self.tolerance else redo(fallback)
+        except MemoryLimitError as refusal:
+            if is_traced(found):
+                poison = jnp.where(found < _LAST_RESORT, 1, jnp.nan)
+                return jax.tree.map(lambda x: x * poison if _is_float(x) else x, accept())
+            if found < _LAST_RESORT:
+                return accept()
+            raise MemoryLimitError(
+                "The fast engine is not exact for these parameters (its log-likelihood may be off "
+                f"by {found:.2g}), as when a smooth process has no noise: add one, with '+noise' "
+                f"or yerr=, or use a shorter series. {refusal}"
+            ) from None
+
+
+def _is_float(leaf: Any) -> bool:
+    return bool(jnp.issubdtype(jnp.result_type(leaf), jnp.floating))
 
 
 def condensed_engine(general: Engine, spare_columns: int = 0) -> Engine:
@@ -64,10 +89,20 @@ def condensed_engine(general: Engine, spare_columns: int = 0) -> Engine:
     return Engine(general.method, fine, coarse, general)
 
 
+def markov_engine(general: Engine, method: Likelihood) -> Engine:
+    """Return the engine that filters the data with `method`, and has `general` to fall back on.
+
+    The rounding errors of any engine grow with the length, and so does the tolerance.
+    """
+    one, other = (MarkovSample.of(general.sample, shift) for shift in (0.0, 0.5))
+    tolerance = TOLERANCE * max(general.sample.size / _USUAL_SIZE, 1) ** 2
+    return Engine(method, one, other, general, min(tolerance, _LAST_RESORT))
+
+
 @program("method", kind="looped")
 def _error(process: Process, fine: Sample, coarse: Sample, method: Likelihood) -> Array:
     both = jax.tree.map(lambda *leaves: jnp.stack(leaves), fine, coarse)
     logdets, grams, nobs = lax.map(lambda summary: evaluator(method, summary)(process), both)
     squares = grams[:, 0, 0]
-    weight = jnp.maximum(nobs[0] / squares[0], 1)
+    weight = jnp.maximum(nobs[0] / jnp.where(squares[0] > 0, squares[0], 1), 1)
     return (abs(logdets[0] - logdets[1]) + weight * abs(squares[0] - squares[1])) / 2

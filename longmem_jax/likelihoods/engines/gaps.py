@@ -41,18 +41,13 @@ class Gaps(NamedTuple):
         return zeros.at[..., self.places].add(jnp.where(self.used, values, 0))
 
 
-def require_room(count: int) -> None:
-    """Refuse too many gaps."""
-    require_memory(
-        f"Exact algebra on {count:,} gaps",
-        _MATRICES * 8 * count**2,
-        "use method='ma' or method='ar', which are linear in n",
-    )
-
-
 def locate(observed: Array, capacity: int) -> Gaps:
     """List the first `capacity` gaps."""
-    require_room(capacity)
+    require_memory(
+        f"Exact algebra on up to {capacity:,} gaps",
+        _MATRICES * 8 * capacity**2,
+        "use a model that method='markov' covers, such as ARFIMA, or else method='ma' or 'ar'",
+    )
     count = jnp.sum(~observed)
     (places,) = jnp.nonzero(~observed, size=capacity)
     return Gaps(places, jnp.arange(capacity) < count, count <= capacity)

@@ -2,8 +2,6 @@
 
 import dataclasses
 
-from jax import lax
-
 from longmem_jax.likelihoods.base import Evaluator, Terms
 from longmem_jax.likelihoods.engines import coverage
 from longmem_jax.likelihoods.engines.cosine_summary import can_summarise
@@ -35,7 +33,7 @@ class Condensed(Exact):
             if not coverage.condensed(process):
                 return general(process)
             logdet, gram = engine.checked(
-                lambda: lax.stop_gradient(engine).error(lax.stop_gradient(process)),
+                lambda: engine.error(process),
                 accept=lambda: condensed(process)[:2],
                 redo=lambda _: general(process)[:2],
             )

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from longmem_jax.likelihoods.base import Evaluator, Likelihood, Terms
-from longmem_jax.likelihoods.engines import arfima, coverage, gaps, loewner
+from longmem_jax.likelihoods.engines import arfima, coverage, gaps, loewner, markov
 from longmem_jax.likelihoods.engines.cosine_summary import CosineSummary
 from longmem_jax.likelihoods.methods.cholesky import Cholesky, require_dense
 from longmem_jax.likelihoods.methods.superfast import Superfast
@@ -29,41 +29,40 @@ class Exact(Likelihood):
     """The exact Gaussian likelihood, by the fastest engine for the process and the size.
 
     The gaps of a concrete mask are counted. For a traced mask, `max_gaps` bounds their number,
-    and more gaps than that give NaN; without it the masked dense engine is used. Gaps at the ends
-    do not count, so a mask that only shortens series costs next to nothing.
+    and more gaps than that may give NaN; without it the engine is the Kalman filter of `Markov`,
+    or else dense. Gaps at the ends do not count, so a mask that only shortens series costs next to
+    nothing.
     """
 
     max_gaps: int | None = None
 
     name = "exact"
-    takes_gaps = is_exact = True
+    takes_gaps = takes_times = is_exact = True
 
     def __post_init__(self) -> None:
         if self.max_gaps is not None:
             whole_number("max_gaps", self.max_gaps, minimum=0)
 
     def valid(self, process: Model) -> Flag:
-        return super().valid(process) & coverage.keeps_digits(process)
+        precise = coverage.keeps_digits(process) & coverage.tempering_keeps_digits(process)
+        return super().valid(process) & precise
 
     def prepare(self, sample: Sample) -> Evaluator:
         if isinstance(sample, CosineSummary):
             return functools.partial(loewner.terms, summary=sample)
+        if not sample.is_toeplitz:
+            return Cholesky().prepare(sample)
         if sample.observed is None:
             return lambda process: _terms(process, sample)
         if sample.true_length is None:  # gaps at either end then cost nothing
             sample = sample.trimmed()
         whole = dataclasses.replace(sample, observed=None)
         if self.max_gaps is None:
-            require_dense(
-                sample.size,
-                "bound the traced mask's gaps with Exact(max_gaps=...), which does not count "
-                "those at the ends",
-            )
-            dense, unbroken = Cholesky().prepare(sample), jnp.all(sample.observed)  # type: ignore[arg-type]
+            masked, unbroken = _for_any_mask(sample), jnp.all(sample.observed)  # type: ignore[arg-type]
 
             def terms(process: Process) -> Terms:
                 logdet, gram = quick_or_slow(
-                    unbroken, lambda: _terms(process, whole)[:2], lambda: dense(process)[:2]
+                    unbroken, lambda: _terms(process, whole)[:2], lambda: masked(process)[:2]
                 )
                 return Terms(logdet, gram, sample.count)
 
@@ -85,9 +84,19 @@ class Exact(Likelihood):
             return self
         # Rounded up, so that masks with about as many gaps share a compiled program.
         count = int(np.sum(~observed))
-        gaps.require_room(count)
         unit = max(8, 1 << max(count.bit_length() - 3, 0))
         return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
+
+
+def _for_any_mask(sample: Sample) -> Evaluator:
+    if isinstance(sample, markov.MarkovSample):
+        return functools.partial(markov.terms, sample=sample)
+    require_dense(
+        sample.size,
+        "bound the traced mask's gaps with Exact(max_gaps=...), which does not count those at "
+        "the ends",
+    )
+    return Cholesky().prepare(sample)
 
 
 def _terms(process: Process, sample: Sample) -> Terms:

@@ -28,6 +28,8 @@ from longmem_jax.likelihoods.base import (
     require_memory,
 )
 from longmem_jax.likelihoods.engines import coverage
+from longmem_jax.likelihoods.engines.markov import MarkovSample
+from longmem_jax.likelihoods.methods.cholesky import Cholesky
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Flag, Matrix
 from longmem_jax.numerics.dense import logdet_and_gram, positive_logdet
@@ -38,6 +40,7 @@ from longmem_jax.processes.model import Model
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample
 from longmem_jax.processes.tabulated import Tabulated
+from longmem_jax.processes.variograms import Pinned
 
 BOUND = 0.499
 _BYTES_OF_A_DUMMY = 200  # for each value, during a gradient
@@ -52,6 +55,10 @@ class Restricted(Likelihood):
     """Whether the memory at frequency zero may pass 1/2. The second column is then constant."""
 
     takes_gaps = is_exact = is_restricted = True
+
+    @property
+    def takes_times(self) -> bool:  # type: ignore[override]
+        return self.method.takes_times
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -71,7 +78,7 @@ class Restricted(Likelihood):
     def valid(self, process: Model) -> Flag:
         stationary = self.stationary(process)
         precise = coverage.keeps_digits(stationary) & coverage.contrasts_keep_digits(stationary)
-        return super().valid(process) & precise
+        return super().valid(process) & precise & coverage.tempering_keeps_digits(process)
 
     def stationary(self, process: Any) -> Any:
         if not self.crosses or isinstance(process, Tabulated):
@@ -82,7 +89,7 @@ class Restricted(Likelihood):
         self.method.check_length(observed, needed)
 
     def for_gaps(self, observed: np.ndarray | None) -> Self:
-        if not isinstance(self.method, Exact):
+        if not isinstance(self.method, Exact | Cholesky):
             raise OptionError(f"With gaps, reml=True needs method='exact', not {self.name!r}.")
         return self.with_unrestricted(self.method.for_gaps(observed))
 
@@ -90,6 +97,10 @@ class Restricted(Likelihood):
         """Return the terms of the likelihood of the process and the regression together."""
         if not self.crosses:
             return evaluator(self.method, sample)
+        gaps_in_dense = sample.observed is not None and isinstance(self.method, Cholesky)
+        if isinstance(sample, MarkovSample) or not sample.is_toeplitz or gaps_in_dense:
+            of_levels = self.method.prepare(sample)
+            return lambda process: of_levels(Pinned(process, BOUND, most=1))
         fit = np.True_
         if sample.observed is not None:  # a difference spreads a gap, so its value is a nuisance
             assert isinstance(self.method, Exact)
@@ -97,7 +108,7 @@ class Restricted(Likelihood):
             require_memory(
                 "The restricted likelihood of a series of this length, with this many gaps,",
                 _BYTES_OF_A_DUMMY * count * sample.size,
-                "leave out reml=True, or bound a traced mask's gaps with Exact(max_gaps=...)",
+                "use a model that method='markov' covers, such as ARFIMA, or leave out reml=True",
             )
             gaps = self.method.locate_gaps(sample.observed)
             dummies, fit = gaps.put(jnp.eye(len(gaps.places)), sample.size), gaps.fit  # type: ignore[assignment]
@@ -138,9 +149,18 @@ def _products(regressors: Matrix, nuisance: Array | None) -> Matrix:
 
 
 def restricted(method: Likelihood, model: Any, reml: Any, mean: Any) -> Likelihood:
-    """Return `method`, restricted if `reml`. `mean` is True if a constant is to be estimated."""
-    if not boolean("reml", reml):
+    """Return `method`, restricted if `reml` or the model has no mean.
+
+    `mean` is True if a constant is to be estimated.
+    """
+    if not boolean("reml", reml) and model.has_mean:
         return method
+    if not model.has_mean and not (method.is_exact and mean is True and can_cross(model)):
+        raise OptionError(
+            "FBM, flicker noise and a random walk have no mean, so their level is integrated out, "
+            "as by reml=True. That needs an exact likelihood, normal innovations, mean=True with "
+            "const free, and no GEXP or GARMA with a pole at zero; leave out what is in the way."
+        )
     if reason := model.refusals.get("reml"):
         raise OptionError(reason)
     if not method.is_exact:
