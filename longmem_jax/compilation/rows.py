@@ -20,7 +20,7 @@ from longmem_jax.compilation.threads import CORES, map_on_cores
 from longmem_jax.compilation.tuning import Kind
 
 _BLOCK = 32
-_LONGEST_AT_ONCE = 2**17  # each row that runs beside another needs memory of its own
+_LONGEST_AT_ONCE = 2**18  # each row that runs beside another needs memory of its own
 
 
 @program("function", "vectorised")
@@ -79,7 +79,7 @@ class RowProgram:
     ) -> None:
         self._depth, self._fewest = _BLOCK if stacked else 1, fewest
         self._block = self._depth if one_row else _BLOCK
-        vectorised = not settings.on_cpu() and size * self._block <= 8 * _LONGEST_AT_ONCE
+        vectorised = not settings.on_cpu() and size * self._block <= 4 * _LONGEST_AT_ONCE
         self._cores = 1 if vectorised or size > _LONGEST_AT_ONCE else CORES
         given, blank = [pack(x) for x in data], pack(row)
         table = np.array([x.values for x in given])

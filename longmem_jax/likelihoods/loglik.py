@@ -1,5 +1,6 @@
 """The log-likelihood of any model."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -60,14 +61,15 @@ def loglik(
 
 def sample_terms(process: Process, sample: Sample, method: Likelihood) -> Terms:
     """Return the terms of the likelihood of `sample`."""
-    return filtered_if_faster(process, sample, method, lambda *given: _terms(process, *given))
+    return filtered_if_faster(process, sample, method, functools.partial(_terms, process))
 
 
 def sample_loglik(
     model: Model, sample: Sample, method: Likelihood, presample: Presample | None = None
 ) -> Array:
     """Return the log-likelihood of the first column of `sample`; -inf outside the region."""
-    return filtered_if_faster(model, sample, method, lambda *x: _loglik(model, *x, presample))
+    compute = functools.partial(_loglik, model, presample=presample)
+    return filtered_if_faster(model, sample, method, compute)
 
 
 def filtered_if_faster(

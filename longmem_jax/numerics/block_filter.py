@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.scipy.linalg import block_diag
 
 from longmem_jax.numerics.arrays import Matrix, Vector, padded
-from longmem_jax.numerics.dense import lapack_cholesky
+from longmem_jax.numerics.dense import differentiable_cholesky
 
 
 class BlockLaw(NamedTuple):
@@ -110,7 +110,7 @@ def _update(law: BlockLaw, cov: Array, seen: Vector, noise: Vector) -> tuple[Arr
     with_state = cov @ law.loading.T
     own = law.own + law.loading @ with_state
     known = jnp.where(seen[:, None] & seen, own, 0) + jnp.diag(jnp.where(seen, noise, 1))
-    lower, root = lapack_cholesky(known)
+    lower, root = differentiable_cholesky(known)
     root = root * seen
     gain = (law.cross + law.transition @ with_state) @ root.T
     later = law.transition @ cov @ law.transition.T + law.drift - gain @ gain.T
@@ -124,27 +124,42 @@ def _step(law: BlockLaw, state: _State, block: Readings) -> tuple[_State, _Updat
     return _State(state.mean @ law.transition.T + errors @ update.gain.T, cov), update, errors
 
 
+def _first(system: BlockSystem, readings: Readings) -> _State:
+    return _State(jnp.zeros((len(readings.columns), len(system.start))), system.start)
+
+
 def _filter(system: BlockSystem, readings: Readings, keep: Callable[..., Any]) -> Any:
     """Return `keep(law, state, update, errors)` for each block."""
 
-    @jax.checkpoint  # so a gradient stores one state for each block, and nothing else
     def step(state: _State, now: tuple[Array, Readings]) -> tuple[_State, Any]:
         law = system.law(now[0])
         later, update, errors = _step(law, state, now[1])
         return later, keep(law, state, update, errors)
 
-    first = _State(jnp.zeros((len(readings.columns), len(system.start))), system.start)
-    return lax.scan(step, first, _in_blocks(readings, system.width))[1]
+    return lax.scan(step, _first(system, readings), _in_blocks(readings, system.width))[1]
 
 
 def logdet_and_gram(system: BlockSystem, readings: Readings) -> tuple[Array, Array]:
     """Return log det Sigma and X' Sigma^-1 X, for the values that were seen."""
+    end = len(readings.seen) - jnp.argmax(readings.seen[::-1])
 
-    def terms(law: BlockLaw, state: _State, update: _Update, errors: Array) -> tuple[Array, Array]:
-        return 2 * jnp.sum(jnp.log(jnp.diag(update.lower))), errors @ errors.T
+    def add(totals: tuple[_State, Array, Array], now: tuple[Array, Readings]) -> Any:
+        state, logdet, gram = totals
+        state, update, errors = _step(system.law(now[0]), state, now[1])
+        return (
+            state,
+            logdet + 2 * jnp.sum(jnp.log(jnp.diag(update.lower))),
+            gram + errors @ errors.T,
+        )
 
-    logdets, grams = _filter(system, readings, terms)
-    return logdets.sum(), grams.sum(axis=0)
+    @jax.checkpoint  # so a gradient stores one state for each block, and nothing else
+    def step(totals: Any, now: tuple[Array, Readings]) -> tuple[Any, None]:
+        is_padding = now[0] * system.width >= end
+        return lax.cond(is_padding, lambda totals, _: totals, add, totals, now), None
+
+    k = len(readings.columns)
+    first = _first(system, readings), jnp.zeros(()), jnp.zeros((k, k))
+    return lax.scan(step, first, _in_blocks(readings, system.width))[0][1:]  # type: ignore[no-any-return]
 
 
 def predicted(system: BlockSystem, readings: Readings) -> tuple[Array, Array]:
@@ -204,6 +219,5 @@ def coloured(system: BlockSystem, readings: Readings) -> Array:
         weights = update.root @ (update.cov + jnp.diag(noise))
         return _State(mean, cov), state.mean @ law.loading.T + errors @ weights
 
-    first = _State(jnp.zeros((len(readings.columns), len(system.start))), system.start)
-    series = lax.scan(step, first, _in_blocks(readings, system.width))[1]
+    series = lax.scan(step, _first(system, readings), _in_blocks(readings, system.width))[1]
     return _in_series(series, len(readings.seen))

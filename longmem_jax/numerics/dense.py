@@ -32,8 +32,11 @@ def cholesky(matrix: Any) -> tuple[Any, Any]:
     k = matrix.shape[0]
     if k <= 1:
         return jnp.sqrt(matrix), 1 / jnp.sqrt(matrix)
-    if k > _SMALL:
-        return lapack_cholesky(matrix)
+    return differentiable_cholesky(matrix) if k > _SMALL else _by_elimination(matrix)
+
+
+def _by_elimination(matrix: Array) -> tuple[Array, Array]:
+    k = matrix.shape[0]
 
     def step(rows: Array, i: Array) -> tuple[Array, Array]:
         row = rows[i] / jnp.sqrt(rows[i, i])
@@ -69,15 +72,15 @@ def _factor(matrix: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_jvp
-def lapack_cholesky(matrix: Array) -> tuple[Array, Array]:
-    """Return `cholesky` by LAPACK, with derivatives that are matrix products."""
-    return sequential_vmap(_factor)(matrix)
+def differentiable_cholesky(matrix: Array) -> tuple[Array, Array]:
+    """Return `cholesky`, with derivatives that are matrix products and pass through no loop."""
+    return sequential_vmap(_factor)(matrix) if len(matrix) > _SMALL else _by_elimination(matrix)
 
 
-@lapack_cholesky.defjvp
+@differentiable_cholesky.defjvp
 @settings.pure
-def _lapack_cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
-    lower, root = lapack_cholesky(*primals)
+def _cholesky_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+    lower, root = differentiable_cholesky(*primals)
     change = root @ tangents[0] @ root.T
     half = jnp.tril(change + change.T) * (0.5 - 0.25 * jnp.eye(len(change)))
     return (lower, root), (lower @ half, -half @ root)

@@ -1,14 +1,14 @@
 """Sums of exponentials that stand in for a smooth function of the lag, to rounding error."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
-from jax.scipy.linalg import solve_triangular
 
 from longmem_jax.numerics.arrays import Matrix, Scalar, Vector
 
-_RIDGE = 1e-15
+_RIDGE = 1e-16
 
 
 def lattice(count: int, span: Scalar, fastest: Scalar, shift: Scalar) -> Array:
@@ -44,20 +44,25 @@ def rises(times: Vector, rates: Vector) -> Array:
 def fitted_weights(basis: Matrix, values: Vector, scale: Vector) -> Array:
     """Return w for which `basis` @ w is nearest `values`, with the errors in units of `scale`.
 
-    The basis is nearly singular, so a ridge keeps w small. Only `values` is differentiated.
+    The basis is nearly singular, so a ridge keeps w small. Modified Gram-Schmidt is stable for
+    that (Bjorck, 1967), and wakes none of LAPACK's threads. Only `values` is differentiated.
     """
     scale = lax.stop_gradient(jnp.where(scale == 0, 1, scale))
-    rows = lax.stop_gradient(basis) / scale[:, None]
-    sizes = jnp.linalg.norm(rows, axis=0)
-    q, r, inverse = sequential_vmap(_factored)(rows / sizes)
-    right = (values / scale) @ q[: len(values)]
-    weights = inverse @ right
-    for _ in range(2):  # as accurate as a triangular solve, which must stay out of derivatives
-        weights += inverse @ (right - r @ weights)
-    return weights / sizes
+    terms = lax.stop_gradient(basis).T / scale
+    sizes, count = jnp.linalg.norm(terms, axis=1), len(terms)
 
+    def project(left: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Any]:
+        terms, residual = left
+        unit = terms[k] / jnp.linalg.norm(terms[k])
+        row, share = terms @ unit, residual @ unit
+        return (terms - jnp.outer(row, unit), residual - share * unit), (row, share)
 
-def _factored(rows: Array) -> tuple[Array, Array, Array]:
-    identity = jnp.eye(rows.shape[1])
-    q, r = jnp.linalg.qr(jnp.vstack([rows, _RIDGE * identity]))
-    return q, r, solve_triangular(r, identity)
+    def substitute(weights: Array, equation: tuple[Array, ...]) -> tuple[Array, None]:
+        row, share, here = equation
+        return weights + here * (share - row @ weights) / (row @ here), None
+
+    terms = jnp.hstack([terms / sizes[:, None], _RIDGE * jnp.eye(count)])
+    first = terms, jnp.pad(values / scale, (0, count))
+    triangle, shares = lax.scan(project, first, jnp.arange(count))[1]
+    equations = triangle, shares, jnp.eye(count)
+    return lax.scan(substitute, jnp.zeros(count), equations, reverse=True)[0] / sizes

@@ -80,7 +80,7 @@ def simulate(
         raise OptionError(
             f"innovations={innovations!r} is not valid; give a function of (key, shape)."
         )
-    count, errors = math.prod(batch), 0.0
+    count = math.prod(batch)
     if yerr is not None:
         key, own = jax.random.split(key)
         errors = as_errors(yerr, np.ones(n, bool)) * jax.random.normal(own, (count, n))

@@ -77,7 +77,7 @@ class FOU(Process):
 
 
 @program(kind="brief")
-def _covariance_and_variogram(process: FOU, lags: Array) -> tuple[Array, Array]:
+def _covariance_and_variogram(process: Any, lags: Array) -> tuple[Array, Array]:
     a, x = 2 * process.H, jnp.abs(lags) / process.timescale
     variance = jnp.exp(gammaln(a + 1)) / 2
     rise = jnp.where(x > 0, _near_variogram(a, jnp.where(x > 0, jnp.minimum(x, _NEAR), 1)), 0)
@@ -91,14 +91,14 @@ def _power_series(coefficients: Array, x: Array) -> Array:
     return jnp.polyval(coefficients[::-1], x, unroll=1)
 
 
-def _near_variogram(a: Scalar, x: Array) -> Array:
+def _near_variogram(a: Array, x: Array) -> Array:
     """Return g(0) - g(x), by the power series."""
     coefficients = jnp.exp(gammaln(a + 1) - gammaln(a + 1 + 2 * np.arange(18)))
     rough = x**a * _power_series(coefficients, x**2) / 2
     return rough - jnp.exp(gammaln(a + 1)) * jnp.sinh(x / 2) ** 2
 
 
-def _between(a: Scalar, x: Array) -> Array:
+def _between(a: Array, x: Array) -> Array:
     """Return g(x), after two integrations by parts, which leave no large terms to cancel."""
     above = a * (a - 1) * jnp.sum(_WEIGHTS * (x[..., None] + _NODES) ** (a - 2), axis=-1)
     k = np.arange(2.0, 112)
@@ -107,7 +107,7 @@ def _between(a: Scalar, x: Array) -> Array:
     return (above + jnp.exp(-x) * (below + jnp.exp(gammaln(a + 1)))) / 4
 
 
-def _far(a: Scalar, x: Array) -> Array:
+def _far(a: Array, x: Array) -> Array:
     """Return g(x), by the asymptotic series."""
     k = np.arange(2.0, 38, 2)
     later = jnp.exp(gammaln(k + 2 - a) - gammaln(2 - a))

@@ -87,7 +87,7 @@ class Model(Parameters, ABC):
         return self
 
     def natural_units(self, spacing: Spacing) -> dict[str, float]:
-        """Return, by label, the size on which to centre the prior of a parameter that has time in it.
+        """Return the centre of the prior of each parameter that has time in it, by label.
 
         For a variance it is a factor on that of the series.
         """

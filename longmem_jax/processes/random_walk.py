@@ -21,7 +21,7 @@ class RandomWalk(Integrated):
     name_in_a_sum = "randomwalk"
 
     def variogram(self, lags: Any) -> Array:
-        return self.sigma2 / 2 * jnp.abs(as_float(lags))
+        return jnp.abs(as_float(lags)) * self.sigma2 / 2
 
     def increments(self) -> WhiteNoise:
         return WhiteNoise(self.sigma2)

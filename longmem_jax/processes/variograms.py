@@ -3,7 +3,6 @@
 Only the variogram v(h) = Var(y(t + h) - y(t)) / 2 exists for all of them.
 """
 
-import functools
 from typing import NamedTuple, Self
 
 import jax
@@ -30,11 +29,11 @@ class Pinned(Differenced):
 
 
 class _Part(NamedTuple):
-    """One part of a sum, and its stationary form after `count` differences, which is 0 or 1."""
+    """One part of a sum, and its stationary form after `differences`, which are 0 or 1."""
 
     given: Process
     stationary: Process
-    count: Scalar
+    differences: Scalar
 
 
 class Variogram(NamedTuple):
@@ -64,7 +63,7 @@ class Variogram(NamedTuple):
     @property
     def is_pinned(self) -> Flag:
         """Whether some part has no variance."""
-        return functools.reduce(jnp.logical_or, (x.count > 0 for x in self.parts), False)
+        return jnp.any(jnp.array([part.differences > 0 for part in self.parts], bool))
 
     def variance(self) -> Array:
         """Return that of the parts, which means nothing if the process is pinned."""
@@ -107,4 +106,4 @@ def _table(part: _Part, n: int) -> Array:
     if part.stationary is part.given:  # whatever its parameters
         return jnp.asarray(acvf[0] - acvf)
     of_sums = delayed(running_sum(running_sum(acvf) - acvf[0] / 2))
-    return jnp.where(part.count > 0, of_sums, acvf[0] - acvf)
+    return jnp.where(part.differences > 0, of_sums, acvf[0] - acvf)

@@ -28,7 +28,9 @@ class Covariates:
         return Covariates(self.exog[rows], self.holidays[rows], times)
 
     def __add__(self, later: "Covariates") -> "Covariates":
-        times = None if self.times is None else self.times.append(later.times)
+        times = (
+            None if self.times is None or later.times is None else self.times.append(later.times)
+        )
         exog, holidays = np.vstack([self.exog, later.exog]), np.r_[self.holidays, later.holidays]
         return Covariates(exog, holidays, times)
 

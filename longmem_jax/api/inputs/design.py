@@ -161,8 +161,8 @@ class Design:
             rows = np.hstack([rows[:, first:], future.exog.T])
             holidays = np.r_[holidays[first:], future.holidays]
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        if self.data.times is not None:
-            time = self.origin + self.data.elapsed_at((future or self.data.covariates).times)
+        if (labels := (future or self.data.covariates).times) is not None:
+            time = self.origin + self.data.elapsed_at(labels)
         waves = []
         if self.period:
             season = time + self.phase + holidays * counts_holidays(self.data.calendar, self.period)

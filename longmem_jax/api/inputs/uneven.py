@@ -59,8 +59,8 @@ def errors_of_rows(given: Any, y: Any, seen: np.ndarray) -> np.ndarray:
     """Return the standard deviation of each row's error, with 0 in the gaps."""
     given = as_pandas("yerr", given)
     _require_same_rows("yerr", given, y)
-    errors = given if np.isscalar(given) else as_numbers("yerr", given)
-    return np.asarray(as_errors(errors.ravel() if np.ndim(errors) else errors, seen), float)
+    errors = as_numbers("yerr", given).ravel() if np.ndim(given) else given
+    return np.asarray(as_errors(errors, seen), float)
 
 
 def _require_same_rows(name: str, given: Any, y: Any) -> None:

@@ -33,8 +33,10 @@ class ExpectedPeriodogram:
         """Return the guide for the mean step and the mean error of a sample."""
         xp, known = namespace(sample), sample.error_variances
         error = 0.0 if known is None else xp.sum(xp.sqrt(known)) / sample.count
-        given = sample.spacing.step, sample.count, error**2
-        return cls(*(xp.asarray(x, float) for x in given), free_scale)
+        step, count, error = (
+            xp.asarray(x, float) for x in (sample.spacing.step, sample.count, error)
+        )
+        return cls(step, count, error**2, free_scale)
 
     def information(self, theta_at: Callable[[Array], Theta], x: Array) -> Array:
         """Return about the expected information in x."""

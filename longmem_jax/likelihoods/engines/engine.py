@@ -42,8 +42,9 @@ class Engine:
     def error(self, process: Process) -> Array:
         """Return the estimated error of the log-likelihood, at this scale or at the best."""
         assert self.coarser is not None
-        still: Any = process, self.sample, self.coarser
-        return _error(*(lax.stop_gradient(still) if is_traced(still) else still), self.method)
+        given = process, self.sample, self.coarser
+        process, fine, coarse = lax.stop_gradient(given) if is_traced(given) else given
+        return _error(process, fine, coarse, self.method)
 
     def checked(
         self,

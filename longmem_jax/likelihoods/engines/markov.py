@@ -40,11 +40,12 @@ from longmem_jax.processes.variograms import Variogram
 MOST_DECADES = 12
 """The most powers of ten between the shortest lag and the span."""
 
-_WIDTH_ON_GRID, _WIDTH_AT_TIMES = 64, 32
+_WIDTH = 32  # values in a block
 _SPACING, _FINE_SPACING = 0.3, 0.2  # of the logarithms of the rates; a cut-off needs the finer
 _SHORT_LAGS = 4  # that have states of their own, beyond those that AR and MA terms need
 _FASTEST_ON_GRID, _FASTEST_AT_TIMES = 6.0, 25.0  # over the shortest lag
 _LAGS_FOR_A_RATE = 3
+_LONG = 2**14  # a longer grid has no more rates, so that the time stays in proportion
 
 
 @jax.tree_util.register_dataclass
@@ -140,20 +141,19 @@ def _at_times(variogram: Variogram, times: Times, shift: Scalar) -> BlockSystem:
     values = variogram.at(lags)
     weights = exponentials.fitted_weights(exponentials.rises(lags, rates), values, values)
 
-    width = _WIDTH_AT_TIMES
     steps = jnp.diff(jnp.asarray(times.values), prepend=-jnp.atleast_1d(times.step))
-    steps = padded(steps, -(-len(steps) // width) * width).reshape(-1, width)
+    steps = padded(steps, -(-len(steps) // _WIDTH) * _WIDTH).reshape(-1, _WIDTH)
 
     def law(number: Array) -> BlockLaw:
         rises = exponentials.rises(steps[number], rates)
 
-        def later(terms: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        def later(terms: Array, now: Any) -> tuple[Array, Array]:
             """Lengthen the lag from the level and from each earlier value by one step."""
             rise, earlier = now
             terms = jnp.where(earlier[:, None], rise * weights + (1 - rates * rise) * terms, 0)
             return terms, terms.sum(axis=1)
 
-        nothing, earlier = jnp.zeros((width + 1, count)), np.tri(width, width + 1, dtype=bool)
+        nothing, earlier = jnp.zeros((_WIDTH + 1, count)), np.tri(_WIDTH, _WIDTH + 1, dtype=bool)
         to_end, v = lax.scan(later, nothing, (rises, earlier))
         ahead = jnp.cumsum(steps[number])
         loading = jnp.pad(-exponentials.rises(ahead, rates), ((0, 0), (1, 0)), constant_values=1)
@@ -161,7 +161,7 @@ def _at_times(variogram: Variogram, times: Times, shift: Scalar) -> BlockSystem:
         g = jnp.hstack([to_end.sum(axis=1, keepdims=True), rates * to_end])
         return _block(loading, v[:, 1:] + v[:, 1:].T, decays.at[0].set(loading[-1]), g, v[:, 0])
 
-    return BlockSystem(_start(variogram, weights), law, width)
+    return BlockSystem(_start(variogram, weights), law, _WIDTH)
 
 
 def _on_grid(variogram: Variogram, size: int, shift: Scalar) -> BlockSystem:
@@ -171,8 +171,8 @@ def _on_grid(variogram: Variogram, size: int, shift: Scalar) -> BlockSystem:
     follows the AR recursion, and the exponentials make up what that leaves.
     """
     phi, m = _short_memory(variogram)
-    span = max(size, _WIDTH_ON_GRID)
-    count = _rate_count(variogram, _FASTEST_ON_GRID * span)
+    span = max(size, 2 * _WIDTH)
+    count = _rate_count(variogram, _FASTEST_ON_GRID * min(span, _LONG))
     decays = jnp.exp(-exponentials.lattice(count, span, _FASTEST_ON_GRID, shift))
     rates = -jnp.log1p(decays - 1)  # those that the rounded decays have
     lags = exponentials.whole_lags(_LAGS_FOR_A_RATE * count, span)
@@ -188,16 +188,16 @@ def _on_grid(variogram: Variogram, size: int, shift: Scalar) -> BlockSystem:
     first_g = jnp.concatenate([v[1:2], weights[:m] - window @ weights, (1 - decays) * weights[m:]])
     one = jnp.pad(one, ((1, 0), (1, 0))).at[0, :2].set(np.array([1.0, -1.0]))
 
-    def later(now: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], ...]:
+    def later(now: tuple[Array, Array], _: None) -> tuple[Any, Any]:
         following = now[0] @ one, first_g + one @ now[1]
         return following, following
 
-    width, level = _WIDTH_ON_GRID, jnp.eye(len(one))[0]
-    loading, g = lax.scan(later, (level, 0 * level), length=width)[1]
+    level = jnp.eye(len(one))[0]
+    loading, g = lax.scan(later, (level, 0 * level), length=_WIDTH)[1]
     g = jnp.pad(g, ((1, 0), (0, 0)))
-    between, transition = toeplitz.dense(g[:-1, 0]), jnp.linalg.matrix_power(one, width)
+    between, transition = toeplitz.dense(g[:-1, 0]), jnp.linalg.matrix_power(one, _WIDTH)
     law = _block(loading, between, transition, g[::-1], g[1:, 0])
-    return BlockSystem(_start(variogram, weights), lambda _: law, width)
+    return BlockSystem(_start(variogram, weights), lambda _: law, _WIDTH)
 
 
 def _short_memory(variogram: Variogram) -> tuple[Array, int]:

@@ -21,6 +21,7 @@ from longmem_jax.bayes import evidence
 from longmem_jax.bayes.region import process_prior
 from longmem_jax.bayes.stored_priors import dump_prior, load_prior
 from longmem_jax.processes.region import Region
+from longmem_jax.processes.sample import Spacing
 from tests.examples import GAPS, N
 from tests.reference import draw, fractional_acvf, levels_covariance
 
@@ -92,7 +93,7 @@ def test_a_flat_level_has_the_density_one():
 
 
 def mass(process, **priors):
-    prior = process_prior(process, (), priors, 1.0, Region())
+    prior = process_prior(process, (), priors, 1.0, Region(), Spacing(1, 100))
     rng = np.random.default_rng(0)
     value, variance = evidence.log_prior_mass(prior, prior.unconstrain(process), rng)
     return evidence.LogEvidence(value, variance**0.5)
@@ -132,7 +133,9 @@ def test_a_weak_cycle_counts_on_both_sides_of_a_strong_one(stuck):
     ascending = z[:, 2] < z[:, 3]
     z = z[ascending] if stuck else np.where(ascending[:, None], z, z[:, swap])
     z = z[:4000].reshape(4, 1000, 4)
-    prior = process_prior(lm.GEXP([0.1, 0.1], [1, 2]), ["sigma2"], {}, 1.0, Region())
+    prior = process_prior(
+        lm.GEXP([0.1, 0.1], [1, 2]), ["sigma2"], {}, 1.0, Region(), Spacing(1, 100)
+    )
     value, variance = evidence._log_integral(density, prior, z, density(z), rng)
     assert_agrees(evidence.LogEvidence(value, variance**0.5), 0)
 
