@@ -65,6 +65,12 @@ def _shared(name):
 
 
 @pytest.fixture(scope="session")
+def shared_file():
+    """Find a file that cannot be bundled; skip the test where it is absent."""
+    return _shared
+
+
+@pytest.fixture(scope="session")
 def real_series():
     """Read a reference series that cannot be bundled; skip the test where it is absent."""
     return lambda name: pd.read_csv(_shared(name))["value"].to_numpy(float)

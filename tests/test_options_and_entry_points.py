@@ -25,7 +25,7 @@ from tests.reference import contrasts_loglik
 pytestmark = pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 
 OPTIONS = ("reml", "few_gaps", "many_gaps", "diff", "exog", "harmonics")
-OPTIONS += ("transform", "fixed", "dist", "calendar", "long")
+OPTIONS += ("transform", "fixed", "dist", "calendar", "long", "times", "yerr")
 MODEL, TRUTH = "ARFIMA(1,d,0)", lm.ARFIMA(0.15, [-0.3], sigma2=0.01)
 CLOSE = 2e-3  # standard errors
 
@@ -34,11 +34,18 @@ NO_FIT = {
     ("reml", "dist"): "reml",
     ("few_gaps", "dist"): "gaps",
     ("many_gaps", "dist"): "gaps",
+    ("diff", "times"): "does not go with",
+    ("diff", "yerr"): "does not go with",
+    ("transform", "yerr"): "does not go with",
+    ("calendar", "times"): "does not go with",
+    ("dist", "times"): "normal innovations",
+    ("dist", "yerr"): "normal innovations",
 }
+MEASURED = {"times", "yerr"}
 NOT_TAKEN = {
-    "select_order": {"dist", "fixed"},
+    "select_order": {"dist", "fixed"} | MEASURED,
     "mle": {"diff", "harmonics", "transform", "dist", "calendar"},
-    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar"},
+    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar"} | MEASURED,
     "sample_posterior": {"dist"},
 }
 
@@ -68,6 +75,19 @@ class Case:
     def exog(self):
         return np.random.default_rng(2).normal(size=(self.n, 1))
 
+    @property
+    def times(self):
+        """Whole ones, since the model is an ARFIMA."""
+        return np.arange(self.n) + np.arange(self.n) // 7 * ("times" in self)
+
+    @property
+    def yerr(self):
+        return np.linspace(0.01, 0.03, self.n) * ("yerr" in self)
+
+    def of_rows(self, rows):
+        """Return the arguments that have a row for each value."""
+        return {k: getattr(self, k)[rows] for k in ("exog", "times", "yerr") if k in self}
+
     def series_from(self, deviations):
         """Undo the options, for a draw of the process."""
         y = np.r_[0, np.cumsum(deviations)] if "diff" in self else np.array(deviations)
@@ -87,14 +107,14 @@ class Case:
         each = {
             "reml": {"reml": True},
             "diff": {"diff": 1},
-            "exog": {"exog": self.exog},
             "harmonics": {"harmonics": 1, "period": 12},
             "transform": {"transform": "log"},
             "fixed": {"fixed": {"ar.L1": -0.3}},
             "dist": {"dist": "t"},
             "calendar": {"calendar": "B"},
         }
-        return {k: x for option in self.chosen for k, x in each.get(option, {}).items()}
+        given = {k: x for option in self.chosen for k, x in each.get(option, {}).items()}
+        return given | self.of_rows(slice(None))
 
     @functools.cached_property
     def fit(self):
@@ -124,10 +144,9 @@ def by_select_order(case, tmp_path):
 
 
 def by_refit(case, tmp_path):
-    kept, options = case.n - 2, case.options
-    earlier = options | {"exog": case.exog[:kept]} if "exog" in case else options
-    res = lm.fit(case.y[:kept], MODEL, **earlier)
-    res = res.append(case.y[kept:], exog=case.exog[kept:] if "exog" in case else None, refit=True)
+    earlier, later = slice(case.n - 2), slice(case.n - 2, None)
+    res = lm.fit(case.y[earlier], MODEL, **case.options | case.of_rows(earlier))
+    res = res.append(case.y[later], refit=True, **case.of_rows(later))
     assert_agrees(res.params, case.fit)
     assert_allclose(res.bse, case.fit.bse, 1e-3)
 
@@ -148,11 +167,13 @@ def by_a_long_loop(case, tmp_path):
 def by_saved_result(case, tmp_path):
     case.fit.to_json(tmp_path / "fit.json")
     res = lm.load_result(tmp_path / "fit.json")
-    assert_agrees(res.apply(case.y, exog=case.options.get("exog"), refit=True).params, case.fit)
+    assert_agrees(res.apply(case.y, refit=True, **case.of_rows(slice(None))).params, case.fit)
 
 
 def by_command(case, tmp_path):
-    pd.DataFrame({"y": case.y, "x1": case.exog[:, 0]}).to_csv(tmp_path / "y.csv", na_rep="NA")
+    table = pd.DataFrame({"y": case.y, "x1": case.exog[:, 0], "s": case.yerr})
+    table = table.set_index(pd.Index(case.times, name="t")) if "times" in case else table
+    table.to_csv(tmp_path / "y.csv", na_rep="NA")
     flags = {
         "reml": "--reml",
         "diff": "--diff 1",
@@ -162,6 +183,8 @@ def by_command(case, tmp_path):
         "fixed": "--fix ar.L1=-0.3",
         "dist": "--dist t",
         "calendar": "--calendar B",
+        "times": "--times",
+        "yerr": "--yerr s",
     }
     given = " ".join(flags.get(option, "") for option in case.chosen).split()
     saved = tmp_path / "fit.json"
@@ -220,9 +243,13 @@ CASES = [Case(chosen) for chosen in [(), *zip(OPTIONS), *PAIRS]]
 
 def cells():
     for case, (name, function) in itertools.product(CASES, ENTRY_POINTS.items()):
-        quick = function in QUICK and not {"long", "dist"} & set(case.chosen)
+        measured = MEASURED & set(case.chosen)
+        quick = function in QUICK and not {"long", "dist"} & set(case.chosen) and not measured
         marks = () if quick else pytest.mark.long
-        if function in (by_bootstrap, by_sample_posterior) and len(case.chosen) == 2:
+        costly = function in (by_bootstrap, by_sample_posterior) or (
+            measured and (function is by_mle or "long" in case)
+        )
+        if costly and len(case.chosen) == 2:
             marks = pytest.mark.slow
         yield pytest.param(case, name, marks=marks, id=f"{case}-{name}")
 
@@ -234,6 +261,9 @@ def test_a_cell_agrees_with_fit_or_is_refused(case, entry_point, tmp_path, capsy
     if NOT_TAKEN.get(entry_point, set()) & set(case.chosen):
         with pytest.raises(lm.LongmemError, match=r"does not apply here: |cannot fix 'ar\.L1'"):
             by(case, tmp_path)
+    elif entry_point == "bootstrap" and MEASURED & set(case.chosen) and case.chosen not in NO_FIT:
+        with pytest.raises(lm.OptionError, match="does not apply to a fit with"):
+            case.fit.bootstrap(19)
     elif case.chosen not in NO_FIT:
         by(case, tmp_path)
     elif entry_point == "command":
@@ -245,17 +275,21 @@ def test_a_cell_agrees_with_fit_or_is_refused(case, entry_point, tmp_path, capsy
             by(case, tmp_path)
 
 
-GAUSSIAN = [case for case in CASES if not {"long", "dist"} & set(case.chosen)]
+GAUSSIAN = [
+    pytest.param(case, marks=[pytest.mark.long] * bool(MEASURED & set(case.chosen)))
+    for case in CASES
+    if not {"long", "dist"} & set(case.chosen) and case.chosen not in NO_FIT
+]
 
 
 @pytest.mark.parametrize("case", GAUSSIAN, ids=str)
 def test_the_fit_itself_has_the_dense_likelihood(case):
     y = np.asarray(np.log(case.y) if "transform" in case else case.y)
-    res, seen, t = case.fit, ~np.isnan(y), np.arange(case.n)
+    res, seen, t = case.fit, ~np.isnan(y), case.times
     columns = [np.ones(case.n), *case.exog.T[: "exog" in case]]
     if "harmonics" in case:
         columns += [np.cos(np.pi * t / 6), np.sin(np.pi * t / 6)]
-    cov = np.asarray(res.process.acvf(case.n))[abs(t[:, None] - t)]
+    cov = np.asarray(res.process.acvf(t[-1] + 1))[abs(t[:, None] - t)] + np.diag(case.yerr**2)
     if "diff" in case:  # the differences between the values that were seen
         sums = np.diff(np.tril(np.ones_like(cov))[seen], axis=0)
         x = np.diff(np.column_stack([t, *columns[1:]])[seen], axis=0)

@@ -115,7 +115,7 @@ def influence(
     They hold at a maximum, so the squared distance from one, in standard errors, comes with them.
     """
     compute = functools.partial(_influence, model, beta, sample, options)
-    return _on_the_fastest(build_problem(model, sample, options), model, compute)  # type: ignore[no-any-return]
+    return _on_the_fastest(build_problem(model, sample, options), model, compute)
 
 
 def _influence(

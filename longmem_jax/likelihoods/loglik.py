@@ -85,7 +85,7 @@ def filtered_if_faster(
 
     def error() -> Array:
         found = engine.error(model)
-        return namespace(found, model).where(method.valid(model), found, 0)  # type: ignore[no-any-return]
+        return namespace(found, model).where(method.valid(model), found, 0)
 
     return engine.checked(
         error,

@@ -89,7 +89,7 @@ def _numbers(name: str, given: Any, n: int) -> Vector:
             f"{name} has shape {values.shape} and dtype {values.dtype}; give one real number for "
             f"each of the {n:,} values."
         )
-    return values  # type: ignore[no-any-return]
+    return values
 
 
 def as_errors(yerr: Any, seen: Vector) -> Vector:
@@ -103,7 +103,7 @@ def as_errors(yerr: Any, seen: Vector) -> Vector:
             f"yerr is {errors[wrong][0]:g} at position {wrong.argmax()}; give a finite standard "
             "deviation, 0 or more, for each value that is not a gap."
         )
-    return xp.where(wrong, np.nan, errors)  # type: ignore[no-any-return]
+    return xp.where(wrong, np.nan, errors)
 
 
 def _ascending(times: Any, n: int) -> Vector:
@@ -114,7 +114,7 @@ def _ascending(times: Any, n: int) -> Vector:
             f"times is {given[wrong][0]:g} at position {wrong.argmax()}; give finite times in "
             "ascending order, and sort y and what goes with it likewise (np.argsort)."
         )
-    return xp.where(wrong, np.nan, given - given[0])  # type: ignore[no-any-return]
+    return xp.where(wrong, np.nan, given - given[0])
 
 
 def _require_noise_at_repeats(model: Any, sample: Sample) -> None:

@@ -159,7 +159,7 @@ def logdet_and_gram(system: BlockSystem, readings: Readings) -> tuple[Array, Arr
 
     k = len(readings.columns)
     first = _first(system, readings), jnp.zeros(()), jnp.zeros((k, k))
-    return lax.scan(step, first, _in_blocks(readings, system.width))[0][1:]  # type: ignore[no-any-return]
+    return lax.scan(step, first, _in_blocks(readings, system.width))[0][1:]
 
 
 def predicted(system: BlockSystem, readings: Readings) -> tuple[Array, Array]:

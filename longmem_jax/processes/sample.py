@@ -38,8 +38,8 @@ class Sample:
     true_length: Length | None = None
     observed: Array | None = None
     nuisance: Array | None = None
-    times: Times | None = None
-    error_variances: Vector | None = None
+    times: Times | None = dataclasses.field(default=None, repr=False)
+    error_variances: Vector | None = dataclasses.field(default=None, repr=False)
 
     @property
     def is_toeplitz(self) -> bool:

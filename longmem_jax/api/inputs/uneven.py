@@ -93,8 +93,6 @@ def elapsed(times: pd.Index, since: Any) -> np.ndarray:
     if holds_model_dates(times):
         return np.array([(time - since).total_seconds() for time in times]) / _SECONDS_PER_DAY
     if times.dtype.kind in "iuf":
-        later = times.to_numpy() >= since  # unsigned numbers have no negative difference
-        return np.where(later, 1.0, -1.0) * np.abs(
-            np.maximum(times.to_numpy(), since) - np.minimum(times.to_numpy(), since)
-        )
+        wide = np.longdouble  # which holds every 64-bit integer
+        return (times.to_numpy().astype(wide) - wide(since)).astype(float)
     return np.asarray((times - since) / pd.Timedelta(days=1), float)

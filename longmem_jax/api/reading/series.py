@@ -216,7 +216,7 @@ def _completed(frame: pd.DataFrame, source: str, in_order: bool, stated: Stated)
             raise
         raise DataError(
             f"The times in {source} ({times[0]}, {times[1]}, ..., {times[-1]}) are not equally "
-            f"spaced; resample the series. {advice}"
+            f"spaced; give --times to take them as they are, or resample the series. {advice}"
         ) from None
     steps, places = layout = calendar.lay_out(times, seen)
     absent = len(steps) - int(np.sum(places >= 0))

@@ -257,5 +257,7 @@ def test_errors_quote_the_users_own_sizes():
         with pytest.raises(lm.MemoryLimitError, match="on 8,193 values"):
             lm.fit(y[:8193], method=method)
     y[1:8201] = np.nan
-    with pytest.raises(lm.MemoryLimitError, match="on 8,200 gaps"):
-        lm.fit(y)
+    with pytest.raises(
+        lm.MemoryLimitError, match="gaps would need .* a model that method='markov'"
+    ):
+        lm.fit(y, "FEXP(1)")

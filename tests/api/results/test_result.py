@@ -158,7 +158,10 @@ def test_every_version_of_the_format_still_opens(version):
         assert (res.model, res.params.to_dict()) == (expected["model"], expected["params"])
         assert (res.llf, res.nobs, len(res.modes)) == tuple(expected["llf, nobs, modes"])
         assert_allclose(res.bse, np.array(expected["bse"], float))
-        forecast = res.get_forecast(2, exog=[0.5, -0.5]).summary_frame()
+        if version == 4:  # that has uneven times
+            forecast = res.get_prediction(times=expected["times"], exog=[0.5, -0.5]).summary_frame()
+        else:
+            forecast = res.get_forecast(2, exog=[0.5, -0.5]).summary_frame()
         assert_allclose(forecast, expected["forecast"], rtol=1e-9)
         assert forecast.index.astype(str).tolist() == expected["times"]
 
