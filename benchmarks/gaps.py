@@ -53,9 +53,9 @@ def run() -> Iterator[Row]:
     code = "from benchmarks.gaps import fitted, station; fitted(station(15_000, 0.4)).impute()"
     yield peak_memory("15,000 days, 40% missing, fitted and filled", code, 1)
     for n, gaps, reml in (
-        (4096, 320, False),
+        (4096, 512, False),
         (16_384, 512, False),
-        (1024, 256, True),
-        (4096, 64, True),
+        (1024, 128, True),
+        (16_384, 128, True),
     ):
         yield filter_over_toeplitz(n, gaps, reml)

@@ -7,7 +7,7 @@ function that needs them is first used. Only the names in `__all__` are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from longmem_jax import datasets, likelihoods, old_paths, semiparametric, volatility
+from longmem_jax import datasets, events, likelihoods, old_paths, semiparametric, volatility
 from longmem_jax.api.fracdiff import fracdiff
 from longmem_jax.errors import (
     BoundaryWarning,
@@ -51,8 +51,8 @@ from longmem_jax.volatility import ARFIMAGARCH, FIEGARCH, FIGARCH, GARCH, LARCH,
 if TYPE_CHECKING:
     from longmem_jax import bayes
     from longmem_jax.api.fit import fit
+    from longmem_jax.api.fit_many import fit_many
     from longmem_jax.api.fitting.bootstrap import Bootstrap
-    from longmem_jax.api.fitting.many import fit_many
     from longmem_jax.api.fitting.selection import select_order
     from longmem_jax.api.memory.comparison import compare_d, plot_d
     from longmem_jax.api.memory.diagnosis.report import Diagnosis, diagnose
@@ -77,10 +77,12 @@ if TYPE_CHECKING:
     from longmem_jax.api.results.hypotheses import HypothesisTest
     from longmem_jax.api.results.loading import load_result
     from longmem_jax.api.results.result import FitResult
+    from longmem_jax.api.results.trend_test import TrendTest
     from longmem_jax.api.results.volatility import VolatilityResult
     from longmem_jax.api.studies.fisher_study import fisher_study
     from longmem_jax.api.studies.monte_carlo import monte_carlo
     from longmem_jax.api.studies.result import Study, load_study
+    from longmem_jax.api.trends.steps import StepSearch, find_steps
 
 __version__ = "0.1.0"
 
@@ -88,10 +90,13 @@ old_paths.register()
 
 _LAZY = {
     "read_series": "api.reading.series",
+    "find_steps": "api.trends.steps",
+    "StepSearch": "api.trends.steps",
+    "TrendTest": "api.results.trend_test",
     "Bootstrap": "api.fitting.bootstrap",
     "Study": "api.studies.result",
     "fisher_study": "api.studies.fisher_study",
-    "fit_many": "api.fitting.many",
+    "fit_many": "api.fit_many",
     "load_study": "api.studies.result",
     "monte_carlo": "api.studies.monte_carlo",
     "Contrasts": "api.results.contrasts",
@@ -174,8 +179,10 @@ __all__ = [
     "RandomWalk",
     "States",
     "Status",
+    "StepSearch",
     "Study",
     "Sum",
+    "TrendTest",
     "VolatilityForecast",
     "VolatilityResult",
     "WhiteNoise",
@@ -190,8 +197,10 @@ __all__ = [
     "diagnose",
     "estimate_d",
     "estimators",
+    "events",
     "extract_signal",
     "filtered_states",
+    "find_steps",
     "fisher_information",
     "fisher_study",
     "fit",

@@ -10,6 +10,7 @@ LAYERS = (
     *(
         "errors",
         "options",
+        "events",
         "foreign",
         "old_paths",
         "compilation",
@@ -28,7 +29,8 @@ LAYERS = (
         "api.plots",
         "api.fitting",
     ),
-    *("api.results", "api.fit", "api.posteriors", "api.studies", "api.memory", "__init__"),
+    *("api.results", "api.fit", "api.trends", "api.fit_many"),
+    *("api.posteriors", "api.studies", "api.memory", "__init__"),
     *("cli", "__main__", "sklearn", "sktime"),
 )
 SOLE_IMPORTERS = {

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from longmem_jax.api.fitting.automatic import fitted
-from longmem_jax.api.fitting.fit_warnings import warn_of_data, warn_of_fit
+from longmem_jax.api.fitting.fit_warnings import warn_of_all
+from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.fitting.specification import NO_DIFF, specify
-from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
-from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level, warn
+from longmem_jax.errors import LongmemWarning, MemoryLimitError, stack_level
 from longmem_jax.inference.options import MAX_STEPS
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
@@ -46,6 +46,7 @@ def fit(
     calendar: Any = None,
     times: Any = None,
     yerr: Any = None,
+    events: Any = None,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
@@ -87,14 +88,17 @@ def fit(
         times: The time of each value, if they are uneven: numbers, dates, or "index" for the labels
             of `y`. Dates count in days. The trend, `period` and the parameters are in this unit.
         yerr: The known standard deviation of each value's error of measurement, or one for all.
+        events: Steps, ramps and relaxations at known times, from `lm.events`.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
         BoundaryWarning: An estimate is at the boundary of its region, or the data point beyond.
         LongmemWarning: The model that "auto" chose leaves correlated residuals.
     """
-    spec = specify(
+    record = quiet_fit(
+        y,
         model,
+        exog=exog,
         method=method,
         mean=mean,
         trend=trend,
@@ -111,16 +115,20 @@ def fit(
         calendar=calendar,
         times=times,
         yerr=yerr,
+        events=events,
     )
-    record = fitted(spec, spec.design(y, exog, times, yerr))
-    warn_of_data(record.design, record.best.process, spec.fixed)
-    warn_of_fit(record)
-    warn(seasonal_warnings(record.design, record.best.process))
+    warn_of_all(record)
     result = result_of(record)
-    if spec.choices.model:
+    if record.choice:
         with contextlib.suppress(MemoryLimitError):
             _warn_of_residuals(result)
     return result
+
+
+def quiet_fit(y: Any, model: str | Model, exog: Any = None, **options: Any) -> Record:
+    """Return the record of `fit`, without its warnings."""
+    spec = specify(model, **options)
+    return fitted(spec, spec.design(y, exog, options.get("times"), options.get("yerr")))
 
 
 def _warn_of_residuals(result: FitResult) -> None:

@@ -6,6 +6,7 @@ _PHRASES = {
     "mean=True": "--mean gls",
     "mean=False": "--mean zero",
     "reml=True": "--reml",
+    "conf_int(kind='integrated')": "the test of longmem trend",
     "get_prediction(times=[...])": "longmem forecast --at T,T",
     "times='index'": "--times",
     "plot_diagnostics()": "the picture of --plot",

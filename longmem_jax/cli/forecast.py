@@ -26,6 +26,7 @@ _OF_A_FIT = (
     "calendar",
     "times",
     "yerr",
+    "event",
 )
 
 

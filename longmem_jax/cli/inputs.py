@@ -94,7 +94,24 @@ def observations(args: argparse.Namespace) -> tuple["pd.Series", dict[str, Any],
     y, exog, future = _known_and_future(y, exog)
     if yerr is not None:
         yerr = yerr.iloc[: len(y)] if is_column else float(yerr)
-    return y, {"exog": exog, "times": args.times and "index", "yerr": yerr}, future
+    events = [_event(text) for text in args.event or ()]
+    return (
+        y,
+        {"exog": exog, "times": args.times and "index", "yerr": yerr, "events": events},
+        future,
+    )
+
+
+def _event(text: str) -> Any:
+    from longmem_jax.api.inputs.event_terms import KINDS
+
+    try:
+        kind, time, *tau = (word.strip() for word in text.split(","))
+        return KINDS[kind.lower()](time, *map(float, tau))
+    except (KeyError, TypeError, ValueError):
+        raise OptionError(
+            f"--event {text} is not valid; write it like step,2010-03-30 or log,2004-09-28,10."
+        ) from None
 
 
 def table(

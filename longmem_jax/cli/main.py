@@ -20,12 +20,14 @@ from longmem_jax.cli import (
     monte_carlo,
     output,
     simulate,
+    trend,
 )
 from longmem_jax.errors import LongmemError
 
 _COMMANDS = {
     "fit": fit,
     "forecast": forecast,
+    "trend": trend,
     "simulate": simulate,
     "estimate-d": estimate_d,
     "diagnose": diagnose,

@@ -78,7 +78,7 @@ def add_fix_argument(parser: argparse.ArgumentParser) -> None:
 def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `design_options` reads."""
     add = parser.add_argument
-    add("--exog", action="append", metavar="NAME", help="columns of regressors, as in a,b")
+    add_row_arguments(parser)
     add("--seasonal-diff", type=int, metavar="LAG", help="also take one difference at this lag")
     add("--trend", type=int, metavar="K", help="fit a polynomial trend of degree K")
     add("--period", type=float, metavar="S", help="the season, for --model auto or --harmonics")
@@ -89,6 +89,13 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="log, or a Box-Cox power; predictions are in the units of the data",
     )
+    add_reml_argument(parser)
+
+
+def add_row_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `inputs.observations` reads."""
+    add = parser.add_argument
+    add("--exog", action="append", metavar="NAME", help="columns of regressors, as in a,b")
     add(
         "--times",
         nargs="?",
@@ -101,7 +108,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the column of the errors of measurement, or one number such as 2.0",
     )
-    add_reml_argument(parser)
+    add(
+        "--event",
+        action="append",
+        metavar="KIND,TIME",
+        help="step,2010-03-30; or ramp likewise; or log or exp with ,TAU added; repeatable",
+    )
 
 
 def add_reml_argument(parser: argparse.ArgumentParser) -> None:

@@ -38,7 +38,8 @@ SHORT = 4096
 _SHORT_FOR_ONE_SEARCH = 16_384  # its few evaluations repay the summary only from here on
 _SMALLEST = 512
 _COLUMNS, _GAPS, _ORDER = 4, 32, 2
-_MANY_GAPS, _MANY_DUMMIES = 320, 64  # beyond which the filter wins; see benchmarks/gaps.py
+_MANY_GAPS, _MANY_DUMMIES = 512, 128  # beyond which the filter wins; see benchmarks/gaps.py
+_MOST_IN_DUMMIES = 8_000_000
 _SPARSE = 100  # whole times that fill less of their grid than one in so many are better dense
 
 
@@ -74,8 +75,8 @@ def filters(model: Any, sample: Sample, method: Likelihood) -> bool:
     if gaps is None:
         return sample.size > _SMALLEST
     if method.region.max_memory_at_zero > 0.5:  # each gap is then a column, as long as the series
-        return bool(gaps > _MANY_DUMMIES * max(SHORT / sample.size, 1))
-    return bool(gaps > _MANY_GAPS * max(sample.size / SHORT, 1) ** (1 / 3))
+        return bool(gaps > min(_MANY_DUMMIES, _MOST_IN_DUMMIES / sample.size))
+    return bool(gaps > _MANY_GAPS)
 
 
 def choose_engine(

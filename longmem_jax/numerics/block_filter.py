@@ -174,37 +174,68 @@ def predicted(system: BlockSystem, readings: Readings) -> tuple[Array, Array]:
     return _in_series(means, len(readings.seen)), _in_series(variances, len(readings.seen))
 
 
+def _backwards(system: BlockSystem, readings: Readings, keep: Callable[..., Any]) -> Any:
+    """Return `keep(number, law, state, update, errors, after)` for each block.
+
+    This is de Jong's (1989) backward pass, which inverts no covariance of the states. `after` has
+    what the later values say of the next state: a score for each series, and the information.
+    """
+
+    def step(after: _State, now: tuple[Array, Readings, _State]) -> tuple[_State, Any]:
+        (score, information), (number, block, state) = after, now
+        law = system.law(number)
+        _, update, errors = _step(law, state, block)
+        loading = update.root @ law.loading
+        onward = law.transition - update.gain @ loading
+        score = errors @ loading + score @ onward
+        information = loading.T @ loading + onward.T @ information @ onward
+        return _State(score, information), keep(number, law, state, update, errors, after)
+
+    states = _filter(system, readings, lambda law, state, update, errors: state)
+    last = _State(jnp.zeros_like(states.mean[0]), jnp.zeros_like(states.cov[0]))
+    return lax.scan(step, last, (*_in_blocks(readings, system.width), states), reverse=True)[1]
+
+
+def step_products(system: BlockSystem, readings: Readings) -> tuple[Array, Array, Array]:
+    """Return X' Sigma^-1 s and s' Sigma^-1 s for the step s at each time, and the errors of X.
+
+    The first state has to be the level, so that raising it raises every later value.
+    """
+
+    def products(
+        _: Array, __: BlockLaw, state: _State, update: _Update, errors: Array, after: _State
+    ) -> Any:
+        within = update.root @ jnp.tri(system.width)
+        missed = jnp.eye(len(state.cov), 1) - update.gain @ within
+        squares = jnp.sum(within**2, axis=0) + jnp.sum(missed * (after.cov @ missed), axis=0)
+        return errors @ within + after.mean @ missed, squares, errors
+
+    found = _backwards(system, readings, products)
+    return tuple(_in_series(x, len(readings.seen)) for x in found)  # type: ignore[return-value]
+
+
 def smoothed(
     system: BlockSystem, readings: Readings, signal: BlockSystem
 ) -> tuple[Array, Array, Array]:
     """Return the means of a `signal` given all the values, their variances, and X' Sigma^-1 X.
 
-    The signal has the states of the system. This is de Jong's (1989) backward pass, which carries
-    the score of the next state and its information, and inverts no covariance of the states.
+    The signal has the states of the system.
     """
 
-    def step(after: _State, now: tuple[Array, Readings, _State]) -> tuple[_State, Any]:
-        (score, information), (number, block, state) = after, now
-        law, part = system.law(number), signal.law(number)
-        _, update, errors = _step(law, state, block)
+    def moments(
+        number: Array, law: BlockLaw, state: _State, update: _Update, errors: Array, after: _State
+    ) -> Any:
+        part = signal.law(number)
         with_state = state.cov @ part.loading.T
         with_errors = update.root @ (part.own + law.loading @ with_state)
         with_next = part.cross + law.transition @ with_state - update.gain @ with_errors
-        mean = state.mean @ part.loading.T + errors @ with_errors + score @ with_next
+        mean = state.mean @ part.loading.T + errors @ with_errors + after.mean @ with_next
         variance = jnp.diag(part.own) + jnp.sum(part.loading.T * with_state, axis=0)
         variance -= jnp.sum(with_errors**2, axis=0)
-        variance -= jnp.sum(with_next * (information @ with_next), axis=0)
+        variance -= jnp.sum(with_next * (after.cov @ with_next), axis=0)
+        return mean, variance, errors @ errors.T
 
-        loading = update.root @ law.loading
-        onward = law.transition - update.gain @ loading
-        score = errors @ loading + score @ onward
-        information = loading.T @ loading + onward.T @ information @ onward
-        return _State(score, information), (mean, variance, errors @ errors.T)
-
-    states = _filter(system, readings, lambda law, state, update, errors: state)
-    last = _State(jnp.zeros_like(states.mean[0]), jnp.zeros_like(states.cov[0]))
-    blocks = (*_in_blocks(readings, system.width), states)
-    means, variances, grams = lax.scan(step, last, blocks, reverse=True)[1]
+    means, variances, grams = _backwards(system, readings, moments)
     size = len(readings.seen)
     return _in_series(means, size), _in_series(variances, size), grams.sum(axis=0)
 

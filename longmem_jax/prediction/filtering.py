@@ -54,7 +54,7 @@ def region_of(process: Process) -> Region:
     return Region() if process.has_mean else WITH_A_DIFFERENCE
 
 
-def _checked(process: Process, sample: Sample, compute: Callable[[Sample], Any]) -> Any:
+def checked(process: Process, sample: Sample, compute: Callable[[Sample], Any]) -> Any:
     """Return `compute` of the sample as the filter takes it, if that is exact, or else as it is."""
     return filtered_if_faster(Pinned(process), sample, Markov(), lambda given, _: compute(given))
 
@@ -72,7 +72,7 @@ def _prediction(mean: Array, variance: Array, valid: Any) -> Prediction:
 
 def one_step(process: Process, sample: Sample) -> Prediction:
     """Predict each value from those seen before it; NaN until there is a level to go by."""
-    return _checked(process, sample, lambda given: _one_step(process, given))
+    return checked(process, sample, lambda given: _one_step(process, given))
 
 
 @program(kind="looped")
@@ -101,7 +101,7 @@ def signal(
     process: Process, sample: Sample, region: Region = WITH_A_DIFFERENCE, with_noise: bool = False
 ) -> Prediction:
     """Return the process without its white noise, or with a new draw of that, at each time."""
-    return _checked(process, sample, lambda given: _signal(process, given, region, with_noise))
+    return checked(process, sample, lambda given: _signal(process, given, region, with_noise))
 
 
 @program("region", "with_noise", kind="looped")
@@ -114,7 +114,7 @@ def _signal(process: Process, sample: Sample, region: Region, with_noise: bool) 
 
 def part_of_sum(part: Process, rest: Process, sample: Sample, region: Region) -> Prediction:
     """Return one part of the sum that the sample is, at each time."""
-    return _checked(part + rest, sample, lambda given: _part_of_sum(part, rest, given, region))
+    return checked(part + rest, sample, lambda given: _part_of_sum(part, rest, given, region))
 
 
 @program("region", kind="looped")
@@ -146,7 +146,7 @@ def draws(key: Array, process: Process, sample: Sample, count: int) -> Array:
     blank = dataclasses.replace(
         sample, observed=distinct, times=dataclasses.replace(sample.times, repeats=False)
     )
-    return _checked(process, blank, lambda given: _draws(key, process, given, count))
+    return checked(process, blank, lambda given: _draws(key, process, given, count))
 
 
 @program("count", kind="looped")

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.likelihoods.measurement import require_defined
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.likelihoods.methods.markov import Markov
@@ -45,7 +44,7 @@ def in_levels(record: Record, found: filtering.Prediction) -> tuple[np.ndarray, 
 def with_times(record: Record, times: pd.Index, exog: np.ndarray) -> tuple[Record, np.ndarray]:
     """Return the fit with a gap at each of `times`, and the places of those."""
     design, data = record.design, record.design.data
-    every = data.covariates + Covariates(exog, np.zeros(len(times)), times)
+    every = data.covariates + data.covariates_at(times, exog, np.zeros(len(times)))
     assert every.times is not None
     clock = data.elapsed_at(every.times)
     order = np.argsort(clock, kind="stable")

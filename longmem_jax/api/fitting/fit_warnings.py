@@ -6,6 +6,7 @@ from longmem_jax.api.fitting import boundary, twin_warnings
 from longmem_jax.api.fitting.record import Record
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.design import Design
+from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.errors import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -63,6 +64,21 @@ def warn_of_fit(record: Record) -> None:
     warn(warnings_of(record))
 
 
+def warn_of_all(record: Record) -> None:
+    """Give the warnings of the data, of the fit and of its season."""
+    warn_of_data(record.design, record.best.process, record.fixed)
+    warn_of_fit(record)
+    warn(seasonal_warnings(record.design, record.best.process))
+
+
 def warn_of_data(design: Design, model: Model, fixed: Mapping[str, float]) -> None:
     """Likewise give each reason why the series may not suit the model."""
     warn(map(DataWarning, identification.reasons_against(design, model, fixed)))
+    data = design.data
+    if data.offsets and not (data.events or data.exog_names):
+        steps = ", ".join(f"lm.events.Step({time:.10g})" for time in data.offsets)
+        message = (
+            f"The file of y declares {len(data.offsets)} offset(s), which this model lacks; give "
+            f"events=[{steps}], or use longmem trend."
+        )
+        warn([DataWarning(message)])

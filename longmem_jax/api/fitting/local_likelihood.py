@@ -11,6 +11,7 @@ from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.problem.objective import Theta
 from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.inference.search.split import programs_for
+from longmem_jax.processes.base import Process
 from longmem_jax.processes.gridded import grid_in_use, with_grid
 
 
@@ -35,6 +36,7 @@ class LocalLikelihood:
         if len(coefficients) and beta is not None:
             coefficients = problem.regression.coefficients(beta)
         self._compiled, self._method = programs_for([shaped]), method
+        self._problem, self._positions = problem, shaped.positions
         self.theta = Theta(coefficients, form).vector
         self.places = dict(
             zip(start.param_names, shaped.positions[len(coefficients) :], strict=True)
@@ -51,6 +53,23 @@ class LocalLikelihood:
         problem = build_problem(*spec.arguments(record.design.scored_by(record.likelihood)))
         problem = dataclasses.replace(problem, presample=record.presample)
         return cls(problem, record.best.beta[record.estimated_terms])
+
+    def theta_of(self, process: Process) -> np.ndarray:
+        """Return the vector of another process of the same form."""
+        theta = np.array(self.theta)
+        theta[self._positions] = self._problem.normalised(process).params
+        return theta
+
+    def coefficient_covariances(self, processes: list[Process]) -> np.ndarray:
+        """Return that of the regression under each process, at its best scale."""
+        thetas, regression = np.array(list(map(self.theta_of, processes))), self._problem.regression
+        rows = thetas, np.zeros_like(thetas)
+        found = self._compiled.hessian_products(np.zeros(len(thetas), int), rows).profile
+        k = len(self._problem.sample.columns) - 1
+        basis = np.asarray(regression.basis)[
+            len(regression.offset) - k :, len(regression.offset) - k :
+        ]
+        return basis @ np.asarray(found.coefficient_cov)[:, :k, :k] @ basis.T
 
     def at(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the log-likelihood at each row, or -inf, and its gradient."""

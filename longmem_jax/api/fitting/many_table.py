@@ -75,13 +75,16 @@ def fitted_row(record: Record) -> Row:
 
 def table(rows: list[Row], names: pd.Index, spec: Specification) -> pd.DataFrame:
     """Return the rows as a frame, with a column for each label that any of them has."""
-    labels = _merged(dict.fromkeys(row.labels for row in rows))
-    columns = ["nobs", "converged", *labels, *(f"se.{label}" for label in labels)]
-    columns += ["llf", "aic", "bic", "at_boundary", "status"]
-    columns += [f"pvalue.{label}" for label in labels]
-    if spec.choices.model or spec.choices.diff:
-        columns += ["model", "diff"]
-    return pd.DataFrame([row.cells | {"status": row.status} for row in rows], names, columns)
+    headings = columns(_merged(dict.fromkeys(row.labels for row in rows)), spec)
+    return pd.DataFrame([row.cells | {"status": row.status} for row in rows], names, headings)
+
+
+def columns(labels: list[str], spec: Specification) -> list[str]:
+    """Return the headings of that frame."""
+    found = ["nobs", "converged", *labels, *(f"se.{label}" for label in labels)]
+    found += ["llf", "aic", "bic", "at_boundary", "status"]
+    found += [f"pvalue.{label}" for label in labels]
+    return found + ["model", "diff"] * (spec.choices.model or spec.choices.diff)
 
 
 def _merged(each: Any) -> list[str]:

@@ -55,6 +55,7 @@ def select_order(
     period: float | None = None,
     harmonics: int = 0,
     calendar: Any = None,
+    events: Any = None,
 ) -> pd.DataFrame:
     """Rank ARFIMA(p,d,q) and ARFIMA(p,0,q), for every order up to the largest, by "aic" or "bic".
 
@@ -76,6 +77,7 @@ def select_order(
         period=period,
         harmonics=harmonics,
         calendar=calendar,
+        events=events,
     )
     if spec.choices.diff:
         raise OptionError(

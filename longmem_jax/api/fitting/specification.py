@@ -15,10 +15,12 @@ from longmem_jax.api.calendars.choice import Stated, as_stated
 from longmem_jax.api.inputs import identification
 from longmem_jax.api.inputs.data import as_data
 from longmem_jax.api.inputs.design import Design, as_design, as_period, with_pattern
+from longmem_jax.api.inputs.event_terms import as_events
 from longmem_jax.api.inputs.laws import as_law
 from longmem_jax.api.inputs.models import as_model, describe, whole_differences
 from longmem_jax.api.inputs.transforms import as_transform
 from longmem_jax.errors import DataError, OptionError
+from longmem_jax.events import Event
 from longmem_jax.inference.options import MAX_STEPS, MLEOptions, as_mean, as_optimizer, mle_options
 from longmem_jax.likelihoods import Likelihood, Whittle
 from longmem_jax.likelihoods.measurement import require_support, require_times
@@ -71,6 +73,7 @@ class Specification:
     optimizer: Any = None
     choices: Choices = Choices()
     calendar: Stated = None
+    events: tuple[Event, ...] = ()
 
     @property
     def takes_gaps(self) -> bool:
@@ -80,7 +83,10 @@ class Specification:
     def design(self, y: Any, exog: Any = None, times: Any = None, yerr: Any = None) -> Design:
         """Check a series and what goes with its rows, and return them under these terms."""
         data, terms = as_data(y, exog, self.calendar, self.takes_gaps, times, yerr), self.terms
-        transform = terms.data.transform
+        data, transform = (
+            data.with_events(self.events) if self.events else data,
+            terms.data.transform,
+        )
         if terms.lost or (terms.mean and "const" not in self.fixed):
             transform = transform.keeping_digits(data.y)
         return dataclasses.replace(terms, data=data.transformed(transform) if transform else data)
@@ -149,6 +155,7 @@ def specify(
     calendar: Any = None,
     times: Any = None,
     yerr: Any = None,
+    events: Any = None,
     stationary: bool = False,
 ) -> Specification:
     """Check the arguments of `fit`, which documents them.
@@ -200,6 +207,7 @@ def specify(
         optimizer=as_optimizer(optimizer),
         choices=choices,
         calendar=as_stated(calendar),
+        events=as_events(events),
     )
 
 

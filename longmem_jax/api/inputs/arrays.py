@@ -113,7 +113,7 @@ def _of_xarray(name: str, given: Any, axis: Any) -> Any:
     elif given.ndim == 0:  # one value, which may still carry its time
         dated = [key for key, x in given.coords.items() if holds_dates(pd.Index([x.values[()]]))]
         array = given = given.expand_dims(dated[0] if dated else "time")
-    if (dim := _time_dimension(array)) is None:
+    if (dim := time_dimension(array)) is None:
         if array is given and (axis not in (None, -1) or not array.coords):
             return given.to_numpy()
         raise DataError(
@@ -139,7 +139,7 @@ def _of_xarray(name: str, given: Any, axis: Any) -> Any:
 
 def _series_in(name: str, dataset: Any) -> Any:
     """Leave out what a netCDF file holds beside its series: bounds, a projection, a mask."""
-    dim = _time_dimension(dataset)
+    dim = time_dimension(dataset)
     bounds = {x.attrs.get("bounds", x.encoding.get("bounds")) for x in dataset.coords.values()}
     kept = [
         key
@@ -161,7 +161,7 @@ def _times_along(array: Any, dim: Any) -> pd.Index | None:
     return own
 
 
-def _time_dimension(array: Any) -> Any:
+def time_dimension(array: Any) -> Any:
     """Return the only dimension, the one that has dates, or the one that is named like time."""
 
     def has_dates(dim: Any) -> bool:

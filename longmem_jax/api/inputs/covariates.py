@@ -19,20 +19,29 @@ class Covariates:
     """How many ticks of the calendar were skipped since the series began. A season counts them."""
     times: pd.Index | None = None
     """Their labels, if they are uneven."""
+    effects: np.ndarray | None = None
+    """A column for each event, if there are any."""
 
     def __len__(self) -> int:
         return len(self.exog)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "Covariates":
         times = None if self.times is None else self.times[rows]
-        return Covariates(self.exog[rows], self.holidays[rows], times)
+        effects = None if self.effects is None else self.effects[rows]
+        return Covariates(self.exog[rows], self.holidays[rows], times, effects)
 
     def __add__(self, later: "Covariates") -> "Covariates":
         times = (
             None if self.times is None or later.times is None else self.times.append(later.times)
         )
         exog, holidays = np.vstack([self.exog, later.exog]), np.r_[self.holidays, later.holidays]
-        return Covariates(exog, holidays, times)
+        effects = None if self.effects is None else np.vstack([self.effects, later.effects])  # type: ignore[list-item]
+        return Covariates(exog, holidays, times, effects)
+
+    @property
+    def regressors(self) -> np.ndarray:
+        """The effects of the events, then `exog`."""
+        return self.exog if self.effects is None else np.hstack([self.effects, self.exog])
 
     @property
     def unknown(self) -> np.ndarray:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from longmem_jax.api.calendars.calendar import MAX_LENGTH, Calendar, Layout
 from longmem_jax.api.calendars.choice import Stated, laid_out
-from longmem_jax.api.inputs import uneven
+from longmem_jax.api.calendars.times import holds_times
+from longmem_jax.api.inputs import event_terms, uneven
 from longmem_jax.api.inputs.alignment import no_row, rows_at
 from longmem_jax.api.inputs.arrays import (
     as_numbers,
@@ -21,6 +22,7 @@ from longmem_jax.api.inputs.covariates import Covariates, as_exog
 from longmem_jax.api.inputs.transforms import Transform
 from longmem_jax.api.reading.labels import as_times
 from longmem_jax.errors import DataError, OptionError
+from longmem_jax.events import Event
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -47,6 +49,11 @@ class Data:
     """The time of each value, if they are uneven. Such a series is never trimmed."""
     yerr: np.ndarray | None = None
     """The standard deviation of each value's error, with 0 in the gaps."""
+    events: tuple[Event, ...] = ()
+    effects: np.ndarray | None = None
+    """As in `Covariates`."""
+    offsets: tuple[float, ...] = ()
+    """The times of any steps that its file declares."""
 
     @property
     def is_toeplitz(self) -> bool:
@@ -94,7 +101,23 @@ class Data:
     def covariates(self) -> Covariates:
         """What is known of each step beside its value."""
         holidays = np.zeros(len(self.y)) if self.holidays is None else self.holidays
-        return Covariates(self.exog, holidays, self.times)
+        return Covariates(self.exog, holidays, self.times, self.effects)
+
+    def covariates_at(self, labels: pd.Index, exog: np.ndarray, holidays: np.ndarray) -> Covariates:
+        """Return those of other times."""
+        times = None if self.times is None else labels
+        return Covariates(exog, holidays, times, event_terms.effects(self.events, labels))
+
+    def with_events(self, events: tuple[Event, ...]) -> "Data":
+        """Return the series with these events, in place of any others."""
+        whole = self.whole
+        events = tuple(event_terms.on_axis(event, whole.labels) for event in events)
+        effects = event_terms.effects(events, whole.labels)
+        return dataclasses.replace(whole, events=events, effects=effects).trimmed()
+
+    def time_of(self, place: int) -> Any:
+        """Return the time of a value, as an event takes it."""
+        return self.labels[place] if holds_times(self.labels) else self.first + place
 
     @property
     def margins(self) -> tuple[Covariates, Covariates]:
@@ -189,7 +212,10 @@ def as_data(
     data = Data(steps, index, None if name is None else str(name), regressors, names)
     errors = None if errors is None else np.nan_to_num(layout.spread(errors))
     data = dataclasses.replace(data, times=times, yerr=errors)
-    return data.on_calendar(found if has_labels(y) else Calendar(skips=found.skips)).trimmed()
+    data = data.on_calendar(found if has_labels(y) else Calendar(skips=found.skips))
+    return dataclasses.replace(
+        data, offsets=tuple(y.attrs.get("offsets", ())) if is_pandas(y) else ()
+    ).trimmed()
 
 
 def _exog_by_label(exog: Any, index: pd.Index, seen: np.ndarray) -> tuple[np.ndarray, Any]:

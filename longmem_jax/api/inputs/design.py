@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.calendars.seasons import counts_holidays
+from longmem_jax.api.inputs import event_terms
 from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.transforms import Transform
@@ -58,9 +59,10 @@ class Design:
 
     @property
     def regressor_names(self) -> tuple[str, ...]:
-        """The labels of the powers of time, of the sinusoids, then of the regressors."""
+        """The labels of the powers of time, the sinusoids, the events, then the regressors."""
         waves = (f"{wave.__name__}.{k}" for wave, k in self._waves)
-        return (*(f"trend.{j}" for j in self.trend), *waves, *self.data.exog_names)
+        events = event_terms.labels_of(self.data.events)
+        return (*(f"trend.{j}" for j in self.trend), *waves, *events, *self.data.exog_names)
 
     @property
     def _waves(self) -> list[tuple[np.ufunc, int]]:
@@ -153,15 +155,18 @@ class Design:
 
     def matrix(self, future: Covariates | None = None) -> np.ndarray:
         """Return a column for each label, over the sample or over its `future`."""
-        rows, holidays, first = self.data.exog.T, self.data.covariates.holidays, 0
+        known = self.data.covariates
+        rows, holidays, first = known.exog.T, known.holidays, 0
         if len(self.bridged) and len(rows):
             rows = np.array([_interpolated(row) for row in rows])
+        if known.effects is not None:
+            rows = np.vstack([known.effects.T, rows])
         if future is not None:
             first = len(self.data.y) - self.lost
-            rows = np.hstack([rows[:, first:], future.exog.T])
+            rows = np.hstack([rows[:, first:], future.regressors.T])
             holidays = np.r_[holidays[first:], future.holidays]
         time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        if (labels := (future or self.data.covariates).times) is not None:
+        if (labels := (future or known).times) is not None:
             time = self.origin + self.data.elapsed_at(labels)
         waves = []
         if self.period:

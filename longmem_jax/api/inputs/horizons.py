@@ -116,13 +116,14 @@ def covariates_after(data: Data, times: pd.Index, exog: Any) -> Covariates:
     """Return the covariates at the steps that follow the series."""
     whole = data.whole
     holidays = data.calendar.holidays(whole.labels[-1:].append(times))[1:]
-    return Covariates(matching_exog(data, exog, times), whole.covariates.holidays[-1] + holidays)
+    holidays += whole.covariates.holidays[-1]
+    return data.covariates_at(times, matching_exog(data, exog, times), holidays)
 
 
 def covariates_before(data: Data, times: pd.Index, exog: Any) -> Covariates:
     """Return the covariates at the steps that precede the series."""
     holidays = data.calendar.holidays(times.append(data.whole.labels[:1]))
-    return Covariates(matching_exog(data, exog, times), holidays[:-1] - holidays[-1])
+    return data.covariates_at(times, matching_exog(data, exog, times), holidays[:-1] - holidays[-1])
 
 
 def matching_exog(data: Data, exog: Any, times: pd.Index) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from longmem_jax.api.inputs import event_terms
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.errors import DataError, ModelError
 from longmem_jax.likelihoods.inputs import require_gaps
@@ -55,6 +56,11 @@ def check(
         raise DataError(
             f"y is too short for its period: it has {len(design.y)} values, and {model} needs "
             f"{reason}. Give more data, or check the period."
+        )
+    if (effects := design.data.effects) is not None:
+        seen = ~np.isnan(design.data.y)
+        event_terms.require_within(
+            design.data.events, effects[seen], design.data.labels[seen], fixed
         )
     _check_variation(design, fixed)
     require_complete(design, process)

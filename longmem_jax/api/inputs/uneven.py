@@ -24,7 +24,9 @@ def as_time_labels(given: Any) -> pd.Index:
         raise DataError(f"times has shape {np.shape(given)}; give a list of numbers or dates.")
     if not isinstance(given, pd.Index | pd.Series):
         given = np.atleast_1d(given)
-    times = as_times(pd.Index(given), "times")
+    times = pd.Index(given)
+    if not isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
+        times = as_times(times, "times")  # which would round dates that nearly keep to a grid
     if not holds_times(times):
         raise DataError(f"times holds {times[0]!r}, which is no number or date; give one of those.")
     if times.hasnans or (times.dtype.kind == "f" and np.isinf(times).any()):

@@ -56,6 +56,7 @@ def sample_posterior(
     transform: str | float | None = None,
     times: Any = None,
     yerr: Any = None,
+    events: Any = None,
 ) -> Posterior:
     """Draw from the posterior of a model by NUTS, started near its maxima.
 
@@ -89,6 +90,7 @@ def sample_posterior(
             the transformed series; forecasts and simulations are in the units of the data.
         times: The time of each value, if they are uneven, as in `fit`.
         yerr: The known standard deviation of each value's error of measurement, as in `fit`.
+        events: Steps, ramps and relaxations at known times, as in `fit`.
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
@@ -125,6 +127,7 @@ def sample_posterior(
         transform=transform,
         times=times,
         yerr=yerr,
+        events=events,
         stationary=True,
     )
     design, values, likelihood = spec.design(y, exog, times, yerr), spec.fixed, spec.likelihood

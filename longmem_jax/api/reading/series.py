@@ -1,6 +1,7 @@
 """`read_series`: choose the columns of a table, and put them on a regular index."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
@@ -44,7 +45,8 @@ def read_series(
     """Read one series from CSV, TSV, a whitespace table, a column of numbers or xlsx.
 
     The series comes oldest first, with NaN in its gaps and at absent dates; `attrs["gaps"]` counts
-    both, and `attrs["notes"]` says how a table of an unusual layout was read. One with a row for
+    both, and `attrs["notes"]` says how a table of an unusual layout was read.
+    `attrs["offsets"]` has the times of the steps that a .mom file declares. A table with a row for
     each year and a column for each month or quarter gives the monthly or quarterly series, unless
     `column` is given. The options are needed only where the file is ambiguous, and the error then
     says so.
@@ -120,6 +122,19 @@ def read_frame(
         frame, in_order = _long(table, columns, time, notation, clock)
     frame = _completed(frame, source, in_order, calendar)
     frame.attrs["notes"] = notation.notes
+    return _with_offsets(frame, comments)
+
+
+def _with_offsets(frame: pd.DataFrame, comments: list[sources.Row]) -> pd.DataFrame:
+    """Read the header of a .mom file, whose times are modified Julian dates."""
+    lines = [" ".join(cells).strip() for _, cells in comments]
+    if frame.index.dtype.kind not in "iuf" or not any(
+        x.startswith("sampling period") for x in lines
+    ):
+        return frame
+    frame.index.name = frame.index.name or "mjd"
+    found = (re.fullmatch(r"offset\s+(\d+\.?\d*)", line) for line in lines)
+    frame.attrs["offsets"] = [float(match[1]) for match in found if match]
     return frame
 
 

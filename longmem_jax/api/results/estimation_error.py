@@ -40,7 +40,7 @@ def _moved(record: Record, change: np.ndarray) -> Record:
 
 
 def _directions(record: Record) -> np.ndarray:
-    """Return rows whose outer products add up to the covariance of the estimates."""
+    """Return the `directions` of the covariance of the estimates."""
     count = len(record.best.beta) + len(record.best.process.params)
     cov = record.cov[:count, :count].copy()
     if record.likelihood.is_restricted and np.isnan(cov[0, 0]):  # no forecast then uses the level
@@ -49,6 +49,11 @@ def _directions(record: Record) -> np.ndarray:
         raise ModelError(
             "estimation_error needs standard errors, and this fit has none; try a simpler model."
         )
+    return directions(cov)
+
+
+def directions(cov: np.ndarray) -> np.ndarray:
+    """Return rows whose outer products add up to `cov`."""
     scale = np.sqrt(np.diag(cov))
     units = np.where(scale > 0, scale, 1)
     values, vectors = np.linalg.eigh(cov / np.outer(units, units))

@@ -79,7 +79,8 @@ def longer(data: Data, new: Any, exog: Any, times: Any = None, yerr: Any = None)
     if data.yerr is not None:
         errors = np.nan_to_num(layout.spread(uneven.errors_of_rows(yerr, new, seen)))
         joined = dataclasses.replace(joined, yerr=np.append(data.yerr, errors))
-    return joined.on_calendar(calendar).trimmed()
+    joined = dataclasses.replace(joined, effects=None).on_calendar(calendar)
+    return joined.with_events(data.events)
 
 
 def _later_times(known: pd.Index, given: Any, new: Any, n: int) -> pd.Index:
@@ -146,7 +147,9 @@ def transferred(
         dataclasses.replace(old.whole, index=None), given, pd.RangeIndex(len(new.y))
     )
     regressors = np.where(new.covariates.unknown[:, None], np.nan, regressors)
-    data = dataclasses.replace(new, exog=regressors, exog_names=old.exog_names)
+    data = dataclasses.replace(new, exog=regressors, exog_names=old.exog_names).with_events(
+        old.events
+    )
     design = dataclasses.replace(
         record.design, data=data.transformed(old.transform), phase=_phase(record.design, new)
     )

@@ -260,8 +260,7 @@ def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, 
     regressors = (
         data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
     )
-    times = None if data.times is None else index
-    blank = data.blank(Covariates(regressors, data.calendar.holidays(index), times))
+    blank = data.blank(data.covariates_at(index, regressors, data.calendar.holidays(index)))
     matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
     kind = "stationary" if record.best.process.in_region() else "II" if data.is_toeplitz else "I"
     draws = simulation.simulate(

@@ -9,12 +9,13 @@ import pandas as pd
 
 from longmem_jax.api.calendars.choice import as_stated
 from longmem_jax.api.files import write_atomically
-from longmem_jax.api.fitting import fisher, innovations
+from longmem_jax.api.fitting import averaging, fisher, innovations
 from longmem_jax.api.fitting.bootstrap import Bootstrap, bootstrap
 from longmem_jax.api.fitting.estimation import estimated
 from longmem_jax.api.fitting.fit_warnings import warn_of_fit
 from longmem_jax.api.fitting.influence import influence
 from longmem_jax.api.fitting.record import Record
+from longmem_jax.api.inputs import rates
 from longmem_jax.api.inputs.batching import as_batching
 from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
@@ -24,6 +25,7 @@ from longmem_jax.api.results import (
     extension,
     frequencies,
     hypotheses,
+    intervals,
     predictions,
     profiles,
     responses,
@@ -38,10 +40,12 @@ from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.least_squares import LeastSquares
 from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
+from longmem_jax.api.results.trend_test import TrendTest, slope_weights
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import OptionError, warn
+from longmem_jax.inference.averaging import Nodes
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.options import boolean, probability, whole_number
+from longmem_jax.options import boolean, one_of, probability, whole_number
 
 
 class FitResult(Estimates):
@@ -107,12 +111,28 @@ class FitResult(Estimates):
     def _frequencies(self) -> dict[str, frequencies.FrequencyProfile]:
         return frequencies.profiles(self.record)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    @functools.cached_property
+    @in_float64
+    @waiting("averaging over the noise")
+    def _nodes(self) -> Nodes:
+        return intervals.checked_nodes(self.record)
+
+    def conf_int(self, alpha: float = 0.05, kind: str = "normal") -> pd.DataFrame:
         """Return 1 - alpha intervals, with the limits in the columns 0 and 1.
 
-        They are normal intervals, but for that of a frequency, which comes from its profile.
+        `kind` is "normal"; "profile", which is best for d; or "integrated", which averages over
+        the parameters of the noise, and is best for a slope. The restricted likelihood has no
+        profile in a coefficient, which then gets its integrated interval. That of a frequency
+        always comes from its profile.
         """
-        limits = super().conf_int(alpha)
+        limits, record = super().conf_int(alpha), self.record
+        kind = one_of("kind", kind, ["normal", "profile", "integrated"])
+        free = [label for label in record.labels if label not in record.fixed]
+        profiled = [x for x in free if not (self.reml and x in record.design.labels)]
+        if kind == "integrated" or (kind == "profile" and profiled != free):
+            limits = intervals.integrated(record, self._nodes, alpha)
+        for label in profiled if kind == "profile" else ():
+            limits.loc[label] = self.profile_interval(label, alpha)
         for label, found in self._frequencies.items():
             limits.loc[label] = found.interval(alpha)
         return limits
@@ -120,7 +140,17 @@ class FitResult(Estimates):
     def summary(self, alpha: float = 0.05) -> Summary:
         """Return the fit as text, with 1 - alpha intervals, other maxima and any warnings."""
         tests = {"Ljung-Box": self.ljung_box, "Jarque-Bera": self.jarque_bera}
-        return summarise(self, alpha, tests)
+        return summarise(self, alpha, tests, in_float64(intervals.notes)(self.record, alpha))
+
+    def trend_test(self, per: str | float | None = None) -> TrendTest:
+        """Test the trend, with the integrated interval, beside what short memory would claim.
+
+        `per` is "day", "month", "year", "decade" or "century", or a number of steps. By default
+        the slope is for one step.
+        """
+        per = rates.as_per(per)
+        slope_weights(self.record.design, self.record.fixed, per)  # raises before any work
+        return TrendTest(self.record, per, self._nodes if averaging.applies(self.record) else None)
 
     @in_float64
     @waiting("forecasting")
@@ -444,17 +474,12 @@ class FitResult(Estimates):
 
         With `times` or `yerr` the variogram takes the place of the spectrum.
         """
-        from longmem_jax.api.plots import diagnostics, spectra
+        from longmem_jax.api.plots import diagnostics
 
-        lags, deviations = whole_number("lags", lags), self.record.deviations
+        lags = whole_number("lags", lags)
         errors = pd.Series(self.one_step[1] / self.one_step[2], self.record.design.times)
         fig, last = diagnostics.panels(errors, lags, f"{self.model}, {self.method} likelihood", fig)
-        if self.record.design.data.is_toeplitz:
-            omega = spectra.frequencies(len(deviations), self.process.poles(), 2000)
-            density = pd.Series(np.asarray(self.process.spectral_density(omega)), omega)
-            spectra.fitted(last, pd.Series(deviations, errors.index), self.nobs, density)
-        else:
-            diagnostics.variogram(last, variograms.table(self.record))
+        variograms.draw_fitted_noise(self.record, last)
         return fig
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:

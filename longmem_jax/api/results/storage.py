@@ -17,6 +17,7 @@ import numpy as np
 
 from longmem_jax.api.calendars.calendar import Calendar
 from longmem_jax.api.fitting.record import Maximum, Record
+from longmem_jax.api.inputs import event_terms
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.transforms import Transform, as_transform
@@ -57,8 +58,8 @@ def _to_version_3(content: _Json) -> _Json:
 
 
 def _to_version_4(content: _Json) -> _Json:
-    """Version 3 had no uneven times, and no errors of measurement."""
-    return content | {"data": content["data"] | {"times": None, "yerr": None}}
+    """Version 3 had no uneven times, errors of measurement or events."""
+    return content | {"data": content["data"] | {"times": None, "yerr": None}, "events": []}
 
 
 # Each leads to the next version.
@@ -99,6 +100,7 @@ def dumps(record: Record) -> str:
         "period": record.design.period,
         "phase": record.design.phase,
         "harmonics": record.design.harmonics,
+        "events": [event_terms.dump(event) for event in data.events],
         "choice": record.choice,
         "mean": record.design.mean,
         "diff": record.design.diff,
@@ -187,7 +189,7 @@ def _record(content: _Json) -> Record:
     mean = "const" not in content["fixed"] and content["mean"]
     record = Record(
         design=Design(
-            data.trimmed(),
+            data.with_events(tuple(map(event_terms.load, content["events"]))),
             content["diff"],
             content["mean"],
             tuple(content["seasonal"]),

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longmem_jax.api.calendars.times import holds_dates
+from longmem_jax.api.calendars.times import holds_dates, shown
 from longmem_jax.api.fitting.fit_warnings import warnings_of
 from longmem_jax.api.fitting.innovations import stationary
 from longmem_jax.api.fitting.twin_warnings import passed_over
+from longmem_jax.api.inputs import event_terms
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.seasonal_terms import seasonal_warnings
 from longmem_jax.api.results.estimates import Estimates
@@ -102,11 +103,11 @@ def summarise(
         lines += textwrap.wrap(line, width, subsequent_indent="    " * line.startswith(" "))
     if record.others:
         others = result.modes.iloc[1 : 1 + _MODES_SHOWN]
-        shown = others[["llf", *result.process.param_names]].map(lambda x: f"{x:.5g}")
-        shown["llf"] = others["llf"].map("{:.3f}".format)
-        shown[""] = np.where(others["at_boundary"], "(edge)", "")
+        rows = others[["llf", *result.process.param_names]].map(lambda x: f"{x:.5g}")
+        rows["llf"] = others["llf"].map("{:.3f}".format)
+        rows[""] = np.where(others["at_boundary"], "(edge)", "")
         lines += [f"Other maxima of the likelihood ({len(record.others)} found):"]
-        lines += shown.to_string(index=False).splitlines()
+        lines += rows.to_string(index=False).splitlines()
     summary = Summary("\n".join(line.rstrip() for line in top + lines))
     summary.tables, summary._remarks = [facts, estimates, checks], "\n".join(excuse + lines)
     return summary
@@ -176,6 +177,9 @@ def _notes(result: Estimates, alpha: float) -> list[str]:
             f"cos.k and sin.k make k turns in a fixed seasonal pattern of {record.design.period:g} "
             + ("values." if record.design.data.times is None else "units of time.")
         )
+    if events := record.design.data.events:
+        each = zip(event_terms.labels_of(events), events, strict=True)
+        notes.append(f"Events: {', '.join(f'{k} at {shown(x.time)}' for k, x in each)}.")
     if lags := record.design.lags:
         operator = "".join("(1 - B)" if lag == 1 else f"(1 - B^{lag})" for lag in lags)
         notes.append(f"The model describes {operator} y; total d = {result.total_d:.4f}.")

@@ -1,4 +1,6 @@
-"""The sample variogram of a fit's deviations, beside what the model expects of the same pairs."""
+"""A fit's deviations beside its noise: the spectrum, or the variogram of the same pairs."""
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +13,19 @@ from longmem_jax.processes.variograms import Pinned, Variogram
 _OFFSETS, _BANDS, _FEWEST_PAIRS, _TABULATED = 60, 24, 10, 400
 
 
-def table(record: Record) -> pd.DataFrame:
+def draw_fitted_noise(record: Record, ax: Any) -> None:
+    """Draw the spectrum over the periodogram, or the variograms if there is no periodogram."""
+    from longmem_jax.api.plots import diagnostics, spectra
+
+    design, process = record.design, record.best.process
+    if not design.data.is_toeplitz:
+        return diagnostics.variogram(ax, _table(record))
+    omega = spectra.frequencies(len(design.y), process.poles(), 2000)
+    density = pd.Series(np.asarray(process.spectral_density(omega)), omega)
+    return spectra.fitted(ax, pd.Series(record.deviations, design.times), design.nobs, density)
+
+
+def _table(record: Record) -> pd.DataFrame:
     """Return `sample` and `fitted` in bands of the lag, up to half the span."""
     data, seen = record.design.data, np.flatnonzero(~np.isnan(record.design.y))
     y, n = record.deviations[seen], len(seen)

@@ -258,6 +258,6 @@ def test_errors_quote_the_users_own_sizes():
             lm.fit(y[:8193], method=method)
     y[1:8201] = np.nan
     with pytest.raises(
-        lm.MemoryLimitError, match="gaps would need .* a model that method='markov'"
+        lm.MemoryLimitError, match=r"gaps would need .* a model that method='markov'"
     ):
         lm.fit(y, "FEXP(1)")

@@ -1,0 +1,1 @@
+"""Steps, reports and maps, for those whose question is a trend."""
