@@ -25,7 +25,7 @@ from tests.reference import contrasts_loglik
 pytestmark = pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 
 OPTIONS = ("reml", "few_gaps", "many_gaps", "diff", "exog", "harmonics")
-OPTIONS += ("transform", "fixed", "dist", "calendar", "long", "times", "yerr")
+OPTIONS += ("transform", "fixed", "dist", "calendar", "long", "times", "yerr", "events")
 MODEL, TRUTH = "ARFIMA(1,d,0)", lm.ARFIMA(0.15, [-0.3], sigma2=0.01)
 CLOSE = 2e-3  # standard errors
 
@@ -44,8 +44,9 @@ NO_FIT = {
 MEASURED = {"times", "yerr"}
 NOT_TAKEN = {
     "select_order": {"dist", "fixed"} | MEASURED,
-    "mle": {"diff", "harmonics", "transform", "dist", "calendar"},
-    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar"} | MEASURED,
+    "mle": {"diff", "harmonics", "transform", "dist", "calendar", "events"},
+    "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar", "events"}
+    | MEASURED,
     "sample_posterior": {"dist"},
 }
 
@@ -84,6 +85,10 @@ class Case:
     def yerr(self):
         return np.linspace(0.01, 0.03, self.n) * ("yerr" in self)
 
+    @property
+    def step_time(self):
+        return "2001-05-21" if "calendar" in self else 100  # the same place
+
     def of_rows(self, rows):
         """Return the arguments that have a row for each value."""
         return {k: getattr(self, k)[rows] for k in ("exog", "times", "yerr") if k in self}
@@ -112,6 +117,7 @@ class Case:
             "fixed": {"fixed": {"ar.L1": -0.3}},
             "dist": {"dist": "t"},
             "calendar": {"calendar": "B"},
+            "events": {"events": [lm.events.Step(self.step_time)]},
         }
         given = {k: x for option in self.chosen for k, x in each.get(option, {}).items()}
         return given | self.of_rows(slice(None))
@@ -184,6 +190,7 @@ def by_command(case, tmp_path):
         "dist": "--dist t",
         "calendar": "--calendar B",
         "times": "--times",
+        "events": f"--event step,{case.step_time}",
         "yerr": "--yerr s",
     }
     given = " ".join(flags.get(option, "") for option in case.chosen).split()
@@ -287,6 +294,7 @@ def test_the_fit_itself_has_the_dense_likelihood(case):
     y = np.asarray(np.log(case.y) if "transform" in case else case.y)
     res, seen, t = case.fit, ~np.isnan(y), case.times
     columns = [np.ones(case.n), *case.exog.T[: "exog" in case]]
+    columns += [t >= 100] * ("events" in case)
     if "harmonics" in case:
         columns += [np.cos(np.pi * t / 6), np.sin(np.pi * t / 6)]
     cov = np.asarray(res.process.acvf(t[-1] + 1))[abs(t[:, None] - t)] + np.diag(case.yerr**2)

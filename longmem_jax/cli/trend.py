@@ -1,7 +1,7 @@
 """Estimate a trend, with an interval that allows for the noise's memory."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from longmem_jax.cli import inputs, output, shared
 from longmem_jax.cli.advice import in_flags
@@ -73,7 +73,7 @@ def _as_json(found: "TrendReport", alpha: float) -> str:
     lower, upper = test.conf_int(alpha)
     content = {"slope": test.slope, "se": test.se, "lower": lower, "upper": upper}
     content |= {"pvalue": test.pvalue, "alpha": alpha}
-    about = {"per": test.per, "model": result.model, "nobs": result.nobs}
+    about: dict[str, Any] = {"per": test.per, "model": result.model, "nobs": result.nobs}
     about |= {"params": result.params.to_dict(), "bse": result.bse.to_dict()}
     about["models"] = found.models.to_dict("index")
     if (steps := found.steps) is not None:

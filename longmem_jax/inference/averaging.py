@@ -21,13 +21,13 @@ from longmem_jax.inference.problem.reparametrisation import SharedReparametrisat
 from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Scalar, Vector
-from longmem_jax.numerics.importance import AdaptiveRule, Proposal, log_logistic
+from longmem_jax.numerics.importance import AdaptiveRule, GridRule, Proposal, log_logistic
 from longmem_jax.processes.constraints import Positive, Real
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Spacing
 
 _WIDTH_IF_POSITIVE, _WIDTH_IF_BOUNDED, _WIDTH_IF_REAL = 2.0, 0.5, 3.0  # of a logistic law in x
-_STEP = 1e-6
+_STEP, _FAR = 1e-6, 40.0
 
 
 class Nodes(NamedTuple):
@@ -107,8 +107,9 @@ def _proposals(peaks: Peaks, prior: _Prior) -> list[Proposal]:
     """Return Laplace's approximation around each maximum, with the prior taken as normal."""
     problem, best = peaks.problem, peaks.maxima[0]
     at = problem.unconstrained(best)
-    changes = np.diag(_STEP * np.where(best.mask_of(Positive), best.params, 1))
-    slopes = [(problem.unconstrained(best.with_params(best.params + x)) - at) for x in changes]
+    params = best.params
+    changes = np.diag(_STEP * np.where(best.mask_of(Positive), params, 1))
+    slopes = [problem.unconstrained(best.with_params(params + change)) - at for change in changes]
     jacobian = np.array(slopes) / changes.diagonal()[:, None]
     with np.errstate(all="ignore"):
         cov = jacobian.T @ peaks.cov @ jacobian
@@ -116,14 +117,21 @@ def _proposals(peaks: Peaks, prior: _Prior) -> list[Proposal]:
     if not (np.isfinite(cov).all() and np.linalg.eigvalsh(cov).min() > 0):
         cov = 100 * wide
     gain = wide @ np.linalg.inv(cov + wide)
-    for model in map(problem.normalised, peaks.maxima):
-        x = np.nan_to_num(problem.unconstrained(model), posinf=20, neginf=-20)
+    for model in peaks.maxima:
+        x = np.clip(at if model is best else problem.unconstrained(model), -_FAR, _FAR)
         in_steps = model.in_time_unit(problem.sample.spacing.step).params
-        (offset,) = np.nan_to_num(prior.offsets(x[None], in_steps[None]), posinf=20, neginf=-20)
+        (offset,) = np.clip(prior.offsets(x[None], in_steps[None]), -_FAR, _FAR)
         narrower = gain @ cov
         found.append(Proposal.over(x - offset + gain @ offset, (narrower + narrower.T) / 2))
     # With several parameters the likelihood may have a ridge, which leads far from any maximum.
     return found + [Proposal.over(x - offset, wide)] * (len(x) > 1)
+
+
+def _rule(peaks: Peaks, prior: _Prior) -> AdaptiveRule | GridRule | None:
+    """Return None if there is nothing to average over."""
+    if not (dimension := len(prior.widths)):
+        return None
+    return (GridRule if dimension == 1 else AdaptiveRule)(_proposals(peaks, prior))
 
 
 def averaged(each: Sequence[Peaks], many: bool = False) -> list[Nodes]:
@@ -144,10 +152,7 @@ def _averaged(each: Sequence[Peaks], shapes: Sequence[Shaped], many: bool) -> li
     origin, size = np.zeros_like(shapes[0].reparametrisation.unit), shapes[0].engine.sample.size
     program = RowProgram(_at_node, data, origin, size, many, "looped")
     priors = [_Prior(peaks.problem) for peaks in each]
-    rules = [
-        AdaptiveRule(_proposals(peaks, prior)) if len(prior.widths) else None
-        for peaks, prior in zip(each, priors, strict=True)
-    ]
+    rules = list(map(_rule, each, priors))
     wanted = [np.zeros((1, 0)) if rule is None else rule.wanted for rule in rules]
     rounds: list[list[Any]] = [[] for _ in each]
     while counts := [len(x) for x in wanted] * any(map(len, wanted)):
@@ -165,7 +170,7 @@ def _averaged(each: Sequence[Peaks], shapes: Sequence[Shaped], many: bool) -> li
     return [_nodes(*given) for given in zip(shapes, rules, rounds, strict=True)]
 
 
-def _nodes(shaped: Shaped, rule: AdaptiveRule | None, rounds: list[Any]) -> Nodes:
+def _nodes(shaped: Shaped, rule: AdaptiveRule | GridRule | None, rounds: list[Any]) -> Nodes:
     weights = np.ones(1) if rule is None else rule.weights
     used = weights > 0
     _, coefficients, scale, cov, nobs, params, _, differences = (

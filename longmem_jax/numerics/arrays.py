@@ -33,6 +33,7 @@ _Tree = TypeVar("_Tree")
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _SMALLEST_BUCKET = 256
+_TRACER = jax.core.Tracer
 
 
 @functools.cache
@@ -69,7 +70,7 @@ def floats(tree: _Tree) -> _Tree:
 
 def is_traced(tree: Any) -> bool:
     """Tell whether a JAX transformation is following any leaf of `tree`."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+    return any([isinstance(leaf, _TRACER) for leaf in jax.tree_util.tree_leaves(tree)])  # noqa: C419
 
 
 def concrete(x: Any) -> np.ndarray | None:

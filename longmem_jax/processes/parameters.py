@@ -71,9 +71,12 @@ class Parameters:
         leaves = [field.name for field in cls.declared_fields()]
         static = [field.name for field in cls.declared_fields(static=True)]
 
-        def flatten(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-            children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in leaves]
-            return children, tuple(getattr(node, name) for name in static)
+        def flatten(node: Any) -> tuple[list[Any], tuple[Any, ...]]:
+            return [getattr(node, x) for x in leaves], tuple([getattr(node, x) for x in static])
+
+        def with_keys(node: Any) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
+            children, settings = flatten(node)
+            return list(zip(map(jax.tree_util.GetAttrKey, leaves), children, strict=True)), settings
 
         def unflatten(settings: tuple[Any, ...], children: Iterable[Any]) -> Any:
             # JAX rebuilds a pytree from tracers and placeholders, which must not be checked.
@@ -81,7 +84,7 @@ class Parameters:
             node.__dict__.update(zip(leaves + static, (*children, *settings), strict=True))
             return node
 
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        jax.tree_util.register_pytree_with_keys(cls, with_keys, unflatten, flatten)
 
     @classmethod
     def declared_fields(cls, static: bool = False) -> list[dataclasses.Field[Any]]:
@@ -145,7 +148,7 @@ class Parameters:
 
     def _layout(self) -> tuple[Block, ...]:
         leaves, structure = jax.tree.flatten(self)
-        return _blocks_of(structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves))
+        return _blocks_of(structure, tuple([getattr(leaf, "shape", ()) for leaf in leaves]))
 
     def blocks_with_values(self) -> Iterator[tuple[Block, Vector]]:
         """Yield each block with its values."""
@@ -155,14 +158,14 @@ class Parameters:
             start += len(block.labels)
 
     def _flat(self) -> Vector:
-        xp = namespace(self)
         leaves = jax.tree.leaves(self) or [()]
-        return xp.concatenate([xp.ravel(xp.asarray(x, float)) for x in leaves])
+        xp = namespace(*leaves)
+        return xp.concatenate([xp.asarray(x, float).ravel() for x in leaves])
 
     @property
     def param_names(self) -> tuple[str, ...]:
         """The label of each parameter, in the order of the signature."""
-        return tuple(label for block in self._layout() for label in block.labels)
+        return tuple([label for block in self._layout() for label in block.labels])
 
     @property
     def params(self) -> Vector:
@@ -188,10 +191,12 @@ class Parameters:
         old, structure = jax.tree.flatten(self)
         new, start = [], 0
         for leaf in old:
-            part = values[start : start + np.size(leaf)].reshape(np.shape(leaf))
+            size = getattr(leaf, "size", 1)
+            part = values[start : start + size].reshape(getattr(leaf, "shape", ()))
             new.append(float(part) if isinstance(part, np.ndarray) and not part.ndim else part)
-            start += np.size(leaf)
-        return resolved(jax.tree.unflatten(structure, new))
+            start += size
+        changed = jax.tree.unflatten(structure, new)
+        return resolved(changed) if _sizes_itself(structure) else changed
 
     def free_mask(self, fixed: Iterable[str] | str) -> np.ndarray:
         """Return the mask of the parameters that `fixed` does not name."""

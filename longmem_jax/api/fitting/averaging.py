@@ -11,6 +11,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.inference import averaging
 from longmem_jax.inference.averaging import Nodes, Peaks
 from longmem_jax.inference.problem import build_problem
+from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.numerics.mixtures import TMixture
@@ -39,7 +40,7 @@ def nodes_of(records: Sequence[Record], many: bool = False) -> list[Nodes]:
 
 def _restricted_case(record: Record) -> Case:
     design = dataclasses.replace(record.design, mean=bool(record.design.mean))
-    method = record.likelihood if isinstance(record.likelihood, Exact) else Exact()
+    method: Likelihood = record.likelihood if isinstance(record.likelihood, Exact) else Exact()
     method = restricted(
         method, record.best.process, True, design.mean and "const" not in record.fixed
     )

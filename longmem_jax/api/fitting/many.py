@@ -1,10 +1,13 @@
 """The rows of `fit_many`: series are checked one by one, and searched in batches."""
 
 import dataclasses
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import numpy as np
+import pandas as pd
 
 from longmem_jax.api.fitting.automatic import fitted
 from longmem_jax.api.fitting.covariance import with_covariance
@@ -49,11 +52,11 @@ def _rows(
     many = len(given.names) >= (1024 if settings.on_cpu() else 32)
     most, budget = batching.batch_size or _BATCH_SIZE, batching.memory_budget or _MEMORY_BUDGET
     waiting: dict[int, Case] = {}
-    waiting_bytes = 0
+    waiting_bytes, designs = 0, _Designs(spec)
     for number, row_data in enumerate(zip(*given[1:], strict=True)):
         design = None
         try:
-            design = design_of(spec, *row_data)
+            design = designs.of(*row_data)
             if spec.choices.model or spec.choices.diff:
                 yield number, fitted_row(fitted(spec, design))
                 continue
@@ -66,6 +69,33 @@ def _rows(
             yield from _searched(waiting, many, more)
             waiting, waiting_bytes = {}, 0
     yield from _searched(waiting, many, more)
+
+
+class _Designs:
+    """Makes the design of each series. Those without gaps share the work on their calendar."""
+
+    def __init__(self, spec: Specification) -> None:
+        self._spec = spec
+        self._last: tuple[tuple[Any, ...], Design] | None = None
+
+    def of(self, y: Any, *with_rows: Any) -> Design:
+        """Return `design_of`."""
+        is_plain = (
+            isinstance(y, pd.Series) and y.dtype == float and not self._spec.terms.data.transform
+        )
+        if not (is_plain and np.isfinite(values := y.to_numpy(copy=True)).all()):
+            return design_of(self._spec, y, *with_rows)
+        if self._last is not None:
+            (index, *others), design = self._last
+            if index.is_(y.index) and all(map(operator.is_, others, with_rows)):
+                name = None if y.name is None else str(y.name)
+                return dataclasses.replace(
+                    design, data=dataclasses.replace(design.data, y=values, name=name)
+                )
+        design = design_of(self._spec, y, *with_rows)
+        if len(design.data.y) == len(y):  # no time is absent
+            self._last = (y.index, *with_rows), design
+        return design
 
 
 def design_of(spec: Specification, y: Any, exog: Any, times: Any, yerr: Any) -> Design:

@@ -27,6 +27,7 @@ def time_step(times: pd.Index) -> tuple[float, str]:
     if times.dtype.kind in "iuf":
         unnamed = "values" if step == 1 else "units of the index"
         name = unnamed if times.name is None else str(times.name)
+        name = "day" if name == "mjd" else name
         return float(step), next((unit for unit in UNITS if name.lower() == unit[:-1]), name)
     seconds = step / pd.Timedelta(seconds=1)
     unit = next((name for name, (size, _) in UNITS.items() if seconds > 0.98 * size), "seconds")

@@ -48,13 +48,19 @@ def _quantiles(
     values: np.ndarray, weights: np.ndarray, df: float, shares: list[float]
 ) -> np.ndarray:
     """A variance is its value at a node, times df over a chi-squared variable."""
-    from scipy.special import chdtri
+    from scipy.special import chdtri, ndtri
 
     if np.isfinite(df):
         values = np.outer(values, df / chdtri(df, (np.arange(_SCALES) + 0.5) / _SCALES)).ravel()
         weights = np.repeat(weights / _SCALES, _SCALES)
     order = np.argsort(values)
-    return np.interp(shares, np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    values, below = values[order], np.cumsum(weights[order])[:-1]
+    if not len(below):
+        return np.repeat(values, len(shares))
+    # Between the nodes, a distribution function is nearly straight on the normal scale.
+    return np.interp(
+        ndtri(shares), ndtri(below.clip(1e-12, 1 - 1e-12)), (values[1:] + values[:-1]) / 2
+    )
 
 
 def notes(record: Record, alpha: float) -> list[str]:

@@ -86,7 +86,9 @@ class TrendTest:
         fixed = {label: x for label, x in record.fixed.items() if label in record.design.labels}
         design = dataclasses.replace(record.design, mean=bool(record.design.mean))
         ar1: Any = (
-            (ARFIMA(ar=[0.0]), {"d": 0.0}) if design.data.times is None else (FOU(), {"H": 0.5})
+            (ARFIMA(ar=np.zeros(1)), {"d": 0.0})
+            if design.data.times is None
+            else (FOU(), {"H": 0.5})
         )
         for name, (process, held) in {"white noise": (WhiteNoise(), {}), "AR(1)": ar1}.items():
             method = restricted(Exact(), process, True, design.mean and "const" not in fixed)

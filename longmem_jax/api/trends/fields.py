@@ -27,7 +27,7 @@ _ALPHA = 0.05
 
 
 def is_field(series: Any, dim: Any) -> bool:
-    """Tell whether `fit_many` is to return maps. Two dimensions are a table, unless `dim` is given."""
+    """Tell whether `fit_many` is to return maps. Without `dim`, two dimensions are a table."""
     is_array = is_xarray(series) and hasattr(series, "ndim")
     if dim is not None and not is_array:
         raise OptionError("dim= names the time dimension of an xarray DataArray; leave it out.")
@@ -46,9 +46,7 @@ def fit_field(
     import xarray as xr
 
     if (dim := time_dimension(field) if dim is None else dim) not in field.dims:
-        raise OptionError(
-            f"dim={dim!r} is not valid; name the one of {', '.join(map(repr, field.dims))} that is time."
-        )
+        raise OptionError(f"dim={dim!r} is not valid; name the one of {field.dims} that is time.")
     field = field.transpose(dim, ...)
     inputs = {"y": field}
     if is_xarray(with_rows["yerr"]) and with_rows["yerr"].ndim > 1:

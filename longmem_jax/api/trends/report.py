@@ -31,7 +31,7 @@ class TrendReport(NamedTuple):
     result: FitResult
     test: TrendTest
     models: pd.DataFrame
-    """A row for each noise, best first: `slope`, `se`, `llf`, `bic` and whether it is `doubtful`."""
+    """A row for each noise, best first: `slope`, `se`, `llf`, `bic` and `doubtful`."""
     steps: pd.DataFrame | None
     notes: list[str]
 

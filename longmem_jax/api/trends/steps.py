@@ -95,7 +95,8 @@ def search(record: Record, alpha: float, seed: int) -> tuple[Record, pd.DataFram
             "find_steps needs a Gaussian process for the levels, with normal innovations and no "
             "differences; give reml=True for a series that is not stationary."
         )
-    known, pvalues = design.data.events, {}
+    known = design.data.events
+    pvalues: dict[int, float] = {}
     while len(pvalues) < _MOST_STEPS:
         place, pvalue = _best_step(record, alpha, seed + len(pvalues))
         if pvalue > alpha:

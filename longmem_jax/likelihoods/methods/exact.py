@@ -84,7 +84,7 @@ class Exact(Likelihood):
             return self
         # Rounded up, so that masks with about as many gaps share a compiled program.
         count = int(np.sum(~observed))
-        unit = max(8, 1 << max(count.bit_length() - 3, 0))
+        unit = 8 if count <= 8 else max(16, 1 << max(count.bit_length() - 3, 0))
         return dataclasses.replace(self, max_gaps=-(-count // unit) * unit)
 
 
