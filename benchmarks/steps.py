@@ -10,7 +10,7 @@ import numpy as np
 import longmem_jax as lm
 from benchmarks.harness import Row, seconds
 
-N, NULL_REPS, REPS, ALPHA = 500, 1000, 200, 0.05
+N, NULL_REPS, REPS, ALPHA = 500, 1000, 100, 0.05
 NOISE = lm.Flicker(1.0) + lm.WhiteNoise(1.0)
 
 

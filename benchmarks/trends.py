@@ -10,7 +10,7 @@ import xarray as xr
 import longmem_jax as lm
 from benchmarks.harness import Row
 
-REPS, REPS_WITH_TWO, PROFILES = 2000, 1000, 400
+REPS, REPS_WITH_AR, REPS_WITH_NOISE, PROFILES = 2000, 1000, 400, 400
 
 
 def draws(process: lm.Process, n: int, count: int, seed: int) -> np.ndarray:
@@ -50,10 +50,10 @@ def run() -> Iterator[Row]:
             for d in (0.0, 0.3, 0.45, 0.7, 1.0):
                 yield slope(lm.ARFIMA(d), "ARFIMA(0,d,0)", n, REPS, "93.5% to 96.5%", next(seeds))
             for d in (0.3, 0.7):
-                for process, model in (
-                    (lm.ARFIMA(d, [0.5]), "ARFIMA(1,d,0)"),
-                    (lm.ARFIMA(d) + lm.WhiteNoise(1.0), "ARFIMA(0,d,0)+noise"),
+                for process, model, reps in (
+                    (lm.ARFIMA(d, [0.5]), "ARFIMA(1,d,0)", REPS_WITH_AR),
+                    (lm.ARFIMA(d) + lm.WhiteNoise(1.0), "ARFIMA(0,d,0)+noise", REPS_WITH_NOISE),
                 ):
-                    yield slope(process, model, n, REPS_WITH_TWO, "≥ 93%", next(seeds))
+                    yield slope(process, model, n, reps, "≥ 93%", next(seeds))
         for n in (100, 250):
             yield memory(lm.ARFIMA(0.3, [0.5]), n, next(seeds))

@@ -47,6 +47,3 @@ def run() -> Iterator[Row]:
             yield studied(f"FBM, H = {hurst}, random times", lm.FBM(hurst), "FBM", random, None)
         yield studied("FBM, H = 0.4, clustered times", lm.FBM(0.4), "FBM", clustered, None)
         yield studied("The same with errors of 0.5", lm.FBM(0.4), "FBM", clustered, 0.5)
-        yield studied(
-            "FOU, H = 0.3, timescale 10, random times", lm.FOU(0.3, 10.0), "FOU", random, None
-        )

@@ -59,6 +59,13 @@ def find(
     return found
 
 
+def on_a_ridge(model: Model, fixed: Collection[str]) -> AtBoundary:
+    """Return the variances of a fit whose likelihood is flat in one of them, down to zero."""
+    values = model.params_by_label()
+    shown = ", ".join(f"{k} = {values[k]:.5g}" for k in model.variance_labels() if k not in fixed)
+    return AtBoundary(shown, "other", "The data cannot tell a variance from zero: drop its part.")
+
+
 def _memory_at_boundary(
     labels: tuple[str, ...], constraint: Any, memory: float, variance: float
 ) -> AtBoundary | None:

@@ -32,7 +32,7 @@ def at_boundary(record: Record) -> list[boundary.AtBoundary]:
     """Return the estimates that lie at the boundary of their region."""
     k = len(record.design.labels)
     cov = record.cov[k:, k:]
-    return boundary.find(
+    found = boundary.find(
         record.best.model,
         cov,
         record.fixed,
@@ -40,6 +40,9 @@ def at_boundary(record: Record) -> list[boundary.AtBoundary]:
         record.design.spacing,
         record.presample,
     )
+    if record.best.at_boundary and not any(x.reached for x in found):
+        found.append(boundary.on_a_ridge(record.best.process, record.fixed))
+    return found
 
 
 def warnings_of(record: Record) -> list[LongmemWarning]:

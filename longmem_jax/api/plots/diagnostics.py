@@ -38,6 +38,7 @@ def variogram(ax: Axes, table: pd.DataFrame) -> None:
     ax.loglog(table.index, table["sample"], "o", color=DATA, markersize=4, label="sample")
     ax.loglog(table.index, table["fitted"], color=MODEL, label="fitted")
     ax.set(title="Variogram", xlabel=table.index.name, ylabel="half the mean squared change")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.legend()
 
 

@@ -76,7 +76,7 @@ class TrendTest:
         self.pvalue, self.per = self._law.pvalue, per
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return the 1 - alpha interval, which leaves out zero just if `pvalue` is below alpha."""
+        """Return the 1 - alpha interval. It leaves out zero just if `pvalue` is below alpha."""
         return self._law.interval(probability("alpha", alpha))
 
     @functools.cached_property
@@ -113,14 +113,10 @@ class TrendTest:
     @property
     def unit(self) -> str:
         """What the slope is for, in words."""
+        if isinstance(self.per, str):
+            return self.per
         step = "step" if self._record.design.data.times is None else "unit of time"
-        return (
-            self.per
-            if isinstance(self.per, str)
-            else f"{self.per:g} x {step}"
-            if self.per
-            else step
-        )
+        return f"{self.per:g} x {step}" if self.per else step
 
     def sentence(self, alpha: float = 0.05) -> str:
         """Return the slope, its interval and its p-value in words."""

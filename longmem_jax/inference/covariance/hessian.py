@@ -19,6 +19,7 @@ from longmem_jax.numerics.arrays import Matrix, Scalar, Vector, namespace
 from longmem_jax.numerics.dense import positive_inverse
 
 _NEWTON_REACH = 1e5  # a last Newton step is trusted up to this many times the stopping tolerance
+_FLAT = 0.02  # the slope and the curvature of the log-likelihood, in the log of a variance
 
 
 def estimates_at(
@@ -39,16 +40,20 @@ def estimates_at(
     polish &= not problem.slack
     estimates = xp.where(polish, polished, estimates)
     model = start.with_params(estimates[k:])
+    at_boundary = problem.near_boundary(model).any() | (~near & _on_a_ridge(problem, theta, found))
 
     searched = problem.searched_covariance(model, inverse_hessian, derivatives.sandwich_terms)
     of_scale = xp.concatenate([xp.zeros(k), estimates[k:] * _scaled(problem)])
     cov = jacobian.T @ searched @ jacobian + xp.outer(of_scale, of_scale) * 2 / profile.nobs
     cov *= problem.options.method.variance_factor
+    if not len(theta.coefficients):  # a regression in closed form has errors without the Hessian
+        is_coefficient = np.arange(len(cov)) < k
+        lost = at_boundary & xp.isnan(cov) & np.outer(is_coefficient, is_coefficient)
+        cov = xp.where(lost, 0, cov)
     cov += xp.pad(problem.coefficient_covariance(model, profile), (0, len(cov) - k))
     cov = _in_terms_of_beta(problem, model, cov)
 
     # A search's claim to have converged is checked against the true Hessian, but on the boundary.
-    at_boundary = problem.near_boundary(model).any()
     refuted = (status == Status.CONVERGED) & ~near & ~at_boundary
     reason = xp.where(xp.isnan(distance), Status.NOT_A_MAXIMUM, Status.STALLED)
     status = xp.where(refuted, reason, status)
@@ -71,6 +76,15 @@ def estimates_at(
         steps=xp.asarray(steps),
         at_boundary=xp.asarray(at_boundary),
     )
+
+
+def _on_a_ridge(problem: Problem, theta: Theta, found: SecondOrder) -> Scalar:
+    """Tell whether the likelihood is flat in a variance, so that it might as well be zero."""
+    xp, searched = namespace(theta, found), problem.reparametrisation().searched
+    is_variance = np.r_[np.zeros(len(theta.coefficients), bool), problem.start.variance_mask()]
+    values = xp.concatenate([theta.coefficients, theta.model.params])[searched]
+    slopes, curvatures = found.gradient * values, xp.diag(found.derivatives.gradient) * values**2
+    return (is_variance[searched] & (abs(slopes) + abs(curvatures) < _FLAT)).any()
 
 
 def _scaled(problem: Problem) -> np.ndarray:
