@@ -219,3 +219,18 @@ def test_other_laws_have_the_normal_interval_and_say_so():
     assert "normal interval" in res.trend_test().sentence()
     with pytest.raises(lm.ModelError, match="for a Gaussian process"):
         res.conf_int(kind="integrated")
+
+
+@long
+@pytest.mark.parametrize("row", [3, 20, 49])
+def test_a_slope_keeps_its_error_where_the_data_cannot_tell_a_variance_from_zero(row):
+    """The likelihood rises to that of the model without noise, in the last two along a ridge."""
+    process = lm.ARFIMA(0.3) + lm.WhiteNoise(1.0)
+    y = np.asarray(lm.simulate(jax.random.key(6), process, N, shape=1000, kind="I"))[row]
+    with pytest.warns(lm.BoundaryWarning, match="noise.sigma2 = "):
+        res = lm.fit(y, "ARFIMA(0,d,0)+noise", trend=1, reml=True)
+    plain = lm.fit(y, trend=1, reml=True)
+    assert res.converged and res.at_boundary and res.llf == pytest.approx(plain.llf, abs=1e-3)
+    assert_allclose(res.bse[:2], plain.bse[:2], rtol=0.01)
+    low, high = res.trend_test().conf_int()
+    assert high - low > 2 * 1.96 * res.bse["trend.1"]
