@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from longmem_jax.inference.result import Status
 from longmem_jax.inference.search.rule import (
@@ -26,6 +25,7 @@ from longmem_jax.inference.search.rule import (
     select,
 )
 from longmem_jax.numerics.arrays import Matrix, Vector
+from longmem_jax.numerics.branches import quick_or_slow
 from longmem_jax.numerics.dense import positive_inverse
 
 _FAR = 4.0  # squared standard errors
@@ -142,13 +142,15 @@ def _advance(state: BFGSState, evaluation: Evaluation, accepted: PerSearch) -> _
         # A ridge that grows with the gradient keeps early steps out of flat directions.
         ridge = xp.where(far, xp.abs(gradient).max(-1, initial=0) / 2, 0)
         guess = guess + ridge[..., None, None] * xp.eye(gradient.shape[-1])
-        return _Curvature(positive_inverse(guess), guess, xp.ones_like(state.steps), far)
+        fresh = _Curvature(positive_inverse(guess), guess, xp.ones_like(state.steps), far)
+        return select(restart, fresh, updated)
 
-    curvature = _updated(state, gradient)
+    # The information can cost as much as the likelihood, so a batch skips it if it can.
+    updated = _updated(state, gradient)
     if xp is jnp:
-        curvature = lax.cond(restart, restarted, lambda: curvature)
-    elif restart.any():
-        curvature = select(restart, restarted(), curvature)
+        curvature = quick_or_slow(~restart, lambda: updated, restarted)
+    else:
+        curvature = restarted() if restart.any() else updated
     direction = -_times(curvature.inverse, gradient)
     return _Iterate(state.trial, loss, gradient, direction, curvature, scoring_works)
 
