@@ -47,7 +47,7 @@ TREES = {
     for path in PACKAGE.rglob("*.py")
 }
 HEAVY = {"pandas", "matplotlib", "numpyro", "scipy", "optax", "tqdm", "arviz", "openpyxl"}
-HEAVY |= {"charset_normalizer", "narwhals", "cftime", "jax.experimental"}
+HEAVY |= {"charset_normalizer", "narwhals", "cftime", "xarray", "jax.experimental"}
 
 
 def targets(node):

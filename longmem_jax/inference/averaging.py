@@ -21,7 +21,7 @@ from longmem_jax.inference.problem.reparametrisation import SharedReparametrisat
 from longmem_jax.inference.search.shapes import Shaped
 from longmem_jax.likelihoods.base import Profile
 from longmem_jax.numerics.arrays import Scalar, Vector
-from longmem_jax.numerics.importance import AdaptiveRule, GridRule, Proposal, log_logistic
+from longmem_jax.numerics.importance import AdaptiveRule, GridRule, LogisticProposal, log_logistic
 from longmem_jax.processes.constraints import Positive, Real
 from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Spacing
@@ -103,7 +103,7 @@ class _Prior:
         return log_logistic(self.offsets(x, in_steps) / self.widths).sum(axis=1)
 
 
-def _proposals(peaks: Peaks, prior: _Prior) -> list[Proposal]:
+def _proposals(peaks: Peaks, prior: _Prior) -> list[LogisticProposal]:
     """Return Laplace's approximation around each maximum, with the prior taken as normal."""
     problem, best = peaks.problem, peaks.maxima[0]
     at = problem.unconstrained(best)
@@ -122,9 +122,9 @@ def _proposals(peaks: Peaks, prior: _Prior) -> list[Proposal]:
         in_steps = model.in_time_unit(problem.sample.spacing.step).params
         (offset,) = np.clip(prior.offsets(x[None], in_steps[None]), -_FAR, _FAR)
         narrower = gain @ cov
-        found.append(Proposal.over(x - offset + gain @ offset, (narrower + narrower.T) / 2))
+        found.append(LogisticProposal.over(x - offset + gain @ offset, (narrower + narrower.T) / 2))
     # With several parameters the likelihood may have a ridge, which leads far from any maximum.
-    return found + [Proposal.over(x - offset, wide)] * (len(x) > 1)
+    return found + [LogisticProposal.over(x - offset, wide)] * (len(x) > 1)
 
 
 def _rule(peaks: Peaks, prior: _Prior) -> AdaptiveRule | GridRule | None:

@@ -16,14 +16,14 @@ _SPACING, _SIDE, _NEGLIGIBLE = 0.7, 6, 2e-4  # in standard deviations, points, a
 _TEMPERATURES = 0.5 ** np.arange(24)
 
 
-class Proposal(NamedTuple):
+class LogisticProposal(NamedTuple):
     """Independent logistic variables, under the map z to centre + root z."""
 
     centre: np.ndarray
     root: np.ndarray
 
     @classmethod
-    def over(cls, mean: np.ndarray, cov: np.ndarray) -> "Proposal":
+    def over(cls, mean: np.ndarray, cov: np.ndarray) -> "LogisticProposal":
         """Return one that covers a density with these moments."""
         return cls(mean, np.linalg.cholesky(cov) * _WIDER / _LOGISTIC_SD)
 
@@ -60,15 +60,15 @@ class AdaptiveRule:
     Each round lays points over the moments of the last, and all the points are weighed together.
     """
 
-    def __init__(self, proposals: list[Proposal]) -> None:
+    def __init__(self, proposals: list[LogisticProposal]) -> None:
         self._dimension = len(proposals[0].centre)
-        self._proposals: list[Proposal] = []
+        self._proposals: list[LogisticProposal] = []
         self._points, self._values = np.zeros((0, self._dimension)), np.zeros(0)
         self._last_round = len(proposals) + _ROUNDS
         self.weights = np.zeros(0)
         self.wanted = np.concatenate([self._spread(proposal) for proposal in proposals])
 
-    def _spread(self, proposal: Proposal) -> np.ndarray:
+    def _spread(self, proposal: LogisticProposal) -> np.ndarray:
         points = _lattice(self._dimension, len(self._proposals))
         self._proposals.append(proposal)
         return proposal.centre + points @ proposal.root.T
@@ -90,7 +90,7 @@ class AdaptiveRule:
         if not self.is_accurate and len(self._proposals) < self._last_round:
             self.wanted = self._spread(self._adapted(self._values - mixture))
 
-    def _adapted(self, log_weights: np.ndarray) -> Proposal:
+    def _adapted(self, log_weights: np.ndarray) -> LogisticProposal:
         """While a few points hold all the weight, their moments come from flattened weights."""
         for temperature in _TEMPERATURES:
             weights = _normalised(temperature * log_weights)
@@ -98,13 +98,13 @@ class AdaptiveRule:
                 break
         mean, last = weights @ self._points, self._proposals[-1].root
         cov = (weights * (self._points - mean).T) @ (self._points - mean)
-        return Proposal.over(mean, cov + 1e-4 * last @ last.T)
+        return LogisticProposal.over(mean, cov + 1e-4 * last @ last.T)
 
 
 class GridRule:
     """The trapezoid rule in one dimension. It grows until its ends weigh nothing."""
 
-    def __init__(self, proposals: list[Proposal]) -> None:
+    def __init__(self, proposals: list[LogisticProposal]) -> None:
         centres = [float(x.centre[0]) for x in proposals]
         self._step = _SPACING * float(proposals[0].root[0, 0]) * _LOGISTIC_SD / _WIDER
         self._points, self._values, self._rounds = np.zeros(0), np.zeros(0), 0

@@ -185,6 +185,8 @@ def test_the_cache_changes_no_result_even_when_damaged(tmp_path):
 
     cold = fit()
     entries = {path: path.stat().st_ino for path in tmp_path.rglob("*.program")}
+    for path in entries:  # so that a new file cannot get the number of one that was removed
+        (tmp_path / path.stem).hardlink_to(path)
     damaged = min(entries, key=lambda path: path.stat().st_size)
     damaged.write_bytes(damaged.read_bytes()[:100])
     assert fit() == cold and cold[0] == 0

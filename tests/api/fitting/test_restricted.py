@@ -2,6 +2,7 @@
 
 import functools
 import pickle
+import warnings
 
 import jax
 import numpy as np
@@ -227,8 +228,7 @@ def test_a_plain_fit_warns_nine_times_in_ten_at_d_of_seven_tenths():
 
 
 def quietly(*args, **kwargs):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("longmem_jax.api.fit.warn_of_fit", lambda record: None)
+    with warnings.catch_warnings(action="ignore", category=lm.LongmemWarning):
         return lm.fit(*args, **kwargs)
 
 

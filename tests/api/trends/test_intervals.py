@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import linalg, optimize, stats
 
 import longmem_jax as lm
-from longmem_jax.numerics.importance import AdaptiveRule, GridRule, Proposal
+from longmem_jax.numerics.importance import AdaptiveRule, GridRule, LogisticProposal
 from tests import uneven
 from tests.reference import levels_covariance
 
@@ -111,7 +111,7 @@ def test_white_noise_has_students_interval():
 
 def test_the_rule_finds_a_narrow_ridge_far_from_its_start():
     law = stats.multivariate_normal([4, -3], [[0.01, 0.0095], [0.0095, 0.01]])
-    rule, points = AdaptiveRule([Proposal.over(np.zeros(2), 4 * np.eye(2))]), []
+    rule, points = AdaptiveRule([LogisticProposal.over(np.zeros(2), 4 * np.eye(2))]), []
     while len(rule.wanted):
         points.append(rule.wanted)
         rule.add(law.logpdf(rule.wanted))
@@ -122,7 +122,7 @@ def test_the_rule_finds_a_narrow_ridge_far_from_its_start():
 
 @pytest.mark.parametrize("law", [stats.norm(3, 0.01), stats.gumbel_r(-9, 2)], ids=["narrow", "far"])
 def test_the_grid_finds_a_density_that_is_not_where_it_was_expected(law):
-    rule, points = GridRule([Proposal.over(np.zeros(1), np.eye(1))]), []
+    rule, points = GridRule([LogisticProposal.over(np.zeros(1), np.eye(1))]), []
     while len(rule.wanted):
         points.append(rule.wanted[:, 0])
         rule.add(law.logpdf(points[-1]))
@@ -231,6 +231,7 @@ def test_a_slope_keeps_its_error_where_the_data_cannot_tell_a_variance_from_zero
         res = lm.fit(y, "ARFIMA(0,d,0)+noise", trend=1, reml=True)
     plain = lm.fit(y, trend=1, reml=True)
     assert res.converged and res.at_boundary and res.llf == pytest.approx(plain.llf, abs=1e-3)
-    assert_allclose(res.bse[:2], plain.bse[:2], rtol=0.01)
+    cov = linalg.toeplitz(res.process.acvf(N))
+    assert_allclose(res.bse[:2], np.diag(np.linalg.inv(X.T @ np.linalg.solve(cov, X))) ** 0.5)
     low, high = res.trend_test().conf_int()
     assert high - low > 2 * 1.96 * res.bse["trend.1"]
