@@ -146,10 +146,8 @@ def run(args: argparse.Namespace) -> str:
     _check_flags(args)
     options = shared.design_options(args) | {name: getattr(args, name) for name in _SIZES}
     y, with_rows, future = inputs.observations(args)
-    future, models = (
-        _future(args, with_rows["exog"], future),
-        [options.pop("model"), *(args.compare or ())],
-    )
+    future = _future(args, with_rows["exog"], future)
+    models = [options.pop("model"), *(args.compare or ())]
     priors, fixed = (_of_each_model(x, args) for x in (_priors(args.prior), options.pop("fixed")))
     options.update(with_rows, target_accept=args.target_accept)
     post, *others = (
@@ -174,8 +172,7 @@ def run(args: argparse.Namespace) -> str:
 
 
 def _times(table: "pd.DataFrame") -> dict[str, Any]:
-    index = table.index
-    return {"time": (index if index.dtype.kind in "iuf" else index.astype(str)).tolist()}
+    return {"time": output.json_times(table.index)}
 
 
 def _as_json(post: "lm.Posterior", found: dict[str, Any], args: argparse.Namespace) -> str:

@@ -87,6 +87,6 @@ def run(args: argparse.Namespace) -> str:
         )
     if not args.json:
         return output.as_csv(table)
-    times = table.index if table.index.dtype.kind in "iuf" else table.index.astype(str)
-    about = {"model": result.model, "method": result.method, "alpha": alpha, "time": times.tolist()}
+    times = output.json_times(table.index)
+    about = {"model": result.model, "method": result.method, "alpha": alpha, "time": times}
     return output.as_json(about | {str(name): x.to_numpy() for name, x in table.items()})

@@ -30,6 +30,11 @@ def as_json(content: dict[str, Any]) -> str:
     return json.dumps(plain(content), allow_nan=False)
 
 
+def json_times(times: "pd.Index | pd.Series") -> list[Any]:
+    """Return times that are numbers as they are, and any others as text."""
+    return (times if times.dtype.kind in "iuf" else times.astype(str)).tolist()
+
+
 def _as_text(name: object) -> str:
     """Return a heading that no spreadsheet takes for a formula."""
     return "'" * str(name).startswith(("=", "+", "-", "@")) + str(name)

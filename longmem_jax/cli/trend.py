@@ -77,6 +77,5 @@ def _as_json(found: "TrendReport", alpha: float) -> str:
     about |= {"params": result.params.to_dict(), "bse": result.bse.to_dict()}
     about["models"] = found.models.to_dict("index")
     if (steps := found.steps) is not None:
-        times = steps["time"] if steps["time"].dtype.kind in "iuf" else steps["time"].astype(str)
-        about["steps"] = steps.assign(time=times).to_dict("index")
+        about["steps"] = steps.assign(time=output.json_times(steps["time"])).to_dict("index")
     return output.as_json(content | about)

@@ -124,7 +124,9 @@ def _proposals(peaks: Peaks, prior: _Prior) -> list[LogisticProposal]:
         narrower = gain @ cov
         found.append(LogisticProposal.over(x - offset + gain @ offset, (narrower + narrower.T) / 2))
     # With several parameters the likelihood may have a ridge, which leads far from any maximum.
-    return found + [LogisticProposal.over(x - offset, wide)] * (len(x) > 1)
+    if len(x) > 1:
+        found.append(LogisticProposal.over(x - offset, wide))
+    return found
 
 
 def _rule(peaks: Peaks, prior: _Prior) -> AdaptiveRule | GridRule | None:
@@ -155,7 +157,7 @@ def _averaged(each: Sequence[Peaks], shapes: Sequence[Shaped], many: bool) -> li
     rules = list(map(_rule, each, priors))
     wanted = [np.zeros((1, 0)) if rule is None else rule.wanted for rule in rules]
     rounds: list[list[Any]] = [[] for _ in each]
-    while counts := [len(x) for x in wanted] * any(map(len, wanted)):
+    while any(counts := [len(x) for x in wanted]):
         rows = [x.with_spare_coordinates(points) for x, points in zip(shapes, wanted, strict=True)]
         found = program(np.repeat(np.arange(len(each)), counts), np.concatenate(rows))
         leaves = *found.profile, found.params, found.in_steps, found.differences

@@ -66,9 +66,8 @@ class LocalLikelihood:
         rows = thetas, np.zeros_like(thetas)
         found = self._compiled.hessian_products(np.zeros(len(thetas), int), rows).profile
         k = len(self._problem.sample.columns) - 1
-        basis = np.asarray(regression.basis)[
-            len(regression.offset) - k :, len(regression.offset) - k :
-        ]
+        estimated = slice(len(regression.offset) - k, None)
+        basis = np.asarray(regression.basis)[estimated, estimated]
         return basis @ np.asarray(found.coefficient_cov)[:, :k, :k] @ basis.T
 
     def at(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -83,10 +83,9 @@ class Specification:
     def design(self, y: Any, exog: Any = None, times: Any = None, yerr: Any = None) -> Design:
         """Check a series and what goes with its rows, and return them under these terms."""
         data, terms = as_data(y, exog, self.calendar, self.takes_gaps, times, yerr), self.terms
-        data, transform = (
-            data.with_events(self.events) if self.events else data,
-            terms.data.transform,
-        )
+        if self.events:
+            data = data.with_events(self.events)
+        transform = terms.data.transform
         if terms.lost or (terms.mean and "const" not in self.fixed):
             transform = transform.keeping_digits(data.y)
         return dataclasses.replace(terms, data=data.transformed(transform) if transform else data)

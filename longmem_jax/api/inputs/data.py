@@ -208,14 +208,17 @@ def as_data(
     else:
         regressors, names = as_exog(exog, len(values), ~np.isnan(values))
         regressors = layout.spread(regressors)
-    index = layout.steps if has_labels(y) else None
-    data = Data(steps, index, None if name is None else str(name), regressors, names)
-    errors = None if errors is None else np.nan_to_num(layout.spread(errors))
-    data = dataclasses.replace(data, times=times, yerr=errors)
-    data = data.on_calendar(found if has_labels(y) else Calendar(skips=found.skips))
-    return dataclasses.replace(
-        data, offsets=tuple(y.attrs.get("offsets", ())) if is_pandas(y) else ()
-    ).trimmed()
+    data = Data(
+        y=steps,
+        index=layout.steps if has_labels(y) else None,
+        name=None if name is None else str(name),
+        exog=regressors,
+        exog_names=names,
+        times=times,
+        yerr=None if errors is None else np.nan_to_num(layout.spread(errors)),
+        offsets=tuple(y.attrs.get("offsets", ())) if is_pandas(y) else (),
+    )
+    return data.on_calendar(found if has_labels(y) else Calendar(skips=found.skips)).trimmed()
 
 
 def _exog_by_label(exog: Any, index: pd.Index, seen: np.ndarray) -> tuple[np.ndarray, Any]:

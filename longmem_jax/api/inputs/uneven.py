@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.calendars.times import holds_model_dates, holds_times, shown
+from longmem_jax.api.calendars.trading import SECONDS_PER_DAY
 from longmem_jax.api.inputs.arrays import as_numbers, as_pandas, has_labels
 from longmem_jax.api.reading.labels import as_times, readings
 from longmem_jax.errors import DataError, OptionError
 from longmem_jax.likelihoods.measurement import as_errors
-
-_SECONDS_PER_DAY = 86_400
 
 
 def as_time_labels(given: Any) -> pd.Index:
@@ -93,7 +92,7 @@ def elapsed(times: pd.Index, since: Any) -> np.ndarray:
     if isinstance(times, pd.PeriodIndex):
         times, since = times.to_timestamp(), since.to_timestamp()
     if holds_model_dates(times):
-        return np.array([(time - since).total_seconds() for time in times]) / _SECONDS_PER_DAY
+        return np.array([(time - since).total_seconds() for time in times]) / SECONDS_PER_DAY
     if times.dtype.kind in "iuf":
         wide = np.longdouble  # which holds every 64-bit integer
         return (times.to_numpy().astype(wide) - wide(since)).astype(float)

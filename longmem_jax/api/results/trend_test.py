@@ -69,8 +69,9 @@ class TrendTest:
 
     def __init__(self, record: Record, per: str | float | None, nodes: Nodes | None) -> None:
         self._record, self._weights = record, slope_weights(record.design, record.fixed, per)
-        self._law = normal_law(record, self._weights)
-        if nodes is not None:
+        if nodes is None:
+            self._law = normal_law(record, self._weights)
+        else:
             self._law = averaging.contrast(record, nodes, self._weights)
         self.slope, self.se = slope_of(record, self._weights)
         self.pvalue, self.per = self._law.pvalue, per
