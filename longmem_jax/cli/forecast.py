@@ -80,7 +80,11 @@ def run(args: argparse.Namespace) -> str:
     table = found.summary_frame(alpha)
     output.save_plot(args.plot, lambda fig: found.plot(levels=(0.5, 1 - alpha), ax=fig.subplots()))
     if isinstance(found, lm.VolatilityForecast):
-        table = table.assign(variance=found.variance, value_at_risk=found.value_at_risk(alpha))
+        table = table.assign(
+            variance=found.variance,
+            value_at_risk=found.value_at_risk(alpha),
+            expected_shortfall=found.expected_shortfall(alpha),
+        )
     if args.log:
         args.notes.append(
             "These are forecasts of the logarithms; --transform log gives them in the data's units."

@@ -1,6 +1,7 @@
-"""The p-values of a summary. Importing SciPy for them would take longer than a fit does."""
+"""The p-values of a summary, and normal intervals. Importing SciPy would take longer than a fit."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -8,6 +9,11 @@ import numpy as np
 def normal_tail(z: np.ndarray) -> np.ndarray:
     """Return the probability that a standard normal variable exceeds each z."""
     return np.vectorize(math.erfc, [float])(z / math.sqrt(2)) / 2
+
+
+def normal_quantile(shares: np.ndarray) -> np.ndarray:
+    """Return the values that it lies below with these probabilities."""
+    return np.vectorize(NormalDist().inv_cdf, [float])(shares)
 
 
 def chi_squared_tail(x: float, df: int) -> float:

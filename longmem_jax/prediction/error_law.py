@@ -4,6 +4,7 @@ An error is a weighted sum of independent innovations, so its characteristic fun
 That is inverted by the midpoint rule of Davies (1973).
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -35,14 +36,17 @@ class ErrorLaw(NamedTuple):
     """How far each time lies after the series, or if negative before it; 0 within it."""
 
     @in_float64
-    def quantiles(self, shares: list[float]) -> np.ndarray:
+    def quantiles(self, shares: np.ndarray) -> np.ndarray:
         """Return a row for each time, with the quantiles of its error over its spread."""
         from scipy.signal import fftconvolve
 
+        if np.all(self.horizons == 1):
+            return np.tile(self.law.quantiles_at(shares), (len(self.horizons), 1))
+        shares = np.clip(shares, SMALLEST_TAIL / 2, 1 - SMALLEST_TAIL / 2)
         farthest = int(np.abs(self.horizons).max(initial=0))
         count = max(1 << farthest.bit_length(), _MEMORY)
         psi = np.asarray(self.process.ma_weights(count))
-        summed, sums = accumulate(psi, self.lags), _WeightedSums(self.law)
+        summed, sums = accumulate(psi, self.lags), _weighted_sums(self.law)
         found = np.zeros((len(self.horizons), len(shares)))
         for sign in set(np.sign(self.horizons)) - {0}:
             mixing = np.ones(1)
@@ -72,7 +76,7 @@ class _WeightedSums:
         table = spline(np.outer(_SIZES, _FREQUENCIES))
         self._moduli, self._phases = np.log(np.abs(table) + 1e-300), np.unwrap(np.angle(table))
 
-    def quantiles(self, weights: np.ndarray, shares: list[float]) -> np.ndarray:
+    def quantiles(self, weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Return the quantiles of the sum, at unit variance."""
         # Each weight's variance is shared between the two nearest of the tabulated sizes.
         squares = weights**2 / (weights @ weights)
@@ -89,3 +93,6 @@ class _WeightedSums:
         turned = np.fft.fft(terms, _POINTS) * np.exp(-1j * _FREQUENCIES[0] * (x - x[0]))
         below = np.maximum.accumulate(0.5 - turned.imag / np.pi)
         return np.interp(shares, below, x)
+
+
+_weighted_sums = functools.lru_cache(1)(_WeightedSums)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from statistics import NormalDist
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax
@@ -14,8 +14,8 @@ from jax.scipy.special import digamma, gammaln, polygamma
 
 from longmem_jax.compilation.programs import program
 from longmem_jax.errors import ModelError
-from longmem_jax.numerics.arrays import Flag, Scalar, Vector
-from longmem_jax.numerics.tails import normal_tail
+from longmem_jax.numerics.arrays import Flag, Scalar, Vector, floats, in_float64
+from longmem_jax.numerics.tails import normal_quantile
 from longmem_jax.processes.constraints import Interval, Positive, Tails
 from longmem_jax.processes.parameters import Parameters, parameter
 
@@ -48,6 +48,34 @@ class Law(Parameters):
         below = (jnp.cumsum(mass) - mass / 2) / jnp.sum(mass)
         return jnp.interp(jax.random.uniform(key, shape), below, jnp.asarray(NODES))
 
+    def expectation(self, function: Callable[[Array], Array]) -> Array:
+        """Return the mean of a function of z, which has z along its last axis."""
+        z = jnp.asarray(NODES)
+        return function(z) @ (jnp.exp(self.log_density(z)) * WEIGHTS)
+
+    def mean_absolute(self) -> Scalar:
+        """Return E|z|."""
+        return self.expectation(jnp.abs)
+
+    def information(self) -> Array:
+        """Return the information in one value about its error, its log-variance and `params`."""
+
+        def log_density(changes: Array, z: Array) -> Array:
+            law = self.with_params(self.params + changes[2:])
+            return law.log_density((z + changes[0]) * jnp.exp(-changes[1] / 2)) - changes[1] / 2
+
+        def products(z: Array) -> Array:
+            scores = jax.jacfwd(log_density)(jnp.zeros(2 + len(self.param_names)), z).T
+            return scores[:, None] * scores
+
+        return self.expectation(products)
+
+    @in_float64
+    def quantiles_at(self, shares: np.ndarray) -> np.ndarray:
+        """Return the values that z lies below with these probabilities, for concrete parameters."""
+        mass = np.asarray(density(floats(self), NODES)) * WEIGHTS
+        return np.interp(shares, (np.cumsum(mass) - mass / 2) / mass.sum(), NODES)
+
 
 def law_labels(law: Law | None) -> tuple[str, ...]:
     """Return the labels of a law's parameters. None stands for the normal law."""
@@ -61,11 +89,7 @@ def density(law: Law, z: Vector) -> Array:
 
 
 class SymmetricLaw(Law, ABC):
-    """A law with the closed forms that a volatility model needs."""
-
-    @abstractmethod
-    def mean_absolute(self) -> Scalar:
-        """Return E|z|."""
+    """A law with the closed forms that a latent volatility needs."""
 
     @abstractmethod
     def log_square_moments(self) -> tuple[Scalar, Scalar]:
@@ -74,10 +98,6 @@ class SymmetricLaw(Law, ABC):
     @abstractmethod
     def upper_tail(self, x: np.ndarray) -> np.ndarray:
         """Return the probability that z exceeds x > 0, for concrete parameters."""
-
-    @abstractmethod
-    def upper_quantile(self, alpha: float) -> float:
-        """Invert `upper_tail`."""
 
 
 class Normal(SymmetricLaw):
@@ -98,14 +118,12 @@ class Normal(SymmetricLaw):
         return NORMAL_LOG_SQUARE_MEAN, NORMAL_LOG_SQUARE_VARIANCE
 
     def upper_tail(self, x: np.ndarray) -> np.ndarray:
-        return normal_tail(x)
+        from scipy.special import ndtr
 
-    def upper_quantile(self, alpha: float) -> float:
-        return -NormalDist().inv_cdf(alpha)
+        return ndtr(-x)
 
-    def information(self) -> Array:
-        """Return the information in one value about its location and its log-variance."""
-        return jnp.diag(jnp.array([1, 0.5]))
+    def quantiles_at(self, shares: np.ndarray) -> np.ndarray:
+        return normal_quantile(shares)
 
 
 class NormalPower(SymmetricLaw):
@@ -137,8 +155,9 @@ class NormalPower(SymmetricLaw):
     def upper_tail(self, x: np.ndarray) -> np.ndarray:
         return Normal().upper_tail((x * self._concrete_scale()) ** (1 / self.power))
 
-    def upper_quantile(self, alpha: float) -> float:
-        return float(Normal().upper_quantile(alpha) ** self.power / self._concrete_scale())
+    def quantiles_at(self, shares: np.ndarray) -> np.ndarray:
+        normal = normal_quantile(shares)
+        return np.sign(normal) * np.abs(normal) ** self.power / self._concrete_scale()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -186,19 +205,10 @@ class StudentT(SymmetricLaw):
 
         return stdtr(self.nu, -x / np.sqrt(1 - 2 / self.nu))
 
-    def upper_quantile(self, alpha: float) -> float:
+    def quantiles_at(self, shares: np.ndarray) -> np.ndarray:
         from scipy.special import stdtrit
 
-        return -stdtrit(self.nu, alpha) * np.sqrt(1 - 2 / self.nu)
-
-    def information(self) -> Array:
-        """Return the information in one value about its location, its log-variance and nu."""
-        nu = self.nu
-        location, scale = nu * (nu + 1) / ((nu - 2) * (nu + 3)), nu / (2 * (nu + 3))
-        both = 3 / ((nu + 1) * (nu - 2) * (nu + 3))
-        tails = (polygamma(1, nu / 2) - polygamma(1, (nu + 1) / 2)) / 4
-        tails -= both * (nu + 4) * (nu - 3) / (6 * (nu - 2))
-        return jnp.array([[location, 0, 0], [0, scale, both], [0, both, tails]])
+        return stdtrit(self.nu, shares) * np.sqrt(1 - 2 / self.nu)
 
 
 class SkewT(Law):
@@ -230,6 +240,19 @@ class SkewT(Law):
         right = jax.random.uniform(first, shape) < (1 + self.skew) / 2
         size = jnp.abs(StudentT(self.nu)(second, shape))
         return (size * (self.skew + jnp.where(right, 1, -1)) - mean) / std
+
+    @in_float64
+    def quantiles_at(self, shares: np.ndarray) -> np.ndarray:
+        mean, std = map(float, _moments_of(floats(self)))
+        left = (1 - self.skew) / 2
+        stretch = 1 + np.where(shares < left, -self.skew, self.skew)
+        of_student = np.where(shares < left, shares / stretch, 1 - (1 - shares) / stretch)
+        return (stretch * StudentT(self.nu).quantiles_at(of_student) - mean) / std
+
+
+@program(kind="brief")
+def _moments_of(law: SkewT) -> tuple[Array, Array]:
+    return law._moments()
 
 
 NAMED: dict[str, Law] = {law.name: law for law in (StudentT(), SkewT())}

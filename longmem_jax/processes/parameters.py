@@ -42,6 +42,8 @@ def _stored(field: dataclasses.Field[Any], value: Any) -> Any:
     vector = isinstance(field.default, tuple)
     if value is None and field.default is None:
         return None
+    if isinstance(value, Parameters) and "constraint" not in field.metadata:
+        return value
     if value is None and vector:
         return np.zeros(0)
     if isinstance(value, jax.Array) and value.dtype.kind == "f":
@@ -106,6 +108,7 @@ class Parameters:
         return {
             name: value.tolist() if hasattr(value, "tolist") and not is_traced(value) else value
             for name, value in values.items()
+            if name != "law" or value is not None  # stored studies are known by these arguments
         }
 
     def __repr__(self) -> str:
@@ -131,6 +134,9 @@ class Parameters:
         blocks: list[Block] = []
         for field in self.declared_fields():
             value, vector = getattr(self, field.name), isinstance(field.default, tuple)
+            if isinstance(value, Parameters):  # a part, such as the law of the innovations
+                blocks += value.parameter_blocks()
+                continue
             if value is None or np.size(value) == 0:
                 continue
             if np.ndim(value) != vector:

@@ -2,6 +2,7 @@
 
 from longmem_jax.volatility.arch import ARCHInfinity, WeightedARCH
 from longmem_jax.volatility.base import VolatilityModel
+from longmem_jax.volatility.fiaparch import FIAPARCH
 from longmem_jax.volatility.fiegarch import FIEGARCH
 from longmem_jax.volatility.figarch import FIGARCH, LMARCH
 from longmem_jax.volatility.garch import GARCH
@@ -17,6 +18,7 @@ from longmem_jax.volatility.prediction import (
 
 __all__ = [
     "ARFIMAGARCH",
+    "FIAPARCH",
     "FIEGARCH",
     "FIGARCH",
     "GARCH",

@@ -12,11 +12,12 @@ from longmem_jax.numerics.arrays import Scalar, Vector, as_float, delayed, padde
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.numerics.fourier import convolve_blocks
 from longmem_jax.processes.constraints import Interval, Tails
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
-from longmem_jax.volatility.base import after_sample
+from longmem_jax.volatility.base import VolatilityModel, after_sample
 from longmem_jax.volatility.conditional import BURN, VarianceFilter, backcast
 from longmem_jax.volatility.regions import Intercept, rounding
 
@@ -33,8 +34,9 @@ class ARCHInfinity(VarianceFilter):
     """The base of sigma_t^2 = omega + lambda_1 y_{t-1}^2 + lambda_2 y_{t-2}^2 + ...
 
     A subclass declares `omega` and its other fields with `lm.parameter`, and defines
-    `arch_weights`. It may also declare a parameter `nu`, and a setting `truncation` in place of the
-    1,000 lags. A negative weight makes the likelihood -inf.
+    `arch_weights`. It may also declare a parameter `nu` for Student's t, a field `law = None` for
+    any other law, and a setting `truncation` in place of the 1,000 lags. A negative weight makes
+    the likelihood -inf.
     """
 
     def arch_weights(self, n: int) -> Vector:
@@ -70,17 +72,22 @@ class ARCHInfinity(VarianceFilter):
         known = after_sample(self.filter_variance(sample, presample), sample, steps)
         return continued(self.weights_in_use(steps)[0], known)
 
+    def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        known = after_sample(self.filter_variance(sample, presample), sample, len(noise))
+        weights = self.weights_in_use(len(noise))[0]
+        return jnp.sqrt(feed_back(weights, known, noise**2, jnp.multiply))
+
     def resting_square(self, weights: Vector, total: Scalar) -> Scalar:
         """Return the squares before a simulation: the mean variance that its first lags imply."""
         return self.variance_intercept(total) / jnp.maximum(
             1 - jnp.sum(weights[:BURN]), _LEAST_ROOM
         )
 
-    def series_from(self, noise: Array) -> Array:
+    def scales_from(self, noise: Array) -> Array:
         weights, total = self.weights_in_use(len(noise))
         before = self.resting_square(weights, total)
         base = jnp.full(len(noise), self.variance_intercept(total) + total * before)
-        return noise * jnp.sqrt(feed_back(weights, base, noise, lambda h, z: h * z**2 - before))
+        return jnp.sqrt(feed_back(weights, base, noise, lambda h, z: h * z**2 - before))
 
     def unit_guesses(self) -> list[dict[str, float]]:
         return [{"omega": 0.1}]
@@ -96,8 +103,10 @@ class WeightedARCH(ARCHInfinity):
     alpha: Scalar = parameter(0.5)
     weights: Sequence[float] = setting((1.0,))
     nu: Scalar = parameter(None, Tails())
+    law: Law | None = None
 
     def check_shapes(self) -> None:
+        VolatilityModel.check_shapes(self)
         try:
             weights = np.asarray(self.weights, float)
         except (TypeError, ValueError):

@@ -13,7 +13,7 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.errors import DataError, ModelError, OptionError
 from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Scalar, Vector, floats
+from longmem_jax.numerics.arrays import Scalar, Vector, floats, namespace
 from longmem_jax.numerics.differences import accumulate
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.prediction.conditional import predictions
@@ -21,12 +21,11 @@ from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.simulation import draws
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.constraints import Positive
-from longmem_jax.processes.laws import Law, Normal, StudentT, SymmetricLaw
+from longmem_jax.processes.laws import Law, Normal, StudentT
 from longmem_jax.processes.model import Innovations, PointwiseModel, Presample
 from longmem_jax.processes.region import Region
 from longmem_jax.processes.sample import Sample, Spacing
 from longmem_jax.processes.white_noise import WhiteNoise
-from longmem_jax.volatility.quantiles import upper_quantile
 
 _REACH = 4.0  # a start on the boundary of the region moves in to here
 _VANISHED = 1e-5
@@ -81,6 +80,13 @@ class VolatilityModel(PointwiseModel):
     ) -> Predictive:
         """Return the law of the `steps` returns after the sample."""
 
+    def returns_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        """Return the returns that the standardised innovations `noise` give after the sample."""
+        raise ModelError(
+            f"The volatility of {type(self).__name__} is latent, so no draw can go on from the "
+            "data; use get_forecast, or anchor='start'."
+        )
+
     def mean_process(self, variance: Scalar = 1.0) -> Process:
         """Return the process of the returns, if the innovations had this constant variance."""
         return WhiteNoise(variance)
@@ -95,8 +101,9 @@ class VolatilityModel(PointwiseModel):
         near = super().near_boundary(region, spacing)
         if presample is None:
             return near
-        powers = np.array([self.variance_powers.get(label, 0.0) for label in self.param_names])
-        least = _VANISHED ** np.where(powers > 0, powers, 0.75) * presample.variance**powers
+        xp = namespace(self)
+        powers = xp.array([self.variance_powers.get(label, 0.0) for label in self.param_names])
+        least = _VANISHED ** xp.where(powers > 0, powers, 0.75) * presample.variance**powers
         return near | (self.mask_of(Positive) & (self.params < least))
 
     def check_series(self, y: np.ndarray, regressors: np.ndarray, has_mean: bool) -> list[str]:
@@ -142,23 +149,29 @@ class VolatilityModel(PointwiseModel):
         errors = convolve(self.mean_process().ar_weights(sample.size), sample.columns[0])
         return self.mean_process(jnp.sum(errors**2, where=sample.mask) / sample.count)
 
-    def innovation_law(self) -> SymmetricLaw:
-        nu = getattr(self, "nu", None)
-        return Normal() if nu is None else StudentT(nu)
+    def check_shapes(self) -> None:
+        law = getattr(self, "law", None)
+        if law is not None and not (isinstance(law, Law) and getattr(self, "nu", None) is None):
+            raise ModelError(
+                f"law={law!r} is not valid; give one such as lm.laws.SkewT(), and no nu beside it."
+            )
+
+    def innovation_law(self) -> Law:
+        """Return the field `law`, or Student's t if there is a field `nu`, or the normal law."""
+        nu, law = getattr(self, "nu", None), getattr(self, "law", None)
+        return law or (Normal() if nu is None else StudentT(nu))
 
     def with_innovation_law(self, law: Law) -> Self:
-        if not isinstance(law, StudentT):
-            raise OptionError("A volatility model takes dist='normal' or 't', and no other law.")
-        if not hasattr(self, "nu"):
-            raise OptionError(
-                f"{type(self).__name__} has no likelihood for Student-t innovations; use "
-                "dist='normal', whose robust standard errors allow for heavy tails."
-            )
-        return dataclasses.replace(self, nu=law.nu)  # type: ignore[call-arg]
-
-    def upper_quantile(self, alpha: float, spread: np.ndarray) -> np.ndarray:
-        """Return what a standardised return exceeds with probability `alpha`, at each `spread`."""
-        return upper_quantile(self.innovation_law(), alpha, spread)
+        fields: dict[str, Any] = {name: None for name in ("nu", "law") if hasattr(self, name)}
+        if type(law) is StudentT and "nu" in fields:
+            return dataclasses.replace(self, **fields | {"nu": law.nu})
+        if "law" in fields:
+            return dataclasses.replace(self, **fields | {"law": law})
+        raise OptionError(
+            f"{type(self).__name__} has no likelihood for this law of the innovations; use "
+            + "dist='t', or " * ("nu" in fields)
+            + "dist='normal', whose robust standard errors allow for heavy tails."
+        )
 
     def label_of(self, field: dataclasses.Field[Any], position: int) -> str:
         if field.metadata.get("label") is None:

@@ -47,6 +47,7 @@ class Conditional(VolatilityModel):
         """Return the innovations and their variances, which are 1 in the padding."""
 
     def check_shapes(self) -> None:
+        super().check_shapes()
         given = getattr(self, "truncation", None)
         if given is not None and whole_number("truncation", given, 1, ModelError) > _LONGEST:
             raise ModelError(f"truncation={given} is too long; give None to keep every lag.")
@@ -96,8 +97,16 @@ class VarianceFilter(Conditional):
         """Return the expected sigma_t^2 after a sample that is padded by `steps` or more."""
 
     @abstractmethod
+    def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        """Return sigma_t after such a sample, if the standardised innovations there are `noise`."""
+
+    @abstractmethod
+    def scales_from(self, noise: Array) -> Array:
+        """Return sigma_t in the series that these standardised innovations give."""
+
     def series_from(self, noise: Array) -> Array:
-        """Return the series that these standardised innovations give."""
+        """Return that series."""
+        return noise * self.scales_from(noise)
 
     def errors_and_variances(self, sample: Sample, presample: Presample) -> tuple[Array, Array]:
         return sample.columns[0], jnp.where(sample.mask, self.filter_variance(sample, presample), 1)
@@ -112,6 +121,12 @@ class VarianceFilter(Conditional):
     def law_ahead(
         self, sample: Sample, presample: Presample, exact: Exact, steps: int
     ) -> Predictive:
-        longer = Sample(padded(sample.columns, sample.size + steps), jnp.asarray(sample.length))
-        zeros = jnp.zeros(steps)
-        return Predictive(zeros, self.expected_variance(longer, presample, steps), zeros)
+        variance = self.expected_variance(_with_room(sample, steps), presample, steps)
+        return Predictive(jnp.zeros(steps), variance, jnp.zeros(steps))
+
+    def returns_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        return noise * self.scales_ahead(_with_room(sample, len(noise)), presample, noise)
+
+
+def _with_room(sample: Sample, steps: int) -> Sample:
+    return Sample(padded(sample.columns, sample.size + steps), jnp.asarray(sample.length))

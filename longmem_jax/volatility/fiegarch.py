@@ -11,6 +11,7 @@ from longmem_jax.numerics.filters import running_sum
 from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes import arma
 from longmem_jax.processes.constraints import Invertible, Stationary, Tails
+from longmem_jax.processes.laws import Law, Normal
 from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.sample import Sample
@@ -35,6 +36,7 @@ class FIEGARCH(VarianceFilter):
     ma: Vector = parameter((), Invertible(), "ma.L{}")
     nu: Scalar = parameter(None, Tails())
     truncation: int | None = setting(TRUNCATION)
+    law: Law | None = None
 
     search_slack = 0.01  # |z| has a kink wherever the mean passes a return
 
@@ -56,10 +58,10 @@ class FIEGARCH(VarianceFilter):
     def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
         """Each shock to come multiplies the variance by E exp(psi_j g(z)).
 
-        Under Student's t that is infinite, so the mean over the sample's own z stands in for it.
+        Under heavy tails that is infinite, so the mean over the sample's own z stands in for it.
         """
         variances, psi = self.filter_variance(sample, presample), self._news_weights(steps)[:steps]
-        if self.nu is None:
+        if isinstance(self.innovation_law(), Normal):
             up, down = psi * (self.alpha + self.gamma), psi * (self.alpha - self.gamma)
             logs = jnp.logaddexp(up**2 / 2 + log_ndtr(up), down**2 / 2 + log_ndtr(down))
             logs += psi * self._news(jnp.zeros(()))
@@ -70,9 +72,15 @@ class FIEGARCH(VarianceFilter):
         logs = jnp.pad(logs, (0, steps - len(psi)))
         return after_sample(variances, sample, steps) * jnp.exp(delayed(running_sum(logs)))
 
-    def series_from(self, noise: Array) -> Array:
-        changes = delayed(convolve(self._news_weights(len(noise)), self._news(noise)))
-        return noise * jnp.exp((self.omega + changes) / 2)
+    def _log_changes(self, noise: Array) -> Array:
+        return delayed(convolve(self._news_weights(len(noise)), self._news(noise)))
+
+    def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        known = after_sample(self.filter_variance(sample, presample), sample, len(noise))
+        return jnp.sqrt(known * jnp.exp(self._log_changes(noise)))
+
+    def scales_from(self, noise: Array) -> Array:
+        return jnp.exp((self.omega + self._log_changes(noise)) / 2)
 
     def unit_guesses(self) -> list[dict[str, float]]:
         common = {"omega": 0.0, "alpha": 0.1, "gamma": 0.0}

@@ -9,6 +9,7 @@ from longmem_jax.numerics.arrays import Scalar, Vector, floats
 from longmem_jax.numerics.differences import difference_weights
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.processes.constraints import Tails, Variance
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.region import Block
@@ -65,6 +66,7 @@ class FIGARCH(_Fractional):
     beta: Vector = parameter((), PositiveWeights())
     nu: Scalar = parameter(None, Tails())
     truncation: int | None = setting(TRUNCATION)
+    law: Law | None = None
 
     _largest_d = 1.0
 
@@ -85,6 +87,7 @@ class LMARCH(_Fractional):
     beta: Vector = parameter((), PositiveWeights())
     nu: Scalar = parameter(None, Tails())
     truncation: int | None = setting(None)
+    law: Law | None = None
 
     _largest_d = 0.5
     variance_powers: ClassVar[dict[str, float]] = {"sigma2": 1.0}

@@ -7,6 +7,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import Scalar, Vector, floats, padded
 from longmem_jax.numerics.filters import divide, multiply
 from longmem_jax.processes.constraints import Tails
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter
 from longmem_jax.processes.sample import Sample
@@ -22,8 +23,10 @@ class GARCH(ARCHInfinity):
     alpha: Vector = parameter((0.1,), Persistence())
     beta: Vector = parameter((), Persistence())
     nu: Scalar = parameter(None, Tails())
+    law: Law | None = None
 
     def check_shapes(self) -> None:
+        super().check_shapes()
         if np.size(self.alpha) == 0:
             raise ModelError("GARCH needs at least one alpha, or its variance would be constant.")
 

@@ -1,7 +1,5 @@
 """The information of a model whose past decides its variance (Chan and Palma, 2006, Theorem 9)."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,6 +10,7 @@ from longmem_jax.errors import ModelError
 from longmem_jax.numerics.arrays import floats
 from longmem_jax.numerics.derivatives import value_and_jacobian
 from longmem_jax.prediction.simulation import simulate
+from longmem_jax.processes.laws import SymmetricLaw
 from longmem_jax.processes.model import Model, Presample
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import ARCHInfinity
@@ -45,8 +44,7 @@ def along_sample(model: Conditional, sample: Sample, presample: Presample | None
         return jnp.stack([location, jnp.log(variances), *shape])
 
     slopes = jnp.where(sample.mask, value_and_jacobian(moments, model.params, sample.size)[1], 0)
-    law: Any = model.innovation_law()
-    total = jnp.einsum("iat,ab,jbt->ij", slopes, law.information(), slopes)
+    total = jnp.einsum("iat,ab,jbt->ij", slopes, model.innovation_law().information(), slopes)
     return total / sample.count
 
 
@@ -55,8 +53,9 @@ def limit(model: Model) -> Array:
     ready = require_information(model)
     draw = simulate(jax.random.key(0, impl="threefry2x32"), ready, _LONG, shape=1)
     found = along_sample(floats(ready), Sample(draw))
-    if not isinstance(ready, ARFIMAGARCH) or not isinstance(ready.vol, ARCHInfinity):
+    symmetric = isinstance(ready.innovation_law(), SymmetricLaw)
+    if not (symmetric and isinstance(ready, ARFIMAGARCH) and isinstance(ready.vol, ARCHInfinity)):
         return found
-    # If the variance ignores the signs of the shocks, the two parts are orthogonal.
+    # If the law and the variance ignore the signs of the shocks, the two parts are orthogonal.
     of_mean = np.isin(ready.param_names, ready.mean_process().param_names)
     return jnp.where(of_mean == of_mean[:, None], found, 0)

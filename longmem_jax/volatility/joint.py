@@ -13,7 +13,7 @@ from longmem_jax.numerics.fourier import convolve
 from longmem_jax.processes import arma
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.constraints import Invertible, Memory, Stationary
-from longmem_jax.processes.laws import Law, SymmetricLaw
+from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Innovations, Presample
 from longmem_jax.processes.parameters import parameter
 from longmem_jax.processes.region import Block
@@ -26,15 +26,11 @@ from longmem_jax.volatility.larch import LARCH
 _MEAN_STARTS = 3
 
 
-def _prefixed(label: str) -> str:
-    return label if label == "nu" else f"vol.{label}"
-
-
 class ARFIMAGARCH(Conditional):
     """Phi(B) (1 - B)^d y = Theta(B) e, where the innovations e follow the model `vol`.
 
-    `vol` is a GARCH, a FIGARCH, a FIEGARCH or any other ARCH(infinity) model. Its labels take the
-    prefix "vol.", but for nu. The likelihood takes the values before the sample to be zero.
+    `vol` is a GARCH, FIGARCH, FIAPARCH, FIEGARCH or any other ARCH(infinity) model. Its labels take
+    the prefix "vol.", but for its law's. The likelihood takes the values before the sample as zero.
     """
 
     d: Scalar = parameter(0.0, Memory())
@@ -57,19 +53,23 @@ class ARFIMAGARCH(Conditional):
     def mean_process(self, variance: Scalar = 1.0) -> ARFIMA:
         return ARFIMA(self.d, self.ar, self.ma, variance)
 
+    def _prefixed(self, label: str) -> str:
+        return label if label in self.innovation_law().param_names else f"vol.{label}"
+
     def parameter_blocks(self) -> list[Block]:
-        own = [Block(tuple(map(_prefixed, labels)), c) for labels, c in self.vol.parameter_blocks()]
+        blocks = self.vol.parameter_blocks()
+        own = [Block(tuple(map(self._prefixed, labels)), c) for labels, c in blocks]
         return self.mean_process().parameter_blocks()[:-1] + own
 
     @property
     def variance_powers(self) -> dict[str, float]:  # type: ignore[override]
-        return {_prefixed(label): power for label, power in self.vol.variance_powers.items()}
+        return {self._prefixed(label): power for label, power in self.vol.variance_powers.items()}
 
     @property
     def search_slack(self) -> float:  # type: ignore[override]
         return self.vol.search_slack
 
-    def innovation_law(self) -> SymmetricLaw:
+    def innovation_law(self) -> Law:
         return self.vol.innovation_law()
 
     def with_innovation_law(self, law: Law) -> Self:
@@ -88,12 +88,19 @@ class ARFIMAGARCH(Conditional):
         self, sample: Sample, presample: Presample, exact: Exact, steps: int
     ) -> Predictive:
         errors, presample = self._whitened(sample, presample)
-        size = sample.size + steps
-        path = convolve(
-            self.mean_process().filter_weights(size, 1), padded(errors.columns[0], size)
-        )
         found = self.vol.law_ahead(errors, presample, exact, steps)
-        return found._replace(mean=after_sample(path, sample, steps))
+        return found._replace(mean=self._mean_ahead(errors, steps))
+
+    def _mean_ahead(self, errors: Sample, steps: int) -> Array:
+        size = errors.size + steps
+        weights = self.mean_process().filter_weights(size, 1)
+        return after_sample(convolve(weights, padded(errors.columns[0], size)), errors, steps)
+
+    def returns_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        (errors, presample), steps = self._whitened(sample, presample), len(noise)
+        new = self.vol.returns_ahead(errors, presample, noise)
+        weights = self.mean_process().filter_weights(steps, 1)
+        return self._mean_ahead(errors, steps) + convolve(weights, new)
 
     def draw_returns(
         self, key: Array, n: int, count: int, innovations: Innovations | None
@@ -105,5 +112,5 @@ class ARFIMAGARCH(Conditional):
     def unit_guesses(self) -> list[dict[str, float]]:
         p, q = np.size(self.ar), np.size(self.ma)
         means = arma.starts(p, q, "d")[:_MEAN_STARTS] or [{"d": 0.1}]
-        first, *others = ({_prefixed(k): x for k, x in g.items()} for g in self.vol.unit_guesses())
+        first, *others = ({f"vol.{k}": x for k, x in g.items()} for g in self.vol.unit_guesses())
         return [mean | first for mean in means] + [means[0] | other for other in others]

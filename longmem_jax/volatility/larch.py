@@ -91,9 +91,13 @@ class LARCH(VarianceFilter):
         known = after_sample(self.filter_variance(sample, presample), sample, steps)
         return continued(self._news_weights(steps) ** 2, known)
 
-    def series_from(self, noise: Array) -> Array:
+    def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
+        known = after_sample(self._sigma(sample), sample, len(noise))
+        return feed_back(self._news_weights(len(noise)), known, noise, jnp.multiply)
+
+    def scales_from(self, noise: Array) -> Array:
         base = jnp.full(len(noise), self.a)
-        return noise * feed_back(self._news_weights(len(noise)), base, noise, jnp.multiply)
+        return feed_back(self._news_weights(len(noise)), base, noise, jnp.multiply)
 
     def unit_guesses(self) -> list[dict[str, float]]:
         return [{"a": 0.9, "c": c, "d": 0.2} for c in (-0.1, 0.1)]

@@ -23,7 +23,9 @@ from longmem_jax.processes.laws import (
     NORMAL_LOG_SQUARE_MEAN,
     NORMAL_LOG_SQUARE_VARIANCE,
     Law,
+    Normal,
     NormalPower,
+    StudentT,
     SymmetricLaw,
 )
 from longmem_jax.processes.model import Innovations, Presample
@@ -71,7 +73,7 @@ class LMSV(Latent):
 
     def innovation_law(self) -> SymmetricLaw:
         if self.noise_sigma2 is None:
-            return super().innovation_law()
+            return Normal() if self.nu is None else StudentT(self.nu)
         return NormalPower((self.noise_sigma2 / NORMAL_LOG_SQUARE_VARIANCE) ** 0.5)
 
     def with_innovation_law(self, law: Law) -> Self:

@@ -13,6 +13,7 @@ from longmem_jax.numerics.filters import divide
 from longmem_jax.numerics.special import hurwitz_zeta
 from longmem_jax.processes.constraints import (
     Constraint,
+    Interval,
     Memory,
     Positive,
     Stationary,
@@ -53,6 +54,29 @@ class Amplitude(Positive):
     """The size of one part of a model."""
 
     advice = Variance.advice
+
+
+@dataclasses.dataclass(frozen=True)
+class Asymmetry(Interval):
+    """How much more a fall raises the volatility than a rise does."""
+
+    low: float = -1.0
+    high: float = 1.0
+
+    advice = (
+        "Only returns of one sign raise the volatility; the forecasts are still usable. For the "
+        "other standard errors, fix it at 0.99 or -0.99."
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Power(Interval):
+    """The power of the volatility that is linear in its past."""
+
+    low: float = 0.05
+    high: float = 4.0
+
+    advice = "Fix it at 1 or 2, or try FIEGARCH, which is the limit at 0."
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The volatility models as plain loops, straight from their definitions."""
 
 import numpy as np
+from arch.univariate import SkewStudent
 from scipy import signal, special, stats
 
 import longmem_jax as lm
@@ -20,9 +21,20 @@ def law(nu):
     return stats.norm() if nu is None else stats.t(nu, scale=np.sqrt(1 - 2 / nu))
 
 
-def backcast(y):
+def log_density(model, z):
+    if getattr(model, "law", None) is None:
+        return law(getattr(model, "nu", None)).logpdf(z)
+    return SkewStudent().loglikelihood(model.law.params, z, np.ones_like(z), individual=True)
+
+
+def powered(model, y):
+    """Return what an ARCH model sums: the squares, or FIAPARCH's asymmetric powers."""
+    return (np.abs(y) - getattr(model, "gamma", 0) * y) ** getattr(model, "delta", 2)
+
+
+def backcast(y, model=None):
     weights = 0.94 ** np.arange(min(75, len(y)))
-    return weights @ y[:75] ** 2 / weights.sum()
+    return weights @ powered(model, y[:75]) / weights.sum()
 
 
 def news(model, z):
@@ -60,7 +72,8 @@ def stepper(model, n, before):
         return lambda y, s: np.sqrt(model.sigma2 + lagged(weights, y**2 - model.sigma2))
     rest = 0 if model.truncation else (1 - weights.sum()) * before
     constant = model.omega / (1 - model.beta.sum()) + rest
-    return lambda y, s: np.sqrt(constant + lagged(weights, y**2, before))
+    root = 1 / getattr(model, "delta", 2)
+    return lambda y, s: (constant + lagged(weights, powered(model, y), before)) ** root
 
 
 def innovations(model, y):
@@ -68,7 +81,7 @@ def innovations(model, y):
     if isinstance(model, lm.ARFIMAGARCH):
         weights = filter_weights(model.d, [1, *-model.ar], [1, *model.ma], len(y))
         return innovations(model.vol, np.convolve(weights, y)[: len(y)])
-    step, sigma = stepper(model, len(y), backcast(y)), np.zeros(len(y))
+    step, sigma = stepper(model, len(y), backcast(y, model)), np.zeros(len(y))
     for t in range(len(y)):
         sigma[t] = step(y[:t][::-1], sigma[:t][::-1])
     return y, sigma**2
@@ -79,8 +92,8 @@ def loglik(model, y):
     if isinstance(model, lm.LARCH):
         floor = model.epsilon * np.mean(y**2)
         errors, variances = np.sqrt(errors**2 + floor), variances + floor
-    nu = getattr(getattr(model, "vol", model), "nu", None)
-    return np.sum(law(nu).logpdf(errors / np.sqrt(variances)) - np.log(variances) / 2)
+    z = errors / np.sqrt(variances)
+    return np.sum(log_density(getattr(model, "vol", model), z) - np.log(variances) / 2)
 
 
 def driven(model, z, before):

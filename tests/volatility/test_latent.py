@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, special, stats
 
 import longmem_jax as lm
-from longmem_jax.volatility.quantiles import upper_quantile
+from longmem_jax.volatility.quantiles import return_quantiles
 from tests.volatility.loops import filter_weights, law
 from tests.volatility.test_conditional import differences
 
@@ -84,7 +84,8 @@ def test_draws_have_the_moments_and_the_quantiles_of_the_model(options):
     noise = options.get("noise_sigma2") or log_square_moments(6.0)[1]
     x = logs - float(model.transform_mean())
     variance = np.exp(0.5 + acvf[0] / 2)
-    reach = upper_quantile(model.innovation_law(), 0.02, np.sqrt(acvf[:1])) * variance**0.5
+    (unit,) = return_quantiles(model.innovation_law(), np.array([0.98]), np.sqrt(acvf[:1]))
+    reach = unit * variance**0.5
     moments = [x[:, 0], x[:, 0] ** 2, x[:, 0] * x[:, 1], y[:, 0] ** 2, y[:, 0] < -reach]
     for values, expected in zip(
         moments, [0, acvf[0] + noise, acvf[1], variance, 0.02], strict=True

@@ -244,7 +244,7 @@ def _is_auto(given: Any) -> bool:
 def _with_dist(model: Model, dist: Any) -> Model:
     """A model that already has a law of this family keeps its own parameters."""
     law = as_law(dist)
-    if law is None or type(law) is type(model.innovation_law()):
+    if law is None or (law.param_names and type(law) is type(model.innovation_law())):
         return model
     return model.with_innovation_law(law)
 

@@ -11,6 +11,7 @@ from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.laws import NORMAL_LOG_SQUARE_VARIANCE
 from longmem_jax.volatility import (
     ARFIMAGARCH,
+    FIAPARCH,
     FIEGARCH,
     FIGARCH,
     GARCH,
@@ -22,12 +23,13 @@ from longmem_jax.volatility import (
 from longmem_jax.volatility.base import VolatilityModel
 
 EXAMPLES = (
-    "FIGARCH(1,d,1), GARCH(1,1), ARFIMA(1,d,0)-GARCH(1,1), FIEGARCH(1,d,0), LMARCH(1,d,1), "
-    "LMSV(0,d,0), LARCH(d), NLMA(0,d,0), NLMA2(0,d,0)"
+    "FIGARCH(1,d,1), GARCH(1,1), ARFIMA(1,d,0)-GARCH(1,1), FIAPARCH(1,d,1), FIEGARCH(1,d,0), "
+    "LMARCH(1,d,1), LMSV(0,d,0), LARCH(d), NLMA(0,d,0), NLMA2(0,d,0)"
 )
 # For each name: its class, the fields in its brackets, and the arguments that the name implies.
 _FORMS: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
     "FIGARCH": (FIGARCH, ("phi", "d", "beta"), {}),
+    "FIAPARCH": (FIAPARCH, ("phi", "d", "beta"), {}),
     "LMARCH": (LMARCH, ("phi", "d", "beta"), {}),
     "GARCH": (GARCH, ("alpha", "beta"), {}),
     "FIEGARCH": (FIEGARCH, ("ar", "d", "ma"), {}),

@@ -21,6 +21,7 @@ from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import VolatilityModel
+from longmem_jax.volatility.quantiles import return_quantiles
 
 _FORECAST_DRAWS, _FILTERED_DRAWS = 1000, 250
 _BISECTIONS = 40
@@ -44,7 +45,7 @@ def at_times(draws: Draws, times: Any, exog: Any, alpha: float) -> pd.DataFrame:
     records = map(draws.record, draws.pooled(_FILTERED_DRAWS))
     found = [predictions.values_at(record, labels, regressors) for record in records]
     means, stds = np.swapaxes(found, 0, 1)
-    return _mixture(draws, means, stds, stds, probability("alpha", alpha) / 2, labels)
+    return _mixture(draws, means, stds, np.array([stds, stds]), probability("alpha", alpha) / 2, labels)
 
 
 def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
@@ -71,11 +72,11 @@ def _mixture(
     columns = {
         "mean": centres.mean(axis=0),
         "mean_se": np.where(np.isinf(centres).any(axis=0), np.inf, np.sqrt(variance)),
-        "mean_ci_lower": transform.back(_quantile(means, widths, tail)),
-        "mean_ci_upper": transform.back(-_quantile(-means, widths, tail)),
+        "mean_ci_lower": transform.back(_quantile(means, widths[0], tail)),
+        "mean_ci_upper": transform.back(-_quantile(-means, widths[1], tail)),
     }
     if transform:
-        columns["median"] = transform.back(_quantile(means, widths, 0.5))
+        columns["median"] = transform.back(_quantile(means, stds, 0.5))
     return pd.DataFrame(columns, times)
 
 
@@ -83,21 +84,21 @@ def _mixture(
 def _of_each_draw(
     template: Any, draws: Draws, params: np.ndarray, future: Covariates, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return forecasts, their errors, and the sd of the normal law with the same `tail` quantile.
+    """Return forecasts, their errors, and the sd of the normal laws with the same `tail` quantiles.
 
-    There is a row for each of `params`, in any order. For a Gaussian process the last two agree.
+    There is a row for each of `params`, in any order. The last has them for each of the two tails.
     """
     if draws.is_filtered:
         means, stds = np.swapaxes(
             [predictions.ahead(draws.record(x), future) for x in params], 0, 1
         )
-        return means, stds, stds
+        return means, stds, np.array([stds, stds])
     found = [
         (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, future)
         for some, rows, _ in draws.stationary_groups(params)
     ]
     means, stds = (np.concatenate(part) for part in zip(*found, strict=True))
-    return means, stds, stds
+    return means, stds, np.array([stds, stds])
 
 
 def _ahead(draws: Draws, params: np.ndarray, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
@@ -119,12 +120,11 @@ def _(
         template, params, *sample_of(design), bucket(steps, 32), design.lags
     )
     means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, errors))
-    models = (template.with_params(row[k:]) for row in params)
-    reach = [
-        model.upper_quantile(tail, spread) for model, spread in zip(models, spreads, strict=True)
-    ]
+    laws = (template.with_params(row[k:]).innovation_law() for row in params)
+    shares = np.array([tail, 1 - tail])
+    reach = [return_quantiles(x, shares, spread) for x, spread in zip(laws, spreads, strict=True)]
     means = design.integrate(means + params[:, :k] @ design.matrix(future).T, design.data.y)
-    return means, stds, stds * np.array(reach) / -ndtri(tail)
+    return means, stds, stds * np.moveaxis(reach / ndtri(shares), -1, 0)
 
 
 def _across_gaps(

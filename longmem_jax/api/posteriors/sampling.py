@@ -29,7 +29,7 @@ from longmem_jax.options import feasible_count, probability, refusing, whole_num
 from longmem_jax.processes.model import Model
 
 
-@refusing(dist="a posterior takes a process to be Gaussian; give a volatility model its own nu.")
+@refusing(dist="a posterior takes a process to be Gaussian; give a volatility model its own law.")
 @like_statsmodels
 @in_float64
 def sample_posterior(

@@ -10,9 +10,15 @@ import pandas as pd
 
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import OptionError
-from longmem_jax.options import critical_value, probability
+from longmem_jax.numerics.tails import normal_quantile
+from longmem_jax.options import probability
 from longmem_jax.prediction.error_law import SMALLEST_TAIL, ErrorLaw
 from longmem_jax.volatility.base import Predictive
+from longmem_jax.volatility.quantiles import return_quantiles
+
+# The mean of the quantiles in a tail, by Gauss's rule in the fourth root of their share of it.
+_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_TAIL_SHARES, _TAIL_WEIGHTS = ((1 + _ROOTS) / 2) ** 4, 2 * _WEIGHTS * ((1 + _ROOTS) / 2) ** 3
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,28 +49,51 @@ class PredictionResult:
     @property
     def predicted_median(self) -> Any:
         """The conditional medians. Without a `transform` or a skewed law they are the means."""
-        middle = 0 if self._errors is None else self._errors.quantiles([0.5])[..., 0]
-        median = self._data.transform.back(self._mean + middle * self._std)
-        return self._data.wrap(median, self._index, "predicted_median")
+        return self._data.wrap(self.quantiles([0.5]).to_numpy()[:, 0], self._index, "predicted_median")
 
     @property
     def se_mean(self) -> Any:
         """The standard deviations of the prediction errors."""
         return self._data.wrap(self._moments[1], self._index, "mean_se")
 
-    def _quantiles(self, alpha: float) -> np.ndarray:
-        """Return the ends of each interval, in standard errors from its mean."""
+    def _standardised(self, shares: np.ndarray) -> np.ndarray:
+        """Return a row of quantiles for each prediction, in standard errors from its mean."""
         if self._errors is None:
-            return critical_value(alpha) * np.array([-1, 1])
-        if alpha < SMALLEST_TAIL:
+            return np.tile(normal_quantile(shares), (len(self._mean), 1))
+        return self._errors.quantiles(shares)
+
+    def _quantiles(self, shares: np.ndarray) -> np.ndarray:
+        reach = self._standardised(shares) * self._std[:, None]
+        return self._data.transform.back(self._mean[:, None] + reach)
+
+    def _losses(self, shares: np.ndarray) -> np.ndarray:
+        return -self._quantiles(shares)
+
+    def _tail(self, alpha: float) -> float:
+        if probability("alpha", alpha) < SMALLEST_TAIL and self._errors is not None:
             raise OptionError(f"alpha={alpha:g} is too small; give at least {SMALLEST_TAIL:g}.")
-        return self._errors.quantiles([alpha / 2, 1 - alpha / 2])
+        return alpha
+
+    def quantiles(self, shares: Sequence[float]) -> pd.DataFrame:
+        """Return a column for each of `shares`, which each value lies below with that chance."""
+        wanted = np.array([self._tail(x) for x in np.ravel(shares).tolist()])
+        return pd.DataFrame(self._quantiles(wanted), self._index, wanted)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns `lower` and `upper` of the 1 - alpha prediction intervals."""
-        reach = self._quantiles(probability("alpha", alpha)) * self._std[:, None]
-        limits = self._data.transform.back(self._mean[:, None] + reach)
+        tail = self._tail(alpha) / 2
+        limits = self._quantiles(np.array([tail, 1 - tail]))
         return pd.DataFrame(limits, self._index, ["lower", "upper"])
+
+    def value_at_risk(self, alpha: float = 0.01) -> Any:
+        """Return the loss, or minus the return, that each step exceeds with probability `alpha`."""
+        loss = self._losses(np.array([self._tail(alpha)]))[:, 0]
+        return self._data.wrap(loss, self._index, "value_at_risk")
+
+    def expected_shortfall(self, alpha: float = 0.01) -> Any:
+        """Return the mean of each step's loss, given that it exceeds `value_at_risk(alpha)`."""
+        loss = self._losses(self._tail(alpha) * _TAIL_SHARES) @ _TAIL_WEIGHTS
+        return self._data.wrap(loss, self._index, "expected_shortfall")
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the columns `mean`, `mean_se`, `mean_ci_lower` and `mean_ci_upper`.
@@ -111,17 +140,15 @@ class _Spliced(PredictionResult):
     _rows: slice
     _name = "prediction"
 
-    @property
-    def predicted_median(self) -> Any:
-        found = _joined(self._parts, lambda part: part.predicted_median)[self._rows]
-        found = np.where(np.isnan(self._mean), np.nan, found)
-        return self._data.wrap(found, self._index, "predicted_median")
+    def _tail(self, alpha: float) -> float:
+        return min(part._tail(alpha) for part, _ in self._parts)
 
-    def _quantiles(self, alpha: float) -> np.ndarray:
-        def of(part: PredictionResult) -> np.ndarray:
-            return np.broadcast_to(part._quantiles(alpha), (len(part._mean), 2))
+    def _standardised(self, shares: np.ndarray) -> np.ndarray:
+        return _joined(self._parts, lambda part: part._standardised(shares))[self._rows]
 
-        return _joined(self._parts, of)[self._rows]
+    def _losses(self, shares: np.ndarray) -> np.ndarray:
+        found = _joined(self._parts, lambda part: part._losses(shares))[self._rows]
+        return np.where(np.isnan(self._mean[:, None]), np.nan, found)
 
 
 def _joined(parts: list[tuple[PredictionResult, int]], read: Callable[[Any], Any]) -> np.ndarray:
@@ -161,13 +188,9 @@ class VolatilityForecast(PredictionResult):
         """The expected conditional variance at each step: a Series for pandas input."""
         return self._data.wrap(np.asarray(self._law.variance), self._index, "variance")
 
-    def _quantiles(self, alpha: float) -> np.ndarray:
-        return np.outer(self._model.upper_quantile(alpha / 2, self._law.spread), [-1, 1])
+    def _standardised(self, shares: np.ndarray) -> np.ndarray:
+        return return_quantiles(self._model.innovation_law(), shares, self._law.spread)
 
-    def value_at_risk(self, alpha: float = 0.01) -> Any:
-        """Return the loss that each step's return exceeds with probability `alpha`."""
+    def _losses(self, shares: np.ndarray) -> np.ndarray:
         mean, std = self._returns
-        loss = (
-            std * self._model.upper_quantile(probability("alpha", alpha), self._law.spread) - mean
-        )
-        return self._data.wrap(loss, self._index, "value_at_risk")
+        return -(mean[:, None] + std[:, None] * self._standardised(shares))

@@ -265,11 +265,11 @@ def _likelihood(stored: _Json) -> Likelihood:
 
 def user_classes(record: Record) -> list[type]:
     """Return the classes from outside the package that reading `record` back will need."""
-    process = record.best.process
+    process, law = record.best.process, record.best.model.innovation_law()
     parts = jax.tree.leaves(process, lambda x: isinstance(x, Parameters) and x is not process)
     found = [
         type(x)
-        for x in (record.likelihood.unrestricted, record.best.law, process, *parts)
+        for x in (record.likelihood.unrestricted, law, process, *parts)
         if isinstance(x, Parameters | Likelihood)
     ]
     return [kind for kind in found if "." in _name(kind)]

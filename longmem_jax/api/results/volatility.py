@@ -22,7 +22,7 @@ from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Scalar, bucket, floats, in_float64
-from longmem_jax.options import boolean, probability, whole_number
+from longmem_jax.options import boolean, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
 from longmem_jax.volatility.base import Predictive
@@ -154,10 +154,13 @@ class VolatilityResult(FitResult):
 
         For the times to come, use `get_forecast(steps).value_at_risk(alpha)`.
         """
-        reach = self.process.upper_quantile(probability("alpha", alpha), self._law.spread)
-        mean = self._law.mean + self.record.design.matrix() @ self.record.best.beta
-        loss = reach * np.sqrt(self._law.variance) - mean
-        return self.in_sample(loss, "value_at_risk")
+        loss = self.one_step_prediction().value_at_risk(alpha)
+        return self.in_sample(np.asarray(loss), "value_at_risk")
+
+    def expected_shortfall(self, alpha: float = 0.01) -> Any:
+        """Return the mean loss of each return, given its past and that it exceeds that value."""
+        loss = self.one_step_prediction().expected_shortfall(alpha)
+        return self.in_sample(np.asarray(loss), "expected_shortfall")
 
     @in_float64
     def extract_signal(self, *, times: Any = None, exog: Any = None) -> PredictionResult:
@@ -216,7 +219,7 @@ class VolatilityResult(FitResult):
         from longmem_jax.api.plots import volatility
 
         lags, shares = whole_number("lags", lags), volatility.tail_shares(self.nobs)
-        law = pd.Series([-self.process.upper_quantile(x, np.zeros(1))[0] for x in shares], shares)
+        law = pd.Series(self.process.innovation_law().quantiles_at(shares), shares)
         title = f"{self.model}, {self.method} likelihood"
         return volatility.panels(self._history(), lags, law, title, fig)
 

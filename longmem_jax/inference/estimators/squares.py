@@ -36,8 +36,8 @@ class SquaresFit(NamedTuple):
 def whittle_squares(start: ARCHInfinity, y: Any) -> SquaresFit:
     """Fit a GARCH, FIGARCH, LMARCH or other ARCH(infinity) model to the squares of the centred y.
 
-    The weights maximise Whittle's likelihood, and the intercept then matches the mean square. Any
-    `nu` keeps its value. There are no standard errors: their theory needs an eighth moment, and
+    The weights maximise Whittle's likelihood, and the intercept then matches the mean square. The
+    law stays as it is. There are no standard errors: their theory needs an eighth moment, and
     does not cover long memory. `lm.fit` is far more precise.
     """
     if not isinstance(start, ARCHInfinity):
@@ -53,7 +53,7 @@ def whittle_squares(start: ARCHInfinity, y: Any) -> SquaresFit:
 @program()
 def _fitted(start: ARCHInfinity, y: Array) -> SquaresFit:
     n, (scale,) = len(y), start.variance_powers
-    held = [label for label in start.param_names if label in (scale, "nu")]
+    held = [scale, *start.innovation_law().param_names]
     band = slice(1, (n + 1) // 2)
     power = jnp.abs(jnp.fft.rfft(y**2 / jnp.mean(y**2) - 1)[band]) ** 2
 

@@ -115,7 +115,7 @@ class PointwiseProblem(Problem):
         regressors = self.sample.columns[:0] if start.regression_first else self.sample.columns[1:]
         errors = xp.sqrt(variance / (regressors**2).sum(axis=1))
         free = [label for label in start.param_names if label not in self.held]
-        powers = np.array([start.variance_powers.get(label, 0.0) for label in free])
+        powers = xp.array([start.variance_powers.get(label, 0.0) for label in free])
         return Reparametrisation(
             template=Theta(np.zeros(len(errors)), start),
             origin=xp.concatenate([np.zeros(len(errors)), powers * xp.log(variance)]),
