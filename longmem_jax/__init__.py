@@ -46,7 +46,17 @@ from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.random_walk import RandomWalk
 from longmem_jax.processes.seasonal import SARFIMA, SFEXP
 from longmem_jax.processes.white_noise import WhiteNoise
-from longmem_jax.volatility import ARFIMAGARCH, FIAPARCH, FIEGARCH, FIGARCH, GARCH, LARCH, LMARCH, LMSV, NLMA
+from longmem_jax.volatility import (
+    ARFIMAGARCH,
+    FIAPARCH,
+    FIEGARCH,
+    FIGARCH,
+    GARCH,
+    LARCH,
+    LMARCH,
+    LMSV,
+    NLMA,
+)
 
 if TYPE_CHECKING:
     from longmem_jax import bayes

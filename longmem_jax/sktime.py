@@ -79,6 +79,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         harmonics: int = 0,
         estimation_error: bool = False,
         calendar: Any = None,
+        seasonal_scale: bool = False,
     ) -> None:
         self.model = model
         self.method = method
@@ -93,6 +94,7 @@ class ARFIMAForecaster(BaseForecaster):  # type: ignore[misc]
         self.harmonics = harmonics
         self.estimation_error = estimation_error
         self.calendar = calendar
+        self.seasonal_scale = seasonal_scale
         super().__init__()
 
     def _fit(self, y: pd.Series, X: pd.DataFrame | None, fh: Any) -> Self:
@@ -273,6 +275,4 @@ def _rows(X: pd.DataFrame | None, times: pd.Index, columns: pd.Index) -> np.ndar
 
 
 def _quantile(found: PredictionResult, share: float) -> Any:
-    if share == 0.5:
-        return found.predicted_median
-    return found.conf_int(2 * min(share, 1 - share))["lower" if share < 0.5 else "upper"]
+    return found.quantiles([share])[share]

@@ -47,6 +47,7 @@ def fit(
     times: Any = None,
     yerr: Any = None,
     events: Any = None,
+    seasonal_scale: bool = False,
 ) -> FitResult:
     """Fit a model by maximum likelihood, from several starts.
 
@@ -78,7 +79,7 @@ def fit(
             causes, and in most models lets the memory at frequency zero lie in (-1/2, 3/2).
         transform: "log" or a Box-Cox power, to apply to `y`. Predictions and the log-likelihood
             are in the units of `y` as given.
-        period: The number of values in a season, for "auto" or for `harmonics`.
+        period: The number of values in a season, for "auto", `harmonics` or `seasonal_scale`.
         harmonics: How many pairs of sinusoids make a fixed seasonal pattern in the mean. Half the
             period gives each season a mean of its own.
         optimizer: An optax transformation, such as `optax.adam(0.05)`, to search from each start
@@ -89,6 +90,7 @@ def fit(
             of `y`. Dates count in days. The trend, `period` and the parameters are in this unit.
         yerr: The known standard deviation of each value's error of measurement, or one for all.
         events: Steps, ramps and relaxations at known times, from `lm.events`.
+        seasonal_scale: Give each season of `period` its own standard deviation, from the moments.
 
     Warns:
         ConvergenceWarning: The search did not settle at a maximum.
@@ -116,6 +118,7 @@ def fit(
         times=times,
         yerr=yerr,
         events=events,
+        seasonal_scale=seasonal_scale,
     )
     warn_of_all(record)
     result = result_of(record)

@@ -41,6 +41,7 @@ def fit_many(
     times: Any = None,
     yerr: Any = None,
     events: Any = None,
+    seasonal_scale: bool = False,
     dim: Any = None,
     per: str | float | None = None,
     axis: int = -1,
@@ -102,6 +103,7 @@ def fit_many(
         times=times,
         yerr=yerr,
         events=events,
+        seasonal_scale=seasonal_scale,
     )
     if fields.is_field(series, dim):
         with_rows = {"exog": exog, "times": times, "yerr": yerr}

@@ -1,11 +1,6 @@
-"""What each draw of the parameters says about the data.
-
-A row of `params` holds the coefficients of the later columns of `sample`, then the parameters of
-the process. The draws are taken one at a time, so the working memory is that of one.
-"""
+"""What each draw of the parameters says about the data. `params` is as in `for_each_row`."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -15,8 +10,8 @@ from longmem_jax.compilation.programs import program
 from longmem_jax.inference.covariance.moments import variance_of_mean
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector
-from longmem_jax.prediction import simulation
 from longmem_jax.prediction.conditional import condition, forecast_sample
+from longmem_jax.prediction.continuations import for_each_row
 from longmem_jax.prediction.filtering import Prediction
 from longmem_jax.prediction.innovations import one_step
 from longmem_jax.prediction.levels import nuisance_coefficients
@@ -26,33 +21,13 @@ from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import Predictive, VolatilityModel, ahead
 
 
-def _each(
-    function: Callable[..., Any],
-    template: Model,
-    params: Vector,
-    sample: Sample,
-    *keys: Array,
-) -> Any:
-    """Apply `function` to each draw's model and deviations, and to its key if there are keys."""
-    k = len(sample.columns) - 1
-
-    def one(given: tuple[Array, ...]) -> Any:
-        row, *key = given
-        deviations = sample.columns[:1] - row[:k] @ sample.columns[1:]
-        if template.keeps_zeros:
-            deviations *= sample.columns[:1] != 0
-        return function(template.with_params(row[k:]), sample.with_columns(deviations), *key)
-
-    return lax.map(one, (params, *keys))
-
-
 @program("method")
 def leave_one_out(template: Process, params: Vector, sample: Sample, method: Exact) -> Array:
     """Return log p(y_t | the other observed values); NaN in the gaps and the padding.
 
     A volatility model gives the density of y_t given its past instead.
     """
-    return _each(lambda model, y: _log_densities(model, y, method), template, params, sample)
+    return for_each_row(lambda model, y: _log_densities(model, y, method), template, params, sample)
 
 
 @functools.singledispatch
@@ -82,7 +57,9 @@ def forecasts(
     lags: tuple[int, ...],
 ) -> Prediction:
     """Return the forecasts of the deviations from the regression, with differences undone."""
-    return _each(lambda p, s: forecast_sample(p, s, method, steps, lags), template, params, sample)
+    return for_each_row(
+        lambda p, s: forecast_sample(p, s, method, steps, lags), template, params, sample
+    )
 
 
 @program("method", "steps", "lags")
@@ -95,13 +72,13 @@ def volatility_forecasts(
     lags: tuple[int, ...],
 ) -> tuple[Predictive, Array]:
     """Return the law of the returns to come, and the errors of their forecasts."""
-    return _each(lambda m, s: ahead(m, s, method, steps, lags), template, params, sample)
+    return for_each_row(lambda m, s: ahead(m, s, method, steps, lags), template, params, sample)
 
 
 @program()
 def missing_levels(template: Process, params: Vector, sample: Sample) -> Prediction:
     """Return what to add to the stand-in for each level that the differences bridge."""
-    return _each(nuisance_coefficients, template, params, sample)
+    return for_each_row(nuisance_coefficients, template, params, sample)
 
 
 @program("method")
@@ -112,47 +89,14 @@ def residuals(template: Process, params: Vector, sample: Sample, method: Exact) 
         mean, std = one_step(process, deviations, method)
         return (deviations.columns[0] - mean) / std
 
-    return jnp.where(sample.scored, _each(of, template, params, sample), jnp.nan)
-
-
-def _draw(process: Process, key: Array, n: int) -> Array:
-    return simulation.draws(process, key, n, 1, "auto", "stationary", None)[0]
-
-
-@program("method", "steps")
-def continuations(
-    template: Process, params: Vector, keys: Array, sample: Sample, method: Exact, steps: int
-) -> Array:
-    """Return a draw of the next deviations from the regression, given those that were seen.
-
-    It is the future of an unconditional draw, plus the forecast of what its past lacks of the data.
-    """
-
-    def of(process: Process, deviations: Sample, key: Array) -> Vector:
-        x = _draw(process, key, sample.size + steps)
-        lacking = deviations.with_columns(deviations.columns - x[: sample.size])
-        future = lax.dynamic_slice_in_dim(x, sample.length, steps)
-        return future + forecast_sample(process, lacking, method, steps).mean
-
-    return _each(of, template, params, sample, keys)
-
-
-@program()
-def drawn_levels(template: Process, params: Vector, keys: Array, sample: Sample) -> Array:
-    """Return a joint draw from the law that `missing_levels` sums up, as `continuations` does."""
-
-    def of(process: Process, deviations: Sample, key: Array) -> Vector:
-        lacking = deviations.columns - _draw(process, key, sample.size)
-        return nuisance_coefficients(process, deviations.with_columns(lacking)).mean
-
-    return _each(of, template, params, sample, keys)
+    return jnp.where(sample.scored, for_each_row(of, template, params, sample), jnp.nan)
 
 
 @program()
 def mean_variances(template: Model, params: Vector, sample: Sample) -> Array:
     """Return the variance of the sample mean."""
 
-    return _each(variance_of_mean, template, params, sample)
+    return for_each_row(variance_of_mean, template, params, sample)
 
 
 @program()

@@ -6,6 +6,7 @@ _PHRASES = {
     "mean=True": "--mean gls",
     "mean=False": "--mean zero",
     "reml=True": "--reml",
+    "seasonal_scale=True": "--seasonal-scale",
     "conf_int(kind='integrated')": "the test of longmem trend",
     "get_prediction(times=[...])": "longmem forecast --at T,T",
     "times='index'": "--times",

@@ -23,6 +23,7 @@ _OF_A_FIT = (
     "transform",
     "period",
     "harmonics",
+    "seasonal_scale",
     "calendar",
     "times",
     "yerr",

@@ -84,6 +84,12 @@ def add_design_arguments(parser: argparse.ArgumentParser) -> None:
     add("--period", type=float, metavar="S", help="the season, for --model auto or --harmonics")
     add("--harmonics", type=int, metavar="K", help="fit a fixed seasonal pattern of K sinusoids")
     add(
+        "--seasonal-scale",
+        action="store_const",
+        const=True,
+        help="give each season of --period its own standard deviation",
+    )
+    add(
         "--transform",
         type=log_or_power,
         metavar="T",
@@ -157,6 +163,7 @@ def design_options(args: argparse.Namespace) -> dict[str, Any]:
         lag = whole_number("--seasonal-diff", args.seasonal_diff, 2)
         options["diff"] = {1: args.diff or 0, lag: 1}
     pattern = {"period": args.period, "harmonics": args.harmonics or 0}
+    pattern["seasonal_scale"] = bool(args.seasonal_scale)
     return (
         options
         | pattern

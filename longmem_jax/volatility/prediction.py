@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
+from jax import Array
 
 from longmem_jax.compilation import settings
 from longmem_jax.compilation.programs import program
@@ -11,7 +12,9 @@ from longmem_jax.likelihoods.inputs import sample_for
 from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import Vector, floats
 from longmem_jax.options import feasible_count
+from longmem_jax.prediction.continuations import for_each_row
 from longmem_jax.prediction.filtering import Prediction
+from longmem_jax.processes.model import Presample
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.base import VolatilityModel, ahead, one_step, require_model
 from longmem_jax.volatility.lmsv import LMSV
@@ -52,3 +55,21 @@ def smoothed(model: LMSV, sample: Sample, exact: Exact) -> Prediction:
     """Extract the log-variance from the first column of `sample`."""
     found = model.smoothed_log_variance(sample, exact)
     return Prediction(*(jnp.where(model.in_region(), part, jnp.nan) for part in found))
+
+
+@program("steps")
+def continued_returns(
+    template: VolatilityModel,
+    params: Vector,
+    keys: Array,
+    sample: Sample,
+    presample: Presample | None,
+    steps: int,
+) -> Array:
+    """Return a draw of the next returns under each row of `params`, as in `for_each_row`."""
+
+    def of(model: VolatilityModel, deviations: Sample, key: Array) -> Array:
+        noise = model.innovation_law()(key, (steps,))
+        return model.returns_ahead(deviations, presample or model.presample(deviations), noise)
+
+    return for_each_row(of, template, params, sample, keys)

@@ -21,6 +21,7 @@ from longmem_jax.api.fitting.specification import Specification
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.errors import DataError, MemoryLimitError, PrecisionWarning
+from longmem_jax.numerics.tails import chi_squared_tail
 from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.gridded import grid_in_use, with_grid
 from longmem_jax.processes.laws import law_labels
@@ -29,6 +30,7 @@ from longmem_jax.processes.seasonal import SARFIMA
 _MOST_DIFFERENCES = 2  # under model="auto"
 _MOST_AUTOMATIC_DIFFERENCES = 3  # under diff="auto"
 _UNIT_ROOT = 2.9  # standard errors: Dickey and Fuller's test at 5%
+_SPREAD_LEVEL = 0.001
 _GRID = 4096  # a seasonal model that needs more has a root near the circle, and would not win
 _WARNING_PENALTY = 6.0  # what a fit with a warning adds to its criterion
 _LONGEST_STOCHASTIC, _FEWEST_STOCHASTIC = 60, 4  # values in a season, and seasons
@@ -45,6 +47,9 @@ class _Candidate(NamedTuple):
         options = [f"diff={lags if design.seasonal else design.diff}"] if lags else []
         if design.harmonics:
             options.append(f"period={design.period:g}, harmonics={design.harmonics}")
+        elif design.seasonal_scale:
+            options.append(f"period={design.period:g}")
+        options += ["seasonal_scale=True"] * design.seasonal_scale
         return ", ".join([describe(self.record.best.process, self.record.fixed), *options])
 
 
@@ -166,6 +171,16 @@ def _correlated_at(record: Record, lag: int) -> bool:
     return abs(z[lag:] @ z[:-lag]) > 2.6 * (z @ z) / math.sqrt(record.design.nobs)
 
 
+def _spread_is_seasonal(record: Record, period: float) -> bool:
+    """Test whether the season explains the size of the residuals, as Levene does."""
+    _, errors, std = innovations.one_step(record)
+    design, seen = dataclasses.replace(record.design, period=period), ~np.isnan(errors)
+    sizes, waves = np.abs(errors / std)[seen], design.scale_waves()[:, design.lost :][:, seen]
+    basis = np.linalg.qr((waves - waves.mean(axis=1, keepdims=True)).T)[0]
+    statistic = np.sum((sizes @ basis) ** 2) / sizes.var()
+    return not design.seasonal_scale and chi_squared_tail(statistic, len(waves)) < _SPREAD_LEVEL
+
+
 def _in_words(tried: list[_Candidate], season: Season | None) -> str:
     best = _best(tried)
     lines = [f"auto chose {best}. BIC ranked the orders up to (2,d,2), with and without d."]
@@ -176,6 +191,12 @@ def _in_words(tried: list[_Candidate], season: Season | None) -> str:
             if weighed
             else f" No season of {season.period:.4g} values shows."
         )
+        if _spread_is_seasonal(best.record, season.period):
+            lines[0] += (
+                " The spread of the residuals differs between the seasons, which "
+                f"period={season.period:.6g}, seasonal_scale=True allows for"
+                f"{', in a model without differences' * bool(best.record.design.lags)}."
+            )
     if any(x.record.design.diff > tried[0].record.design.diff for x in tried):
         lines[0] += " Differences were tried where a fit could not rule out a unit root."
     if len(tried) > 1:

@@ -41,9 +41,7 @@ def nodes_of(records: Sequence[Record], many: bool = False) -> list[Nodes]:
 def _restricted_case(record: Record) -> Case:
     design = dataclasses.replace(record.design, mean=bool(record.design.mean))
     method: Likelihood = record.likelihood if isinstance(record.likelihood, Exact) else Exact()
-    method = restricted(
-        method, record.best.process, True, design.mean and "const" not in record.fixed
-    )
+    method = restricted(method, record.best.process, True, design.free_mean(record.fixed))
     spec = dataclasses.replace(record.specification, likelihood=method, cov_type="hessian")
     return case_of(spec, design)
 

@@ -37,6 +37,7 @@ class Case(NamedTuple):
 
 def case_of(spec: Specification, design: Design) -> Case:
     """Return the case, or raise unless the data can identify the model."""
+    design = design.with_own_scales()
     start, sample, options = spec.arguments(design.scored_by(spec.likelihood))
     identification.reasons_against(design, start, spec.fixed)
     cov_type = spec.covariance_type(design)

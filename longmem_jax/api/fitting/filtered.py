@@ -38,7 +38,8 @@ def arguments(record: Record) -> tuple[Process, Sample]:
 def in_levels(record: Record, found: filtering.Prediction) -> tuple[np.ndarray, np.ndarray]:
     """Return predictions of the deviations as those of the series, and their errors."""
     mean, std = (np.asarray(x)[: len(record.design.y)] for x in found)
-    return mean + record.design.matrix() @ record.best.beta, std
+    scales = record.design.scales()
+    return scales * (mean + record.design.matrix() @ record.best.beta), scales * std
 
 
 def with_times(record: Record, times: pd.Index, exog: np.ndarray) -> tuple[Record, np.ndarray]:

@@ -55,7 +55,7 @@ def warnings_of(record: Record) -> list[LongmemWarning]:
         record.best.process,
         record.likelihood,
         differenced=bool(record.design.lags),
-        has_level=record.design.mean is True and "const" not in record.fixed,
+        has_level=record.design.free_mean(record.fixed) is True,
     )
     if doubt := twin_warnings.doubt(record):
         found.append(BoundaryWarning(doubt))

@@ -22,6 +22,7 @@ def influence(record: Record) -> pd.DataFrame:
             "The fit did not converge, so its estimates have no derivatives; raise max_steps, or "
             "try a simpler model."
         )
+    record.design.require_one_scale("The influence", "change a value and fit again")
     design, best, data = record.design.scored_by(record.likelihood), record.best, record.design.data
     _, sample, options = record.specification.arguments(design)
     held = tuple(label for label in best.model.param_names if label in record.fixed)

@@ -18,9 +18,10 @@ from longmem_jax.processes.sample import Sample
 def stationary(record: Record) -> Record:
     """Return the same model with the whole part of a memory of 1/2 or more taken as differences.
 
-    They cannot make a season or a cycle stationary. Such a record comes back as it is.
+    They cannot make a season or a cycle stationary, nor go with a seasonal scale. Such a record
+    comes back as it is.
     """
-    if record.best.process.in_region():
+    if record.design.seasonal_scale or record.best.process.in_region():
         return record
     process, count = stationary_differences(record.best.process)
     if not count or not process.in_region():
@@ -52,11 +53,12 @@ def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the one-step predictions in levels, their errors and their standard deviations."""
     if filtered.applies(record):
         fitted, std = filtered.in_levels(record, filtering.one_step(*filtered.arguments(record)))
-        return fitted, record.design.y - fitted, std
-    used = stationary(record)
+        return fitted, record.design.data.y - fitted, std
+    used, scales = stationary(record), record.design.scales()
     if not used.best.process.in_region():
         errors, spread = zero_past.innovations(record.best.process, complete_deviations(record))
-        return record.design.data.y[record.design.lost :] - errors, errors, spread + 0 * errors
+        errors, std = scales * errors, scales * np.full(len(errors), spread)
+        return record.design.data.y[record.design.lost :] - errors, errors, std
     design, arguments = used.design, conditioning(used)[:3]
     mean, std = (np.asarray(x)[: len(design.y)] for x in innovations.one_step(*arguments))
     errors, fitted = used.deviations - mean, mean + design.matrix() @ used.best.beta
@@ -72,6 +74,6 @@ def one_step(record: Record) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fitted[unscored[unscored <= last_unknown]] = np.nan
     lacking = (design.lost - record.design.lost, 0)
     fitted, errors, std = (
-        np.pad(x, lacking, constant_values=np.nan) for x in (fitted, errors, std)
+        scales * np.pad(x, lacking, constant_values=np.nan) for x in (fitted, errors, std)
     )
     return fitted, errors, std

@@ -13,6 +13,7 @@ from longmem_jax.inference.result import Status
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.processes.laws import Law
 from longmem_jax.processes.model import Presample
+from longmem_jax.processes.non_gaussian import process_and_law
 from longmem_jax.processes.sample import Sample
 
 _Method = TypeVar("_Method", bound=Likelihood)
@@ -90,7 +91,7 @@ class Record:
     @property
     def estimates(self) -> int:
         """The number of estimated parameters."""
-        return len(self.labels) - len(self.fixed)
+        return len(self.labels) - len(self.fixed) + len(self.design.log_scale)
 
     @property
     def deviations(self) -> np.ndarray:
@@ -108,6 +109,13 @@ class Record:
         term = self.design.jacobian(self.fixed, self.likelihood)
         best, *others = (x._replace(llf=x.llf + term) for x in (self.best, *self.others))
         return dataclasses.replace(self, best=best, others=tuple(others))
+
+    def with_params(self, params: np.ndarray) -> "Record":
+        """Return the same fit with other estimates, in the order of `Maximum.params`."""
+        k = len(self.design.labels)
+        process, law = process_and_law(self.best.model.with_params(params[k:]))
+        best = self.best._replace(process=process, beta=params[:k], law=law)
+        return dataclasses.replace(self, best=best)
 
     def with_data(self, data: Data) -> "Record":
         """Return the same estimates, for another series."""

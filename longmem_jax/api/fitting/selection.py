@@ -56,6 +56,7 @@ def select_order(
     harmonics: int = 0,
     calendar: Any = None,
     events: Any = None,
+    seasonal_scale: bool = False,
 ) -> pd.DataFrame:
     """Rank ARFIMA(p,d,q) and ARFIMA(p,0,q), for every order up to the largest, by "aic" or "bic".
 
@@ -78,6 +79,7 @@ def select_order(
         harmonics=harmonics,
         calendar=calendar,
         events=events,
+        seasonal_scale=seasonal_scale,
     )
     if spec.choices.diff:
         raise OptionError(
@@ -103,8 +105,9 @@ def _ranked(
         raise ModelError(
             f"A choice of order cannot fix {foreign[0]!r}; name a model, or leave it free."
         )
+    design = design.with_own_scales()
     problem = build_problem(*spec.with_model(ARFIMA(), spec.fixed).arguments(design))
-    others = len(design.labels) - len(spec.fixed) + 1
+    others = len(design.labels) - len(spec.fixed) + len(design.log_scale) + 1
     every = itertools.starmap(
         Order, itertools.product(range(max_p + 1), (False, True), range(max_q + 1))
     )

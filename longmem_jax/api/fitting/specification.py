@@ -26,7 +26,7 @@ from longmem_jax.likelihoods import Likelihood, Whittle
 from longmem_jax.likelihoods.measurement import require_support, require_times
 from longmem_jax.likelihoods.methods.restricted import restricted
 from longmem_jax.likelihoods.registry import as_likelihood
-from longmem_jax.options import one_of, whole_number
+from longmem_jax.options import boolean, one_of, whole_number
 from longmem_jax.processes.base import Process
 from longmem_jax.processes.cyclical import in_frequency_order
 from longmem_jax.processes.laws import Law, law_labels
@@ -130,7 +130,7 @@ class Specification:
         """Return the start, the data and the options of the fit under normal innovations."""
         start, columns = self.checked(design, self.likelihood.region)
         sample, method = design.sample(columns, self.likelihood)
-        mean = False if "const" in self.fixed else design.mean
+        mean = design.free_mean(self.fixed)
         held = [label for label in self.fixed if label in start.param_names]
         return start, sample, mle_options(start, method, mean, held, self.max_steps, self.optimizer)
 
@@ -155,6 +155,7 @@ def specify(
     times: Any = None,
     yerr: Any = None,
     events: Any = None,
+    seasonal_scale: Any = False,
     stationary: bool = False,
 ) -> Specification:
     """Check the arguments of `fit`, which documents them.
@@ -175,13 +176,17 @@ def specify(
         raise OptionError("cov_type='fisher' is for normal innovations; use 'hessian' or 'robust'.")
     if cov_type is not None:
         one_of("cov_type", cov_type, process.covariance_types)
-    mean = as_mean(mean)
-    likelihood = restricted(likelihood, process, reml, "const" not in values and mean)
+    mean, scaled = as_mean(mean), boolean("seasonal_scale", seasonal_scale)
+    if scaled:
+        _require_scalable(process, likelihood, period, mean, times is not None or yerr is not None)
+    likelihood = restricted(
+        likelihood, process, reml, "const" not in values and not scaled and mean
+    )
 
     region = region_of(likelihood, stationary)
     if not values:
         region.check(process)
-    choices = Choices(choose_model, choose_diff, choose_diff or diff is NO_DIFF)
+    choices = Choices(choose_model, choose_diff, choose_diff or (diff is NO_DIFF and not scaled))
     if choose_model:
         choices = choices._replace(period=as_period(period))
     else:
@@ -189,7 +194,13 @@ def specify(
         values, diff = whole_differences(model, values, diff, max_memory)
     no_data = as_data([1.0]).transformed(as_transform(transform))
     terms = as_design(no_data, 0 if choose_diff else diff, mean, trend)
-    if harmonics or not choose_model:
+    terms = dataclasses.replace(terms, seasonal_scale=scaled)
+    if scaled and (terms.lags or choose_diff):
+        raise OptionError(
+            "seasonal_scale=True does not go with differences, since a series that wanders has no "
+            "standard deviation; model its level with trend= and harmonics=."
+        )
+    if harmonics or scaled or not choose_model:
         terms = with_pattern(terms, period, harmonics, uneven=times is not None)
     for option, value in (("times", times), ("yerr", yerr)):
         if value is not None:
@@ -208,6 +219,24 @@ def specify(
         calendar=as_stated(calendar),
         events=as_events(events),
     )
+
+
+def _require_scalable(
+    process: Any, likelihood: Likelihood, period: Any, mean: Any, is_measured: bool
+) -> None:
+    """Raise unless each season can have a standard deviation of its own."""
+    if period is None:
+        raise OptionError("seasonal_scale=True needs the period, such as period=12 for months.")
+    conflicts = {
+        "times= or yerr=": (is_measured, "leave one of them out"),
+        "a volatility model": (not isinstance(process, Process), "divide the returns first"),
+        "a process that has no mean": (not process.has_mean, "use a stationary one"),
+        "mean='sample'": (mean == "sample", "use mean=True"),
+        f"method={likelihood.name!r}": (likelihood.is_spectral, "use method='exact'"),
+    }
+    for other, (given, remedy) in conflicts.items():
+        if given:
+            raise OptionError(f"seasonal_scale=True does not go with {other}; {remedy}.")
 
 
 def _refuse_beside(

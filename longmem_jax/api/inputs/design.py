@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from longmem_jax.api.calendars.seasons import counts_holidays
-from longmem_jax.api.inputs import event_terms
+from longmem_jax.api.inputs import event_terms, seasonal_scales
 from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.transforms import Transform
@@ -33,7 +33,10 @@ _Method = TypeVar("_Method", bound=Likelihood)
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Design:
-    """Data, with what is to be taken out of it. `trend` holds powers of the time from `origin`."""
+    """Data, with what is to be taken out of it. `trend` holds powers of the time from `origin`.
+
+    `y` and `matrix` are as the process sees them: differenced, or else divided by the `scales`.
+    """
 
     data: Data
     diff: int
@@ -46,6 +49,9 @@ class Design:
     """How many sinusoids, of 1, 2, ... turns in a `period`, make a fixed seasonal pattern."""
     phase: float = 0.0
     """How many steps the season is ahead of the time that the trend counts."""
+    seasonal_scale: bool = False
+    log_scale: tuple[float, ...] = ()
+    """The coefficient of each of `scale_waves`, once they are estimated."""
 
     @property
     def lags(self) -> tuple[int, ...]:
@@ -60,13 +66,12 @@ class Design:
     @property
     def regressor_names(self) -> tuple[str, ...]:
         """The labels of the powers of time, the sinusoids, the events, then the regressors."""
-        waves = (f"{wave.__name__}.{k}" for wave, k in self._waves)
+        waves = (f"{wave.__name__}.{k}" for wave, k in self._waves(self.harmonics))
         events = event_terms.labels_of(self.data.events)
         return (*(f"trend.{j}" for j in self.trend), *waves, *events, *self.data.exog_names)
 
-    @property
-    def _waves(self) -> list[tuple[np.ufunc, int]]:
-        every = itertools.product(range(1, self.harmonics + 1), (np.cos, np.sin))
+    def _waves(self, harmonics: int) -> list[tuple[np.ufunc, int]]:
+        every = itertools.product(range(1, harmonics + 1), (np.cos, np.sin))
         flat = self.period if self.data.times is None else None  # this sine is 0 at every step
         return [(wave, k) for k, wave in every if 2 * k != flat or wave is np.cos]
 
@@ -74,6 +79,14 @@ class Design:
     def labels(self) -> tuple[str, ...]:
         """The labels of the mean and the regression coefficients."""
         return ("const",) * bool(self.mean) + self.regressor_names
+
+    def free_mean(self, fixed: Collection[str]) -> bool | str:
+        """Return `mean` for the search. Divided by the scales, const is a regressor like others."""
+        return False if "const" in fixed or self.seasonal_scale else self.mean
+
+    def free_regressors(self, fixed: Collection[str]) -> list[str]:
+        """Return the labels of the other terms that are left to estimate."""
+        return [label for label in self.labels if label not in fixed][bool(self.free_mean(fixed)) :]
 
     @functools.cached_property
     def bridged(self) -> np.ndarray:
@@ -88,7 +101,7 @@ class Design:
     @property
     def y(self) -> np.ndarray:
         """The series that the process describes."""
-        return difference(self.levels, self.lags)
+        return difference(self.levels, self.lags) / self.scales()
 
     @property
     def times(self) -> pd.Index:
@@ -113,17 +126,30 @@ class Design:
         """What to add to an estimate of `const`, if the transform has left its constant out."""
         return self.data.transform.shift if self.mean and not self.lost else 0.0
 
+    @property
+    def log_slopes(self) -> np.ndarray:
+        """What the transform and the scales add to the log-likelihood of each scored value."""
+        slopes = self.data.transform.log_slopes(self.data.y) - np.log(self.scales())
+        return slopes[~np.isnan(self.data.y)][self.lost :]
+
     def jacobian(self, fixed: Collection[str], method: Likelihood) -> float:
-        """Return what the transform adds to the log-likelihood.
+        """Return their sum.
 
         A restricted likelihood scores one value less for each coefficient. Those count as values
-        of average size, so that the units of y favour no power.
+        of average size, so that the units of y favour no power. It also holds log det X'X, which
+        has to be that of the regressors before the scales divide them.
         """
-        if not self.data.transform:
+        if not (self.data.transform or self.log_scale):
             return 0.0
-        slopes = self.data.transform.log_slopes(self.data.y[~np.isnan(self.data.y)][self.lost :])
-        integrated = method.is_restricted * sum(label not in fixed for label in self.labels)
-        return float(slopes.mean() * (len(slopes) - integrated))
+        total, seen = self.log_slopes.sum(), ~np.isnan(self.data.y)
+        if not method.is_restricted:
+            return float(total)
+        free = [label not in fixed for label in self.labels]
+        total -= sum(free) * self.data.transform.log_slopes(self.data.y[seen][self.lost :]).mean()
+        if self.log_scale:
+            basis = np.linalg.qr(self.matrix()[seen][:, free])[0]
+            total += np.linalg.slogdet(basis.T * self.scales()[seen] ** 2 @ basis)[1] / 2
+        return float(total)
 
     def with_diff(self, diff: int) -> "Design":
         """Return the design at `diff`, without the powers of time that become zero or constant."""
@@ -153,29 +179,64 @@ class Design:
         values = np.pad(values, ends, constant_values=np.nan)
         return self.data.wrap(values, self.data.whole.labels[self.lost :], name)
 
+    def _clock(self, future: Covariates | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the time of each step that `matrix` needs, and its place in the season."""
+        known, first = self.data.covariates, 0
+        holidays = known.holidays
+        if future is not None:
+            first = len(self.data.y) - self.lost
+            holidays = np.r_[holidays[first:], future.holidays]
+        time = self.origin + self.data.first + first + np.arange(len(holidays), dtype=float)
+        if (labels := (future or known).times) is not None:
+            time = self.origin + self.data.elapsed_at(labels)
+        if not self.period:
+            return time, time
+        season = time + self.phase + holidays * counts_holidays(self.data.calendar, self.period)
+        return time, season % self.period / self.period
+
+    def _sinusoids(self, harmonics: int, turns: np.ndarray) -> list[np.ndarray]:
+        return [wave(2 * np.pi * k * turns) for wave, k in self._waves(harmonics)]
+
     def matrix(self, future: Covariates | None = None) -> np.ndarray:
         """Return a column for each label, over the sample or over its `future`."""
-        known = self.data.covariates
-        rows, holidays, first = known.exog.T, known.holidays, 0
+        known, (time, turns) = self.data.covariates, self._clock(future)
+        rows = known.exog.T
         if len(self.bridged) and len(rows):
             rows = np.array([_interpolated(row) for row in rows])
         if known.effects is not None:
             rows = np.vstack([known.effects.T, rows])
         if future is not None:
-            first = len(self.data.y) - self.lost
-            rows = np.hstack([rows[:, first:], future.regressors.T])
-            holidays = np.r_[holidays[first:], future.holidays]
-        time = self.origin + self.data.first + first + np.arange(rows.shape[1], dtype=float)
-        if (labels := (future or known).times) is not None:
-            time = self.origin + self.data.elapsed_at(labels)
-        waves = []
-        if self.period:
-            season = time + self.phase + holidays * counts_holidays(self.data.calendar, self.period)
-            turns = season % self.period / self.period
-            waves = [wave(2 * np.pi * k * turns) for wave, k in self._waves]
+            rows = np.hstack([rows[:, len(self.data.y) - self.lost :], future.regressors.T])
         powers = time ** np.array(self.trend)[:, None]
-        rows = difference(np.vstack([powers, *waves, rows]), self.lags)
-        return np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows]).T
+        rows = np.vstack([powers, *self._sinusoids(self.harmonics, turns), rows])
+        rows = difference(rows, self.lags)
+        rows = np.vstack([np.ones((int(bool(self.mean)), rows.shape[1])), rows])
+        return (rows / self.scales(future)).T
+
+    def scale_waves(self, future: Covariates | None = None) -> np.ndarray:
+        """Return the sinusoids that make the log of the scale, as rows."""
+        assert self.period is not None
+        harmonics = seasonal_scales.harmonics_of_scale(self.period, self.harmonics)
+        return np.array(self._sinusoids(harmonics, self._clock(future)[1]))
+
+    def scales(self, future: Covariates | None = None) -> Any:
+        """Return each step's factor on the process, over the sample or its `future`; or else 1."""
+        return np.exp(self.log_scale @ self.scale_waves(future)) if self.log_scale else 1.0
+
+    def with_own_scales(self) -> "Design":
+        """Return the design with the scales that its own least-squares residuals have."""
+        if not self.seasonal_scale:
+            return self
+        plain, seen = dataclasses.replace(self, log_scale=()), ~np.isnan(self.data.y)
+        y, matrix = plain.y[seen], plain.matrix()[seen]
+        basis = np.linalg.qr(matrix)[0]
+        found = seasonal_scales.log_scale(y - basis @ (y @ basis), self.scale_waves()[:, seen])
+        return dataclasses.replace(self, log_scale=tuple(found.tolist()))
+
+    def require_one_scale(self, what: str, remedy: str) -> None:
+        """Refuse what is not done under `seasonal_scale`."""
+        if self.seasonal_scale:
+            raise OptionError(f"{what} does not apply to a fit with seasonal_scale=True; {remedy}.")
 
     def integrate(self, changes: np.ndarray, past: np.ndarray) -> np.ndarray:
         """Undo the differences along the last axis, going on from the levels `past`."""
@@ -186,7 +247,7 @@ class Design:
         """Return the series less its fixed terms, then the regressors left to estimate."""
         matrix = self.matrix()
         y = self.y - matrix @ np.array([fixed.get(label, 0.0) for label in self.labels])
-        kept = [i for i, k in enumerate(self.labels) if k not in fixed and i >= bool(self.mean)]
+        kept = [self.labels.index(label) for label in self.free_regressors(fixed)]
         return np.vstack([y, matrix[:, kept].T])
 
     def dummies(self) -> np.ndarray:
@@ -241,10 +302,11 @@ def with_pattern(design: Design, period: Any, harmonics: Any, uneven: bool = Fal
     period, count = as_period(period, uneven), whole_number("harmonics", harmonics, 0)
     if period is None and not count:
         return design
-    if period is None or not count:
+    if period is None or not (count or design.seasonal_scale):
         raise OptionError(
             "A fixed seasonal pattern needs both period and harmonics, as in period=12, "
-            "harmonics=6, which gives each month a mean. Only model='auto' takes period alone."
+            "harmonics=6, which gives each month a mean. Only model='auto' and "
+            "seasonal_scale=True take period alone."
         )
     if count > (most := MAX_HARMONICS if uneven else min(int(period // 2), MAX_HARMONICS)):
         raise OptionError(

@@ -45,7 +45,7 @@ def check(
     _check_ascending(process, fixed)
     if np.isnan(design.data.y).all():
         raise DataError("All values of y are missing; give some observed values.")
-    if design.nobs < (least := needed(len(labels) - len(fixed))):
+    if design.nobs < (least := needed(len(labels) - len(fixed) + len(design.log_scale))):
         raise DataError(
             f"y is too short for {model}: it has {design.nobs} observed values"
             f"{' after differencing' if design.lost else ''}, and needs at least {least}. "
@@ -109,9 +109,8 @@ def _check_variation(design: Design, fixed: Mapping[str, float]) -> None:
         )
     if not 1 / _WIDEST_SCALE < np.ptp(y) < _WIDEST_SCALE:
         raise DataError(f"y varies by {np.ptp(y):g}, beyond what float64 can fit; rescale it.")
-    names = [label for label in design.regressor_names if label not in fixed]
-    if names:
-        centred = bool(design.mean) and "const" not in fixed
+    if names := design.free_regressors(fixed):
+        centred = bool(design.free_mean(fixed))
         _check_rank(design.columns(fixed)[:, seen], names, centred, bool(design.lost))
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from longmem_jax.api.fitting import innovations
 from longmem_jax.api.inputs.models import describe
 from longmem_jax.api.posteriors.draws import Draws
+from longmem_jax.api.results.parameter_rows import stationary_groups
 from longmem_jax.bayes import discrepancies, predictive
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods.methods.exact import Exact
@@ -62,10 +63,9 @@ def _by_the_filter(draws: Draws, params: np.ndarray) -> np.ndarray:
 
 def _by_toeplitz_algebra(draws: Draws, params: np.ndarray) -> np.ndarray:
     n, parts = len(draws.design.y), []
-    for some, rows, _ in draws.stationary_groups(params):
-        design = some.design
+    for (design, template, rows), _ in stationary_groups(draws.record(), params):
         sample, method = design.sample(np.vstack([design.y, design.matrix().T]), Exact())
-        found = np.asarray(predictive.residuals(some.template, rows, sample, method))
+        found = np.asarray(predictive.residuals(template, rows, sample, method))
         lost = n - len(design.y)
         parts.append(np.pad(found[:, : n - lost], ((0, 0), (lost, 0)), constant_values=np.nan))
     return np.concatenate(parts)

@@ -30,7 +30,7 @@ def target_of(
     with_const: bool,
 ) -> tuple[Target, OrdinaryFit]:
     """Return the posterior density, for `columns` as the design gives them."""
-    names = [label for label in design.regressor_names if label not in fixed]
+    names = design.free_regressors(fixed)
     regressors = dict(zip(names, columns[1:], strict=True))
     if with_const:
         regressors = {"const": np.ones(columns.shape[1])} | regressors
@@ -41,7 +41,7 @@ def target_of(
 def stored_target(draws: Draws) -> Target:
     """Return the density that was sampled, or raise unless its integral is an evidence."""
     design, likelihood, fixed = draws.design, draws.likelihood, draws.fixed
-    with_const = bool(design.mean) and "const" not in fixed
+    with_const = bool(design.free_mean(fixed))
     if not likelihood.is_exact:
         raise ModelError(
             f"The likelihood {likelihood.name!r} is not the exact density of the data, so it "
@@ -51,6 +51,11 @@ def stored_target(draws: Draws) -> Target:
         raise ModelError(
             "With mean='sample', const is taken from the data and has no prior, so there is no "
             "evidence; sample with mean=True."
+        )
+    if design.seasonal_scale:
+        raise ModelError(
+            "With seasonal_scale=True the scales are taken from the data and have no prior, so "
+            "there is no evidence; compare the BIC of lm.fit."
         )
     if draws.coordinates is None or draws.priors is None:
         raise ModelError(
@@ -82,4 +87,4 @@ def log_evidence(draws: Draws, seed: int) -> LogEvidence:
             f"{lp.shape[1]}; raise draws."
         )
     found = evidence.log_evidence(target, draws.coordinates, lp, seed)
-    return found._replace(value=found.value + float(draws.log_slopes.sum()))
+    return found._replace(value=found.value + float(draws.design.log_slopes.sum()))

@@ -5,7 +5,6 @@ teach `loads` the difference, and add a sample of the new version to the tests.
 """
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,13 @@ from longmem_jax.api.fitting import filtered
 from longmem_jax.api.fitting.record import Maximum, Record
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.results import storage
+from longmem_jax.api.results.parameter_rows import are_stationary
 from longmem_jax.bayes.stored_priors import dump_prior, load_prior
 from longmem_jax.errors import BoundaryWarning, FormatError, LongmemWarning
 from longmem_jax.inference.result import Status
 from longmem_jax.inference.twins import Twins
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.numerics.arrays import in_float64
-from longmem_jax.processes.differenced import Differenced
 from longmem_jax.processes.sample import Sample
 
 VERSION = 2
@@ -66,12 +65,6 @@ class Draws:
         """What to add to `params` for a user: the constant that the transform has left out."""
         return self.design.const_shift * (np.arange(len(self.labels)) == 0)
 
-    @property
-    def log_slopes(self) -> np.ndarray:
-        """What the transform adds to the log-likelihood of each value that is scored."""
-        data = self.design.data
-        return data.transform.log_slopes(data.y[~np.isnan(data.y)][self.design.lost :])
-
     def record(self, row: np.ndarray | None = None) -> Record:
         """Return a fit whose estimates are one row of `params`; by default it has none."""
         k = len(self.design.labels)
@@ -96,25 +89,13 @@ class Draws:
 
     def stationary(self, params: np.ndarray) -> np.ndarray:
         """Return the mask of the rows of `params` that need no further difference."""
-        if not self.likelihood.is_restricted:
-            return np.ones(len(params), bool)
-        models = (self.template.with_params(row[len(self.design.labels) :]) for row in params)
-        return np.array([Differenced(model).differences == 0 for model in models])
+        return are_stationary(self.record(), params)
 
-    def stationary_groups(
-        self, params: np.ndarray
-    ) -> Iterator[tuple["Draws", np.ndarray, np.ndarray]]:
-        """Split the rows of `params` by the differences that make them stationary.
-
-        Each group comes as the model with those differences, its rows, and their mask.
-        """
-        below = self.stationary(params)
-        if below.any():
-            yield self, params[below], below
-        if not below.all():  # a further difference takes the level away
-            design = dataclasses.replace(self.design, diff=self.design.diff + 1)
-            lowered = dataclasses.replace(self, design=design, template=Differenced(self.template))
-            yield lowered, params[~below] * (np.arange(params.shape[1]) > 0), ~below
+    def shuffled(self, count: int, rng: np.random.Generator) -> tuple[Record, np.ndarray]:
+        """Return a fit of this form and `count` of the draws, none twice until all are used."""
+        rows = self.pooled()
+        record = dataclasses.replace(self.record(rows[0]), presample=None)
+        return record, rows[np.resize(rng.permutation(len(rows)), count)]
 
     def doubts_of_twins(self) -> list[LongmemWarning]:
         """Return a warning if a root near 1 stands in for a unit of memory in many draws."""

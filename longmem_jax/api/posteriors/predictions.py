@@ -12,25 +12,17 @@ from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.horizons import horizon, wanted_times
 from longmem_jax.api.posteriors.draws import Draws
 from longmem_jax.api.results import predictions
+from longmem_jax.api.results.parameter_rows import ParameterRows, stationary_groups
 from longmem_jax.bayes import predictive
 from longmem_jax.errors import DataError
 from longmem_jax.likelihoods.base import require_memory
-from longmem_jax.likelihoods.inputs import bucketed
-from longmem_jax.likelihoods.methods.exact import Exact
 from longmem_jax.numerics.arrays import bucket
 from longmem_jax.options import probability, whole_number
-from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import VolatilityModel
 from longmem_jax.volatility.quantiles import return_quantiles
 
 _FORECAST_DRAWS, _FILTERED_DRAWS = 1000, 250
 _BISECTIONS = 40
-
-
-def sample_of(design: Design) -> tuple[Sample, Exact]:
-    """Return the series and its regressors, with a nuisance for each gap that is bridged."""
-    dummies = design.dummies() if len(design.bridged) else None
-    return bucketed(np.vstack([design.y, design.matrix().T]), Exact(), dummies)
 
 
 def times_of(design: Design) -> pd.Index:
@@ -45,7 +37,9 @@ def at_times(draws: Draws, times: Any, exog: Any, alpha: float) -> pd.DataFrame:
     records = map(draws.record, draws.pooled(_FILTERED_DRAWS))
     found = [predictions.values_at(record, labels, regressors) for record in records]
     means, stds = np.swapaxes(found, 0, 1)
-    return _mixture(draws, means, stds, np.array([stds, stds]), probability("alpha", alpha) / 2, labels)
+    return _mixture(
+        draws, means, stds, np.array([stds, stds]), probability("alpha", alpha) / 2, labels
+    )
 
 
 def forecast(draws: Draws, steps: int, exog: Any, alpha: float) -> pd.DataFrame:
@@ -93,22 +87,23 @@ def _of_each_draw(
             [predictions.ahead(draws.record(x), future) for x in params], 0, 1
         )
         return means, stds, np.array([stds, stds])
-    found = [
-        (_across_gaps if len(some.design.bridged) else _ahead)(some, rows, future)
-        for some, rows, _ in draws.stationary_groups(params)
-    ]
+    found = [_ahead(rows, future) for rows, _ in stationary_groups(draws.record(), params)]
     means, stds = (np.concatenate(part) for part in zip(*found, strict=True))
     return means, stds, np.array([stds, stds])
 
 
-def _ahead(draws: Draws, params: np.ndarray, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
-    """Return the forecasts and their errors, a row for each of `params`."""
-    design, steps = draws.design, len(future)
-    ahead = bucket(steps, 32)
-    found = predictive.forecasts(draws.template, params, *sample_of(design), ahead, design.lags)
+def _ahead(rows: ParameterRows, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
+    """Return the forecasts and their errors, under each row."""
+    (design, template, params), steps = rows, len(future)
+    if len(design.bridged):  # the last levels may be missing, so the future is taken as more gaps
+        longer = rows.with_gaps_at(future)
+        found = predictive.missing_levels(template, params, longer.sample()[0])
+        shifts, stds = (np.asarray(x)[:, : len(longer.design.bridged)][:, -steps:] for x in found)
+        return longer.design.levels[-steps:] + shifts, stds
+    found = predictive.forecasts(template, params, *rows.sample(), bucket(steps, 32), design.lags)
     means, stds = (np.asarray(part)[:, :steps] for part in found)
-    regression = params[:, : len(design.labels)] @ design.matrix(future).T
-    return means + design.integrate(regression, design.data.y), stds
+    means = means + design.integrate(rows.regression(future), design.data.y)
+    return design.scales(future) * means, design.scales(future) * stds
 
 
 @_of_each_draw.register
@@ -116,25 +111,16 @@ def _(
     template: VolatilityModel, draws: Draws, params: np.ndarray, future: Covariates, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     design, steps, k = draws.design, len(future), len(draws.design.labels)
+    rows = ParameterRows(design, template, params)
     law, errors = predictive.volatility_forecasts(
-        template, params, *sample_of(design), bucket(steps, 32), design.lags
+        template, params, *rows.sample(), bucket(steps, 32), design.lags
     )
     means, spreads, stds = (np.asarray(part)[:, :steps] for part in (law.mean, law.spread, errors))
     laws = (template.with_params(row[k:]).innovation_law() for row in params)
     shares = np.array([tail, 1 - tail])
     reach = [return_quantiles(x, shares, spread) for x, spread in zip(laws, spreads, strict=True)]
-    means = design.integrate(means + params[:, :k] @ design.matrix(future).T, design.data.y)
+    means = design.integrate(means + rows.regression(future), design.data.y)
     return means, stds, stds * np.moveaxis(reach / ndtri(shares), -1, 0)
-
-
-def _across_gaps(
-    draws: Draws, params: np.ndarray, future: Covariates
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return `_ahead` where the last levels may be missing, by taking the future as more gaps."""
-    design, steps = draws.design.with_gaps(future[:0], future), len(future)
-    found = predictive.missing_levels(draws.template, params, sample_of(design)[0])
-    shifts, stds = (np.asarray(part)[:, : len(design.bridged)][:, -steps:] for part in found)
-    return design.levels[-steps:] + shifts, stds
 
 
 def _quantile(means: np.ndarray, stds: np.ndarray, level: float) -> np.ndarray:
@@ -163,12 +149,12 @@ def leave_one_out(draws: Draws) -> np.ndarray:
             "Some draws are not stationary, and have no pointwise log-likelihood; give "
             "log_likelihood=False."
         )
-    sample, method = sample_of(design)
+    sample, method = ParameterRows(design, draws.template, params).sample()
     require_memory(
         f"The pointwise log-likelihood of {len(params):,} draws and {design.nobs:,} values",
         16 * len(params) * sample.size,
         "give log_likelihood=False, or take fewer draws",
     )
     found = np.asarray(predictive.leave_one_out(draws.template, params, sample, method))
-    found = found[:, np.flatnonzero(~np.isnan(design.y))] + draws.log_slopes
+    found = found[:, np.flatnonzero(~np.isnan(design.y))] + design.log_slopes
     return found.reshape(*draws.params.shape[:2], -1)

@@ -17,11 +17,11 @@ from longmem_jax.api.posteriors import (
     checks,
     densities,
     predictions,
-    simulations,
     summary,
 )
 from longmem_jax.api.posteriors import draws as stored
 from longmem_jax.api.posteriors.draws import Draws
+from longmem_jax.api.results import scenarios
 from longmem_jax.bayes import diagnostics
 from longmem_jax.bayes.chains import COARSE_SHARE
 from longmem_jax.bayes.evidence import LogEvidence
@@ -228,7 +228,8 @@ class Posterior:
         the first time of the data on. With "end" it goes on from the data, at the times after
         them, for which `exog` holds the regressors. The same `seed` gives the same draws.
         """
-        return simulations.simulate(self._draws, nsimulations, repetitions, exog, seed, anchor)
+        record, rows = self._draws.record(), self._draws.shuffled
+        return scenarios.simulate(record, nsimulations, repetitions, exog, seed, anchor, rows)
 
     @in_float64
     def forecast(

@@ -57,6 +57,7 @@ def sample_posterior(
     times: Any = None,
     yerr: Any = None,
     events: Any = None,
+    seasonal_scale: bool = False,
 ) -> Posterior:
     """Draw from the posterior of a model by NUTS, started near its maxima.
 
@@ -91,6 +92,7 @@ def sample_posterior(
         times: The time of each value, if they are uneven, as in `fit`.
         yerr: The known standard deviation of each value's error of measurement, as in `fit`.
         events: Steps, ramps and relaxations at known times, as in `fit`.
+        seasonal_scale: As in `fit`. The scales come from the moments, and are then taken as known.
 
     Warns:
         ConvergenceWarning: There were divergences, or the chains mixed poorly.
@@ -128,13 +130,14 @@ def sample_posterior(
         times=times,
         yerr=yerr,
         events=events,
+        seasonal_scale=seasonal_scale,
         stationary=True,
     )
     design, values, likelihood = spec.design(y, exog, times, yerr), spec.fixed, spec.likelihood
     if design.const_shift and isinstance(priors, Mapping) and "const" in priors:
         # A prior on const, like a fixed value, needs the whole transform with its constant.
         design = spec.with_model(spec.process, values | {"const": 0.0}).design(y, exog, times)
-    region = region_of(likelihood, stationary=True)
+    design, region = design.with_own_scales(), region_of(likelihood, stationary=True)
     process, columns = spec.checked(design, region)
     process.check_posterior(likelihood, [k for k in design.regressor_names if k not in values])
     warn_of_data(design, process, values)
@@ -166,7 +169,7 @@ def _sample(
     progress: bool | None,
 ) -> Draws:
     """Run the chains. If `centred`, the sample mean is taken out and `const` is drawn after."""
-    names = [label for label in design.regressor_names if label not in values]
+    names = design.free_regressors(values)
     centres = columns[:, ~np.isnan(columns[0])].mean(axis=1) * centred
     columns = columns - centres[:, None]
     if process.keeps_zeros:
@@ -183,7 +186,7 @@ def _sample(
             "y has gaps, so the sample mean of its differences is not known; use mean=True and "
             "method='exact'."
         )
-    with_const = bool(design.mean) and not centred and "const" not in values
+    with_const = bool(design.free_mean(values)) and not centred
     coefficients = ["const"] * with_const + names
     density, ordinary = target_of(design, columns, process, values, likelihood, given, with_const)
     if not coefficients and not density.prior.labels:

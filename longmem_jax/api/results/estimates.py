@@ -47,6 +47,12 @@ class Estimates:
         return self.record.design.data.transform.power
 
     @property
+    def seasonal_scale(self) -> Any:
+        """The factor on the process at each time, with a geometric mean of 1; None without one."""
+        design = self.record.design
+        return self.in_sample(design.scales(), "seasonal_scale") if design.log_scale else None
+
+    @property
     def choice(self) -> str:
         """What model="auto" chose and why, in words; empty for a model that was named."""
         return self.record.choice

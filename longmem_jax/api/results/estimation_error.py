@@ -1,7 +1,7 @@
-"""The error that estimating the mean, the regression and the parameters adds to a forecast.
+"""The error that estimating the regression and the parameters adds to forecasts and draws.
 
-It is the delta method, about the restricted estimates where those exist: maximum likelihood
-understates the memory, and with it both the error of the mean and that of a distant forecast.
+It is the normal law of the restricted estimates, where those exist: maximum likelihood understates
+the memory, and with it both the error of the mean and that of a distant forecast.
 """
 
 import dataclasses
@@ -18,6 +18,7 @@ Predictor = Callable[[Record], tuple[np.ndarray, ...]]
 """From a fit to forecasts and their errors, with the parameters taken as known."""
 
 _STEP = 1e-3  # in standard errors
+_MOST_TRIES = 200  # for each draw
 
 
 def _less_biased(record: Record) -> Record:
@@ -26,23 +27,14 @@ def _less_biased(record: Record) -> Record:
         return record
     if not mean or record.design.mean == "sample":
         return record
-    method = restricted(method, record.best.process, True, mean)
+    method = restricted(method, record.best.process, True, record.design.free_mean(record.fixed))
     found = estimated(dataclasses.replace(record.specification, likelihood=method), record.design)
     return found if np.isfinite(found.cov[1:, 1:]).all() else record
 
 
-def _moved(record: Record, change: np.ndarray) -> Record:
-    best, k = record.best, len(record.best.beta)
-    process = best.process.with_params(best.process.params + change[k:])
-    return dataclasses.replace(
-        record, best=best._replace(process=process, beta=best.beta + change[:k])
-    )
-
-
 def _directions(record: Record) -> np.ndarray:
     """Return the `directions` of the covariance of the estimates."""
-    count = len(record.best.beta) + len(record.best.process.params)
-    cov = record.cov[:count, :count].copy()
+    cov = record.cov.copy()
     if record.likelihood.is_restricted and np.isnan(cov[0, 0]):  # no forecast then uses the level
         cov[0], cov[:, 0] = 0, 0
     if not np.isfinite(cov).all():
@@ -61,16 +53,43 @@ def directions(cov: np.ndarray) -> np.ndarray:
 
 
 def total_std(record: Record, predict: Predictor) -> np.ndarray:
-    """Return the standard deviation of the error of the forecasts that `record` gives."""
+    """Return the error of the forecasts that `record` gives, by the delta method."""
     centre = _less_biased(record)
     mean, std = predict(centre)[:2]
     variance, variance_of_log = std**2 + (predict(record)[0] - mean) ** 2, np.zeros_like(std)
     for direction in _directions(centre):
         for step in (_STEP, -_STEP):  # one side may lie beyond the boundary
-            if centre.likelihood.valid((near := _moved(centre, step * direction)).best.process):
+            near = centre.with_params(centre.best.params + step * direction)
+            if centre.likelihood.valid(near.best.model):
                 other_mean, other_std = predict(near)[:2]
                 variance += ((other_mean - mean) / step) ** 2
                 variance_of_log += (np.log(other_std / std) / step) ** 2
                 break
     # An uncertain scale widens a law as Student's t does: by exp(2 var log s), up to a doubling.
     return np.sqrt(variance) * np.minimum(np.exp(2 * variance_of_log), 2)
+
+
+def drawn_parameters(
+    record: Record, anchor: str, count: int, rng: np.random.Generator
+) -> tuple[Record, np.ndarray]:
+    """Return the fit about which the parameters are drawn, and `count` rows inside its region.
+
+    Where a stationary fit gives new series, each needs a mean, and so has to be stationary too.
+    """
+    centre = _less_biased(record)
+    may_wander = anchor == "end" and centre.likelihood.is_restricted
+    may_wander |= not record.best.process.in_region()
+    if not (may_wander or centre.best.process.in_region()):
+        centre = record
+    spread, rows = _directions(centre), []
+    for _ in range(_MOST_TRIES * count):
+        row = centre.best.params + rng.normal(size=len(spread)) @ spread
+        model = centre.with_params(row).best.model
+        if centre.likelihood.valid(model) and (may_wander or model.in_region()):
+            rows.append(row)
+        if len(rows) == count:
+            return centre, np.array(rows)
+    raise ModelError(
+        "The estimates are so uncertain, or so near the edge of their region, that hardly any draw "
+        "of them lies inside. Try a simpler model, or the simulate of lm.sample_posterior."
+    )

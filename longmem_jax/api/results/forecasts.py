@@ -49,7 +49,9 @@ class PredictionResult:
     @property
     def predicted_median(self) -> Any:
         """The conditional medians. Without a `transform` or a skewed law they are the means."""
-        return self._data.wrap(self.quantiles([0.5]).to_numpy()[:, 0], self._index, "predicted_median")
+        return self._data.wrap(
+            self.quantiles([0.5]).to_numpy()[:, 0], self._index, "predicted_median"
+        )
 
     @property
     def se_mean(self) -> Any:
@@ -189,7 +191,7 @@ class VolatilityForecast(PredictionResult):
         return self._data.wrap(np.asarray(self._law.variance), self._index, "variance")
 
     def _standardised(self, shares: np.ndarray) -> np.ndarray:
-        return return_quantiles(self._model.innovation_law(), shares, self._law.spread)
+        return return_quantiles(self._model.innovation_law(), shares, np.asarray(self._law.spread))
 
     def _losses(self, shares: np.ndarray) -> np.ndarray:
         mean, std = self._returns

@@ -210,6 +210,7 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     settings = [
         (
             x.design.lags,
+            x.design.seasonal_scale,
             x.design.data.transform.power,
             x.likelihood.unrestricted,
             x.likelihood.is_restricted,
@@ -219,7 +220,8 @@ def likelihood_ratio(first: Record, second: Record) -> HypothesisTest:
     ]
     if not same or settings[0] != settings[1]:
         raise OptionError(
-            "The two fits differ in data, diff, method, reml or dist; fit both alike."
+            "The two fits differ in data, diff, method, reml, dist or seasonal_scale; fit both "
+            "alike."
         )
     lacking = set(small.labels) - set(small.fixed) - (set(large.labels) - set(large.fixed))
     gain = (large.best.llf - small.best.llf) / large.likelihood.variance_factor

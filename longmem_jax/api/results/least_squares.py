@@ -18,6 +18,7 @@ class LeastSquares:
     def __init__(self, record: Record) -> None:
         design = record.design
         design.data.require_toeplitz("Ordinary least squares", "use the GLS params")
+        design.require_one_scale("Ordinary least squares", "use the GLS params")
         if len(design.bridged):
             raise DataError("y has gaps, so its differences are not all known; use the GLS params.")
         record.best.process.check_region()

@@ -1,4 +1,4 @@
-"""Forecasts, imputations and simulations of a fitted model, on its own time axis."""
+"""Forecasts and imputations of a fitted model, on its own time axis."""
 
 import dataclasses
 import functools
@@ -11,29 +11,24 @@ import pandas as pd
 from longmem_jax.api.fitting import filtered
 from longmem_jax.api.fitting.innovations import complete_deviations, conditioning, stationary
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.inputs.arrays import as_pandas
 from longmem_jax.api.inputs.covariates import Covariates
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.api.inputs.design import Design
 from longmem_jax.api.inputs.horizons import (
     Horizon,
     checked_steps,
-    coming_times,
     covariates_before,
-    matching_exog,
     wanted_times,
 )
 from longmem_jax.api.inputs.models import describe
-from longmem_jax.api.inputs.seeds import random_key
 from longmem_jax.api.results.estimation_error import total_std
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.errors import ModelError
 from longmem_jax.likelihoods import choice
-from longmem_jax.likelihoods.base import require_memory
 from longmem_jax.likelihoods.inputs import bucketed
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.options import boolean, whole_number
-from longmem_jax.prediction import conditional, filtering, simulation, zero_past
+from longmem_jax.options import boolean
+from longmem_jax.prediction import conditional, filtering, zero_past
 from longmem_jax.prediction.error_law import ErrorLaw
 from longmem_jax.prediction.levels import nuisance_coefficients
 from longmem_jax.prediction.signal import signal_of_sample
@@ -57,7 +52,8 @@ def ahead(record: Record, future: Covariates) -> tuple[np.ndarray, np.ndarray]:
     else:
         found = conditional.forecast_sample(*conditioning(record, steps), design.lags)
     mean, std = (_finite(record, part[:steps]) for part in map(np.asarray, found))
-    return mean + design.integrate(design.matrix(future) @ record.best.beta, design.data.y), std
+    mean = mean + design.integrate(design.matrix(future) @ record.best.beta, design.data.y)
+    return design.scales(future) * mean, design.scales(future) * std
 
 
 def _as_gaps(
@@ -85,9 +81,13 @@ def _behind(record: Record, past: Covariates) -> tuple[np.ndarray, np.ndarray]:
         return _as_gaps(record, past, past[:0], slice(len(past)))
     record = stationary(record)
     design, steps = record.design, len(past)
-    changes = design.with_gaps(past, past[:0]).matrix() @ record.best.beta
+    longer = design.with_gaps(past, past[:0])
+    changes, scales = (
+        longer.matrix() @ record.best.beta,
+        np.ones(len(longer.data.y)) * longer.scales(),
+    )
     level = np.pad(design.integrate(changes, np.zeros(design.lost)), (design.lost, 0))
-    y = (design.data.y - level[steps:])[::-1]
+    y = (design.data.y / scales[steps:] - level[steps:])[::-1]
     mirrored = Design(
         Data(y, None, None, np.zeros((len(y), 0)), ()), design.diff, False, design.seasonal
     )
@@ -96,7 +96,7 @@ def _behind(record: Record, past: Covariates) -> tuple[np.ndarray, np.ndarray]:
         dataclasses.replace(record, design=mirrored, best=best),
         Covariates(past.exog[:, :0], past.holidays),
     )
-    return mean[::-1] + level[:steps], std[::-1]
+    return scales[:steps] * (mean[::-1] + level[:steps]), scales[:steps] * std[::-1]
 
 
 def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
@@ -113,10 +113,8 @@ def _filled(record: Record) -> tuple[np.ndarray, np.ndarray]:
         shift, std = (np.asarray(x)[: gaps.sum()] for x in nuisance_coefficients(process, sample))
         filled[gaps], spread[gaps] = design.levels[gaps] + shift, std
     elif gaps.any():
-        mean, std = (
-            np.asarray(x)[: len(y)] for x in conditional.impute_sample(*conditioning(record)[:3])
-        )
-        filled[gaps], spread[gaps] = (mean + design.matrix() @ record.best.beta)[gaps], std[gaps]
+        mean, std = filtered.in_levels(record, conditional.impute_sample(*conditioning(record)[:3]))
+        filled[gaps], spread[gaps] = mean[gaps], std[gaps]
     return filled, _finite(record, spread)
 
 
@@ -157,7 +155,8 @@ def fitted_to_the_ends(record: Record, fitted: np.ndarray, predict: Any) -> Any:
     """Label one-step predictions without differences, adding those at the gaps at either end."""
     design, data = record.design, record.design.data
     before, after = data.margins
-    first = design.with_gaps(before, after[:0]).matrix()[: len(before)] @ record.best.beta
+    longer = design.with_gaps(before, after[:0])
+    first = (longer.scales() * (longer.matrix() @ record.best.beta))[: len(before)]
     last = predict(record, after)[0] if len(after) else []
     return data.wrap(
         data.transform.back(np.concatenate([first, fitted, last])), data.whole.labels, "fitted"
@@ -228,54 +227,3 @@ def impute(record: Record) -> PredictionResult:
     times = np.arange(len(mean)) - len(before)
     errors = _error_law(record, times - np.clip(times, 0, len(data.y) - 1))
     return PredictionResult(mean, std, data.whole.labels, data.whole, _errors=errors)
-
-
-def continuation(record: Record, future: Covariates, seed: int) -> np.ndarray:
-    """Return a draw of the steps to come, given a series that is filtered.
-
-    It is the future of an unconditional draw, plus the forecast of what its past lacks of the data.
-    """
-    data, n = record.design.data, len(record.design.data.y)
-    errors = None if data.yerr is None else np.pad(data.yerr, (0, len(future)))
-    x = np.asarray(
-        simulation.simulate(
-            random_key(seed), record.best.process, n + len(future), kind="I", yerr=errors
-        )
-    )
-    lacking = record.with_data(dataclasses.replace(data, y=data.y - x[:n]))
-    return x[n:] + ahead(lacking, future)[0]
-
-
-def simulate(record: Record, n: int | None, repetitions: int | None, exog: Any, seed: int) -> Any:
-    """Draw new series from the fitted model, from the first time of the sample on."""
-    record = record.with_data(record.design.data.whole)
-    record = stationary(record) if record.design.data.is_toeplitz else record
-    design, data = record.design, record.design.data
-    n = len(data.y) if n is None else whole_number("nsimulations", n, design.lost + 1)
-    count = 1 if repetitions is None else whole_number("repetitions", repetitions)
-    require_memory(f"{count:,} draws of {n:,} values", 64 * count * n, "ask for fewer at a time")
-    index = data.labels[:n]
-    if n > len(data.y):
-        index = index.append(coming_times(data, n - len(data.y), as_pandas("exog", exog)))
-    regressors = (
-        data.exog[:n] if exog is None and n <= len(data.y) else matching_exog(data, exog, index)
-    )
-    blank = data.blank(data.covariates_at(index, regressors, data.calendar.holidays(index)))
-    matrix, law = dataclasses.replace(design, data=blank).matrix(), record.best.law
-    kind = "stationary" if record.best.process.in_region() else "II" if data.is_toeplitz else "I"
-    draws = simulation.simulate(
-        random_key(seed),
-        record.best.process,
-        len(matrix),
-        shape=(count,),
-        kind=kind,
-        innovations=law,
-        times=blank.elapsed,
-        yerr=None if data.yerr is None else np.pad(data.yerr, (0, n))[:n],
-    )
-    first = design.levels[: design.lost]
-    levels = design.integrate(np.asarray(draws) + matrix @ record.best.beta, first)
-    levels = data.transform.back(np.concatenate([np.tile(first, (count, 1)), levels], axis=1))
-    if repetitions is None:
-        return data.wrap(levels[0], index, data.name)
-    return levels if data.index is None else pd.DataFrame(levels.T, index)

@@ -29,12 +29,14 @@ from longmem_jax.api.results import (
     predictions,
     profiles,
     responses,
+    scenarios,
     spans,
     storage,
     variograms,
 )
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.api.results.estimates import Estimates
+from longmem_jax.api.results.estimation_error import drawn_parameters
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.least_squares import LeastSquares
@@ -292,6 +294,7 @@ class FitResult(Estimates):
         return predictions.impute(self.record)
 
     @in_float64
+    @waiting("drawing series")
     def simulate(
         self,
         nsimulations: int | None = None,
@@ -299,13 +302,22 @@ class FitResult(Estimates):
         repetitions: int | None = None,
         exog: Any = None,
         seed: int = 0,
+        anchor: str = "start",
+        estimation_error: bool = False,
     ) -> Any:
-        """Return a new series of `nsimulations` values from the fitted model.
+        """Return a series of `nsimulations` values from the fitted model, in the data's units.
 
         With `repetitions` it is a frame with a column for each, or an array with a row for each.
         The same `seed` gives the same draws, and so do two calls without one.
+
+        With `anchor="start"` a series is new, from the first time of the data on. With "end" it
+        goes on from the data, at the times after them, for which `exog` holds the regressors.
+        `estimation_error` gives each series its own parameters, from the law of the estimates.
         """
-        return predictions.simulate(self.record, nsimulations, repetitions, exog, seed)
+        drawn = None
+        if boolean("estimation_error", estimation_error):
+            drawn = functools.partial(drawn_parameters, self.record, anchor)
+        return scenarios.simulate(self.record, nsimulations, repetitions, exog, seed, anchor, drawn)
 
     @in_float64
     @waiting("extending the fit")

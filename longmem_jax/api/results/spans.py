@@ -78,6 +78,7 @@ def _unconditional(record: Record, steps: Covariates, predictors: Predictors) ->
     blank = design.data.blank(steps)
     mean, std = np.full((2, n), np.nan)
     if n and not design.lost and (marginal := predictors.marginal_std()) is not None:
-        mean = dataclasses.replace(design, data=blank).matrix() @ record.best.beta
-        std[:] = marginal
+        design = dataclasses.replace(design, data=blank)
+        mean = design.scales() * (design.matrix() @ record.best.beta)
+        std[:] = design.scales() * marginal
     return PredictionResult(mean, std, blank.labels, blank)

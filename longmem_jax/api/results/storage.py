@@ -33,7 +33,7 @@ from longmem_jax.processes.model import OPENING, PointwiseModel, Presample
 from longmem_jax.processes.parameters import Parameters
 
 FORMAT = "longmem-jax fit result"
-VERSION = 4
+VERSION = 5
 
 _Json = dict[str, Any]
 
@@ -62,11 +62,17 @@ def _to_version_4(content: _Json) -> _Json:
     return content | {"data": content["data"] | {"times": None, "yerr": None}, "events": []}
 
 
+def _to_version_5(content: _Json) -> _Json:
+    """Version 4 had no seasonal scale."""
+    return content | {"log_scale": []}
+
+
 # Each leads to the next version.
 _MIGRATIONS: dict[int, Callable[[_Json], _Json]] = {
     1: _to_version_2,
     2: _to_version_3,
     3: _to_version_4,
+    4: _to_version_5,
 }
 
 
@@ -100,6 +106,7 @@ def dumps(record: Record) -> str:
         "period": record.design.period,
         "phase": record.design.phase,
         "harmonics": record.design.harmonics,
+        "log_scale": record.design.log_scale,
         "events": [event_terms.dump(event) for event in data.events],
         "choice": record.choice,
         "mean": record.design.mean,
@@ -186,19 +193,22 @@ def _record(content: _Json) -> Record:
         )
         for m in content["maxima"]
     )
-    mean = "const" not in content["fixed"] and content["mean"]
+    design = Design(
+        data.with_events(tuple(map(event_terms.load, content["events"]))),
+        content["diff"],
+        content["mean"],
+        tuple(content["seasonal"]),
+        tuple(content["trend"]),
+        period=content["period"],
+        harmonics=content["harmonics"],
+        phase=content["phase"],
+        seasonal_scale=bool(content["log_scale"]),
+        log_scale=tuple(map(float, content["log_scale"])),
+    )
+    method, mean = _likelihood(content["method"]), design.free_mean(content["fixed"])
     record = Record(
-        design=Design(
-            data.with_events(tuple(map(event_terms.load, content["events"]))),
-            content["diff"],
-            content["mean"],
-            tuple(content["seasonal"]),
-            tuple(content["trend"]),
-            period=content["period"],
-            harmonics=content["harmonics"],
-            phase=content["phase"],
-        ),
-        likelihood=restricted(_likelihood(content["method"]), best.process, content["reml"], mean),
+        design=design,
+        likelihood=restricted(method, best.process, content["reml"], mean),
         fixed=dict(content["fixed"]),
         cov_type=content["cov_type"],
         best=best,

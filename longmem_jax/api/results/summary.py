@@ -177,6 +177,13 @@ def _notes(result: Estimates, alpha: float) -> list[str]:
             f"cos.k and sin.k make k turns in a fixed seasonal pattern of {record.design.period:g} "
             + ("values." if record.design.data.times is None else "units of time.")
         )
+    if record.design.log_scale:
+        scales = record.design.scales()
+        notes.append(
+            f"Each season multiplies the process by its own scale, from {scales.min():.3g} to "
+            f"{scales.max():.3g}. They come from the moments, count as "
+            f"{len(record.design.log_scale)} parameters, and are taken as known in the errors."
+        )
     if events := record.design.data.events:
         each = zip(event_terms.labels_of(events), events, strict=True)
         notes.append(f"Events: {', '.join(f'{k} at {shown(x.time)}' for k, x in each)}.")

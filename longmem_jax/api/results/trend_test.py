@@ -92,7 +92,7 @@ class TrendTest:
             else (FOU(), {"H": 0.5})
         )
         for name, (process, held) in {"white noise": (WhiteNoise(), {}), "AR(1)": ar1}.items():
-            method = restricted(Exact(), process, True, design.mean and "const" not in fixed)
+            method = restricted(Exact(), process, True, design.free_mean(fixed))
             spec = record.specification.with_model(process, fixed | held)
             spec = dataclasses.replace(spec, likelihood=method, law=None, cov_type="hessian")
             found[name] = estimated(spec, design)
@@ -139,8 +139,9 @@ class TrendTest:
 
         record, design = self._record, self._record.design
         deviations = pd.Series(record.deviations, design.times, name=design.data.name)
-        series = pd.Series(design.y + design.const_shift, design.times, name=design.data.name)
-        mean = design.matrix() @ record.best.beta + design.const_shift
+        values = design.scales() * design.y + design.const_shift
+        series = pd.Series(values, design.times, name=design.data.name)
+        mean = design.scales() * (design.matrix() @ record.best.beta) + design.const_shift
         # With no mean, the constant is the level before the series, and not the middle of it.
         middle = 0 if record.best.process.in_region() else deviations.mean()
         fig, last = trends.panels(series, mean + middle, self.sentence(), bool(design.lags), fig)

@@ -28,6 +28,7 @@ _OF_REAL_DATA = (
 
 @refusing(
     **dict.fromkeys(["exog", "trend", "diff", "period", "harmonics", "transform"], _OF_REAL_DATA),
+    seasonal_scale=_OF_REAL_DATA,
     **dict.fromkeys(["calendar", "times", "yerr", "events"], _OF_REAL_DATA),
     dist="a study fits Gaussian likelihoods; innovations= sets the law of its draws.",
 )

@@ -95,6 +95,7 @@ def search(record: Record, alpha: float, seed: int) -> tuple[Record, pd.DataFram
             "find_steps needs a Gaussian process for the levels, with normal innovations and no "
             "differences; give reml=True for a series that is not stationary."
         )
+    design.require_one_scale("The search for steps", "search without it, and give them as events")
     known = design.data.events
     pvalues: dict[int, float] = {}
     while len(pvalues) < _MOST_STEPS:
