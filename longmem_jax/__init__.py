@@ -60,6 +60,9 @@ from longmem_jax.volatility import (
 
 if TYPE_CHECKING:
     from longmem_jax import bayes
+    from longmem_jax.api.backtests.backtest import backtest
+    from longmem_jax.api.backtests.comparison import ForecastComparison
+    from longmem_jax.api.backtests.result import Backtest
     from longmem_jax.api.fit import fit
     from longmem_jax.api.fit_many import fit_many
     from longmem_jax.api.fitting.bootstrap import Bootstrap
@@ -84,6 +87,7 @@ if TYPE_CHECKING:
     from longmem_jax.api.results.comparisons import lr_test, score_test
     from longmem_jax.api.results.contrasts import Contrasts
     from longmem_jax.api.results.forecasts import PredictionResult, VolatilityForecast
+    from longmem_jax.api.results.har import HARResult
     from longmem_jax.api.results.hypotheses import HypothesisTest
     from longmem_jax.api.results.loading import load_result
     from longmem_jax.api.results.result import FitResult
@@ -99,6 +103,10 @@ __version__ = "0.1.0"
 old_paths.register()
 
 _LAZY = {
+    "backtest": "api.backtests.backtest",
+    "Backtest": "api.backtests.result",
+    "ForecastComparison": "api.backtests.comparison",
+    "HARResult": "api.results.har",
     "read_series": "api.reading.series",
     "find_steps": "api.trends.steps",
     "StepSearch": "api.trends.steps",
@@ -163,6 +171,7 @@ __all__ = [
     "NLMA",
     "SARFIMA",
     "SFEXP",
+    "Backtest",
     "Bootstrap",
     "BoundaryWarning",
     "BreakTest",
@@ -174,7 +183,9 @@ __all__ = [
     "Diagnosis",
     "FitResult",
     "Flicker",
+    "ForecastComparison",
     "FormatError",
+    "HARResult",
     "HypothesisTest",
     "LongmemError",
     "LongmemWarning",
@@ -198,6 +209,7 @@ __all__ = [
     "VolatilityResult",
     "WhiteNoise",
     "backcast",
+    "backtest",
     "bayes",
     "break_test",
     "classical",

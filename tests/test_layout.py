@@ -29,7 +29,7 @@ LAYERS = (
         "api.plots",
         "api.fitting",
     ),
-    *("api.results", "api.fit", "api.trends", "api.fit_many"),
+    *("api.results", "api.fit", "api.trends", "api.fit_many", "api.backtests"),
     *("api.posteriors", "api.studies", "api.memory", "__init__"),
     *("cli", "__main__", "sklearn", "sktime"),
 )

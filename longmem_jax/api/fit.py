@@ -8,8 +8,10 @@ from typing import Any
 from longmem_jax.api.fitting.automatic import fitted
 from longmem_jax.api.fitting.fit_warnings import warn_of_all
 from longmem_jax.api.fitting.record import Record
-from longmem_jax.api.fitting.specification import NO_DIFF, specify
+from longmem_jax.api.fitting.specification import NO_DIFF, specify, without_defaults
+from longmem_jax.api.inputs.models import baseline_lags
 from longmem_jax.api.inputs.statsmodels_arguments import like_statsmodels
+from longmem_jax.api.results.har import fit_har
 from longmem_jax.api.results.loading import result_of
 from longmem_jax.api.results.result import FitResult
 from longmem_jax.compilation.waiting import waiting
@@ -58,7 +60,8 @@ def fit(
             whole number takes differences; "auto", which chooses the order, the treatment of a
             season and, unless `diff` is given, the differences; or a process, which gives the order
             and one of the starts. A volatility model, such as "FIGARCH(1,d,1)", has defaults of
-            its own for `method` and `cov_type`, and gives a `VolatilityResult`.
+            its own for `method` and `cov_type`, and gives a `VolatilityResult`. "HAR(1,5,22)" gives
+            a `HARResult`.
         method: A name or an object from `lm.likelihoods`; "exact" by default, and "css" for
             innovations that are not normal.
         mean: True estimates the mean by generalised least squares, "sample" uses the sample
@@ -97,29 +100,29 @@ def fit(
         BoundaryWarning: An estimate is at the boundary of its region, or the data point beyond.
         LongmemWarning: The model that "auto" chose leaves correlated residuals.
     """
-    record = quiet_fit(
-        y,
-        model,
-        exog=exog,
-        method=method,
-        mean=mean,
-        trend=trend,
-        fixed=fixed,
-        diff=diff,
-        dist=dist,
-        cov_type=cov_type,
-        max_steps=max_steps,
-        reml=reml,
-        transform=transform,
-        period=period,
-        harmonics=harmonics,
-        optimizer=optimizer,
-        calendar=calendar,
-        times=times,
-        yerr=yerr,
-        events=events,
-        seasonal_scale=seasonal_scale,
-    )
+    options = {
+        "method": method,
+        "mean": mean,
+        "trend": trend,
+        "fixed": fixed,
+        "diff": diff,
+        "dist": dist,
+        "cov_type": cov_type,
+        "max_steps": max_steps,
+        "reml": reml,
+        "transform": transform,
+        "period": period,
+        "harmonics": harmonics,
+        "optimizer": optimizer,
+        "calendar": calendar,
+        "times": times,
+        "yerr": yerr,
+        "events": events,
+        "seasonal_scale": seasonal_scale,
+    }
+    if lags := baseline_lags(model):
+        return fit_har(y, lags, exog, without_defaults(options))  # type: ignore[return-value]
+    record = quiet_fit(y, model, exog, **options)
     warn_of_all(record)
     result = result_of(record)
     if record.choice:

@@ -18,7 +18,7 @@ _PHRASES = {
 }
 _NAMES = (
     "calendar chains cov_type diff dist draws harmonics keep lags method mean model order period "
-    "regression times transform trend trim volatility warmup yerr"
+    "refit regression start times transform trend trim volatility warmup window yerr"
 )
 _ARGUMENT = re.compile(
     rf"(?<!--option )(?<![\w.])({'|'.join(_NAMES.split())})=('[^']*'|-?[\w.]*\w)?"

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from longmem_jax import __version__
 from longmem_jax.cli import (
+    backtest,
     bayes,
     diagnose,
     estimate_d,
@@ -27,6 +28,7 @@ from longmem_jax.errors import LongmemError
 _COMMANDS = {
     "fit": fit,
     "forecast": forecast,
+    "backtest": backtest,
     "trend": trend,
     "simulate": simulate,
     "estimate-d": estimate_d,

@@ -50,8 +50,14 @@ def by_label(pairs: list[tuple[str, float]] | None) -> dict[str, float]:
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `lm.fit`."""
+    about = f"such as 'ARFIMA(1,d,1)' (default: '{DEFAULT_MODEL}')"
+    parser.add_argument("--model", metavar="M", help=about)
+    add_estimation_arguments(parser)
+
+
+def add_estimation_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add those of them that do not name the model."""
     add = parser.add_argument
-    add("--model", metavar="M", help=f"such as 'ARFIMA(1,d,1)' (default: '{DEFAULT_MODEL}')")
     add("--method", metavar="M", help=f"the likelihood: {', '.join(METHODS)} (default: exact)")
     add(
         "--option",
@@ -132,16 +138,20 @@ def add_reml_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that only `lm.fit` takes."""
-    add_design_arguments(parser)
-    add = parser.add_argument
-    add(
+def add_dist_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the argument that names the law of the innovations."""
+    parser.add_argument(
         "--dist",
         choices=["normal", *lm.laws.NAMED],
         help="the law of the innovations (default: normal)",
     )
-    add(
+
+
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that only `lm.fit` takes."""
+    add_design_arguments(parser)
+    add_dist_argument(parser)
+    parser.add_argument(
         "--cov-type",
         choices=["hessian", "fisher", "robust"],
         help="(default: hessian; robust for volatility)",
@@ -173,6 +183,12 @@ def design_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def fitted(args: argparse.Namespace) -> tuple["lm.FitResult", Any]:
     """Return the fit that the arguments ask for, and any future regressors in its file."""
+    from longmem_jax.api.inputs.models import baseline_lags
+
+    if baseline_lags(args.model) is not None:
+        raise OptionError(
+            f"{args.model} is a baseline; give it to longmem backtest, or use Python."
+        )
     options = design_options(args)
     options.update(dist=args.dist or "normal", cov_type=args.cov_type)
     y, with_rows, future = inputs.observations(args)

@@ -21,8 +21,6 @@ from longmem_jax.inference.search.solve import KnownMaximum, solve_all
 from longmem_jax.processes.non_gaussian import process_and_law
 from longmem_jax.processes.sample import Sample
 
-_WORTH_FOLLOWING = 3.0  # how far below the best a maximum may be, for a refit to start there too
-
 
 class Case(NamedTuple):
     """One series under one specification, checked and ready to search."""
@@ -57,41 +55,36 @@ def estimated(spec: Specification, design: Design) -> Record:
     return with_covariance(record)
 
 
-def estimated_together(cases: Sequence[Case], many: bool = False) -> list[Record]:
+def estimated_together(
+    cases: Sequence[Case], many: bool = False, covariance: bool = True
+) -> list[Record]:
     """Fit cases that share their law, from all starts. `with_covariance` completes each record."""
     problems = [case.problem for case in cases]
-    solutions = solve_all(problems, many=many)
+    solutions = solve_all(problems, covariance=covariance, many=many)
     if cases[0].spec.law is not None:  # the Gaussian estimates are the start
         starts = [_known_under_law(case, x) for case, x in zip(cases, solutions, strict=True)]
         problems = [_under_law(case) for case in cases]
-        solutions = solve_all(problems, starts, many=many)
+        solutions = solve_all(problems, starts, covariance=covariance, many=many)
     return [_record(*each) for each in zip(cases, problems, solutions, strict=True)]
 
 
-def refitted(record: Record, design: Design) -> Record:
-    """Fit the model of `record` to nearly the same data, in a few steps from its maxima."""
-    near = [x for x in record.others if x.llf > record.best.llf - _WORTH_FOLLOWING]
-    (found,) = from_known_maxima([case_of(record.specification, design)], [record.best, *near])
-    return with_covariance(found)
-
-
-def from_known_maxima(
-    cases: Sequence[Case], known: Sequence[Maximum], covariance: bool = True
-) -> list[Record]:
-    """Fit each case from the `known` maxima, and from all starts only if that does not converge."""
+def from_known_maxima(cases: Sequence[Case], known: Sequence[Sequence[Maximum]]) -> list[Record]:
+    """Fit each case from its `known` maxima, or else from all starts. There is no covariance."""
     problems = [case.problem if case.spec.law is None else _under_law(case) for case in cases]
-    starts = [[_as_start(case, maximum) for maximum in known] for case in cases]
-    solutions = solve_all(problems, starts, covariance=covariance)
+    starts = [[_as_start(case, x) for x in own] for case, own in zip(cases, known, strict=True)]
+    solutions = solve_all(problems, starts, covariance=False)
     records = [_record(*each) for each in zip(cases, problems, solutions, strict=True)]
     return [
-        record if record.status == Status.CONVERGED else estimated_together([case])[0]
+        record
+        if record.status == Status.CONVERGED
+        else estimated_together([case], covariance=False)[0]
         for case, record in zip(cases, records, strict=True)
     ]
 
 
 def _as_start(case: Case, maximum: Maximum) -> KnownMaximum:
     free = [label not in case.spec.fixed for label in case.design.labels]
-    return KnownMaximum(maximum.model, maximum.beta[free], maximum.at_boundary)
+    return KnownMaximum(maximum.model, maximum.beta[free])
 
 
 def _under_law(case: Case) -> Problem:
@@ -109,7 +102,7 @@ def _under_law(case: Case) -> Problem:
 
 def _known_under_law(case: Case, gaussian: Solution) -> list[KnownMaximum]:
     best = gaussian.maxima[0]
-    return [KnownMaximum(best.process.with_innovation_law(case.spec.law), best.beta, False)]
+    return [KnownMaximum(best.process.with_innovation_law(case.spec.law), best.beta)]
 
 
 def _record(case: Case, problem: Problem, solution: Solution) -> Record:

@@ -221,6 +221,20 @@ def specify(
     )
 
 
+def without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that ask for something, or raise if one is unknown."""
+    defaults = specify.__kwdefaults__ or {}
+    known = [name for name in defaults if name != "stationary"]
+
+    def is_default(name: str, value: Any) -> bool:
+        default = defaults[one_of("option", name, known)]
+        if isinstance(value, dict | list | tuple):
+            return not value
+        return value is default or (type(value) is type(default) and value == default)
+
+    return {name: x for name, x in options.items() if not is_default(name, x)}
+
+
 def _require_scalable(
     process: Any, likelihood: Likelihood, period: Any, mean: Any, is_measured: bool
 ) -> None:

@@ -22,8 +22,8 @@ class Batching(NamedTuple):
     progress: bool | None = None
 
     @contextlib.contextmanager
-    def bar(self, total: int, done: int = 0) -> Iterator[Any]:
-        """Show the progress through `total` series, in place of any note on a wait."""
+    def bar(self, total: int, done: int = 0, unit: str = "series") -> Iterator[Any]:
+        """Show the progress to `total`, in place of any note on a wait."""
         from tqdm import tqdm
 
         hidden = None if self.progress is None else not self.progress
@@ -33,7 +33,7 @@ class Batching(NamedTuple):
                 desc="compiling",
                 total=total,
                 initial=done,
-                unit=" series",
+                unit=f" {unit}",
                 leave=False,
                 disable=hidden if hosts.is_first() else True,
             ) as bar,

@@ -151,7 +151,11 @@ class Data:
 
     def head(self, n: int) -> "Data":
         """Return the first `n` times of the whole series, trimmed."""
-        return self.whole._part(slice(n)).trimmed()
+        return self.between(0, n)
+
+    def between(self, start: int, stop: int) -> "Data":
+        """Return those from `start` up to `stop` likewise."""
+        return self.whole._part(slice(start, stop)).trimmed()
 
     def _part(self, part: slice) -> "Data":
         index = None if self.index is None else self.index[part]

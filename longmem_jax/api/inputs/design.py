@@ -173,6 +173,11 @@ class Design:
         longer = dataclasses.replace(data.blank(known), y=y, yerr=yerr, transform=Transform())
         return dataclasses.replace(self, data=longer, origin=self.origin + data.first - len(before))
 
+    def on_window(self, data: Data, start: int, stop: int) -> "Design":
+        """Return the same terms for a part of `data`, from whose first time the trend counts."""
+        before = start if data.times is None else data.elapsed_at(data.times[start : start + 1])[0]
+        return dataclasses.replace(self, data=data.between(start, stop), origin=1 + before)
+
     def labelled(self, values: np.ndarray, name: str) -> Any:
         """Label `values`, one for each of `times`, with NaN at the gaps that were set aside."""
         ends = [len(rows) for rows in self.data.margins]

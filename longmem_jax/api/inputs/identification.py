@@ -57,13 +57,16 @@ def check(
             f"y is too short for its period: it has {len(design.y)} values, and {model} needs "
             f"{reason}. Give more data, or check the period."
         )
-    if (effects := design.data.effects) is not None:
-        seen = ~np.isnan(design.data.y)
-        event_terms.require_within(
-            design.data.events, effects[seen], design.data.labels[seen], fixed
-        )
+    require_events(design, fixed)
     _check_variation(design, fixed)
     require_complete(design, process)
+
+
+def require_events(design: Design, fixed: Mapping[str, float]) -> None:
+    """Raise if a free event changes nothing within the series."""
+    if (effects := design.data.effects) is not None:
+        data, seen = design.data, ~np.isnan(design.data.y)
+        event_terms.require_within(data.events, effects[seen], data.labels[seen], fixed)
 
 
 def reasons_against(design: Design, model: Model, fixed: Mapping[str, float]) -> list[str]:
@@ -71,6 +74,22 @@ def reasons_against(design: Design, model: Model, fixed: Mapping[str, float]) ->
     y = design.y
     seen, regressors = ~np.isnan(y), design.matrix()[:, bool(design.mean) :]
     return model.check_series(y[seen], regressors[seen], bool(design.mean) and "const" not in fixed)
+
+
+def unseen_terms(design: Design) -> list[str]:
+    """Return the events and regressors that only repeat earlier terms, as one yet to come does."""
+    data = design.data
+    if not (count := len(data.events) + len(data.exog_names)):
+        return []
+    matrix, unseen = design.matrix()[~np.isnan(design.y)], []
+    kept = list(range(len(design.labels) - count))
+    for place in range(len(kept), len(design.labels)):
+        column, basis = matrix[:, place], np.linalg.qr(matrix[:, kept])[0]
+        if np.linalg.norm(column - basis @ (column @ basis)) <= 1e-12 * np.linalg.norm(column):
+            unseen.append(design.labels[place])
+        else:
+            kept.append(place)
+    return unseen
 
 
 def require_complete(design: Design, model: Model) -> None:

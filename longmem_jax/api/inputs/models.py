@@ -19,6 +19,7 @@ from longmem_jax.volatility import ARFIMAGARCH
 from longmem_jax.volatility.base import VolatilityModel
 
 MAX_PARTS = 8
+_LONGEST_SPAN = 1000
 
 
 def as_model(model: Any, fixed: Any) -> tuple[Any, dict[str, float]]:
@@ -76,6 +77,7 @@ def whole_differences(
 def parse(text: str) -> tuple[Any, dict[str, float]]:
     """Return a neutral process of the named form, and the values that the string fixes."""
     compact = re.sub(r"\s*([(),\[\]+])\s*", r"\1", " ".join(text.split()))
+    compact = re.sub(r"(?i)\bARMA\((\d+),(\d+)\)", r"ARFIMA(\1,0,\2)", compact)
     if found := volatility_strings.parse(compact, text):
         return found
     terms = re.split(r"\+(?![^(]*\))", compact)
@@ -89,9 +91,28 @@ def parse(text: str) -> tuple[Any, dict[str, float]]:
     return total, {prefix + k: x for prefix, (_, fixed) in prefixed for k, x in fixed.items()}
 
 
+def baseline_lags(model: Any) -> tuple[int, ...] | None:
+    """Return the spans of a string such as "HAR(1,5,22)"; none for "naive"; else None."""
+    compact = "".join(model.split()).upper() if isinstance(model, str) else ""
+    if not (match := re.fullmatch(r"NAIVE|HAR(?:\((.*)\))?", compact)):
+        return None
+    if compact == "NAIVE":
+        return ()
+    slots = ("1,5,22" if match[1] is None else match[1]).split(",")
+    lags = [process_strings.count("span", slot, model, 1, _LONGEST_SPAN) for slot in slots]
+    if lags != sorted(set(lags)):
+        raise ModelError(f"The spans of {model!r} have to ascend, as in HAR(1,5,22).")
+    return tuple(lags)
+
+
 def _parse_part(term: str, text: str) -> tuple[Any, dict[str, float]]:
     if found := process_strings.parse(term, text):
         return found
+    if baseline_lags(text) is not None:
+        raise ModelError(
+            f"{text!r} is a baseline, and no full model; only lm.backtest and, for HAR, lm.fit "
+            "take it. Use an ARMA model, such as 'ARMA(1,1)'."
+        )
     examples = f"{process_strings.EXAMPLES}, {volatility_strings.EXAMPLES}"
     raise ModelError(f"Unknown model {text!r}; write it like one of: {examples}.")
 

@@ -1,7 +1,7 @@
 """Arguments as statsmodels' ARIMA takes them."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ParamSpec, TypeVar
 
 from longmem_jax.errors import OptionError
@@ -12,11 +12,15 @@ _R = TypeVar("_R")
 _TRENDS = {"n": (False, 0), "c": (True, 0), "t": (False, 1), "ct": (True, 1), "ctt": (True, 2)}
 
 
-def _mean_and_trend(code: str, mean: Any) -> dict[str, Any]:
+def with_plain_trend(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with a `trend` such as "ct" written as `mean` and a degree."""
+    if not isinstance(code := options.get("trend"), str):
+        return dict(options)
+    mean = options.get("mean", True)
     constant, degree = _TRENDS[one_of("trend", code, _TRENDS)]
     if constant and not mean:
         raise OptionError(f"trend={code!r} has a constant, and mean=False has none; give only one.")
-    return {"mean": constant and mean, "trend": degree}
+    return {**options, "mean": constant and mean, "trend": degree}
 
 
 def advice_on_orders(order: Any, seasonal_order: Any = None) -> str:
@@ -45,8 +49,7 @@ def like_statsmodels(function: Callable[_P, _R]) -> Callable[_P, _R]:
         if "order" in kwargs or "seasonal_order" in kwargs:
             advice = advice_on_orders(kwargs.get("order", (0, 0, 0)), kwargs.get("seasonal_order"))
             raise OptionError(f"A model string takes the place of order=. {advice}")
-        if isinstance(code := kwargs.get("trend"), str):
-            kwargs.update(_mean_and_trend(code, kwargs.get("mean", True)))
+        kwargs.update(with_plain_trend(kwargs))
         return function(*args, **kwargs)
 
     return call

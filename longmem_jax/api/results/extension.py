@@ -156,10 +156,15 @@ def transferred(
     moved = dataclasses.replace(record, design=design, choice="")
     if moved.design.nobs < 2:
         raise DataError(f"y has {moved.design.nobs} observed value(s) to score; give at least 2.")
+    return with_own_presample(moved)
+
+
+def with_own_presample(record: Record) -> Record:
+    """Return the fit with what a volatility model takes from the first values of its series."""
     if record.presample is None:
-        return moved
-    problem = build_problem(*moved.specification.arguments(moved.design))
-    return dataclasses.replace(moved, presample=problem.presample)
+        return record
+    problem = build_problem(*record.specification.arguments(record.design))
+    return dataclasses.replace(record, presample=problem.presample)
 
 
 def rescored(record: Record, data: Data) -> Record:

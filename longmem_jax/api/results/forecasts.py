@@ -10,6 +10,7 @@ import pandas as pd
 
 from longmem_jax.api.inputs.data import Data
 from longmem_jax.errors import OptionError
+from longmem_jax.numerics import scores
 from longmem_jax.numerics.tails import normal_quantile
 from longmem_jax.options import probability
 from longmem_jax.prediction.error_law import SMALLEST_TAIL, ErrorLaw
@@ -196,3 +197,25 @@ class VolatilityForecast(PredictionResult):
     def _losses(self, shares: np.ndarray) -> np.ndarray:
         mean, std = self._returns
         return -(mean[:, None] + std[:, None] * self._standardised(shares))
+
+
+def scored(
+    found: PredictionResult, actual: np.ndarray, yerr: np.ndarray | None, alpha: float
+) -> dict[str, np.ndarray]:
+    """Return the columns of a backtest, for the `actual` values and their errors of measurement."""
+    if yerr is not None:
+        found = dataclasses.replace(found, _std=np.hypot(found._std, yerr))
+    tail = found._tail(alpha) / 2
+    lower, upper, *rest = found._quantiles(np.r_[tail, 1 - tail, scores.SHARES]).T
+    quantiles = np.transpose(rest)
+    columns = dict(zip(("mean", "mean_se"), found._moments, strict=True)) | {"actual": actual}
+    if found._data.transform:
+        columns["median"] = rest[len(rest) // 2]
+    columns |= {"mean_ci_lower": lower, "mean_ci_upper": upper}
+    with np.errstate(invalid="ignore"):  # under a negative power a quantile may be infinite
+        columns |= {"crps": scores.crps(quantiles, actual), "pit": scores.pit(quantiles, actual)}
+    if isinstance(found, VolatilityForecast):
+        losses = found._losses(alpha * np.r_[1, _TAIL_SHARES])
+        columns |= {"variance": np.asarray(found._law.variance), "value_at_risk": losses[:, 0]}
+        columns["expected_shortfall"] = losses[:, 1:] @ _TAIL_WEIGHTS
+    return columns

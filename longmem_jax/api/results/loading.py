@@ -9,10 +9,14 @@ from longmem_jax.api.results.volatility import VolatilityResult
 from longmem_jax.volatility import VolatilityModel
 
 
+def result_kind(model: object) -> type[FitResult]:
+    """Return the class of the results of a model."""
+    return VolatilityResult if isinstance(model, VolatilityModel) else FitResult
+
+
 def result_of(record: Record) -> FitResult:
     """Return the view that suits the model of `record`."""
-    kind = VolatilityResult if isinstance(record.best.process, VolatilityModel) else FitResult
-    return kind(record)
+    return result_kind(record.best.process)(record)
 
 
 def load_result(source: str | os.PathLike[str]) -> FitResult:

@@ -53,7 +53,7 @@ class _Profiler:
     def at(self, value: float) -> float:
         """Return the highest log-likelihood with the parameter held; NaN outside its region."""
         try:
-            (record,) = from_known_maxima([self._case(value)], self._known, covariance=False)
+            (record,) = from_known_maxima([self._case(value)], [self._known])
         except ModelError:
             return math.nan
         return record.best.llf

@@ -29,6 +29,7 @@ from longmem_jax.api.results import (
     predictions,
     profiles,
     responses,
+    rolling,
     scenarios,
     spans,
     storage,
@@ -40,7 +41,6 @@ from longmem_jax.api.results.estimation_error import drawn_parameters
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.least_squares import LeastSquares
-from longmem_jax.api.results.rolling import rolling_forecast
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.api.results.trend_test import TrendTest, slope_weights
 from longmem_jax.compilation.waiting import waiting
@@ -263,19 +263,29 @@ class FitResult(Estimates):
     @in_float64
     @waiting("forecasting from each origin")
     def rolling_forecast(
-        self, new: Any, steps: int = 1, *, exog: Any = None, refit: bool | int = False
+        self,
+        new: Any,
+        steps: int = 1,
+        *,
+        exog: Any = None,
+        refit: bool | int = False,
+        window: int | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Forecast the values `new` from each origin in turn, with only what was known by then.
 
-        `refit` is True to estimate again at each origin, or k to do so at every k-th. The table
-        has a row for each origin and horizon up to `steps`, with the columns `origin`, `horizon`,
-        `time`, `mean`, `mean_se` and `actual`.
+        `refit` is True to estimate again at each origin, or k to do so at every k-th. `window`
+        keeps to so many of the last values. The table is the `forecasts` of `lm.backtest`.
         """
-        every = int(refit) if isinstance(refit, bool) else whole_number("refit", refit, 0)
-        data = extension.longer(self.record.design.data, new, exog)
-        return rolling_forecast(
-            self.record, data, whole_number("steps", steps), every, self.predict_ahead
+        how, record = rolling.Rolling.checked(steps, window, refit, alpha), self.record
+        data = extension.longer(record.design.data, new, exog).whole
+        first = len(record.design.data.whole.y)
+        model = rolling.ByLikelihood(record.specification, self.forecast_over)
+        found = rolling.roll(
+            model, data, first, how, None if how.every and how.start(first) else record
         )
+        warn(found.warnings)
+        return found.forecasts
 
     @in_float64
     def extract_signal(self, *, times: Any = None, exog: Any = None) -> PredictionResult:

@@ -31,6 +31,7 @@ from longmem_jax.numerics.arrays import Matrix
 
 _WHITTLE_THRESHOLD = 50.0  # a maximum of Whittle's this far below the best is not followed
 _WHITTLE_RADIUS = 0.05  # its steps are cheap, and its near maxima may lead far apart
+_FLAT = 5.0  # beyond this a coordinate has hardly any effect
 _LENIENCE = 1e4  # how much less exact than the reported maximum the others may be
 
 
@@ -49,6 +50,8 @@ class Task(NamedTuple):
     """An engine to use in place of the usual choice."""
     form: Any = None
     """A larger model of the same family, whose programs are to serve."""
+    resumes: bool = False
+    """Whether the starts are known maxima, which may lie on the boundary."""
 
 
 class Solution(NamedTuple):
@@ -84,7 +87,7 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
     owners, ends = _search(tasks, compiled, _starting_rows(tasks, compiled))
     if not len(owners):
         return [Solution([], None) for _ in tasks]
-    owners, ends = _with_twins(tasks, compiled, owners, ends)
+    owners, ends = _with_twins(tasks, compiled, *_freed(tasks, compiled, owners, ends))
     at_ends = compiled.likelihood.at(owners, ends.x)
     maxima = [
         distinct.maxima(shaped, ends, at_ends, np.flatnonzero(owners == owner))
@@ -160,6 +163,31 @@ def _search(
     return owners[kept], Minimum(*(part[kept] for part in ends))
 
 
+def _freed(
+    tasks: Sequence[Task], compiled: Compiled, owners: np.ndarray, ends: Minimum
+) -> tuple[np.ndarray, Minimum]:
+    """Search again from further in, where a known maximum on the boundary has ceased to be one.
+
+    The map is flat out there, so the search cannot leave by itself. Its gradient still has a sign.
+    """
+    far = (np.abs(ends.x) > _FLAT) & np.array([task.resumes for task in tasks])[owners, None]
+    if not len(rows := np.flatnonzero(far.any(axis=1))):
+        return owners, ends
+    pull = compiled.likelihood.at(owners[rows], ends.x[rows]).gradient * ends.x[rows]
+    if not len(rows := rows[(far[rows] & ~(pull < 0)).any(axis=1)]):
+        return owners, ends
+    starts = np.asarray(whittle.within_reach(ends.x[rows]))
+    more = _search(tasks, compiled, [starts[owners[rows] == i] for i in range(len(tasks))])
+    return _joined((owners, ends), more)
+
+
+def _joined(*searches: tuple[np.ndarray, Minimum]) -> tuple[np.ndarray, Minimum]:
+    owners, ends = zip(*searches, strict=True)
+    order = np.argsort(np.concatenate(owners), kind="stable")
+    parts = (np.concatenate(part)[order] for part in zip(*ends, strict=True))
+    return np.concatenate(owners)[order], Minimum(*parts)
+
+
 def _with_twins(
     tasks: Sequence[Task], compiled: Compiled, owners: np.ndarray, ends: Minimum
 ) -> tuple[np.ndarray, Minimum]:
@@ -174,9 +202,7 @@ def _with_twins(
             tasks[owner] = task._replace(floor=floor)
     if not any(map(len, rows)):
         return owners, ends
-    more_owners, more_ends = _search(tasks, compiled, rows)
-    joined = map(np.concatenate, zip(ends, more_ends, strict=True))
-    return np.concatenate([owners, more_owners]), Minimum(*joined)
+    return _joined((owners, ends), _search(tasks, compiled, rows))
 
 
 def _minimise(

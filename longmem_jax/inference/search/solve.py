@@ -33,7 +33,6 @@ class KnownMaximum(NamedTuple):
 
     model: Any
     beta: Vector
-    at_boundary: bool
 
 
 def solve_all(
@@ -79,12 +78,12 @@ def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:
         model = maximum.model.with_params(fixed)
         if problem.options.method.valid(model):
             (x,) = problem.coordinates([problem.unconstrained(model)], maximum.beta)
-            rows.append(whittle.within_reach(x) if maximum.at_boundary else x)
+            rows.append(x if np.isfinite(x).all() else whittle.within_reach(np.nan_to_num(x)))
             models.append(model)
     if not models:
         return _from_all_starts(problem)
     problem = _on_the_grid_of(problem, models).from_given_starts()
-    return Task(problem, np.array(rows), len(rows), problem.pruning_threshold)
+    return Task(problem, np.array(rows), len(rows), problem.pruning_threshold, resumes=True)
 
 
 def _on_the_grid_of(problem: Problem, models: list[Any]) -> Problem:

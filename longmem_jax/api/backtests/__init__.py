@@ -1,0 +1,1 @@
+"""Models against each other, by their forecasts from each origin in turn."""
