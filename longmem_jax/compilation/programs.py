@@ -28,6 +28,8 @@ _R = TypeVar("_R")
 MOST_HELD = 200
 """How many programs stay in memory. Each takes memory maps, of which Linux allows 65,530."""
 
+_OFTEN = 250  # calls, after which a program that was compiled in haste repays optimisation
+
 _contexts = itertools.count()
 _held: collections.OrderedDict[Hashable, Future[Any]] = collections.OrderedDict()
 _lock = threading.Lock()
@@ -124,6 +126,10 @@ class Program(Generic[_P, _R]):
         traced = any(isinstance(leaf, jax.core.Tracer) for leaf in call.leaves)
         if traced or settings.is_staging() or _debugging():
             return self._plain(*args, **kwargs)
+        if call.kind == "brief":
+            shapes = self, tuple(call.static.values()), tuple(map(np.shape, call.leaves))
+            work_done[shapes] += 1
+            call = call._replace(kind="looped") if work_done[shapes] > _OFTEN else call
         return self._executable(call)(*call.leaves)
 
     def begin(self, kind: tuning.Kind, *args: Any) -> Callable[[], Any]:

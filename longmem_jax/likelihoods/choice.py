@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from longmem_jax.compilation import programs
 from longmem_jax.compilation.programs import program
 from longmem_jax.likelihoods.base import Likelihood
 from longmem_jax.likelihoods.engines import coverage
@@ -37,6 +38,7 @@ SHORT = 4096
 
 _SHORT_FOR_ONE_SEARCH = 16_384  # its few evaluations repay the summary only from here on
 _SMALLEST = 512
+_MANY_FORECASTS = 250
 _COLUMNS, _GAPS, _ORDER = 4, 32, 2
 _MANY_GAPS, _MANY_DUMMIES = 512, 128  # beyond which the filter wins; see benchmarks/gaps.py
 _MOST_IN_DUMMIES = 8_000_000
@@ -173,6 +175,11 @@ def for_prediction(
     process: Process, sample: Sample, method: Exact, steps: int = 0
 ) -> tuple[Process, Sample, Any, int]:
     """Return the arguments of a concrete prediction, and a horizon of at least `steps`."""
+    if steps and coverage.closed_form(process) and sample.observed is None:
+        key = "forecast", jax.tree.structure(process), np.shape(process.params), sample.size
+        programs.work_done[key] += 1
+        if programs.work_done[key] > _MANY_FORECASTS:  # they now repay a program of their own
+            return jax.tree.map(np.asarray, process), sample, method, bucket(steps, 32)
     if not _can_pad(process, sample):
         return prepared(process), sample, method, bucket(steps, 32) if steps else 0
     engine = _padded(Engine(method, sample), 1)

@@ -123,7 +123,8 @@ class Conditioned(NamedTuple):
 
 def condition(process: Process, sample: Sample, method: Exact) -> Conditioned:
     """Condition on the first column of `sample`. Outside the region the series becomes NaN."""
-    inverse = exact.inverse(process, sample.size, sample.length)
+    is_shared = sample.true_length is not None  # a padded sample's program serves many calls
+    inverse = exact.inverse(process, sample.size, sample.length, often=is_shared)
     inverse = inverse._replace(column=jnp.where(process.in_region(), inverse.column, jnp.nan))
     y = sample.columns[0]
     if sample.observed is None:

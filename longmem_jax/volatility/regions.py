@@ -1,6 +1,7 @@
 """The regions in which a conditional variance stays positive."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,8 +32,11 @@ def rounding(values: Vector) -> float:
     return 1e-12 if values.dtype == np.float64 else 1e-6
 
 
-def _divided(polynomial: np.ndarray, series: np.ndarray) -> np.ndarray:
-    """Return series / P in NumPy, by 1 / P(z) = P(-z) / Q(z^2), where Q has the degree of P."""
+@functools.lru_cache(128)  # a fit asks several things of one point
+def _series(d: float, beta: tuple[float, ...]) -> np.ndarray:
+    """Return (1 - z)^d / P in NumPy, by 1 / P(z) = P(-z) / Q(z^2), where Q has the degree of P."""
+    series = np.cumprod(np.append(1, 1 - (1 + d) / np.arange(1, _LAGS + 1)))
+    polynomial = np.append(1, -np.array(beta))
     stride, signs = 1, (-1.0) ** np.arange(len(polynomial))
     while stride < len(series):
         mirrored, total = polynomial * signs, series.copy()
@@ -161,8 +165,7 @@ class PositiveWeights(Constraint):
         if is_traced(values):
             series: Any = divide(-jnp.array(beta), difference_weights(d, _LAGS + 1))
         else:
-            series = np.cumprod(np.append(1, 1 - (1 + d) / np.arange(1, _LAGS + 1)))
-            series = _divided(np.append(1, -np.array(beta, float)), series)
+            series = _series(float(d), tuple(map(float, beta)))
         rest = -series
         for lag in range(2, self.p + 1):
             rest = rest + values[lag - 1] * xp.pad(series, (lag, 0))[: _LAGS + 1]

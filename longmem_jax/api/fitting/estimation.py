@@ -68,11 +68,13 @@ def estimated_together(
     return [_record(*each) for each in zip(cases, problems, solutions, strict=True)]
 
 
-def from_known_maxima(cases: Sequence[Case], known: Sequence[Sequence[Maximum]]) -> list[Record]:
+def from_known_maxima(
+    cases: Sequence[Case], known: Sequence[Sequence[Maximum]], gain: float = np.inf
+) -> list[Record]:
     """Fit each case from its `known` maxima, or else from all starts. There is no covariance."""
     problems = [case.problem if case.spec.law is None else _under_law(case) for case in cases]
     starts = [[_as_start(case, x) for x in own] for case, own in zip(cases, known, strict=True)]
-    solutions = solve_all(problems, starts, covariance=False)
+    solutions = solve_all(problems, starts, covariance=False, gain=gain)
     records = [_record(*each) for each in zip(cases, problems, solutions, strict=True)]
     return [
         record

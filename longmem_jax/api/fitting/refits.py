@@ -20,6 +20,7 @@ from longmem_jax.errors import DataError
 from longmem_jax.inference.result import Status
 
 _NEW_SHARE, _LONGEST_STRETCH = 0.02, 20
+_GAIN = 1.0  # about the most log-likelihood that so few new values add, as a maximum moves
 _STRETCHES, _MOST_VALUES = 16, 4_000_000  # at once
 
 
@@ -65,7 +66,7 @@ def _followed(cases: list[Case], stretch: int) -> Iterator[Record | DataError]:
         places = range(offset, len(cases), stretch)
         if offset:
             known = [(found[i - 1].best, *found[i - 1].others) for i in places]
-            records = from_known_maxima(cases[offset::stretch], known)
+            records = from_known_maxima(cases[offset::stretch], known, _GAIN)
         else:
             records = estimated_together(cases[::stretch], covariance=False)
         found.update(zip(places, records, strict=True))

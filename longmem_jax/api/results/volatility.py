@@ -21,7 +21,7 @@ from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.compilation.waiting import waiting
 from longmem_jax.errors import ModelError, OptionError
 from longmem_jax.likelihoods.methods.exact import Exact
-from longmem_jax.numerics.arrays import Scalar, bucket, floats, in_float64
+from longmem_jax.numerics.arrays import Scalar, bucket, in_float64
 from longmem_jax.options import boolean, whole_number
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility import ARFIMAGARCH, LARCH, LMSV, NLMA, base
@@ -37,7 +37,7 @@ _SCORED = {
 
 
 def _arguments(record: Record) -> tuple[Any, Sample, Exact]:
-    return floats(record.best.process), *record.sample(Exact())
+    return jax.tree.map(np.asarray, record.best.process), *record.sample(Exact())
 
 
 def _ahead(

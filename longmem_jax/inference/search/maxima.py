@@ -28,10 +28,11 @@ from longmem_jax.inference.search.stages import Stage
 from longmem_jax.inference.search.traced import search_from
 from longmem_jax.likelihoods.engines.engine import Engine
 from longmem_jax.numerics.arrays import Matrix
+from longmem_jax.processes.constraints import Positive
 
 _WHITTLE_THRESHOLD = 50.0  # a maximum of Whittle's this far below the best is not followed
 _WHITTLE_RADIUS = 0.05  # its steps are cheap, and its near maxima may lead far apart
-_FLAT = 5.0  # beyond this a coordinate has hardly any effect
+_FLAT = 4.5  # beyond this the coordinate of an interval has hardly any effect; a log, at twice it
 _LENIENCE = 1e4  # how much less exact than the reported maximum the others may be
 
 
@@ -50,8 +51,8 @@ class Task(NamedTuple):
     """An engine to use in place of the usual choice."""
     form: Any = None
     """A larger model of the same family, whose programs are to serve."""
-    resumes: bool = False
-    """Whether the starts are known maxima, which may lie on the boundary."""
+    gain: float = 0.0
+    """How much a start that lies on the boundary may gain in log-likelihood, by leaving it."""
 
 
 class Solution(NamedTuple):
@@ -170,7 +171,12 @@ def _freed(
 
     The map is flat out there, so the search cannot leave by itself. Its gradient still has a sign.
     """
-    far = (np.abs(ends.x) > _FLAT) & np.array([task.resumes for task in tasks])[owners, None]
+    coefficients, form = compiled.problems[0].reparametrisation.template
+    is_log = np.r_[np.zeros(len(coefficients), bool), form.mask_of(Positive)]
+    lowest = np.full(len(tasks), np.inf)
+    np.minimum.at(lowest, owners, ends.loss)
+    matters = ends.loss < (lowest + [task.gain for task in tasks])[owners]
+    far = (np.abs(ends.x) > np.where(is_log, 2 * _FLAT, _FLAT)) & matters[:, None]
     if not len(rows := np.flatnonzero(far.any(axis=1))):
         return owners, ends
     pull = compiled.likelihood.at(owners[rows], ends.x[rows]).gradient * ends.x[rows]

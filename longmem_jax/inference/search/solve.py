@@ -41,16 +41,18 @@ def solve_all(
     *,
     covariance: bool = True,
     many: bool = False,
+    gain: float = np.inf,
 ) -> list[Solution]:
     """Search each problem from all its model's starts, or only from its `known` maxima.
 
     Unless a model sets its own grid, its searches share the one that their starts need, and a
-    finer one if the best of them ran into its limit. The options are those of `find_maxima`.
+    finer one if the best of them ran into its limit. The options are those of `find_maxima`
+    and of `Task`.
     """
     if known is None:
         tasks = [_from_all_starts(problem) for problem in problems]
     else:
-        tasks = [_from_known(*each) for each in zip(problems, known, strict=True)]
+        tasks = [_from_known(*each, gain) for each in zip(problems, known, strict=True)]
     solutions = find_maxima(tasks, covariance, many)
     return [
         _on_a_fine_enough_grid(task.problem, solution, has_automatic_grid(problem.start))
@@ -69,7 +71,7 @@ def _from_all_starts(problem: Problem) -> Task:
     return Task(problem, starts, direct, problem.pruning_threshold)
 
 
-def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:
+def _from_known(problem: Problem, known: Sequence[KnownMaximum], gain: float) -> Task:
     """The maxima take the problem's fixed values. Any that then lie outside are passed over."""
     values = problem.start.params_by_label()
     fixed = {label: values[label] for label in problem.options.fixed}
@@ -83,7 +85,7 @@ def _from_known(problem: Problem, known: Sequence[KnownMaximum]) -> Task:
     if not models:
         return _from_all_starts(problem)
     problem = _on_the_grid_of(problem, models).from_given_starts()
-    return Task(problem, np.array(rows), len(rows), problem.pruning_threshold, resumes=True)
+    return Task(problem, np.array(rows), len(rows), problem.pruning_threshold, gain=gain)
 
 
 def _on_the_grid_of(problem: Problem, models: list[Any]) -> Problem:

@@ -9,7 +9,7 @@ import dataclasses
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -152,9 +152,19 @@ class CompiledStage(Stage):
         origin = np.zeros_like(ascents[0].reparametrisation.unit)
         row = self.rule.init(origin, 0, 0), 0
         self._program = RowProgram(_leg, ascents, row, size, stacked, "looped")
+        self._reached: dict[tuple[int, bytes], tuple[Any, ...]] = {}
+        """What is known where a leg has ended, by its problem and its coordinates."""
 
     def at(self, owners: np.ndarray, x: Matrix) -> AtPoint:
-        return self._program(owners, (self.rule.init(x, 0, 0), np.ones_like(owners)))[1]
+        keys = [(owner, row.tobytes()) for owner, row in zip(owners.tolist(), x, strict=True)]
+        if new := [i for i, key in enumerate(keys) if key not in self._reached]:
+            rows = self.rule.init(x[np.array(new)], 0, 0), np.ones(len(new), int)
+            found = zip(*self._program(owners[new], rows)[1], strict=True)
+            self._reached.update(zip([keys[i] for i in new], found, strict=True))
+        return AtPoint(*map(np.array, zip(*(self._reached[key] for key in keys), strict=True)))
 
     def advance(self, owners: np.ndarray, state: BFGSState) -> BFGSState:
-        return self._program(owners, (state, self.legs(owners, state)))[0]
+        state, last = self._program(owners, (state, self.legs(owners, state)))
+        for i in np.flatnonzero(last.loss == state.best.loss):  # the last trial was accepted
+            self._reached[int(owners[i]), state.best.x[i].tobytes()] = tuple(x[i] for x in last)
+        return state

@@ -106,12 +106,12 @@ def _terms(process: Process, sample: Sample) -> Terms:
     return Terms(found.logdet, found.gram(sample.columns), sample.length)
 
 
-def inverse(process: Process, size: int, length: Length) -> ToeplitzInverse:
+def inverse(process: Process, size: int, length: Length, often: bool = False) -> ToeplitzInverse:
     """Return the inverse covariance of `length` values, padded to `size`."""
     if isinstance(process, Tabulated):
         return known_inverse(process.acvf(size), *process.inverse, length)
-    # On a short series Schur's algorithm runs about as fast, and compiles sooner.
-    if size > toeplitz.SHORT and (simple := coverage.closed_form(process)):
+    # On a short series Schur's algorithm compiles sooner, which wins unless it runs `often`.
+    if (often or size > toeplitz.SHORT) and (simple := coverage.closed_form(process)):
         return arfima.inverse(simple, size, length)
     return Superfast().toeplitz_inverse(process, size, length)
 
