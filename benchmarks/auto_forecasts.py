@@ -32,18 +32,21 @@ def contest(file: Path) -> Row:
     from statsforecast.models import AutoARIMA
 
     y = lm.read_series(file)
-    monthly, known = y.index.dtype.kind not in "iu", 4 * len(y) // 5
-    steps = 24 if monthly else 10
+    monthly = y.index.dtype.kind not in "iu" and y.index[0].month != y.index[1].month
+    known, steps = 4 * len(y) // 5, 24 if monthly else 10
+    origins = np.unique(np.linspace(known + 1, len(y) - steps, ORIGINS).astype(int))
     ours = lm.fit(y.iloc[:known], "auto")
+    models = {"auto": "auto", "more": {"model": "auto", "diff": ours.diff + 1, "mean": False}}
+    table = lm.backtest(y, models, start=known, steps=steps, refit=0).forecasts
+    table = table[table["origin"].isin(y.index[origins - 1])]
+    a, more = ((table["actual"] - table["mean"]) ** 2).groupby(table["model"]).mean() ** 0.5
+
     theirs = AutoARIMA(season_length=12 if monthly else 1).fit(filled(y.iloc[:known]))
-    errors = []
-    for origin in np.unique(np.linspace(known + 1, len(y) - steps, ORIGINS).astype(int)):
-        first = ours.append(y.iloc[known:origin]).forecast(steps).to_numpy()
-        second = theirs.forward(filled(y.iloc[:origin]), steps)["mean"]
-        errors.append(np.array([first, second]) - y.to_numpy()[origin : origin + steps])
-    a, b = np.sqrt(np.nanmean(np.square(errors), axis=(0, 2)))
+    forecasts = [theirs.forward(filled(y.iloc[:origin]), steps)["mean"] for origin in origins]
+    b = np.sqrt(np.nanmean((forecasts - y.to_numpy()[origins[:, None] + np.arange(steps)]) ** 2))
     chosen = ours.choice.removeprefix("auto chose ").partition(". ")[0]
     detail = f"{a:.4g} by {chosen} / {b:.4g} by {arima_string(theirs.model_).strip()}"
+    detail += f"; with one more difference {more / b:.3f}"
     return Row(file.stem, f"{a / b:.3f}", "≤ 1.1" + " (missed)" * bool(a > 1.1 * b), detail)
 
 

@@ -61,7 +61,7 @@ def agreement(y: pd.Series, model: str) -> Row:
     for origin in range(WINDOW, len(y)):
         found = lm.fit(y.iloc[origin - WINDOW : origin], model).get_forecast()
         rows.append([found.predicted_mean.iloc[0], found.se_mean.iloc[0]])
-    share = np.mean((table - rows).abs().max(axis=1) < 1e-3)
+    share = np.mean((table - np.array(rows)).abs().max(axis=1) < 1e-3)
     each = seconds((time.perf_counter() - began) / len(rows))
     target = "≥ 99%" + " (missed)" * bool(share < 0.99)
     return Row(f"{model} agrees with `fit`", f"{share:.2%}", target, f"the loop takes {each}")

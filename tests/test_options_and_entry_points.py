@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 
 OPTIONS = ("reml", "few_gaps", "many_gaps", "diff", "exog", "harmonics")
 OPTIONS += ("transform", "fixed", "dist", "calendar", "long", "times", "yerr", "events")
+OPTIONS += ("seasonal_scale",)
 MODEL, TRUTH = "ARFIMA(1,d,0)", lm.ARFIMA(0.15, [-0.3], sigma2=0.01)
 CLOSE = 2e-3  # standard errors
 
@@ -40,12 +41,17 @@ NO_FIT = {
     ("calendar", "times"): "does not go with",
     ("dist", "times"): "normal innovations",
     ("dist", "yerr"): "normal innovations",
+    ("diff", "seasonal_scale"): "does not go with",
+    ("times", "seasonal_scale"): "does not go with",
+    ("yerr", "seasonal_scale"): "does not go with",
 }
 MEASURED = {"times", "yerr"}
+NO_BOOTSTRAP = MEASURED | {"seasonal_scale"}
 NOT_TAKEN = {
     "select_order": {"dist", "fixed"} | MEASURED,
-    "mle": {"diff", "harmonics", "transform", "dist", "calendar", "events"},
+    "mle": {"diff", "harmonics", "transform", "dist", "calendar", "events", "seasonal_scale"},
     "monte_carlo": {"diff", "exog", "harmonics", "transform", "dist", "calendar", "events"}
+    | {"seasonal_scale"}
     | MEASURED,
     "sample_posterior": {"dist"},
 }
@@ -117,6 +123,7 @@ class Case:
             "fixed": {"fixed": {"ar.L1": -0.3}},
             "dist": {"dist": "t"},
             "calendar": {"calendar": "B"},
+            "seasonal_scale": {"seasonal_scale": True, "period": 12},
             "events": {"events": [lm.events.Step(self.step_time)]},
         }
         given = {k: x for option in self.chosen for k, x in each.get(option, {}).items()}
@@ -157,6 +164,19 @@ def by_refit(case, tmp_path):
     assert_allclose(res.bse, case.fit.bse, 1e-3)
 
 
+def by_backtest(case, tmp_path):
+    """Its second fit goes on from the maxima of its first."""
+    found = lm.backtest(case.y, MODEL, start=case.n - 2, **case.options)
+    earlier, last = slice(case.n - 1), slice(case.n - 1, None)
+    res = lm.fit(case.y[earlier], MODEL, **case.options | case.of_rows(earlier))
+    assert_agrees(found.estimates.iloc[-1], res)
+    given = {k: x for k, x in case.of_rows(last).items() if k != "yerr"}
+    expected = (res.get_prediction if "times" in case else res.get_forecast)(**given)
+    std = np.hypot(expected.se_mean, case.yerr[-1])
+    assert_allclose(found.forecasts["mean"].iloc[-1], expected.predicted_mean, 1e-5)
+    assert_allclose(found.forecasts["mean_se"].iloc[-1], std, 1e-4)
+
+
 def by_profile(case, tmp_path):
     options, d = case.options, case.fit.params["d"] + np.array([0, -2]) * case.fit.bse["d"]
     held = lm.fit(case.y, MODEL, **options | {"fixed": options.get("fixed", {}) | {"d": d[1]}})
@@ -192,6 +212,7 @@ def by_command(case, tmp_path):
         "times": "--times",
         "events": f"--event step,{case.step_time}",
         "yerr": "--yerr s",
+        "seasonal_scale": "--seasonal-scale --period 12",
     }
     given = " ".join(flags.get(option, "") for option in case.chosen).split()
     saved = tmp_path / "fit.json"
@@ -243,6 +264,7 @@ def by_sample_posterior(case, tmp_path):
 
 QUICK = (by_fit_many, by_select_order, by_refit, by_profile, by_saved_result, by_command)
 COMPILED_FOR_EACH_CASE = (by_a_long_loop, by_mle, by_monte_carlo, by_bootstrap, by_sample_posterior)
+COMPILED_FOR_EACH_CASE += (by_backtest,)
 ENTRY_POINTS = {x.__name__.removeprefix("by_"): x for x in QUICK + COMPILED_FOR_EACH_CASE}
 PAIRS = [x for x in itertools.combinations(OPTIONS, 2) if x != ("few_gaps", "many_gaps")]
 CASES = [Case(chosen) for chosen in [(), *zip(OPTIONS), *PAIRS]]
@@ -252,6 +274,7 @@ def cells():
     for case, (name, function) in itertools.product(CASES, ENTRY_POINTS.items()):
         measured = MEASURED & set(case.chosen)
         quick = function in QUICK and not {"long", "dist"} & set(case.chosen) and not measured
+        quick &= "seasonal_scale" not in case or len(case.chosen) == 1
         marks = () if quick else pytest.mark.long
         costly = function in (by_bootstrap, by_sample_posterior) or (
             measured and (function is by_mle or "long" in case)
@@ -268,7 +291,9 @@ def test_a_cell_agrees_with_fit_or_is_refused(case, entry_point, tmp_path, capsy
     if NOT_TAKEN.get(entry_point, set()) & set(case.chosen):
         with pytest.raises(lm.LongmemError, match=r"does not apply here: |cannot fix 'ar\.L1'"):
             by(case, tmp_path)
-    elif entry_point == "bootstrap" and MEASURED & set(case.chosen) and case.chosen not in NO_FIT:
+    elif (
+        entry_point == "bootstrap" and NO_BOOTSTRAP & set(case.chosen) and case.chosen not in NO_FIT
+    ):
         with pytest.raises(lm.OptionError, match="does not apply to a fit with"):
             case.fit.bootstrap(19)
     elif case.chosen not in NO_FIT:
@@ -298,6 +323,8 @@ def test_the_fit_itself_has_the_dense_likelihood(case):
     if "harmonics" in case:
         columns += [np.cos(np.pi * t / 6), np.sin(np.pi * t / 6)]
     cov = np.asarray(res.process.acvf(t[-1] + 1))[abs(t[:, None] - t)] + np.diag(case.yerr**2)
+    if "seasonal_scale" in case:
+        cov *= np.outer(res.seasonal_scale, res.seasonal_scale)
     if "diff" in case:  # the differences between the values that were seen
         sums = np.diff(np.tril(np.ones_like(cov))[seen], axis=0)
         x = np.diff(np.column_stack([t, *columns[1:]])[seen], axis=0)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import longmem_jax as lm
 from longmem_jax.cli import inputs, output, shared
 from longmem_jax.errors import DataError
+from longmem_jax.options import one_of, probability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +55,6 @@ def run(args: argparse.Namespace) -> str:
     """Return the output of this command."""
     from longmem_jax.api.backtests.result import LOSSES
     from longmem_jax.api.files import write_atomically
-    from longmem_jax.options import one_of, probability
 
     if args.loss is not None:
         one_of("--loss", args.loss, LOSSES)

@@ -33,7 +33,7 @@ _AS_EXOG = "mle has no calendar; give the columns as exog=, or use lm.fit."
 
 
 @refusing(
-    **dict.fromkeys(["diff", "transform", "calendar"], _AS_GIVEN),
+    **dict.fromkeys(["diff", "transform", "calendar", "seasonal_scale"], _AS_GIVEN),
     **dict.fromkeys(["trend", "period", "harmonics", "events"], _AS_EXOG),
     dist="mle takes the law of the innovations from its model; use lm.fit.",
 )

@@ -1,6 +1,7 @@
 """FIAPARCH: FIGARCH in a power of the volatility, which falls may raise more than rises do."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from longmem_jax.numerics.arrays import Scalar, Vector, padded
@@ -12,9 +13,13 @@ from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.region import Block
 from longmem_jax.processes.sample import Sample
 from longmem_jax.volatility.arch import TRUNCATION
+from longmem_jax.volatility.base import after_sample
 from longmem_jax.volatility.conditional import VarianceFilter
 from longmem_jax.volatility.figarch import FIGARCH
 from longmem_jax.volatility.regions import Asymmetry, Intercept, PositiveWeights, Power
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+_SLIGHT = 1e-12  # in place of zero, where that has no logarithm or no derivative
 
 
 class FIAPARCH(VarianceFilter):
@@ -61,21 +66,25 @@ class FIAPARCH(VarianceFilter):
         return powers ** (2 / self.delta)
 
     def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
-        """The mean and the variance of sigma^delta are exact, and it is then taken as lognormal.
+        """What the shocks to come add to sigma^delta is taken as lognormal, with its own moments.
 
         So the result is exact for one step, and at every step if delta is 1 or 2.
         """
         law, figarch, exponent = self.innovation_law(), self._figarch, 2 / self.delta
         news = law.expectation(lambda z: self._shocks(z) ** 2)
         spread = law.expectation(lambda z: self._shocks(z) ** 4) - news**2
-        typical = jnp.full(steps, jnp.sqrt(news))
-        mean = figarch.scales_ahead(*self._as_shocks(sample, presample), typical) ** 2
+        past = self._as_shocks(sample, presample)
+        least = after_sample(figarch.filter_variance(*past), sample, steps)
+        mean = figarch.scales_ahead(*past, jnp.full(steps, jnp.sqrt(news))) ** 2
         # A surprise in the news moves sigma^delta directly, and through the news that follows it.
         weights = figarch.weights_in_use(steps)[0]
         direct = padded(weights, steps)
         responses = feed_back(news * weights, direct, direct, lambda x, _: x)
         variance = feed_back(spread * responses**2, jnp.zeros(steps), mean**2, jnp.add)
-        return mean**exponent * (1 + variance / mean**2) ** (exponent * (exponent - 1) / 2)
+        added = jnp.maximum(mean - least, _SLIGHT * mean)
+        width = jnp.sqrt(jnp.log1p(jnp.maximum(variance / added**2, _SLIGHT)))
+        powers = least + added * jnp.exp(width * (_NODES[:, None] - width / 2))
+        return (_WEIGHTS / _WEIGHTS.sum()) @ powers**exponent
 
     def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
         given = *self._as_shocks(sample, presample), self._shocks(noise)

@@ -46,11 +46,11 @@ class _Fractional(ARCHInfinity):
         return dict(zip(self.param_names, values, strict=False))
 
     def unit_guesses(self) -> list[dict[str, float]]:
-        """Return starts in the basins of the maxima: d trades against phi and beta near 1."""
+        """Return starts in the usual basins: a large d, nearly GARCH, and phi and beta near 1."""
         first = self._guess(0.05, 0.15, 0.45, 0.4 * self._largest_d)
         if not len(self.phi) or not len(self.beta):
             return [first]
-        return [first, self._guess(0.005, 0.95, 0.1, 0.9)]
+        return [first, self._guess(0.03, 0.92, 0.03, 0.8), self._guess(0.002, 0.99, 0.3, 0.98)]
 
 
 class FIGARCH(_Fractional):

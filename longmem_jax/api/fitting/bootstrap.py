@@ -103,6 +103,7 @@ def bootstrap(record: Record, reps: int, seed: int, batching: Batching) -> Boots
     """Draw from the fit, with its gaps and regressors, and fit each draw in the same way."""
     design, best, fixed = record.design, record.best, record.fixed
     design.data.require_toeplitz("The bootstrap", "use profile_interval, or fit draws of simulate")
+    design.require_one_scale("The bootstrap", "use profile_interval, or fit draws of simulate")
     reps = whole_number("reps", reps, _FEWEST)
     row = 8 * outcomes.width(len(record.labels))
     require_memory(f"The table of {reps:,} replications", reps * row, "ask for fewer")

@@ -118,8 +118,7 @@ def roll(
     report: Callable[[], Any] = lambda: None,
 ) -> Rolled:
     """Forecast the series `data` from position `first` on. Any `fit` serves the first origin."""
-    n, labels, covariates = len(data.y), data.labels, data.covariates.filled()
-    actual = data.transform.back(data.y)
+    n, labels, actual = len(data.y), data.labels, data.transform.back(data.y)
     refitted = range(first, n, how.every or n)[fit is not None :]
     windows = (model.terms.on_window(data, how.start(origin), origin) for origin in refitted)
     fits = model.fits(windows, first - how.start(first), refitted.step)
@@ -133,15 +132,14 @@ def roll(
                 raise DataError(f"In the first window, up to {shown(labels[origin - 1])}: {found}")
             else:
                 failures[shown(labels[origin - 1])] = found
-        window = fit.design.on_window(data, how.start(origin), origin)
-        if window.nobs < 2:  # it lies in a long gap
-            window = fit.design.on_window(data, 0, origin)
         ahead = slice(origin, min(origin + how.steps, n))
-        last = origin - len(window.data.margins[1])
-        future = Horizon(labels[ahead], covariates[last : ahead.stop])
+        try:
+            predicted = _forecast(model, fit, data, how.start(origin), ahead)
+        except DataError:  # the window has too many gaps, so the whole past serves
+            predicted = _forecast(model, fit, data, 0, ahead)
         yerr = None if data.yerr is None else data.yerr[ahead]
-        columns = scored(model.forecast(fit, window, future), actual[ahead], yerr, how.alpha)
-        for name, values in ({"horizon": 1 + np.arange(len(future.times))} | columns).items():
+        columns = scored(predicted, actual[ahead], yerr, how.alpha)
+        for name, values in ({"horizon": 1 + np.arange(ahead.stop - origin)} | columns).items():
             rows[name].append(values)
         report()
     table = pd.DataFrame({name: np.concatenate(parts) for name, parts in rows.items()})
@@ -151,6 +149,15 @@ def roll(
     table.insert(0, "origin", labels[origins])
     table.insert(2, "time", labels[places])
     return Rolled(table, pd.DataFrame(estimates), _warnings(estimates, failures))
+
+
+def _forecast(model: Contender, fit: Any, data: Data, start: int, ahead: slice) -> PredictionResult:
+    window = fit.design.on_window(data, start, ahead.start)
+    if start and window.nobs < 2:
+        raise DataError("The window lies in a gap.")
+    last = ahead.start - len(window.data.margins[1])
+    future = Horizon(data.labels[ahead], data.covariates[last : ahead.stop].filled())
+    return model.forecast(fit, window, future)
 
 
 def _warnings(estimates: list[dict[str, Any]], failures: dict[str, Any]) -> list[LongmemWarning]:
