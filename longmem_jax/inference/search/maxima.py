@@ -99,6 +99,8 @@ def _solve(tasks: Sequence[Task], compiled: Compiled, covariance: bool) -> list[
     def checked(owner: int) -> Solution:
         """Return the solution, or else search on from its ends with the fallback engine."""
         shaped, own = compiled.problems[owner], owners == owner
+        if not own.any():  # every search was given up
+            return Solution([], None)
 
         def error() -> float:
             coarser = compiled.coarser.at(owners[own], ends.x[own])

@@ -179,3 +179,10 @@ def test_the_command(capsys):
         assert_allclose(found[name], column)
     assert main(["forecast", "--log"]) == 0
     assert "forecasts of the logarithms" in capsys.readouterr().err
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore::longmem_jax.LongmemWarning")
+def test_auto_on_a_long_series_where_some_orders_are_given_up(real_series):
+    y = real_series("campito.csv")[:4324]
+    assert lm.fit(y, "auto").bic <= lm.fit(y, "ARFIMA(0,d,0)").bic + 1e-6
