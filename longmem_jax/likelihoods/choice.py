@@ -6,6 +6,7 @@ rounded up, and the order of an ARFIMA is raised. A long series is condensed, an
 or uneven times is filtered, if its model allows.
 """
 
+import dataclasses
 from typing import Any
 
 import jax
@@ -137,6 +138,15 @@ def with_spare_terms(model: Any) -> Any:
         return ARFIMA(part.d, ar, ma, part.sigma2)
 
     return map_parts(raised, model, ARFIMA)
+
+
+def with_spare_gaps(method: Likelihood) -> Likelihood:
+    """Return the method with room for more gaps, so that the series of a table share programs."""
+    exact = method.unrestricted
+    if not isinstance(exact, Exact) or not exact.max_gaps:
+        return method
+    room = -(-exact.max_gaps // _GAPS) * _GAPS
+    return method.with_unrestricted(dataclasses.replace(exact, max_gaps=room))
 
 
 def _can_pad(model: Model, sample: Sample) -> bool:

@@ -52,6 +52,7 @@ class Shaped:
         stacked: bool = False,
     ) -> None:
         sample, method = problem.sample, problem.options.method
+        method = choice.with_spare_gaps(method) if stacked else method
         form = problem.start if form is None else form
         self.shares_programs = not stacked and choice.shares_programs(form, sample, method)
         if self.shares_programs:

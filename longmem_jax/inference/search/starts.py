@@ -10,17 +10,21 @@ from jax import Array
 from longmem_jax.compilation.programs import program
 from longmem_jax.inference.problem.base import Problem
 from longmem_jax.inference.search.loops import minimise
+from longmem_jax.processes.arfima import ARFIMA
 from longmem_jax.processes.cyclical import in_frequency_order
 from longmem_jax.processes.model import Model, prepared_model
 from longmem_jax.processes.region import Region
 
 _MORE_MEMORY = 0.9
+_MARGIN = 0.05
 _STARTS_WITH_MORE = 4
 
 
 def starting_models(problem: Problem) -> list[Any]:
     """Return the distinct starts inside the region, which the model proposes for these data."""
     start, sample = problem.start, problem.sample
+    if near := _fractional_noise(problem):
+        return [near]
     changes = problem.starting_changes(np.asarray(sample.columns[0, : int(sample.length)]))
     changes += non_stationary_starts(start, changes, problem.region)
     start.free_mask({label for change in changes for label in change})  # raises if one is unknown
@@ -36,6 +40,23 @@ def starting_models(problem: Problem) -> list[Any]:
         models = list(dict.fromkeys([*(x.with_params(kept) for x in scaled), start]))
     inside = [x for x in models if problem.options.method.valid(x) and _in_order(x, held)]
     return inside or [feasible(start, held)]
+
+
+def _fractional_noise(problem: Problem) -> ARFIMA | None:
+    """Return the one start that fractional noise needs, since its likelihood in d has one maximum.
+
+    Its variogram at lag 2 is 2 / (2 - d) times that at lag 1, on both sides of d = 1/2.
+    """
+    start, sample = problem.start, problem.sample
+    if type(start) is not ARFIMA or start.param_names != ("d", "sigma2") or problem.options.fixed:
+        return None
+    y = np.where(sample.mask, sample.columns[0], np.nan)
+    squares = [(y[lag:] - y[:-lag]) ** 2 for lag in (1, 2)]
+    with np.errstate(all="ignore"):
+        first, second = (np.nansum(x) / np.isfinite(x).sum() for x in squares)
+        d = 2 - 2 * first / second
+    d = np.clip(d, _MARGIN - 0.5, min(problem.region.max_memory_at_zero, 1.5) - _MARGIN)
+    return ARFIMA(float(d)) if sample.is_toeplitz and np.isfinite(d) else None
 
 
 def non_stationary_starts(

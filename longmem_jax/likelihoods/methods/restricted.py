@@ -76,9 +76,13 @@ class Restricted(Likelihood):
         return Region(max_memory_at_zero=1.5) if self.crosses else Region()
 
     def valid(self, process: Model) -> Flag:
+        inside = super().valid(process) & coverage.tempering_keeps_digits(process)
+        if not any(".L" in label for label in process.param_names):  # it has no roots
+            return inside
         stationary = self.stationary(process)
-        precise = coverage.keeps_digits(stationary) & coverage.contrasts_keep_digits(stationary)
-        return super().valid(process) & precise & coverage.tempering_keeps_digits(process)
+        return (
+            inside & coverage.keeps_digits(stationary) & coverage.contrasts_keep_digits(stationary)
+        )
 
     def stationary(self, process: Any) -> Any:
         if not self.crosses or isinstance(process, Tabulated):
