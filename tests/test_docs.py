@@ -20,7 +20,7 @@ BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
 LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "regression", "volatility")
-LONG += ("trends", "uneven")
+LONG += ("backtests", "trends", "uneven")
 EXAMPLES = [
     pytest.param(page, marks=[pytest.mark.long] * (page.stem in LONG))
     for page in PAGES

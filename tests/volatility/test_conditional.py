@@ -220,7 +220,7 @@ def test_a_users_own_weights():
     [
         (lambda: lm.loglik(lm.FIGARCH(), Y, observed=Y > -3), "cannot take gaps"),
         (lambda: lm.loglik(lm.FIGARCH(), Y, "whittle"), "does not apply to FIGARCH"),
-        (lambda: lm.loglik(lm.LARCH(), Y, nu=5), "no likelihood for Student-t"),
+        (lambda: lm.loglik(lm.LARCH(), Y, nu=5), "no likelihood for this law"),
         (lambda: lm.simulate(jax.random.key(0), lm.GARCH(), 9, kind="II"), "do not apply"),
         (lambda: lm.fisher_information(lm.LARCH()), "no Fisher information"),
         (lambda: lm.volatility.conditional_variance(lm.ARFIMA(), Y), "Expected a volatility"),

@@ -131,7 +131,7 @@ class TooWide(lm.laws.Law):
         ({"dist": scipy.stats.norm([0, 1])}, "one univariate"),
         ({"dist": TooWide()}, "standard deviation 1.81"),
         ({"dist": lm.laws.SkewT(skew=1.5)}, "between -1 and 1"),
-        ({"dist": "skew-t", "model": "GARCH(1,1)"}, "no other law"),
+        ({"dist": "skew-t", "model": "LMSV(0,d,0)"}, "no likelihood for this law"),
     ],
 )
 def test_bad_laws(options, message):

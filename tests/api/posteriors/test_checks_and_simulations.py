@@ -245,6 +245,16 @@ def test_seeds_and_shapes_are_as_for_a_fit():
     assert post.simulate(STEPS, repetitions=2).shape == (2, STEPS)
 
 
+def test_volatility_paths_go_on_with_the_variance_that_was_forecast():
+    garch = made_up(NOISE, [[0, 1, 0.1, 0.5]], "GARCH(1,1)")
+    paths = np.asarray(garch.simulate(3, repetitions=4000, anchor="end"))
+    variance = 2.5  # the start is long forgotten
+    for value in NOISE:
+        variance = 1 + 0.1 * value**2 + 0.5 * variance
+    expected = 2.5 + (variance - 2.5) * 0.6 ** np.arange(3)
+    assert_allclose(paths.var(axis=0), expected, rtol=4 * (2.2 / 4000) ** 0.5)
+
+
 def test_bad_input():
     post, garch = made_up(), made_up(NOISE, [[0, 1, 0.1, 0.5]], "GARCH(1,1)")
     for call, message in [
@@ -253,7 +263,6 @@ def test_bad_input():
         (lambda: post.simulate(10**6, repetitions=10**6), "fewer at a time"),
         (lambda: post.predictive_check(seed=-1), "seed"),
         (lambda: made_up(rows=[[1, 1, 0, 1]], exog=NOISE).simulate(2, anchor="end"), "give exog="),
-        (lambda: garch.simulate(anchor="end"), "volatility model"),
         (garch.predictive_check, "volatility model"),
         (lambda: lm.sample_posterior(NOISE, transform="log"), "positive values"),
     ]:
