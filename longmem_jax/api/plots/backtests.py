@@ -34,7 +34,7 @@ def panels(
     if 0 < _WIDE_RANGE * np.nanmin(values) < np.nanmax(values):
         top.set_yscale("log")
     what = f"{100 * (1 - alpha):g}% intervals" if of_returns else "Forecasts"
-    top.set_title(f"{what}, {forecasts['horizon'].iloc[0]} step(s) ahead")
+    top.set_title(f"{what} at horizon {forecasts['horizon'].iloc[0]}")
     top.legend(ncols=min(1 + len(models), 5), markerscale=3)
     less = "" if against is None else f", less that of {literal(against)} (lower is better)"
     bottom.set(title=f"Running sum of the {loss} loss{less}", xlabel="time")
