@@ -35,6 +35,7 @@ def in_flags(text: str) -> str:
     text = _FUNCTION.sub(lambda found: f"longmem {found[1].replace('_', '-')}", text)
     for python, flag in _PHRASES.items():
         text = text.replace(python, flag)
+    text = re.sub(r"start='(-?\d+)'", r"--start @\1", text)
     text = _SEASONAL_DIFF.sub(_seasonal_diff, text)
     text = _ARGUMENT.sub(_flag, text)
     return _TWO_FLAGS.sub(r"\1\2", text)

@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> str:
         name: getattr(args, name) for name in ("start", "steps", "window", "refit", "alpha")
     }
     y, with_rows, _ = inputs.observations(args)
-    found = lm.backtest(y, args.models or _MODELS, **with_rows, **options)
+    found = lm.backtest(y, list(dict.fromkeys(args.models or _MODELS)), **with_rows, **options)
     if args.save is not None:
         write_atomically(args.save, output.as_csv(found.forecasts.set_index("model")) + "\n")
     output.save_plot(args.plot, lambda fig: found.plot(loss=args.loss, fig=fig), tall=True)

@@ -2,12 +2,12 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from longmem_jax.numerics.arrays import Scalar, Vector, padded
 from longmem_jax.numerics.feedback import feed_back
 from longmem_jax.processes.constraints import Tails
-from longmem_jax.processes.laws import Law
+from longmem_jax.processes.laws import NODES, WEIGHTS, Law
 from longmem_jax.processes.model import Presample
 from longmem_jax.processes.parameters import parameter, setting
 from longmem_jax.processes.region import Block
@@ -18,7 +18,8 @@ from longmem_jax.volatility.conditional import VarianceFilter
 from longmem_jax.volatility.figarch import FIGARCH
 from longmem_jax.volatility.regions import Asymmetry, Intercept, PositiveWeights, Power
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(40)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_THINNING = 32  # of the nodes of a law
 _SLIGHT = 1e-12  # in place of zero, where that has no logarithm or no derivative
 
 
@@ -66,25 +67,44 @@ class FIAPARCH(VarianceFilter):
         return powers ** (2 / self.delta)
 
     def expected_variance(self, sample: Sample, presample: Presample, steps: int) -> Array:
-        """What the shocks to come add to sigma^delta is taken as lognormal, with its own moments.
+        """What the shocks to come add to sigma^delta gets its exact mean and variance.
 
-        So the result is exact for one step, and at every step if delta is 1 or 2.
+        Its shape is that of one shock, for their direct effect, times a lognormal for their echoes.
+        So the result is exact for two steps, and at every step if delta is 1 or 2.
         """
-        law, figarch, exponent = self.innovation_law(), self._figarch, 2 / self.delta
+        law, figarch = self.innovation_law(), self._figarch
         news = law.expectation(lambda z: self._shocks(z) ** 2)
         spread = law.expectation(lambda z: self._shocks(z) ** 4) - news**2
-        past = self._as_shocks(sample, presample)
+        past, zeros = self._as_shocks(sample, presample), jnp.zeros(steps)
         least = after_sample(figarch.filter_variance(*past), sample, steps)
         mean = figarch.scales_ahead(*past, jnp.full(steps, jnp.sqrt(news))) ** 2
+        added = jnp.maximum(mean - least, _SLIGHT * mean)
+
         # A surprise in the news moves sigma^delta directly, and through the news that follows it.
         weights = figarch.weights_in_use(steps)[0]
-        direct = padded(weights, steps)
-        responses = feed_back(news * weights, direct, direct, lambda x, _: x)
-        variance = feed_back(spread * responses**2, jnp.zeros(steps), mean**2, jnp.add)
-        added = jnp.maximum(mean - least, _SLIGHT * mean)
-        width = jnp.sqrt(jnp.log1p(jnp.maximum(variance / added**2, _SLIGHT)))
-        powers = least + added * jnp.exp(width * (_NODES[:, None] - width / 2))
-        return (_WEIGHTS / _WEIGHTS.sum()) @ powers**exponent
+        first = padded(weights, steps)
+        responses = feed_back(news * weights, first, first, lambda x, _: x)
+        variance = feed_back(spread * responses**2, zeros, mean**2, jnp.add)
+        direct = feed_back(spread * weights**2, zeros, mean**2, lambda _, square: square)
+        echo = jnp.log((added**2 + variance) / (added**2 + direct))
+        surprises, chances = self._surprises(law)
+
+        def of_step(given: tuple[Array, ...]) -> Array:
+            least, added, size, width = given
+            shock = jnp.maximum(added + size * surprises, 0)
+            powers = least + shock * jnp.exp(width * (_NODES[:, None] - width / 2))
+            return _WEIGHTS @ powers ** (2 / self.delta) @ chances / _WEIGHTS.sum()
+
+        sizes = jnp.sqrt(jnp.maximum(direct, (_SLIGHT * added) ** 2))
+        return lax.map(of_step, (least, added, sizes, jnp.sqrt(jnp.maximum(echo, _SLIGHT))))
+
+    def _surprises(self, law: Law) -> tuple[Array, Array]:
+        """Return some values of the news, with mean 0 and variance 1, and the chance of each."""
+        z = jnp.asarray(NODES[::_THINNING])
+        chances = jnp.exp(law.log_density(z)) * WEIGHTS[::_THINNING]
+        chances, news = chances / chances.sum(), self._shocks(z) ** 2
+        centred = news - news @ chances
+        return centred / jnp.sqrt(centred**2 @ chances), chances
 
     def scales_ahead(self, sample: Sample, presample: Presample, noise: Array) -> Array:
         given = *self._as_shocks(sample, presample), self._shocks(noise)

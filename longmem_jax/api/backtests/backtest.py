@@ -1,6 +1,7 @@
 """`backtest`: from a series and some models to their forecasts from each origin."""
 
 import contextlib
+import datetime
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -78,6 +79,7 @@ def backtest(
     entries, found = {}, {}
     for name, given in _by_name(models).items():
         with _naming(name):
+            _refuse_unused(given)
             model, data = _contender(y, options | given)
             entries[name] = model, data, _first(y, data, start, how)
     total = sum(len(data.y) - first for _, data, first in entries.values())
@@ -107,6 +109,8 @@ def _naming(name: Any) -> Iterator[None]:
 
 def _by_name(models: Any) -> dict[Any, dict[str, Any]]:
     """Return the own arguments of each model."""
+    if isinstance(models, Mapping) and "model" in models:
+        models = [models]
     if isinstance(models, Mapping) and len(models):
         pairs = list(models.items())
     else:
@@ -117,8 +121,8 @@ def _by_name(models: Any) -> dict[Any, dict[str, Any]]:
     }
     if not found or len(found) < len(pairs) or not all("model" in x for x in found.values()):
         raise ModelError(
-            "models is not valid; give each a name of its own, as in {'long': 'ARFIMA(1,d,0)', "
-            "'logs': {'model': 'HAR(1,5,22)', 'transform': 'log'}}."
+            "models is not valid; give each only once, or with a name of its own, as in {'long': "
+            "'ARFIMA(1,d,0)', 'logs': {'model': 'HAR(1,5,22)', 'transform': 'log'}}."
         )
     return found
 
@@ -126,6 +130,14 @@ def _by_name(models: Any) -> dict[Any, dict[str, Any]]:
 def _name_of(model: Any) -> str:
     model = model.get("model", "") if isinstance(model, Mapping) else model
     return model if isinstance(model, str) else describe(*as_model(model, None))
+
+
+def _refuse_unused(own: dict[str, Any]) -> None:
+    """A baseline passes over the options that are for all models, but not over its own."""
+    if (lags := baseline_lags(own["model"])) is not None:
+        options = {name: x for name, x in own.items() if name not in ("model", "exog")}
+        exog = {} if own.get("exog") is None else {"exog": own["exog"]}
+        autoregression.require_options(lags, without_defaults(options) | exog)
 
 
 def _contender(y: Any, options: dict[str, Any]) -> tuple[Contender, Data]:
@@ -155,7 +167,7 @@ def _first(y: Any, data: Data, start: Any, how: Rolling) -> int:
         if not 0 < abs(int(start)) < n:
             raise OptionError(
                 f"start={start} leaves nothing to fit or to forecast among the {n:,} values; give "
-                f"a position from 1 to {n - 1:,}, or a time as text."
+                f"a position from 1 to {n - 1:,}, or a time as in start='{start}'."
             )
         first = int(start) % n
         if len(labels) != n and has_labels(y):
@@ -171,6 +183,8 @@ def _first(y: Any, data: Data, start: Any, how: Rolling) -> int:
             f"start={start!r} leaves nothing to fit or to forecast; give a time after "
             f"{shown(labels[0])}, and up to {shown(labels[-1])}."
         )
+    if np.isnan(data.y[first:]).all():
+        raise DataError(f"No value from {shown(labels[first])} on is known; give an earlier start.")
     if how.window is not None and how.window > first:
         raise OptionError(
             f"window={how.window} is longer than the {first:,} values before start; give a later "
@@ -181,6 +195,8 @@ def _first(y: Any, data: Data, start: Any, how: Rolling) -> int:
 
 def _first_from(start: Any, labels: pd.Index) -> int:
     """Return the first position at or after a time, which need not be one of the `labels`."""
+    if isinstance(start, datetime.date | pd.Period):
+        start = str(getattr(start, "start_time", start))
     try:
         return int(labels.searchsorted(float(start) if labels.dtype.kind in "iuf" else start))
     except (TypeError, ValueError):

@@ -49,6 +49,17 @@ class Autoregression(NamedTuple):
         return _changes(self.design) - self.regressors @ self.coefficients
 
 
+def require_options(lags: tuple[int, ...], options: Mapping[str, Any]) -> None:
+    """Raise if the baseline would pass over one of the `options`."""
+    for name in sorted(options.keys() - ({*OPTIONS, "exog"} if lags else {"calendar"})):
+        raise OptionError(
+            f"HAR is fitted by least squares, and takes no {name}=; leave it out."
+            if lags
+            else f"The naive forecast takes no {name}=; use the model 'noise', with mean=False and "
+            "a diff."
+        )
+
+
 def baseline_terms(lags: tuple[int, ...], options: Mapping[str, Any]) -> Specification:
     """Check those of the `options` that the baseline takes, and pass over the others."""
     if not lags:

@@ -34,14 +34,16 @@ def nodes_of(records: Sequence[Record], many: bool = False) -> list[Nodes]:
             "kind='profile' or the bootstrap."
         )
     if not all(record.likelihood.is_restricted for record in records):
-        records = estimated_together([_restricted_case(record) for record in records], many)
+        records = estimated_together([restricted_case(record) for record in records], many)
     return averaging.averaged([_peaks(record) for record in records], many)
 
 
-def _restricted_case(record: Record) -> Case:
+def restricted_case(record: Record, stationary: bool = False) -> Case:
+    """Return the same fit under the restricted likelihood; if `stationary`, with d below 1/2."""
     design = dataclasses.replace(record.design, mean=bool(record.design.mean))
     method: Likelihood = record.likelihood if isinstance(record.likelihood, Exact) else Exact()
-    method = restricted(method, record.best.process, True, design.free_mean(record.fixed))
+    may_cross = not stationary and design.free_mean(record.fixed)
+    method = restricted(method, record.best.process, True, may_cross)
     spec = dataclasses.replace(record.specification, likelihood=method, cov_type="hessian")
     return case_of(spec, design)
 

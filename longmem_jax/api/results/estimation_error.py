@@ -1,4 +1,4 @@
-"""The error that estimating the regression and the parameters adds to forecasts and draws.
+"""The error that estimating the regression and the parameters adds to forecasts.
 
 It is the normal law of the restricted estimates, where those exist: maximum likelihood understates
 the memory, and with it both the error of the mean and that of a distant forecast.
@@ -18,7 +18,6 @@ Predictor = Callable[[Record], tuple[np.ndarray, ...]]
 """From a fit to forecasts and their errors, with the parameters taken as known."""
 
 _STEP = 1e-3  # in standard errors
-_MOST_TRIES = 200  # for each draw
 
 
 def _less_biased(record: Record) -> Record:
@@ -32,7 +31,7 @@ def _less_biased(record: Record) -> Record:
     return found if np.isfinite(found.cov[1:, 1:]).all() else record
 
 
-def _directions(record: Record) -> np.ndarray:
+def directions_of(record: Record) -> np.ndarray:
     """Return the `directions` of the covariance of the estimates."""
     cov = record.cov.copy()
     if record.likelihood.is_restricted and np.isnan(cov[0, 0]):  # no forecast then uses the level
@@ -57,7 +56,7 @@ def total_std(record: Record, predict: Predictor) -> np.ndarray:
     centre = _less_biased(record)
     mean, std = predict(centre)[:2]
     variance, variance_of_log = std**2 + (predict(record)[0] - mean) ** 2, np.zeros_like(std)
-    for direction in _directions(centre):
+    for direction in directions_of(centre):
         for step in (_STEP, -_STEP):  # one side may lie beyond the boundary
             near = centre.with_params(centre.best.params + step * direction)
             if centre.likelihood.valid(near.best.model):
@@ -67,29 +66,3 @@ def total_std(record: Record, predict: Predictor) -> np.ndarray:
                 break
     # An uncertain scale widens a law as Student's t does: by exp(2 var log s), up to a doubling.
     return np.sqrt(variance) * np.minimum(np.exp(2 * variance_of_log), 2)
-
-
-def drawn_parameters(
-    record: Record, anchor: str, count: int, rng: np.random.Generator
-) -> tuple[Record, np.ndarray]:
-    """Return the fit about which the parameters are drawn, and `count` rows inside its region.
-
-    Where a stationary fit gives new series, each needs a mean, and so has to be stationary too.
-    """
-    centre = _less_biased(record)
-    may_wander = anchor == "end" and centre.likelihood.is_restricted
-    may_wander |= not record.best.process.in_region()
-    if not (may_wander or centre.best.process.in_region()):
-        centre = record
-    spread, rows = _directions(centre), []
-    for _ in range(_MOST_TRIES * count):
-        row = centre.best.params + rng.normal(size=len(spread)) @ spread
-        model = centre.with_params(row).best.model
-        if centre.likelihood.valid(model) and (may_wander or model.in_region()):
-            rows.append(row)
-        if len(rows) == count:
-            return centre, np.array(rows)
-    raise ModelError(
-        "The estimates are so uncertain, or so near the edge of their region, that hardly any draw "
-        "of them lies inside. Try a simpler model, or the simulate of lm.sample_posterior."
-    )

@@ -40,7 +40,8 @@ def _measurement(data: Data, new: Any, times: Any, yerr: Any) -> Any:
             raise OptionError(
                 f"The fit has no {option}=, so new values take none; fit the model again with it."
                 if old is None
-                else f"The fit has {option}=, so new values need it too, in append or apply."
+                else f"The fit has {option}=, so new values need it too, in append, apply or "
+                "lm.backtest."
             )
     return times
 

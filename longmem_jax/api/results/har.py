@@ -14,7 +14,7 @@ from longmem_jax.api.inputs.horizons import Horizon, horizon
 from longmem_jax.api.inputs.identification import unseen_terms
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.summary import Summary
-from longmem_jax.errors import DataError, OptionError
+from longmem_jax.errors import DataError
 
 
 def forecast(fit: Autoregression, design: Design, future: Horizon) -> PredictionResult:
@@ -84,8 +84,7 @@ class HARResult:
 
 def fit_har(y: Any, lags: tuple[int, ...], exog: Any, options: Mapping[str, Any]) -> HARResult:
     """Fit HAR, under those `options` of `fit` that differ from their defaults."""
-    for name in sorted(options.keys() - set(autoregression.OPTIONS)):
-        raise OptionError(f"HAR is fitted by least squares, and takes no {name}=; leave it out.")
+    autoregression.require_options(lags, options)
     design = autoregression.baseline_terms(lags, options).design(y, exog)
     for label in unseen_terms(design):
         raise DataError(f"{label!r} is constant, or repeats other terms; drop it.")

@@ -37,10 +37,10 @@ from longmem_jax.api.results import (
 )
 from longmem_jax.api.results.contrasts import Contrasts
 from longmem_jax.api.results.estimates import Estimates
-from longmem_jax.api.results.estimation_error import drawn_parameters
 from longmem_jax.api.results.forecasts import PredictionResult
 from longmem_jax.api.results.hypotheses import HypothesisTest
 from longmem_jax.api.results.least_squares import LeastSquares
+from longmem_jax.api.results.parameter_draws import drawn_parameters
 from longmem_jax.api.results.summary import Summary, summarise
 from longmem_jax.api.results.trend_test import TrendTest, slope_weights
 from longmem_jax.compilation.waiting import waiting

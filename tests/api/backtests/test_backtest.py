@@ -1,5 +1,6 @@
 """A backtest against plain loops over `fit`, and against data from which the future is changed."""
 
+import datetime
 import json
 
 import jax
@@ -190,7 +191,9 @@ def test_many_forecasts_by_their_own_programs_are_the_same():
         ({"mine": "ARFIMA(1,1)"}, {}, "mine: Unknown model"),
         ("HAR(5,1)", {}, "have to ascend"),
         ("naive", {"transfrom": "log"}, "Did you mean 'transform'"),
-        ("naive", {"start": 1200}, "a position from 1 to 662, or a time as text"),
+        ("naive", {"start": 1200}, "a position from 1 to 662, or a time as in start='1200'"),
+        ({"model": "naive", "diff": {12: 1}}, {}, "naive forecast takes no diff="),
+        ({"a": {"model": "HAR", "dist": "t"}}, {}, "a: HAR is fitted by least squares"),
         ("naive", {"start": "1500"}, "leaves nothing"),
         ("naive", {"start": 100, "window": 200}, "longer than the 100 values"),
         ("naive", {"refit": -1}, "refit=-1"),
@@ -202,6 +205,14 @@ def test_many_forecasts_by_their_own_programs_are_the_same():
 def test_bad_arguments(models, options, message):
     with pytest.raises(lm.LongmemError, match=message):
         lm.backtest(NILE, models, **options)
+
+
+def test_a_start_may_be_any_kind_of_date_but_needs_values_after_it():
+    for start in ("2018-12", datetime.date(2018, 12, 1), pd.Period("2018-12")):
+        found = lm.backtest(RETURNS, "naive", start=start)
+        assert found.forecasts["time"].iloc[0] == pd.Timestamp("2018-12-03")
+    with pytest.raises(lm.DataError, match="earlier start"):
+        lm.backtest(NILE.mask(NILE.index >= 1280), "naive", start="1280")
 
 
 def test_bad_questions(nile):

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from arch.data import sp500
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, special, stats
 
 import longmem_jax as lm
+from tests.reference import fractional_acvf
 
 pytestmark = pytest.mark.filterwarnings("ignore::longmem_jax.BoundaryWarning")
 NILE = lm.datasets.nile()[:300].astype(float)
@@ -69,6 +70,45 @@ def test_new_series_carry_the_error_of_the_mean():
     res = lm.fit(NILE, "ARMA(1,0)")
     means = res.simulate(repetitions=600, estimation_error=True).mean()
     assert_allclose(means.std(), 2**0.5 * res.bse["const"], rtol=0.12)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["exact", "whittle"])
+def test_a_mean_that_is_hardly_known_leaves_the_next_value_alone(method):
+    res = lm.fit(lm.datasets.nile().loc[981:1280], method=method)  # d is near 1/2
+    paths = res.simulate(1, repetitions=COUNT, anchor="end", estimation_error=True)
+    assert_allclose(paths.std(axis=1), res.get_forecast(1).se_mean, rtol=0.08)
+
+
+@pytest.mark.long
+def test_the_mean_of_a_new_series_has_the_law_that_quadrature_over_d_gives():
+    y = lm.datasets.nile().loc[981:1280].to_numpy(float)
+    n, ones, logs, laws = len(y), np.ones(len(y)), [], []
+    for d in np.arange(0.25025, 0.5, 0.0005):
+        cov = linalg.toeplitz(fractional_acvf(d, n))
+        by_one, by_y = linalg.solve(cov, np.c_[ones, y], assume_a="pos").T
+        precision = by_one.sum()
+        mean = by_one @ y / precision
+        squares = (y - mean) @ (by_y - mean * by_one)
+        logs.append(
+            -(np.linalg.slogdet(cov)[1] + np.log(precision) + (n - 1) * np.log(squares)) / 2
+        )
+        laws.append([mean, np.sqrt(squares / (n - 1) * (1 / precision + cov[:50, :50].mean()))])
+    means = lm.fit(y).simulate(50, repetitions=1000, estimation_error=True).mean(axis=1)
+    weights = special.softmax(logs)
+    law = lambda x: stats.t(n - 1, *np.transpose(laws)).cdf(x[:, None]) @ weights  # noqa: E731
+    assert stats.kstest(means, law).pvalue > 0.001
+
+
+@pytest.mark.long
+def test_the_error_of_the_estimates_does_not_depend_on_the_units():
+    returns = sp500.load()["Adj Close"].pct_change()[-1000:]
+    fits = [lm.fit(unit * returns, "FIAPARCH(0,d,1)", fixed={"gamma": 0.5}) for unit in (100, 1)]
+    assert not fits[0].at_boundary  # where the standard errors themselves would depend on them
+    percent, fractions = (
+        res.simulate(50, repetitions=10_000, anchor="end", estimation_error=True) for res in fits
+    )
+    assert_allclose(100 * stats.iqr(fractions[-10:]), stats.iqr(percent[-10:]), rtol=0.02)
 
 
 @pytest.mark.long
