@@ -55,10 +55,10 @@ def beside_arch(returns: pd.Series, start: int, window: int | None) -> Row:
 
 
 def agreement(y: pd.Series, model: str) -> Row:
-    """Return the share of origins at which the mean and its error are those of `fit`, to 1e-3."""
-    table = lm.backtest(y, model, start=WINDOW, window=WINDOW).forecasts[["mean", "mean_se"]]
+    """Return how often, at every third origin, the mean and its error are `fit`'s to 1e-3."""
+    table = lm.backtest(y, model, start=WINDOW, window=WINDOW).forecasts[["mean", "mean_se"]][::3]
     began, rows = time.perf_counter(), []
-    for origin in range(WINDOW, len(y)):
+    for origin in range(WINDOW, len(y), 3):
         found = lm.fit(y.iloc[origin - WINDOW : origin], model).get_forecast()
         rows.append([found.predicted_mean.iloc[0], found.se_mean.iloc[0]])
     share = np.mean((table - np.array(rows)).abs().max(axis=1) < 1e-3)

@@ -86,8 +86,7 @@ def peers():
 def _release_programs():
     """Each compiled kernel takes memory maps, of which Linux allows a process about 65,000."""
     yield
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_text().count("\n") > 25_000:
+    if programs.memory_maps() > 25_000:
         jax.clear_caches()
         programs.forget()
 

@@ -26,8 +26,12 @@ _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 MOST_HELD = 200
-"""How many programs stay in memory. Each takes memory maps, of which Linux allows 65,530."""
+"""How many programs stay in memory."""
 
+MOST_MAPS = 45_000
+"""Of memory. A program takes hundreds, and past the 65,530 that Linux allows, XLA crashes."""
+
+_BETWEEN_COUNTS = 10  # new programs, since counting the maps takes some milliseconds
 _OFTEN = 250  # calls, after which a program that was compiled in haste repays optimisation
 
 _contexts = itertools.count()
@@ -49,6 +53,14 @@ def held() -> list[Hashable]:
     """Return the keys of the programs that are held in memory."""
     with _lock:
         return list(_held)
+
+
+def memory_maps() -> int:
+    """Return how many this process has, or 0 on a system that does not tell."""
+    try:
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+    except OSError:
+        return 0
 
 
 @jax.jit
@@ -180,9 +192,12 @@ class Program(Generic[_P, _R]):
         return key, self._hold(key, self._compiling(call, path))
 
     def _hold(self, key: Hashable, future: Future[Any]) -> Future[Any]:
+        is_due = len(_held) > 0 and len(_held) % _BETWEEN_COUNTS == 0
+        is_crowded = is_due and memory_maps() > MOST_MAPS
         with _lock:
             _held[key] = future
-            while len(_held) > MOST_HELD:
+            room = len(_held) // 2 if is_crowded else MOST_HELD
+            while len(_held) > room:
                 _held.popitem(last=False)
         return future
 

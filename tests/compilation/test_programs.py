@@ -235,13 +235,17 @@ def test_programs_past_the_bound_give_their_memory_maps_back(folder, monkeypatch
         for n in lengths:
             NOISE.acvf(n)
         gc.collect()
-        return Path("/proc/self/maps").read_text().count("\n")
+        return programs.memory_maps()
 
     monkeypatch.setattr(programs, "MOST_HELD", 6)
     programs.forget()
     empty, full = maps_after([]), maps_after(range(10, 16))
     assert maps_after(range(16, 28)) - full < (full - empty) / 2
     assert len(programs.held()) == 6
+    monkeypatch.setattr(programs, "MOST_HELD", 200)
+    monkeypatch.setattr(programs, "MOST_MAPS", full)
+    assert maps_after(range(28, 39)) - full < full - empty
+    assert len(programs.held()) == 5
 
 
 def test_each_compiler_option_is_probed_alone(monkeypatch):
