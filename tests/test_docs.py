@@ -20,7 +20,7 @@ BLOCK = re.compile(
     r"^```(python|sh)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL
 )
 LONG = ("bayes", "command-line", "jax", "monte-carlo", "real-memory", "regression", "volatility")
-LONG += ("backtests", "trends", "uneven")
+LONG += ("backtests", "choosing", "forecasting", "trends", "uneven")
 EXAMPLES = [
     pytest.param(page, marks=[pytest.mark.long] * (page.stem in LONG))
     for page in PAGES

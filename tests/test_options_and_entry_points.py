@@ -274,7 +274,8 @@ def cells():
     for case, (name, function) in itertools.product(CASES, ENTRY_POINTS.items()):
         measured = MEASURED & set(case.chosen)
         quick = function in QUICK and not {"long", "dist"} & set(case.chosen) and not measured
-        quick &= "seasonal_scale" not in case or len(case.chosen) == 1
+        if len(case.chosen) == 2:
+            quick &= function in (by_refit, by_saved_result) and "seasonal_scale" not in case
         marks = () if quick else pytest.mark.long
         costly = function in (by_bootstrap, by_sample_posterior) or (
             measured and (function is by_mle or "long" in case)

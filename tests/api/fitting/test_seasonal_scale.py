@@ -32,7 +32,8 @@ def test_a_long_period_gets_a_smooth_curve():
     assert_allclose(res.seasonal_scale, true, rtol=0.15)
 
 
-@pytest.mark.parametrize("method", ["exact", pytest.param("markov", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["exact", "markov"])
 def test_predictions_are_those_of_the_dense_law(method):
     y = Y.mask(np.isin(np.arange(N), [0, 30, 31, 100, N - 1]))
     res = lm.fit(y, period=12, harmonics=1, trend=1, seasonal_scale=True, method=method)

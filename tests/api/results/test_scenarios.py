@@ -45,6 +45,7 @@ def test_paths_have_the_law_of_the_forecasts(y, options):
     assert_has_law(res.simulate(6, repetitions=count, anchor="end"), res.get_forecast(6))
 
 
+@pytest.mark.long
 def test_paths_have_the_joint_law_too():
     res, t = lm.fit(NILE), np.arange(320)
     cov = np.asarray(res.process.acvf(320))[abs(t[:, None] - t)]
