@@ -29,7 +29,7 @@ MOST_HELD = 200
 """How many programs stay in memory."""
 
 MOST_MAPS = 45_000
-"""Of memory. A program takes hundreds, and past the 65,530 that Linux allows, XLA crashes."""
+"""How many memory maps are safe. A program takes hundreds, and XLA crashes past Linux's 65,530."""
 
 _BETWEEN_COUNTS = 10  # new programs, since counting the maps takes some milliseconds
 _OFTEN = 250  # calls, after which a program that was compiled in haste repays optimisation

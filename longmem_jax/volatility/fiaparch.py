@@ -18,7 +18,7 @@ from longmem_jax.volatility.conditional import VarianceFilter
 from longmem_jax.volatility.figarch import FIGARCH
 from longmem_jax.volatility.regions import Asymmetry, Intercept, PositiveWeights, Power
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
 _THINNING = 32  # of the nodes of a law
 _SLIGHT = 1e-12  # in place of zero, where that has no logarithm or no derivative
 
@@ -92,8 +92,8 @@ class FIAPARCH(VarianceFilter):
         def of_step(given: tuple[Array, ...]) -> Array:
             least, added, size, width = given
             shock = jnp.maximum(added + size * surprises, 0)
-            powers = least + shock * jnp.exp(width * (_NODES[:, None] - width / 2))
-            return _WEIGHTS @ powers ** (2 / self.delta) @ chances / _WEIGHTS.sum()
+            powers = least + shock * jnp.exp(width * (_HERMITE_NODES[:, None] - width / 2))
+            return _HERMITE_WEIGHTS @ powers ** (2 / self.delta) @ chances / _HERMITE_WEIGHTS.sum()
 
         sizes = jnp.sqrt(jnp.maximum(direct, (_SLIGHT * added) ** 2))
         return lax.map(of_step, (least, added, sizes, jnp.sqrt(jnp.maximum(echo, _SLIGHT))))
